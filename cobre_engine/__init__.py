@@ -1,0 +1,1 @@
+"""Hydrothermal planning by stochastic dual dynamic programming."""

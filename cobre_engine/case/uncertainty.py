@@ -1,0 +1,89 @@
+"""What a case says about inflows, loads and availability, checked and put in arrays. NaN means "not given"."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cobre_engine.arrays import Bools, Floats, Ints
+
+NoiseClass: TypeAlias = Literal["inflow", "load", "ncs"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Season:
+    id: int
+    # (month, day). The end is exclusive. Both are None for a season id that `season_definitions` does not define.
+    start: tuple[int, int] | None
+    end: tuple[int, int] | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class History:
+    dates: NDArray[np.datetime64]  # [period]; each period's first day, ascending
+    inflow_m3s: Floats  # [period, hydro]
+
+
+@dataclass(frozen=True, kw_only=True)
+class AnnualTerm:
+    coefficient: Floats  # [stage, hydro]; standardised, and 0 where not given
+    mean_m3s: Floats  # [stage, hydro]
+    std_m3s: Floats  # [stage, hydro]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Autoregression:
+    coefficients: Floats  # [stage, lag, hydro]; lag 1 first, and 0 where not given
+    order: Ints  # [stage, hydro]
+    standardised: bool  # else in original units
+    residual_std_ratio: Floats  # [stage, hydro]; NaN is derived
+
+
+@dataclass(frozen=True, kw_only=True)
+class Inflows:
+    mean_m3s: Floats  # [stage, hydro]
+    std_m3s: Floats  # [stage, hydro]
+    pre_study_mean_m3s: Floats  # [lag, hydro]; from the rows of stages -1, -2, ...
+    pre_study_std_m3s: Floats  # [lag, hydro]
+    pre_study_seasons: tuple[int | None, ...]  # [lag]; positions, from `pre_study_stages`
+    past_m3s: Floats  # [lag, hydro]; the latest first
+    autoregression: Autoregression | None
+    annual: AnnualTerm | None
+    history: History | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Loads:
+    mean_mw: Floats  # [stage, bus]
+    std_mw: Floats  # [stage, bus]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Availability:
+    """Available power is max_generation·clamp(mean + std·noise, 0, 1), or `fixed_mw` where the mean is not given."""
+
+    has_statistics: Bools  # [source]
+    mean: Floats  # [stage, source]
+    std: Floats  # [stage, source]
+    fixed_mw: Floats  # [stage, source]; the stage's bound, else the source's maximum
+
+
+@dataclass(frozen=True, kw_only=True)
+class CorrelationGroup:
+    members: tuple[tuple[NoiseClass, int], ...]  # class and position
+    matrix: Floats
+
+
+@dataclass(frozen=True, kw_only=True)
+class Uncertainty:
+    seasons: tuple[Season, ...]  # in id order; twelve months when the case names none
+    cycle_type: Literal["monthly", "weekly", "custom"]
+    inflows: Inflows
+    loads: Loads
+    availability: Availability
+    correlation: tuple[tuple[CorrelationGroup, ...], ...] | None  # [stage][group]; stages share a profile's tuple
+    noise_openings: tuple[Floats, ...] | None  # [stage][opening, noise entity]
+    external: Mapping[NoiseClass, tuple[Floats, ...]]  # [stage][scenario, entity], in the file's own unit
+    files: Mapping[str, str]  # a table's name, such as "inflow_history", to its file as the case spells it

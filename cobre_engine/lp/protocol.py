@@ -1,0 +1,79 @@
+"""What a solver is given and what it answers. All numbers are in the caller's units: scaling is the solver's job."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from scipy.sparse import csr_array
+
+from cobre_engine.arrays import Bools, Bytes, Floats, Ints
+
+
+@dataclass(frozen=True, kw_only=True)
+class LinearProgram:
+    """An LP in columns x that is solved for many values of the parameters p, and that grows by cuts.
+
+    minimise    cost·x + parameter_cost·p + constant
+    subject to  row_lower <= matrix·x + parameter_matrix·p <= row_upper
+                lower <= x <= upper
+                x[target of cut c] >= cut_rhs[c] + (gradient of cut c)·(forms·x)
+    """
+
+    cost: Floats
+    lower: Floats
+    upper: Floats
+    in_cost_units: Bools  # [column]; its value is an amount of the objective, as a cut's target is
+    matrix: csr_array  # [row, column]
+    row_lower: Floats
+    row_upper: Floats
+    lazy: Bools  # [row]; a hint that few such rows bind at once. Every solution satisfies all of them
+    parameter_matrix: csr_array  # [row, parameter]
+    parameter_cost: Floats
+    constant: float
+    forms: csr_array  # [form, column]; the few linear forms that cuts are written in
+
+
+@dataclass(frozen=True, kw_only=True)
+class Solutions:
+    """Optimal, checked solutions. Every array starts with the axes [unit, solve]."""
+
+    objective: Floats
+    forms: Floats  # [..., form]
+    watched: Floats  # the value of the watched column
+    parameter_gradient: Floats  # [..., parameter]; of the objective
+    cut_duals: Floats  # [..., cut]; the objective's gradient in `cut_rhs`
+    columns: Floats | None  # [..., column]; on request
+    row_duals: Floats | None  # [..., row]; on request: the objective's gradient as both bounds of a row rise
+    fallbacks: Ints  # [unit]; solves that a second solver had to repeat
+    pivots: Ints  # [unit]
+
+
+class Unsolved(Exception):
+    """A solve has no checked optimum, after every retry."""
+
+    def __init__(self, unit: int, solve: int, infeasible: bool, status: str) -> None:
+        super().__init__(unit, solve, infeasible, status)
+        self.unit, self.solve, self.infeasible, self.status = unit, solve, infeasible, status
+
+
+class LoadedProgram(Protocol):
+    def add_cuts(self, gradients: Floats, targets: Ints) -> None:
+        """Append cuts: [cut, form] and a column for each. Never called during a solve."""
+
+    def solve(self, parameters: Floats, cut_rhs: Floats, bases: Bytes, *, full: bool = False) -> Solutions:
+        """Solve for `parameters` [unit, solve, parameter] and `cut_rhs` [unit, solve, cut]; -inf turns a cut off.
+
+        A unit's solves may warm-start one another, and its bits depend on its own slice of the arguments alone:
+        not on the other units, the thread, or any earlier call. Several threads may call this at once.
+
+        `bases` [unit, at least columns + rows + cuts] holds where each unit starts, and receives where the next one
+        should. It has one status for each column, row and cut. Zeros throughout mean a cold start, and a zero for a
+        cut alone means that the cut is newer than the basis. A basis that does not fit is ignored.
+        """
+
+
+class Solver(Protocol):
+    @property
+    def name(self) -> str: ...
+
+    def load(self, program: LinearProgram, watched_column: int) -> LoadedProgram:
+        """Prepare `program`. Every solution reports the value of `watched_column`."""

@@ -1,0 +1,1 @@
+"""The stochastic model: the inflow fit, the opening tree and the sampling schemes."""

@@ -1,0 +1,1 @@
+"""The SDDP algorithm on a graph of nodes."""

@@ -1,0 +1,94 @@
+"""A policy as plain data: all that simulation, a warm start and a resume need. Costs are in dollars."""
+
+from dataclasses import dataclass
+
+from cobre_engine.arrays import Bools, Bytes, Floats, Ints
+
+WHOLE = -1  # the `opening` of a cut on the whole future cost
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cuts:
+    """future cost >= intercept + gradient·(outgoing state), undiscounted. Training only appends cuts."""
+
+    intercept: Floats
+    gradient: Floats  # [cut, state]
+    opening: Ints  # `WHOLE`, or under multi-cut the successor's opening whose cost the cut bounds
+    iteration: Ints
+    trajectory: Ints
+    # Only these three change after a cut is made.
+    active: Bools
+    times_binding: Ints
+    last_binding_iteration: Ints
+
+    def __len__(self) -> int:
+        return len(self.intercept)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Vertices:
+    """The inner approximation: states with an upper bound on the future cost at each."""
+
+    states: Floats  # [vertex, state]
+    values: Floats  # [vertex]
+    lipschitz: Floats  # [state]; the price of a unit of distance
+
+
+@dataclass(frozen=True, kw_only=True)
+class Bases:
+    status: Bytes  # [trajectory, columns + rows + cuts]
+    columns: int
+    rows: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class NodePolicy:
+    """What is known of the cost that follows one node."""
+
+    cuts: Cuts
+    floor: float  # the future cost is never below this
+    risk_weight: float  # with `risk_tail_share` and `openings`, how cuts on single openings combine
+    risk_tail_share: float
+    openings: int
+    states: Floats | None = None  # [visit, state]; trial points, only ever appended
+    vertices: Vertices | None = None
+    bases: Bases | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Iteration:
+    """One finished iteration. The counts and times are its own, unless named as totals."""
+
+    number: int
+    lower_bound: float
+    upper_bound_mean: float
+    upper_bound_std: float
+    certified_upper_bound: float | None  # the best so far
+    simulated_stage_costs: tuple[float, ...] | None  # where the simulation stopping rule ran
+    cuts_added: int
+    cuts_removed: int
+    cuts_active: int  # total
+    forward_passes: int
+    lp_solves: int
+    lp_fallbacks: int
+    time_forward_ms: int
+    time_backward_ms: int
+    time_communication_ms: int
+    time_total_ms: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Policy:
+    nodes: tuple[NodePolicy, ...]  # in stage order
+    history: tuple[Iteration, ...]  # since the last fresh or warm start
+
+
+@dataclass(frozen=True)
+class StateVariable:
+    """One coordinate of the state, as `state_dictionary.json` lists it."""
+
+    type: str  # "storage", "gnl_commitment_1", ..., "inflow_lag_1", ...
+    entity_type: str
+    entity_id: int
+    name: str
+    unit: str

@@ -1,0 +1,42 @@
+"""What a finished or stopped run answers with. Costs are in dollars, discounted to the start of the study."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from cobre_engine.errors import Diagnostic
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrainingSummary:
+    iterations: int
+    final_lower_bound: float
+    final_upper_bound: float  # the mean cost of the last forward passes: an estimate, and no bound under CVaR
+    final_gap: float  # (upper - lower) / max(1, |upper|)
+    termination_reason: str
+    total_cuts: int
+    lp_solves: int
+    wall_time_ms: int
+    certified_upper_bound: float | None = None
+    solver: str = "highs"
+    lp_fallbacks: int = 0  # kernel solves that failed their check and went to HiGHS
+
+
+@dataclass(frozen=True, kw_only=True)
+class SimulationSummary:
+    scenarios: int
+    mean_cost: float
+    std_cost: float
+    ci_95: float  # half the width of the interval around `mean_cost`
+    wall_time_ms: int
+    lp_solves: int = 0
+    lp_fallbacks: int = 0
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunSummary:
+    output_directory: Path
+    status: Literal["completed", "partial"]  # partial: the run was told to stop, and this is what it finished
+    training: TrainingSummary | None
+    simulation: SimulationSummary | None
+    warnings: tuple[Diagnostic, ...] = ()
