@@ -1,0 +1,1 @@
+"""The `cobre` command, a thin adapter over the operations."""

@@ -1,0 +1,1 @@
+"""What every operation shares: its definition, its context, the envelope and the path guard."""

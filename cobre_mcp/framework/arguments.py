@@ -1,0 +1,104 @@
+"""Turns a caller's arguments into a typed request, or into errors that say how to mend the call."""
+
+import reprlib
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any, get_args
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from cobre_engine.errors import CallError, Diagnostic, Kind
+from cobre_mcp.framework.context import Context
+from cobre_mcp.framework.definition import Operation, RequestT
+
+MAX_NESTING = 32
+_shown = reprlib.Repr()
+_shown.maxstring = 80
+
+
+def parse_request(operation: Operation[RequestT, Any], arguments: Mapping[str, Any], context: Context) -> RequestT:
+    """A null argument counts as absent, since many clients send null for whatever they leave out."""
+    known = operation.arguments(context.caller)
+    faults = [unknown_name("argument", name, known, field=name) for name in arguments if name not in known]
+    given = {name: value for name, value in arguments.items() if name in known and value is not None}
+    _check_nesting(given)
+    faults += _misplaced_booleans(operation.request, given)
+    try:
+        request = operation.request.model_validate(given)
+    except ValidationError as error:
+        raise CallError(faults + _faults(error, operation.request)) from None
+    if faults:
+        raise CallError(faults)
+    return _confined(request, context)
+
+
+def unknown_name(what: str, name: str, known: Iterable[str], **where: Any) -> Diagnostic:
+    message = f"There is no {what} {_shown.repr(name)}."
+    return Diagnostic(Kind.INVALID_ARGUMENT, message, _nearest(name, list(known)), where)
+
+
+def _nearest(name: str, known: list[str]) -> str:
+    import difflib
+
+    close = difflib.get_close_matches(name[:100], known, n=1) or [other for other in known if name in other][:1]
+    choices = f"Use one of: {', '.join(known)}." if known else "Leave it out."
+    return f"Did you mean '{close[0]}'? {choices}" if close else choices
+
+
+def _check_nesting(value: Any, depth: int = 0) -> None:
+    if depth > MAX_NESTING:
+        raise CallError.of(Kind.INVALID_ARGUMENT, f"An argument nests over {MAX_NESTING} levels deep.", "Flatten it.")
+    if isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            _check_nesting(item, depth + 1)
+
+
+def _misplaced_booleans(model: type[BaseModel], given: Mapping[str, Any]) -> Iterator[Diagnostic]:
+    """Pydantic would read true as the number 1."""
+    for name, value in given.items():
+        types = set(_types_in(model.model_fields[name].annotation))
+        if isinstance(value, bool) and bool not in types and types & {int, float}:
+            yield Diagnostic(Kind.INVALID_ARGUMENT, f"{name} is not true or false.", "Give a number.", {"field": name})
+
+
+def _faults(error: ValidationError, model: type[BaseModel]) -> list[Diagnostic]:
+    return [_fault(details, model) for details in error.errors(include_url=False)]
+
+
+def _fault(details: ErrorDetails, model: type[BaseModel]) -> Diagnostic:
+    location = [str(step) for step in details["loc"]]
+    name = ".".join(location)
+    field = model.model_fields.get(location[0]) if location else None
+    if field and details["type"] == "extra_forbidden":
+        return unknown_name(f"key in {location[0]} named", location[-1], _keys_in(field.annotation), field=name)
+    problem = details["msg"].removeprefix("Value error, ").rstrip(".")
+    if details["type"] == "missing":
+        message = f"The argument {name} is missing."
+    else:
+        message = f"{name} cannot be {_shown.repr(details['input'])}: {problem}." if name else f"{problem}."
+    remedy = f"Set {location[0]}: {field.description}" if field and field.description else "Correct the arguments."
+    return Diagnostic(Kind.INVALID_ARGUMENT, message, remedy, {"field": name} if name else {})
+
+
+def _types_in(annotation: Any) -> Iterator[type]:
+    if isinstance(annotation, type):
+        yield annotation
+    for argument in get_args(annotation):
+        yield from _types_in(argument)
+
+
+def _keys_in(annotation: Any) -> list[str]:
+    models = [kind for kind in _types_in(annotation) if issubclass(kind, BaseModel)]
+    return list(dict.fromkeys(field.alias or name for model in models for name, field in model.model_fields.items()))
+
+
+def _confined(request: RequestT, context: Context) -> RequestT:
+    """The loader checks a case file by file, as other things may share its folder; any other folder is checked whole."""
+    guard = context.guard
+    paths = {
+        name: (guard.check if name == "case_dir" else guard.check_tree)(value, field=name)
+        for name, value in request
+        if isinstance(value, Path)
+    }
+    return request.model_copy(update=paths)

@@ -1,0 +1,26 @@
+"""What an operation knows about the call that it serves."""
+
+import threading
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal, TypeAlias
+
+from cobre_engine.events import Event
+from cobre_mcp.framework.confinement import Guard
+
+Caller: TypeAlias = Literal["tool", "command"]
+OutputFormat: TypeAlias = Literal["human", "json", "json-lines"]
+EventSink: TypeAlias = Callable[[Event | Mapping[str, Any]], None]  # an event, or one read back from a job's log
+
+
+@dataclass(frozen=True, kw_only=True)
+class Context:
+    caller: Caller = "command"
+    emit: EventSink = lambda event: None  # safe from any thread, and does nothing once the call has answered
+    stop: threading.Event = field(default_factory=threading.Event)  # a signal, or the client gave up on this call
+    closing: threading.Event = field(default_factory=threading.Event)  # the server is ending
+    guard: Guard = field(default_factory=Guard)
+    read_only: bool = False
+    executor: str = "auto"  # the server's choice for calls that name none
+    output_format: OutputFormat = "json"
+    show_progress: bool = False  # a person is watching, and has not asked for quiet

@@ -1,0 +1,91 @@
+"""The parts from which an operation is defined."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Generic, Literal, TypeVar
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic.fields import FieldInfo
+
+from cobre_engine.errors import Diagnostic
+from cobre_mcp.framework.context import Caller, Context
+
+if TYPE_CHECKING:
+    from rich.console import RenderableType
+
+
+class Request(BaseModel):
+    """An operation's arguments. A field of type `Path` reaches the function absolute and confined."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+
+class Result(BaseModel):
+    """An envelope's `data`, or a part of it."""
+
+    model_config = ConfigDict(defer_build=True)
+
+
+@dataclass(frozen=True)
+class Option:
+    """In a field's `Annotated`: where its flag departs from `--kebab-case VALUE`, or who alone may give it."""
+
+    flag: str | None = None
+    bare: Any = None  # the value when the flag stands alone
+    only: Caller | None = None
+
+    @classmethod
+    def of(cls, field: FieldInfo) -> "Option":
+        return next((mark for mark in field.metadata if isinstance(mark, cls)), cls())
+
+
+RequestT = TypeVar("RequestT", bound=Request)
+ResultT = TypeVar("ResultT", bound=Result)
+
+
+@dataclass(frozen=True)
+class Reply(Generic[ResultT]):
+    """With errors the call has failed, and `data` holds what was finished."""
+
+    data: ResultT | None
+    warnings: Sequence[Diagnostic] = ()
+    errors: Sequence[Diagnostic] = ()
+    png: bytes | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Operation(Generic[RequestT, ResultT]):
+    description: str  # for agents and the manual; its first sentence is the command's one-line help
+    request: type[RequestT]  # a command takes the first field by position
+    result: type[ResultT]
+    function: Callable[[RequestT, Context], Reply[ResultT]]
+    effect: Literal["reads", "adds", "replaces"] = "reads"  # a read-only server lists only the tools that read
+    idempotent: bool = False  # for those that write: a second equal call changes nothing more
+    view: Callable[[ResultT], "RenderableType"] | None = None  # without one, people get generic tables
+    cut: Callable[[RequestT, ResultT], ResultT | None] | None = None  # a smaller result; called until the reply fits
+    rest: str = "Ask for less in one call, or run the same operation as a `cobre` command, which never cuts."
+
+    def arguments(self, caller: Caller) -> dict[str, FieldInfo]:
+        fields = self.request.model_fields
+        return {name: field for name, field in fields.items() if Option.of(field).only in (None, caller)}
+
+
+def _not_blank(value: Any) -> Any:
+    if isinstance(value, str) and not value.strip():
+        raise ValueError("a path cannot be empty")
+    return value
+
+
+CaseDir = Annotated[Path, BeforeValidator(_not_blank), Field(description="The case folder, which holds config.json.")]
+OutputDir = Annotated[
+    Path, BeforeValidator(_not_blank), Field(description="A run's output folder, such as CASE/output.")
+]
+Overrides = Annotated[
+    dict[str, Any],
+    Option(flag="--set"),
+    Field(
+        default_factory=dict,
+        description='Dotted config.json keys to values, for this call only: {"training.forward_passes": 4}.',
+    ),
+]

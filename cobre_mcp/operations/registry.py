@@ -1,0 +1,23 @@
+"""The names of the operations. A module is imported only when its operation is needed."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+if TYPE_CHECKING:
+    from cobre_mcp.framework.definition import Operation
+
+
+class Entry(NamedTuple):
+    module: str  # in this package, with an `OPERATION`; also the name of its file in schemas/
+    tool: str | None
+    command: str
+
+    def load(self) -> "Operation[Any, Any]":
+        operation: Operation[Any, Any] = import_module(f"{__package__}.{self.module}").OPERATION
+        return operation
+
+
+ENTRIES = (
+    Entry("init_case", tool="init_case", command="init"),
+    Entry("version", tool=None, command="version"),
+)

@@ -1,0 +1,1 @@
+"""What people look at: terminal output, the dashboard, plots and the HTML report."""
