@@ -1,0 +1,158 @@
+"""The solver protocol on HiGHS: warm starts, lazy rows, a check of every answer, and retries."""
+
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from cobre_engine.arrays import Bytes, Floats, Ints
+from cobre_engine.lp import basis
+from cobre_engine.lp.cuts import Cuts
+from cobre_engine.lp.highs_model import Answer, Failure, HighsModel, Options
+from cobre_engine.lp.instance import Constraints, RowBounds
+from cobre_engine.lp.protocol import LinearProgram, Solutions, Unsolved
+from cobre_engine.lp.scaling import ScaledProgram, scale
+
+_TIGHT: Options = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
+# Each retry starts cold with every row in place. None loosens a tolerance.
+RETRIES: tuple[Options, ...] = (
+    {"simplex_dual_edge_weight_strategy": 2},
+    {**_TIGHT, "presolve": "on", "simplex_scale_strategy": 2},
+    {**_TIGHT, "simplex_strategy": 4},
+    {"solver": "ipx", "presolve": "on"},
+    {**_TIGHT, "simplex_scale_strategy": 4, "dual_simplex_cost_perturbation_multiplier": 0.0},
+)
+
+
+@dataclass(frozen=True)
+class HighsSolver:
+    retry_max_attempts: int = 5
+    retry_time_budget_seconds: float = 30.0
+
+    @property
+    def name(self) -> str:
+        return "highs"
+
+    def load(self, program: LinearProgram, watched_column: int) -> "HighsProgram":
+        scaled = scale(program)
+        return HighsProgram(self, scaled, Cuts(scaled), watched_column)
+
+
+class HighsProgram:
+    def __init__(self, solver: HighsSolver, program: ScaledProgram, cuts: Cuts, watched_column: int) -> None:
+        self._solver, self._program, self._cuts, self._watched_column = solver, program, cuts, watched_column
+        self._constraints = Constraints(program, cuts)
+        self._parameter_transposed = program.parameter_matrix.T
+
+    def add_cuts(self, gradients: Floats, targets: Ints) -> None:
+        self._cuts.add(gradients, targets)
+        self._constraints = Constraints(self._program, self._cuts)
+
+    def solve(self, parameters: Floats, cut_rhs: Floats, bases: Bytes, *, full: bool = False) -> Solutions:
+        solutions = self._blank_solutions(parameters.shape[:2], full)
+        for unit in range(len(parameters) if parameters.shape[1] else 0):
+            self._solve_unit(unit, parameters[unit], cut_rhs[unit], bases[unit], solutions)
+        return solutions
+
+    def repeat(self, where: tuple[int, int], parameters: Floats, cut_rhs: Floats, solutions: Solutions) -> Bytes:
+        """Fill in one solve that another solver gave up, from a cold start, and return its basis."""
+        bounds = self._constraints.bounds(parameters, cut_rhs)
+        model = HighsModel(self._constraints, bounds, np.ones(len(bounds.lower), bool), {})
+        return self._finish(where, model, bounds, parameters, solutions).statuses()
+
+    def _solve_unit(self, unit: int, parameters: Floats, cut_rhs: Floats, stored: Bytes, solutions: Solutions) -> None:
+        statuses = stored[: sum(self._constraints.matrix.shape)]
+        bounds = [self._constraints.bounds(*pair) for pair in zip(parameters, cut_rhs, strict=True)]
+        first, *rest = _nearest_neighbour_order(parameters)
+        model = self._start(bounds[first], statuses)
+        for solve in first, *rest:
+            model = self._finish((unit, solve), model, bounds[solve], parameters[solve], solutions)
+            if solve == first:
+                statuses[:] = model.statuses()
+
+    def _start(self, bounds: RowBounds, statuses: Bytes) -> HighsModel:
+        rows = statuses[len(self._program.cost) :]
+        binding = (rows >= basis.AT_LOWER) & (rows <= basis.AT_ZERO)
+        basic_columns = statuses[: len(self._program.cost)] == basis.BASIC
+        if statuses.max(initial=0) > basis.DORMANT or not _fits(statuses[: len(basic_columns)], binding.sum()):
+            return HighsModel(self._constraints, bounds, ~self._constraints.lazy, {})
+        in_use = ~self._constraints.lazy | binding | (rows == basis.BASIC)
+        in_use[np.flatnonzero(rows == basis.UNKNOWN)[-NEWEST_CUTS:]] = True
+        model = HighsModel(self._constraints, bounds, in_use, {})
+        model.start_from(statuses)
+        return model
+
+    def _finish(
+        self, where: tuple[int, int], model: HighsModel, bounds: RowBounds, parameters: Floats, solutions: Solutions
+    ) -> HighsModel:
+        """Solve and record. Returns the model that found the answer, for the next solve to start from."""
+        model.pivots = 0
+        answer = model.solve(bounds)
+        solutions.pivots[where[0]] += model.pivots
+        if isinstance(answer, Failure):
+            model, answer = self._retry(where, bounds, answer)
+            solutions.pivots[where[0]] += model.pivots
+        self._record(where, parameters, answer, solutions)
+        return model
+
+    def _retry(self, where: tuple[int, int], bounds: RowBounds, failure: Failure) -> tuple[HighsModel, Answer]:
+        """The clock can only end the run: it never decides which attempt gives the answer."""
+        deadline = time.monotonic() + self._solver.retry_time_budget_seconds
+        infeasible, status = failure.infeasible, failure.status
+        for attempt in range(self._solver.retry_max_attempts):
+            seed, rung = divmod(attempt, len(RETRIES))
+            if time.monotonic() > deadline or (seed and infeasible):
+                status += "" if infeasible else "; the time budget for retries ran out"
+                break
+            options = {**RETRIES[rung], "random_seed": seed}
+            model = HighsModel(self._constraints, bounds, np.ones(len(bounds.lower), bool), options)
+            answer = model.solve(bounds)
+            if isinstance(answer, Answer):
+                return model, answer
+            if not infeasible:
+                infeasible, status = answer.infeasible, answer.status
+        raise Unsolved(*where, infeasible, status)
+
+    def _record(self, where: tuple[int, int], parameters: Floats, answer: Answer, solutions: Solutions) -> None:
+        program = self._program
+        row_duals, cut_duals = np.split(answer.duals * program.cost_unit, [len(program.row_lower)])
+        columns = answer.columns * program.column_unit
+        fixed_cost = (program.parameter_cost * parameters).sum() + program.constant
+        solutions.objective[where] = (program.cost * answer.columns).sum() * program.cost_unit + fixed_cost
+        solutions.forms[where] = program.forms @ answer.columns
+        solutions.watched[where] = columns[self._watched_column]
+        solutions.parameter_gradient[where] = program.parameter_cost - self._parameter_transposed @ row_duals
+        solutions.cut_duals[where] = cut_duals / self._cuts.unit
+        if solutions.columns is not None and solutions.row_duals is not None:
+            solutions.columns[where] = columns
+            solutions.row_duals[where] = row_duals / program.row_unit
+
+    def _blank_solutions(self, shape: tuple[int, ...], full: bool) -> Solutions:
+        program = self._program
+        return Solutions(
+            objective=np.empty(shape),
+            forms=np.empty((*shape, program.forms.shape[0])),
+            watched=np.empty(shape),
+            parameter_gradient=np.empty((*shape, len(program.parameter_cost))),
+            cut_duals=np.empty((*shape, len(self._cuts))),
+            columns=np.empty((*shape, len(program.cost))) if full else None,
+            row_duals=np.empty((*shape, len(program.row_lower))) if full else None,
+            fallbacks=np.zeros(shape[0], np.int64),
+            pivots=np.zeros(shape[0], np.int64),
+        )
+
+
+NEWEST_CUTS = 10  # of the cuts that a basis has not seen, so many start in the model
+
+
+def _fits(columns: Bytes, binding_rows: int) -> bool:
+    return bool(columns.all() and np.count_nonzero(columns == basis.BASIC) == binding_rows)
+
+
+def _nearest_neighbour_order(parameters: Floats) -> list[int]:
+    """Start at the solve with the smallest parameters, and always go on to the nearest one left."""
+    left = list(range(len(parameters)))
+    order = [left.pop(int(parameters.sum(axis=1).argmin()))]
+    while left:
+        order.append(left.pop(int(np.abs(parameters[left] - parameters[order[-1]]).sum(axis=1).argmin())))
+    return order
