@@ -3,6 +3,8 @@ from pathlib import Path
 
 import pytest
 
+pytest.register_assert_rewrite("tests.support")
+
 
 @pytest.fixture(scope="session")
 def reference_cases():
@@ -11,3 +13,20 @@ def reference_cases():
     if not folder:
         pytest.skip("COBRE_REFERENCE_CASES is not set")
     return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _own_user_folders(tmp_path_factory):
+    """No test, nor a fixture of any scope, reads the user's settings or writes to their job index."""
+    with pytest.MonkeyPatch.context() as patch:
+        for name in "COBRE_STATE_DIR", "XDG_STATE_HOME", "XDG_CONFIG_HOME":
+            patch.setenv(name, str(tmp_path_factory.mktemp("user")))
+        yield
+
+
+@pytest.fixture
+def state_dir(tmp_path_factory, monkeypatch):
+    """An empty job index, for a test that lists jobs."""
+    folder = tmp_path_factory.mktemp("state")
+    monkeypatch.setenv("COBRE_STATE_DIR", str(folder))
+    return folder

@@ -94,7 +94,7 @@ def _keys_in(annotation: Any) -> list[str]:
 
 
 def _confined(request: RequestT, context: Context) -> RequestT:
-    """The loader checks a case file by file, as other things may share its folder; any other folder is checked whole."""
+    """The loader checks a case file by file, as other things may share its folder. Others are checked whole."""
     guard = context.guard
     paths = {
         name: (guard.check if name == "case_dir" else guard.check_tree)(value, field=name)

@@ -66,6 +66,10 @@ class Operation(Generic[RequestT, ResultT]):
     cut: Callable[[RequestT, ResultT], ResultT | None] | None = None  # a smaller result; called until the reply fits
     rest: str = "Ask for less in one call, or run the same operation as a `cobre` command, which never cuts."
 
+    @property
+    def summary(self) -> str:
+        return self.description.partition(". ")[0].rstrip(".") + "."
+
     def arguments(self, caller: Caller) -> dict[str, FieldInfo]:
         fields = self.request.model_fields
         return {name: field for name, field in fields.items() if Option.of(field).only in (None, caller)}

@@ -1,0 +1,3 @@
+from cobre_mcp.cli.main import main
+
+main()

@@ -1,0 +1,29 @@
+"""Opening a case, and finding its output folder, within the allowed folders."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from cobre_mcp.framework.context import Context
+
+if TYPE_CHECKING:
+    from cobre_engine.case.resolved import Case
+
+
+def open_case(case_dir: Path, overrides: Mapping[str, Any] | None, context: Context, validate: bool = False) -> "Case":
+    """With `validate`, also find what would stop a run later, such as an inflow model that cannot be fitted."""
+    import cobre_engine
+
+    load = cobre_engine.validate_case if validate else cobre_engine.load_case
+    case: Case = load(case_dir, overrides, allow=context.guard.check)
+    return case
+
+
+def confine_run(case: "Case", output_dir: Path | None, context: Context) -> Path:
+    """The run's output folder. It, and the folders that the configuration names, must be allowed."""
+    output = context.guard.check_tree(output_dir or case.directory / "output", field="output_dir")
+    named = {"policy.path": case.config.policy.path, "simulation.output_path": case.config.simulation.output_path}
+    for key, folder in named.items():
+        if folder:
+            context.guard.check_tree(output / folder, file="config.json", field=key)
+    return output

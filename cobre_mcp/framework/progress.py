@@ -1,0 +1,33 @@
+"""How far a run is, read from one of its events."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+
+class Position(NamedTuple):
+    phase: str
+    done: int
+    total: int | None
+    detail: str
+
+    def __str__(self) -> str:
+        return f"{self.phase} {self.fraction}{': ' if self.detail else ''}{self.detail}"
+
+    @property
+    def fraction(self) -> str:
+        return f"{self.done}/{self.total}" if self.total else str(self.done)
+
+
+def position(event: Mapping[str, Any]) -> Position | None:
+    match event:
+        case {"phase": "training", "iteration": done, "lower_bound": lower, "gap": gap}:
+            detail = "" if None in (lower, gap) else f"lower bound {lower:,.7g}, gap {gap:.1%}"
+            return Position("training", done, event.get("iteration_limit"), detail)
+        case {"phase": "simulation", "scenarios_complete": done, "scenarios_total": total}:
+            return Position("simulation", done, total, "")
+    return None
+
+
+def announcement(started: Mapping[str, Any]) -> str:
+    size = "{stages} stages, {hydros} hydros, {thermals} thermals, on {ranks} x {threads_per_rank} threads"
+    return f"{started['case']}: {size.format_map(started)}"
