@@ -1,0 +1,47 @@
+"""What each row and column of a stage's LP stands for. Only explanations read this."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from cobre_engine.arrays import Ints
+from cobre_engine.case.system import Entities
+from cobre_engine.model.affine import Shape
+
+
+@dataclass(frozen=True)
+class Label:
+    """Names an array whose last axis is the entity, and whose axis before that, if any, is the block."""
+
+    quantity: str
+    entity_type: str
+    entities: Entities
+    owners: Ints | None = None  # the entity at each place of the last axis, where that is not the place itself
+
+
+@dataclass(frozen=True)
+class Meaning:
+    quantity: str
+    entity_type: str
+    entity_id: int
+    name: str
+    block: int | None  # position
+
+
+@dataclass(frozen=True)
+class Labelled:
+    """Consecutive rows or columns: the flat `positions` that were built of an array of this shape."""
+
+    label: Label
+    shape: Shape
+    positions: Ints
+
+    def meanings(self) -> Iterator[Meaning]:
+        label = self.label
+        for index in zip(*np.unravel_index(self.positions, self.shape), strict=True):
+            entity = int(index[-1] if label.owners is None else label.owners[index[-1]])
+            block = int(index[-2]) if len(index) > 1 else None
+            yield Meaning(
+                label.quantity, label.entity_type, int(label.entities.ids[entity]), label.entities.names[entity], block
+            )

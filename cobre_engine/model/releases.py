@@ -1,0 +1,93 @@
+"""Water that passes a dam, and the power that it makes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cobre_engine.arrays import Floats
+from cobre_engine.case.stage import HydroStage
+from cobre_engine.model.affine import Affine
+from cobre_engine.model.frame import Frame
+from cobre_engine.model.labels import Label
+
+
+@dataclass(frozen=True)
+class Releases:
+    """All are [block, hydro]; flows are in m³/s."""
+
+    turbined: Affine
+    spilled: Affine
+    passed: Affine  # all the water that reaches an absent plant
+    diverted: Affine
+    generation_mw: Affine
+    spillage_cost: Affine
+    turbined_below: Affine
+    outflow_below: Affine
+    outflow_above: Affine
+    generation_below_mw: Affine
+
+
+def add_releases(frame: Frame, mean_storage: Affine) -> Releases:
+    lp, hydros, data, hours = frame.lp, frame.system.hydros, frame.stage.hydros, frame.hours
+    prices, present = data.prices, np.broadcast_to(data.present, data.max_turbined_m3s.shape)
+
+    def label(quantity: str) -> Label:
+        return Label(quantity, "hydro", hydros)
+
+    turbined, turbined_below = lp.floored_columns(label("turbined flow"), data.min_turbined_m3s, _turbine_limit(data))
+    spilled = lp.slack(label("spillage"), present)
+    passing_m3s = np.where(present, 0.0, np.inf)
+    passed = lp.columns(label("passing flow"), lower=-passing_m3s, upper=passing_m3s)
+    diverted = lp.columns(label("diversion"), upper=data.max_diversion_m3s)
+    outflow_below, outflow_above = lp.limits(
+        label("outflow"), turbined + spilled, lower=data.min_outflow_m3s, upper=data.max_outflow_m3s
+    )
+    generation = turbined * (data.productivity_mw_per_m3s * ~data.uses_planes)
+    if data.uses_planes.any():
+        generation += _plane_generation(frame, mean_storage, turbined, spilled)
+    generation_below, _ = lp.limits(label("generation"), generation, lower=data.min_generation_mw)
+
+    spillage_cost = lp.charge("spillage_cost", spilled * (prices.spillage * hours))
+    lp.charge("fpha_turbined_cost", turbined * (prices.turbined * hours))
+    lp.charge("diversion_cost", diverted * (prices.diversion * hours))
+    lp.charge("turbined_violation_cost", turbined_below * (prices.turbined_below * hours))
+    lp.charge("outflow_violation_below_cost", outflow_below * (prices.outflow_below * hours))
+    lp.charge("outflow_violation_above_cost", outflow_above * (prices.outflow_above * hours))
+    lp.charge("generation_violation_cost", generation_below * (prices.generation_below * hours))
+    return Releases(
+        turbined,
+        spilled,
+        passed,
+        diverted,
+        generation,
+        spillage_cost,
+        turbined_below,
+        outflow_below,
+        outflow_above,
+        generation_below,
+    )
+
+
+def _turbine_limit(data: HydroStage) -> Floats:
+    """Under constant productivity the generation limit is one more limit on the flow."""
+    proportional = ~data.uses_planes & (data.productivity_mw_per_m3s > 0)
+    by_power_m3s = data.max_generation_mw / np.where(proportional, data.productivity_mw_per_m3s, 1.0)
+    return np.where(proportional, np.minimum(data.max_turbined_m3s, by_power_m3s), data.max_turbined_m3s)
+
+
+def _plane_generation(frame: Frame, mean_storage: Affine, turbined: Affine, spilled: Affine) -> Affine:
+    hydros, data = frame.system.hydros, frame.stage.hydros
+    planes, plant = data.planes, data.planes.hydro
+    # A plane's intercept would let a plant whose turbines are out generate from nothing.
+    running = data.uses_planes & (data.max_turbined_m3s > 0) & (data.max_generation_mw > 0)
+    generation = frame.lp.columns(
+        Label("generation", "hydro", hydros), upper=np.where(running, data.max_generation_mw, 0.0)
+    )
+    rise = (
+        mean_storage[plant] * planes.mw_per_hm3
+        + turbined[:, plant] * planes.mw_per_turbined_m3s
+        + spilled[:, plant] * planes.mw_per_spilled_m3s
+    )
+    label = Label("production plane", "hydro", hydros, plant)
+    frame.lp.rows(label, generation[:, plant] - rise, upper=planes.intercept_mw, where=running[:, plant], lazy=True)
+    return generation

@@ -1,0 +1,52 @@
+"""Workers within one process. The solvers release the GIL, so threads run side by side."""
+
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from typing import Any, Self
+
+import numpy as np
+
+from cobre_engine.parallel.protocol import Arrays
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class ThreadWorkers:
+    rank = 0
+    ranks = 1
+    communication_seconds = 0.0
+
+    def __init__(self, threads: int) -> None:
+        self.threads = threads
+        self._pool = ThreadPoolExecutor(threads, thread_name_prefix="cobre")
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._pool.shutdown(cancel_futures=True)
+
+    def map(self, work: Callable[[range], Arrays], count: int, *, batch: int = 1) -> Arrays:
+        pieces = [range(first, min(first + batch, count)) for first in range(0, count, batch)]
+        if self.threads == 1 or len(pieces) == 1:
+            return _joined([work(piece) for piece in pieces])
+        futures = [self._pool.submit(work, piece) for piece in pieces]
+        try:
+            return _joined([future.result() for future in futures])
+        except BaseException:
+            # No piece may still be running when the caller goes on to save what it has.
+            wait([future for future in futures if not future.cancel()])
+            raise
+
+    def any(self, flag: bool) -> bool:
+        return flag
+
+    def on_first_rank(self, action: Callable[[], Any]) -> Any:
+        return action()
+
+
+def _joined(answers: Sequence[Arrays]) -> Arrays:
+    return answers[0] if len(answers) == 1 else tuple(np.concatenate(parts) for parts in zip(*answers, strict=True))

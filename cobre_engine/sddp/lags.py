@@ -1,0 +1,58 @@
+"""The autoregressive part of the state. It is known before a solve, so it never enters the LP."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cobre_engine.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Lags:
+    """The first entries of a draw are series that also depend on their own past, the latest lag first."""
+
+    coefficients: Floats  # [lag, series]
+    clips_value: bool  # the LP sees max(0, value)
+    clips_memory: bool  # the next lag is max(0, value)
+
+    @property
+    def series(self) -> int:
+        return int(self.coefficients.shape[1])
+
+    @property
+    def size(self) -> int:
+        return self.coefficients.size
+
+    def values(self, lags: Floats, terms: Floats) -> Floats:
+        """[unit, solve, series] from `lags` [unit, lag·series] and the draws' `terms` [unit or 1, solve, series]."""
+        if not self.size:
+            return terms
+        carried = (lags.reshape(len(lags), *self.coefficients.shape) * self.coefficients).sum(axis=1)
+        return np.asarray(terms + carried[:, None])
+
+    def seen(self, values: Floats) -> Floats:
+        return np.maximum(values, 0.0) if self.clips_value else values
+
+    def remembered(self, values: Floats) -> Floats:
+        return np.maximum(values, 0.0) if self.clips_memory else values
+
+    def older(self, lags: Floats) -> Floats:
+        """The incoming lags that stay in the state, behind the new value."""
+        return lags[..., : self.size - self.series]
+
+    def advanced(self, lags: Floats, values: Floats) -> Floats:
+        """The outgoing lags [unit, solve, lag·series]."""
+        outgoing = np.empty((len(lags), values.shape[1], self.size))
+        if self.size:
+            outgoing[..., : self.series] = self.remembered(values)
+            outgoing[..., self.series :] = self.older(lags)[:, None]
+        return outgoing
+
+    def pulled_back(self, values: Floats, by_seen: Floats, by_outgoing: Floats) -> Floats:
+        """The chain rule: a gradient in the incoming lags, from those in the LP's values and in the outgoing lags."""
+        live = values > 0
+        by_newest = by_outgoing[..., : self.series]
+        by_value = by_seen * (live | (not self.clips_value)) + by_newest * (live | (not self.clips_memory))
+        gradient = (by_value[..., None, :] * self.coefficients).reshape(by_outgoing.shape)
+        self.older(gradient)[...] += by_outgoing[..., self.series :]
+        return np.asarray(gradient)

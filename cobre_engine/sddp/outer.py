@@ -1,0 +1,94 @@
+"""A node whose future cost is bounded from below by cuts."""
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from cobre_engine.arrays import Bytes, Floats, Ints
+from cobre_engine.lp.protocol import LinearProgram, Solver, Unsolved
+from cobre_engine.sddp.extension import with_columns, with_rows
+from cobre_engine.sddp.graph import Graph, Node
+from cobre_engine.sddp.policy import WHOLE, Cuts
+from cobre_engine.sddp.pool import CutPool
+from cobre_engine.sddp.risk import RiskMeasure
+from cobre_engine.sddp.stepping import NodeUnsolved, Outcome
+
+
+class OuterNode:
+    """Column `future` is the whole future cost. Under multi-cut, one column for each next opening follows it."""
+
+    def __init__(self, graph: Graph, node: Node, cuts: Cuts, solver: Solver, multi_cut: bool = False) -> None:
+        self.node, self.pool = node, CutPool(cuts)
+        self._future = len(node.program.cost)
+        floor = np.array([graph.floors[node.index]])
+        ceiling = floor if node.successor is None else np.array([np.inf])
+        program = with_columns(node.program, np.array([node.discount]), floor, ceiling, money=True)
+        if node.successor is not None and (multi_cut or (cuts.opening != WHOLE).any()):
+            program = _with_opening_costs(program, graph.successor_openings(node), node.risk)
+        self.rows, self.columns = program.matrix.shape
+        self._loaded = solver.load(program, self._future)
+        if len(cuts):
+            self._load_cuts(cuts.gradient, cuts.opening)
+
+    @property
+    def basis_width(self) -> int:
+        return int(self.columns + self.rows + len(self.pool))
+
+    def add_cuts(self, intercept: Floats, gradient: Floats, origin: Ints) -> None:
+        self.pool.append(intercept, gradient, origin)
+        self._load_cuts(gradient, origin[:, 0])
+
+    def solve(self, states: Floats, draws: Floats, bases: Bytes, replayed: bool = False, full: bool = False) -> Outcome:
+        node = self.node
+        parameters, values = node.realise(states, draws, replayed)
+        try:
+            solutions = self._loaded.solve(parameters, self._cut_rhs(states, values), bases, full=full)
+        except Unsolved as cause:
+            raise NodeUnsolved.at(node, parameters, cause) from None
+        future_cost = node.discount * solutions.watched
+        return Outcome(node, states, parameters, values, solutions, solutions.objective, future_cost)
+
+    def gradients(self, outcome: Outcome) -> Floats:
+        """Of each solve's objective in the incoming state: [unit, solve, state]."""
+        decided, lags = self.node.decided, self.node.lags
+        by_parameter = outcome.solutions.parameter_gradient
+        if not lags.size:
+            return by_parameter[..., :decided]
+        by_outgoing = np.stack([self._through_cuts(duals) for duals in outcome.solutions.cut_duals])
+        by_lag = lags.pulled_back(outcome.values, by_parameter[..., decided : decided + lags.series], by_outgoing)
+        return np.concatenate((by_parameter[..., :decided], by_lag), axis=-1)
+
+    def _through_cuts(self, duals: Floats) -> Floats:
+        binding = np.flatnonzero(duals.any(axis=0))
+        return duals[:, binding] @ self.pool.gradient[binding, self.node.decided :]
+
+    def _cut_rhs(self, states: Floats, values: Floats) -> Floats:
+        """The outgoing lags are known, so their part of each cut moves into its right-hand side."""
+        decided, lags, gradient = self.node.decided, self.node.lags, self.pool.gradient
+        if not lags.size:
+            rhs = np.empty((len(states), values.shape[1], len(self.pool)))
+            rhs[...] = self.pool.offsets
+            return rhs
+        # Products are taken unit by unit, so that a unit's bits do not depend on which others share its call.
+        newest = lags.remembered(values) @ gradient[:, decided : decided + lags.series].T
+        older = lags.older(states[:, None, decided:]) @ gradient[:, decided + lags.series :].T
+        return np.asarray(newest + (older + self.pool.offsets))
+
+    def _load_cuts(self, gradient: Floats, opening: Ints) -> None:
+        self._loaded.add_cuts(np.ascontiguousarray(gradient[:, : self.node.decided]), self._future + 1 + opening)
+
+
+def _with_opening_costs(program: LinearProgram, openings: int, risk: RiskMeasure) -> LinearProgram:
+    """whole >= (1 - λ)·mean(θ) + λ·(level + mean(excess)/α), where excess >= θ - level, for each opening's cost θ."""
+    whole, floor = len(program.cost) - 1, program.lower[-1]
+    tail = 0 if risk.is_neutral else openings
+    lower = np.concatenate((np.full(openings + bool(tail), floor), np.zeros(tail)))
+    program = with_columns(program, np.zeros(len(lower)), lower, np.full(len(lower), np.inf), money=True)
+    costs = whole + 1 + np.arange(openings)
+    rows = np.zeros((1 + tail, len(program.cost)))
+    rows[0, whole], rows[0, costs] = 1.0, -1 / openings
+    if tail:
+        level, excess, each = costs[-1] + 1, costs + openings + 1, 1 + np.arange(openings)
+        rows[0, costs] *= 1 - risk.weight
+        rows[0, level], rows[0, excess] = -risk.weight, -risk.weight / (risk.tail_share * openings)
+        rows[each, excess], rows[each, costs], rows[each, level] = 1.0, -1.0, 1.0
+    return with_rows(program, csr_array(rows), np.zeros(len(rows)), np.full(len(rows), np.inf))

@@ -1,0 +1,86 @@
+"""Arrays that grow as training goes on."""
+
+from dataclasses import fields, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cobre_engine.arrays import Bools, Floats, Ints
+from cobre_engine.sddp.policy import Cuts
+
+
+class Growing:
+    """An append-only array. A view of it stays valid and unchanged after later appends."""
+
+    def __init__(self, first: NDArray[Any]) -> None:
+        self._storage, self._count = first, len(first)
+        self.view = first
+
+    def append(self, rows: NDArray[Any]) -> None:
+        end = self._count + len(rows)
+        if end > len(self._storage):
+            self._storage = np.empty((2 * end, *rows.shape[1:]), dtype=self._storage.dtype)
+            self._storage[: self._count] = self.view
+        self._storage[self._count : end] = rows
+        self._count, self.view = end, self._storage[:end]
+
+
+class CutPool:
+    """A node's cuts. `settled` is the pool as the last whole iteration left it."""
+
+    def __init__(self, cuts: Cuts) -> None:
+        self.settled = cuts
+        self._intercept, self._gradient = Growing(cuts.intercept), Growing(cuts.gradient)
+        self._origin = Growing(np.stack((cuts.opening, cuts.iteration, cuts.trajectory), axis=1))
+        self.offsets = _offsets(cuts)
+
+    def __len__(self) -> int:
+        return len(self.offsets)
+
+    @property
+    def gradient(self) -> Floats:
+        return self._gradient.view
+
+    def append(self, intercept: Floats, gradient: Floats, origin: Ints) -> None:
+        """`origin` holds each cut's opening, iteration and trajectory."""
+        self._intercept.append(intercept)
+        self._gradient.append(gradient)
+        self._origin.append(origin)
+        self.offsets = np.concatenate((self.offsets, intercept))
+
+    def current(self) -> Cuts:
+        """The settled cuts and those added since, which count as just made and never yet binding."""
+        old, origin = self.settled, self._origin.view
+        added = len(self) - len(old)
+        return Cuts(
+            intercept=self._intercept.view,
+            gradient=self.gradient,
+            opening=origin[:, 0],
+            iteration=origin[:, 1],
+            trajectory=origin[:, 2],
+            active=np.concatenate((old.active, np.ones(added, dtype=bool))),
+            times_binding=np.concatenate((old.times_binding, np.zeros(added, dtype=np.int64))),
+            last_binding_iteration=np.concatenate((old.last_binding_iteration, origin[len(old) :, 1])),
+        )
+
+    def settle(self, cuts: Cuts) -> None:
+        self.settled, self.offsets = cuts, _offsets(cuts)
+
+
+def no_cuts(state_size: int) -> Cuts:
+    empty: dict[str, Any] = {field.name: np.zeros(0, dtype=np.int64) for field in fields(Cuts)}
+    return replace(Cuts(**empty), intercept=np.zeros(0), gradient=np.zeros((0, state_size)), active=np.zeros(0, bool))
+
+
+def with_binding(cuts: Cuts, binding: Bools, iteration: int) -> Cuts:
+    return replace(
+        cuts,
+        times_binding=cuts.times_binding + binding,
+        last_binding_iteration=np.where(binding, iteration, cuts.last_binding_iteration),
+    )
+
+
+def _offsets(cuts: Cuts) -> Floats:
+    """The intercepts as the solver takes them: minus infinity turns a cut off."""
+    return np.where(cuts.active, cuts.intercept, -np.inf)

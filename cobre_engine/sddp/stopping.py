@@ -1,0 +1,114 @@
+"""When training ends."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from math import hypot, sqrt
+from typing import Protocol
+
+from cobre_engine.sddp.policy import Iteration
+
+NORMAL_95 = 1.96
+
+
+def relative_gap(lower: float, upper: float) -> float:
+    return (upper - lower) / max(1.0, abs(upper))
+
+
+def half_interval(deviation: float, count: int) -> float:
+    return NORMAL_95 * deviation / sqrt(count)
+
+
+def bound_change(history: Sequence[Iteration], window: int) -> float:
+    """How far the lower bound has moved over the last `window` iterations, relative to its size."""
+    if len(history) <= window:
+        return float("inf")
+    return abs(relative_gap(history[-1 - window].lower_bound, history[-1].lower_bound))
+
+
+class Rule(Protocol):
+    @property
+    def name(self) -> str: ...
+
+    def holds(self, history: Sequence[Iteration], elapsed_seconds: float) -> bool:
+        """`history` is not empty."""
+
+
+@dataclass(frozen=True)
+class IterationLimit:
+    limit: int
+    name = "iteration_limit"
+
+    def holds(self, history: Sequence[Iteration], elapsed_seconds: float) -> bool:
+        return history[-1].number >= self.limit
+
+
+@dataclass(frozen=True)
+class TimeLimit:
+    seconds: float
+    name = "time_limit"
+
+    def holds(self, history: Sequence[Iteration], elapsed_seconds: float) -> bool:
+        return elapsed_seconds >= self.seconds
+
+
+@dataclass(frozen=True)
+class BoundStalling:
+    iterations: int
+    tolerance: float
+    name = "bound_stalling"
+
+    def holds(self, history: Sequence[Iteration], elapsed_seconds: float) -> bool:
+        return bound_change(history, self.iterations) < self.tolerance
+
+
+@dataclass(frozen=True)
+class Gap:
+    dollars: float | None
+    percent: float | None
+    certified: bool
+    name = "gap"
+
+    def holds(self, history: Sequence[Iteration], elapsed_seconds: float) -> bool:
+        last = history[-1]
+        upper = last.certified_upper_bound if self.certified else last.upper_bound_mean
+        if upper is None:
+            return False
+        # An estimate that lies far below the lower bound shows a lucky sample, not a closed gap.
+        within_dollars = self.dollars is not None and abs(upper - last.lower_bound) <= self.dollars
+        within_percent = self.percent is not None and 100 * abs(relative_gap(last.lower_bound, upper)) <= self.percent
+        return within_dollars or within_percent
+
+
+@dataclass(frozen=True)
+class SimulationAgreement:
+    replications: int
+    period: int
+    bound_window: int
+    distance_tolerance: float
+    bound_tolerance: float
+    name = "simulation"
+
+    def is_due(self, history: Sequence[Iteration]) -> bool:
+        return history[-1].number % self.period == 0 and bound_change(history, self.bound_window) < self.bound_tolerance
+
+    def holds(self, history: Sequence[Iteration], elapsed_seconds: float) -> bool:
+        new = history[-1].simulated_stage_costs
+        if new is None or not self.is_due(history):
+            return False
+        old = next((past.simulated_stage_costs for past in history[-2::-1] if past.simulated_stage_costs), None)
+        return old is not None and hypot(*map(relative_gap, new, old)) < self.distance_tolerance
+
+
+@dataclass(frozen=True)
+class Stopping:
+    rules: Sequence[Rule]
+    combine: Callable[[Iterable[bool]], bool]  # `any` or `all`
+
+    def reason(self, history: Sequence[Iteration], elapsed_seconds: float) -> str | None:
+        """The rule that ends training, if it ends: of those that hold, the first that did not hold before."""
+        if not history or not self.combine(rule.holds(history, elapsed_seconds) for rule in self.rules):
+            return None
+        holding = [rule for rule in self.rules if rule.holds(history, elapsed_seconds)]
+        earlier, earlier_seconds = history[:-1], elapsed_seconds - history[-1].time_total_ms / 1000
+        new = [rule for rule in holding if not (earlier and rule.holds(earlier, earlier_seconds))]
+        return (new or holding)[0].name
