@@ -9,7 +9,7 @@ from pydantic.json_schema import GenerateJsonSchema, JsonSchemaMode
 from cobre_engine.errors import Kind
 from cobre_engine.events import Event
 from cobre_mcp.framework.definition import Operation
-from cobre_mcp.framework.envelope import EXIT_CODES, SCHEMA_ID, Json
+from cobre_mcp.framework.envelope import BAD_CONFIG, EXIT_CODES, SCHEMA_ID, Json
 
 DIALECT = "https://json-schema.org/draft/2020-12/schema"
 
@@ -38,7 +38,7 @@ class Envelope(BaseModel):
     schema_id: Literal["urn:cobre:response:v1"] = Field(alias="$schema")
     command: str = Field(description="The tool or command, by the name that the caller used.")
     success: bool
-    exit_code: int = Field(json_schema_extra={"enum": [0, *sorted(set(EXIT_CODES.values()))]})
+    exit_code: int = Field(json_schema_extra={"enum": sorted({0, BAD_CONFIG, *EXIT_CODES.values()})})
     cobre_version: str
     errors: list[Error]
     warnings: list[Notice]
