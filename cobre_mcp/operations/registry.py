@@ -18,6 +18,11 @@ class Entry(NamedTuple):
 
 
 ENTRIES = (
+    Entry("train", tool="train", command="train"),
+    Entry("simulate", tool="simulate", command="simulate"),
+    Entry("run", tool=None, command="run"),
+    Entry("job_status", tool="job_status", command="status"),
+    Entry("job_cancel", tool="job_cancel", command="cancel"),
     Entry("init_case", tool="init_case", command="init"),
     Entry("version", tool=None, command="version"),
 )

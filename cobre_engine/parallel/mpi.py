@@ -1,0 +1,204 @@
+"""Workers on several MPI ranks, with threads inside each.
+
+Every call starts with the same exchange, in which each rank says what it is doing. A rank that fails says that
+instead, so the others learn of it at their next call and none is left waiting.
+"""
+
+import os
+import pickle
+import socket
+import time
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from enum import IntEnum
+from itertools import accumulate
+from types import TracebackType
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cobre_engine.errors import Kind, RunError
+from cobre_engine.parallel.launch import INSTALL_MPI
+from cobre_engine.parallel.protocol import Arrays
+
+SHORTEST_NAP_SECONDS = 2e-5
+LONGEST_NAP_SECONDS = 1e-3
+
+
+class Call(IntEnum):
+    START = 0
+    MAP = 1
+    ANY = 2
+    FIRST = 3
+    LEAVE = 4
+
+
+class Note(NamedTuple):
+    value: Any = None
+    error: Exception | None = None
+
+
+class MpiWorkers:
+    """Used inside `with`, as often as need be. `threads` None shares each machine's cores among its ranks."""
+
+    def __init__(self, threads: int | None = None, expected_ranks: int | None = None) -> None:
+        self._mpi = _runtime()
+        self._world = self._mpi.COMM_WORLD
+        self.rank: int = self._world.rank
+        self.ranks: int = self._world.size
+        _check_world(self.ranks, expected_ranks)
+        self.communication_seconds = 0.0
+        self.bytes_received = 0
+        self._ended_by: Exception | None = None
+        self._resources = ExitStack()
+        places = self._share(Call.START, Note((socket.gethostname(), _cores())))
+        self.threads = threads or min(len(place[1]) // places.count(place) for place in places) or 1
+
+    def __enter__(self) -> Self:
+        from cobre_engine.parallel.threads import ThreadWorkers
+
+        self._local = self._resources.enter_context(ThreadWorkers(self.threads))
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
+    ) -> None:
+        with self._resources:
+            if error is None:
+                self._share(Call.LEAVE, Note())
+            elif self._ended_by is None:
+                self._exchange(Call.LEAVE, Note(error=self._portable(error)))
+
+    def map(self, work: Callable[[range], Arrays], count: int, *, batch: int = 1) -> Arrays:
+        if count == 0:
+            return self._local.map(work, 0, batch=batch)
+        mine = self._attempt(lambda: self._own_share(work, count, batch))
+        layout = [(part.dtype.str, part.shape) for part in mine.value or ()]
+        layouts = self._share(Call.MAP, Note(layout or None, mine.error))
+        return self._join(mine.value, layouts)
+
+    def any(self, flag: bool) -> bool:
+        return any(self._share(Call.ANY, Note(True if flag else None)))
+
+    def on_first_rank(self, action: Callable[[], Any]) -> Any:
+        return self._share(Call.FIRST, self._attempt(action) if self.rank == 0 else Note())[0]
+
+    def _own_share(self, work: Callable[[range], Arrays], count: int, batch: int) -> Arrays:
+        first, end = (count * rank // self.ranks for rank in (self.rank, self.rank + 1))
+        if first == end:
+            return ()
+        return self._local.map(
+            lambda part: work(range(first + part.start, first + part.stop)), end - first, batch=batch
+        )
+
+    @staticmethod
+    def _attempt(action: Callable[[], Any]) -> Note:
+        try:
+            return Note(action())
+        except Exception as error:
+            return Note(error=error)
+
+    def _share(self, call: Call, note: Note) -> list[Any]:
+        """Every rank's value, or the exception of the lowest rank that has one."""
+        if self._ended_by is not None:
+            raise self._ended_by
+        calls, notes = self._exchange(call, Note(note.value, note.error and self._portable(note.error)))
+        notes[self.rank] = note
+        if any(other != call for other in calls):
+            parting = (other.error for made, other in zip(calls, notes, strict=True) if made == Call.LEAVE)
+            self._ended_by = next(filter(None, parting), None) or _out_of_step(calls)
+            raise self._ended_by
+        for other in notes:
+            if other.error is not None:
+                raise other.error
+        return [other.value for other in notes]
+
+    def _exchange(self, call: Call, note: Note) -> tuple[list[int], list[Note]]:
+        message = b"" if note.value is None and note.error is None else pickle.dumps(note)
+        headers = np.empty((self.ranks, 2), np.int64)
+        header = np.array([call, len(message)], np.int64)
+        self._wait([self._world.Iallgather(header, headers)])
+        calls, sizes = headers.T.tolist()
+        joined, own = np.empty(sum(sizes), np.uint8), np.frombuffer(message, np.uint8)
+        if joined.size:
+            self._wait([self._gather(own, joined, sizes)], everyone_is_here=True)
+        parts = (joined[end - size : end] for size, end in zip(sizes, accumulate(sizes), strict=True))
+        return calls, [pickle.loads(part.data) if part.size else Note() for part in parts]
+
+    def _join(self, mine: Arrays, layouts: list[Any]) -> Arrays:
+        """Arrays travel as raw bytes, straight into their places in the answer."""
+        joined, transfers = [], []
+        for index, (dtype, shape) in enumerate(next(filter(None, layouts), ())):
+            rows = [layout[index][1][0] if layout else 0 for layout in layouts]
+            if any(layout[index] != (dtype, (layout[index][1][0], *shape[1:])) for layout in filter(None, layouts)):
+                raise RunError.of(Kind.MPI_ERROR, "The ranks computed arrays of different shapes.", _SAME_EVERYWHERE)
+            whole = np.empty((sum(rows), *shape[1:]), dtype)
+            own = _bytes_of(np.ascontiguousarray(mine[index]) if mine else whole[:0])
+            transfers.append((own, _bytes_of(whole), [count * whole[:1].nbytes for count in rows]))
+            joined.append(whole)
+        self._wait([self._gather(*transfer) for transfer in transfers], everyone_is_here=True)
+        return tuple(joined)
+
+    def _gather(self, own: NDArray[np.uint8], whole: NDArray[np.uint8], sizes: list[int]) -> Any:
+        self.bytes_received += whole.size
+        return self._world.Iallgatherv([own, self._mpi.BYTE], [whole, sizes, self._mpi.BYTE])
+
+    def _wait(self, requests: list[Any], *, everyone_is_here: bool = False) -> None:
+        """MPI's own waits spin a core. Naps grow with the wait, so they add little to it."""
+        start = time.perf_counter()
+        longest = SHORTEST_NAP_SECONDS if everyone_is_here else LONGEST_NAP_SECONDS
+        while not any(self._mpi.Request.Testall(requests) for _ in range(8)):  # each test moves a message one step
+            time.sleep(min(longest, max(SHORTEST_NAP_SECONDS, (time.perf_counter() - start) / 10)))
+        self.communication_seconds += time.perf_counter() - start
+
+    def _portable(self, error: BaseException) -> Exception:
+        """An exception that survives the trip to the other ranks."""
+        try:
+            if isinstance(copy := pickle.loads(pickle.dumps(error)), Exception):
+                return copy
+        except Exception:
+            pass
+        message = f"Rank {self.rank} failed with {type(error).__name__}: {error}"
+        return RunError.of(Kind.MPI_ERROR, message, "Run the case on one rank to see the fault alone.", rank=self.rank)
+
+
+_SAME_EVERYWHERE = "Check that every node has the same cobre-mcp and sees the same case files."
+
+
+def _runtime() -> Any:
+    try:
+        import mpi4py
+
+        mpi4py.rc.thread_level = "funneled"
+        from mpi4py import MPI
+    except (ImportError, OSError, RuntimeError) as error:
+        reason = str(error).partition("\n")[0]
+        raise RunError.of(Kind.MPI_ERROR, f"No MPI runtime could be loaded: {reason}.", INSTALL_MPI) from None
+    return MPI
+
+
+def _check_world(ranks: int, expected: int | None) -> None:
+    if expected is not None and ranks != expected:
+        found = "separate one-rank worlds" if ranks == 1 else f"a world of {ranks} ranks"
+        raise RunError.of(
+            Kind.MPI_ERROR,
+            f"The launcher was to start {expected} ranks that work together, but it started {found}.",
+            "Use the launcher of the MPI library that mpi4py loads: its own mpiexec, or `srun --mpi=pmi2` "
+            "(`--mpi=pmix` for Open MPI). To run separate studies side by side, give each `--ranks 1`.",
+            expected_ranks=expected,
+            world_size=ranks,
+        )
+
+
+def _out_of_step(calls: Sequence[int]) -> RunError:
+    doing = ", ".join(f"rank {calls.index(call)} at {Call(call).name.lower()}" for call in sorted(set(calls)))
+    return RunError.of(Kind.MPI_ERROR, f"The ranks fell out of step: {doing}.", _SAME_EVERYWHERE)
+
+
+def _cores() -> frozenset[int]:
+    return frozenset(os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else range(os.cpu_count() or 1))
+
+
+def _bytes_of(array: NDArray[Any]) -> NDArray[np.uint8]:
+    return array.reshape(-1).view(np.uint8)

@@ -1,0 +1,1 @@
+"""Job records, and the executors that run them."""

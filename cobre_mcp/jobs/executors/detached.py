@@ -1,0 +1,56 @@
+"""The executors local and mpi: a supervisor in a session of its own, and under it the worker or the MPI launcher."""
+
+import os
+import shutil
+import subprocess
+import sys
+import sysconfig
+from pathlib import Path
+from typing import BinaryIO, NamedTuple
+
+from cobre_engine.errors import Kind, RunError
+from cobre_engine.parallel.launch import INSTALL_MPI
+from cobre_mcp.jobs.folder import LOG, Job, writable
+from cobre_mcp.jobs.record import Placement
+from cobre_mcp.jobs.settings import Site
+
+
+class Launcher(NamedTuple):
+    words: tuple[str, ...]
+    environment: dict[str, str]
+
+
+def python_module(name: str, python: str | None = None) -> list[str]:
+    """-P keeps the working folder, which may hold anyone's files, off the import path."""
+    return [python or sys.executable, "-P", "-m", f"cobre_mcp.jobs.{name}"]
+
+
+def launcher(placement: Placement, site: Site) -> Launcher:
+    if placement.executor == "local":
+        return Launcher((), {})
+    program, *options = site.mpi.launcher or (_default_mpiexec(),)
+    if not (found := shutil.which(program)):
+        remedy = "Correct mpi.launcher in the site settings." if site.mpi.launcher else INSTALL_MPI
+        raise RunError.of(Kind.MPI_ERROR, f"The MPI launcher {program} was not found.", remedy)
+    shared_memory_only = {"UCX_TLS": "self,sm"} if found.endswith(".gforker") else {}
+    return Launcher((found, *options, "-n", str(placement.ranks)), shared_memory_only)
+
+
+def _default_mpiexec() -> str:
+    """mpi4py loads this environment's MPI first. Its gforker stays on one machine and opens no port."""
+    scripts = Path(sysconfig.get_path("scripts"))
+    return next((str(path) for name in ("mpiexec.gforker", "mpiexec") if (path := scripts / name).exists()), "mpiexec")
+
+
+def start(job: Job, launcher: Launcher, owner_lock: BinaryIO) -> None:
+    folder = str(job.folder)
+    with writable(job.folder / LOG), (job.folder / LOG).open("ab") as log:
+        subprocess.run(
+            [*python_module("supervisor"), folder, *launcher.words, *python_module("worker"), folder],
+            stdin=subprocess.DEVNULL,
+            stdout=log,
+            stderr=log,
+            pass_fds=[owner_lock.fileno()],
+            start_new_session=True,
+            env=launcher.environment | {name: value for name, value in os.environ.items() if name != "COBRE_REQUEUE"},
+        )

@@ -1,0 +1,65 @@
+"""What a job was asked to do: the contents of its `job.json`, which never change."""
+
+from pathlib import Path
+from typing import Any, Literal, TypeAlias
+
+from pydantic import BaseModel, ConfigDict, Field
+
+FORMAT_VERSION = 1
+ID_PATTERN = r"[0-9]{8}-[0-9]{6}-[0-9a-f]{6}"  # the time of submission in UTC, and a random part
+
+Executor: TypeAlias = Literal["in_process", "local", "mpi", "slurm"]
+Phases: TypeAlias = Literal["train", "simulate", "run"]
+
+
+class Stored(BaseModel):
+    """Unknown keys are ignored, so that a later release may add some within a format version."""
+
+    model_config = ConfigDict(frozen=True, defer_build=True)
+
+
+class Study(Stored):
+    operation: Phases
+    case_dir: Path
+    output_dir: Path
+    policy_dir: Path | None = None
+    overrides: dict[str, Any] = {}
+    solver: str = "auto"
+    case_digest: str = ""  # of the input files at submission
+    allowed_dirs: tuple[Path, ...] | None = None
+
+
+class Placement(Stored):
+    executor: Executor
+    reason: str
+    ranks: int = 1
+    threads: int | None = None
+    nodes: int | None = None
+    time_minutes: int | None = None
+
+
+class Record(Stored):
+    format_version: int = FORMAT_VERSION
+    id: str = Field(pattern=f"^{ID_PATTERN}$")
+    created_at: str
+    host: str
+    study: Study
+    placement: Placement
+
+
+class Submission(Stored):
+    """`slurm.json`: how the scheduler knows the job."""
+
+    slurm_job_id: str = Field(pattern=r"^[0-9]+(_[0-9]+)?$")
+    name: str = Field(pattern=f"^cobre-{ID_PATTERN}$")  # ids are reused, so no command goes by the id alone
+
+
+class WorkerState(Stored):
+    """`state.json`. The worker touches it every few seconds while it lives."""
+
+    host: str
+    pid: int
+    attempt: int = 1
+    slurm_job_id: str | None = None
+    policy_at_start: str | None = None  # of the first attempt; another stamp means that this job has saved one
+    paused: dict[str, Any] | None = None  # the result of an attempt that SLURM stopped, and may yet start again

@@ -1,0 +1,65 @@
+"""Near its time limit a batch job gets USR1. It saves, goes back into the queue, and resumes when it starts again."""
+
+import _thread
+import os
+import signal
+import threading
+from pathlib import Path
+
+from cobre_engine.errors import CobreError, Diagnostic
+
+time_is_short = threading.Event()
+
+
+def is_wanted() -> bool:
+    """The batch scripts say so."""
+    return os.environ.get("COBRE_REQUEUE") == "1" and slurm_job_id() is not None
+
+
+def slurm_job_id() -> str | None:
+    """The plain id of an array's last task would name the whole array."""
+    array, task = os.environ.get("SLURM_ARRAY_JOB_ID"), os.environ.get("SLURM_ARRAY_TASK_ID")
+    return f"{array}_{task}" if array and task else os.environ.get("SLURM_JOB_ID")
+
+
+def is_restart() -> bool:
+    return is_wanted() and os.environ.get("SLURM_RESTART_COUNT", "0") != "0"
+
+
+def set_on_signal(number: int, *events: threading.Event) -> None:
+    def set_all() -> None:
+        for event in events:
+            event.set()
+
+    # The interrupted code may hold an event's lock, so another thread sets them.
+    signal.signal(number, lambda *_: _thread.start_new_thread(set_all, ()))
+
+
+def listen(stop: threading.Event) -> None:
+    if is_wanted() and threading.current_thread() is threading.main_thread():
+        set_on_signal(signal.SIGUSR1, time_is_short, stop)
+
+
+def requeue() -> Diagnostic | None:
+    """A warning, if SLURM would not."""
+    from cobre_mcp.jobs import scheduler
+
+    try:
+        scheduler.command(["scontrol", "requeue", str(slurm_job_id())], None, timeout_seconds=30)
+    except CobreError as error:
+        return not_requeued(error.errors[0].message)
+    return None
+
+
+def not_requeued(why: str) -> Diagnostic:
+    message = f"The job stopped near its time limit, and was not requeued. {why}"
+    return Diagnostic("NotRequeued", message, "Submit it again with a longer time limit.")
+
+
+def policy_stamp(policy_dir: Path) -> str | None:
+    """Changes with every save."""
+    try:
+        found = (policy_dir / "metadata.json").stat()
+    except OSError:
+        return None
+    return f"{found.st_mtime_ns}:{found.st_ino}:{found.st_size}"

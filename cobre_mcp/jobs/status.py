@@ -1,0 +1,94 @@
+"""What state a job is in, from its folder, its locks and, on a cluster, the scheduler."""
+
+import socket
+from dataclasses import replace
+
+from cobre_engine.errors import Diagnostic, Kind
+from cobre_mcp.jobs import locks, results, scheduler
+from cobre_mcp.jobs.folder import CANCEL, OWNER_LOCK, RECORD, STATE, WORKER_LOCK, Job
+from cobre_mcp.jobs.record import Submission
+from cobre_mcp.jobs.results import Answer
+
+HEARTBEAT_SECONDS = 2.0
+SILENT_SECONDS = 120.0  # allows for a network file system's cache and for clocks that differ
+
+
+def observe(job: Job, *, read_only: bool = False) -> Answer:
+    """A job found dead gets its result written, as SLURM forgets a job minutes after its end."""
+    alive = is_alive_here(job)  # before the result is looked for, which a live worker may write at any moment
+    if alive:
+        return _at_work(job)
+    if stored := results.load(job):
+        return stored
+    if submission := job.submission():
+        return _on_cluster(job, submission, read_only)
+    if alive is None:
+        return _by_heartbeat(job)
+    kind = {"mpi": Kind.MPI_ERROR, "slurm": Kind.SCHEDULER_ERROR}.get(job.record.placement.executor)
+    cause = "The job's process ended without a result: it was killed, or the machine restarted."
+    return _settle(job, results.vanished(job, kind or Kind.INTERNAL_ERROR, cause), read_only)
+
+
+def is_alive_here(job: Job) -> bool | None:
+    """None when locks cannot tell: the job is another machine's, or the file system has none."""
+    if job.record.host != socket.gethostname():
+        return None
+    names = [OWNER_LOCK] if job.record.placement.executor == "slurm" else [OWNER_LOCK, WORKER_LOCK]
+    held = [locks.is_held(job.folder / name) for name in names]
+    return True if any(held) else None if None in held else False
+
+
+def _at_work(job: Job) -> Answer:
+    waits_for = "It has been asked to stop, and is saving its policy." if job.has(CANCEL) else ""
+    starting = job.record.placement.executor == "slurm" and not job.has(STATE)
+    return results.unfinished(job, "queued" if starting else "running", waits_for)
+
+
+def _silence(job: Job) -> float:
+    return min(job.seconds_since(STATE), job.seconds_since(RECORD))
+
+
+def _by_heartbeat(job: Job) -> Answer:
+    """Never written down, since a job that was only suspended may speak again."""
+    if _silence(job) < SILENT_SECONDS:
+        return _at_work(job)
+    cause = f"The job from {job.record.host} has given no sign of life for {_silence(job):.0f} s."
+    return results.vanished(job, Kind.INTERNAL_ERROR, cause)
+
+
+def _on_cluster(job: Job, submission: Submission, read_only: bool) -> Answer:
+    worker = job.state()
+    working = worker is not None and worker.paused is None
+    if working and job.seconds_since(STATE) < 2 * HEARTBEAT_SECONDS:
+        return _at_work(job)
+    state, reason = scheduler.standing(job, submission)
+    if state in scheduler.ENDED:
+        return results.load(job) or _settle(job, _end_on_cluster(job, submission, state, reason), read_only)
+    if state == scheduler.UNREACHABLE:
+        answer = _by_heartbeat(job) if working else results.unfinished(job, "queued")
+        message = f"SLURM could not be asked, so the state is the last that the job wrote. {reason}"
+        return replace(answer, warnings=[Diagnostic("SchedulerUnreachable", message, "Check it with `squeue`.")])
+    told = f"SLURM has it as {state}{f' ({reason})' if reason else ''}."
+    return results.unfinished(job, "running" if worker and state not in scheduler.WAITING else "queued", told)
+
+
+def _end_on_cluster(job: Job, submission: Submission, state: str, reason: str) -> Answer:
+    cause = f"SLURM job {submission.slurm_job_id} " + (
+        "has ended without a result, and SLURM no longer knows why."
+        if state == scheduler.FORGOTTEN
+        else f"ended as {state}{f' ({reason})' if reason else ''}."
+    )
+    worker = job.state()
+    if worker is None or worker.paused is None:
+        return results.vanished(job, Kind.INTERRUPTED if state == "CANCELLED" else Kind.SCHEDULER_ERROR, cause)
+    saved = results.restore(job, worker.paused, STATE)
+    if state != scheduler.FORGOTTEN:
+        saved = replace(saved, errors=[replace(error, message=f"{cause} {error.message}") for error in saved.errors])
+    return results.with_log(job, saved)
+
+
+def _settle(job: Job, answer: Answer, read_only: bool) -> Answer:
+    if read_only:
+        return answer
+    results.store(job, answer)
+    return results.load(job) or answer

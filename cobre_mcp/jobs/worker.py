@@ -1,0 +1,87 @@
+"""`python -m cobre_mcp.jobs.worker JOB_FOLDER`: what the executors local, mpi and slurm start, once for each rank."""
+
+import contextlib
+import os
+import signal
+import socket
+import sys
+import threading
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from cobre_mcp.jobs import requeue
+
+if TYPE_CHECKING:
+    from cobre_mcp.jobs.folder import Job
+
+ORPHAN_POLL_SECONDS = 0.2
+
+
+def main(folder: Path) -> int:
+    stop = threading.Event()
+    for number in signal.SIGTERM, signal.SIGINT, signal.SIGUSR1:
+        requeue.set_on_signal(number, stop)
+    requeue.listen(stop)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    return _work(folder, stop)
+
+
+def _work(folder: Path, stop: threading.Event) -> int:
+    from cobre_engine.errors import CobreError
+    from cobre_mcp.framework.confinement import Guard
+    from cobre_mcp.framework.context import Context
+    from cobre_mcp.jobs import results
+    from cobre_mcp.jobs.folder import Job
+    from cobre_mcp.jobs.runner import run_job
+
+    job = Job.open(folder)
+    if results.exists(job):
+        _log(f"job {job.id} has already ended")
+        return 0
+    placement = job.record.placement
+    if placement.executor != "slurm":
+        threading.Thread(target=_never_outlive_supervisor, args=(job, stop), daemon=True).start()
+    try:
+        workers = None
+        if placement.ranks > 1 or placement.executor == "mpi":
+            from cobre_engine.parallel.mpi import MpiWorkers
+
+            workers = MpiWorkers(placement.threads, expected_ranks=placement.ranks)
+    except CobreError as error:
+        _log(str(error))
+        answer = results.failed(job, error.errors)
+        results.store(job, answer)
+    else:
+        if workers is None or workers.rank == 0:
+            _log(f"job {job.id} started on {socket.gethostname()} as process {os.getpid()}")
+        answer = run_job(job, Context(stop=stop, guard=Guard(job.record.study.allowed_dirs)), workers=workers)
+        for fault in answer.errors:
+            _log(f"{fault.kind}: {fault.message}")
+    return int(results.as_envelope(job, answer)["exit_code"])
+
+
+def _never_outlive_supervisor(job: "Job", stop: threading.Event) -> None:
+    """Without it nobody would clean up, so save and stop. A rank that still waits for a dead one gives up."""
+    from cobre_mcp.jobs import locks, results
+    from cobre_mcp.jobs.folder import KILL, OWNER_LOCK, RECORD
+
+    if job.record.host != socket.gethostname():
+        return
+    while locks.is_held(job.folder / OWNER_LOCK) is not False:
+        time.sleep(ORPHAN_POLL_SECONDS)
+    _log("the job's supervisor has ended, so the job stops")
+    stop.set()
+    while job.has(RECORD) and not (results.exists(job) or job.has(KILL)):
+        time.sleep(ORPHAN_POLL_SECONDS)
+    time.sleep(2)
+    os._exit(1)
+
+
+def _log(line: str) -> None:
+    with contextlib.suppress(OSError):
+        os.write(2, f"{time.strftime('%F %T')} {line}\n".encode(errors="backslashreplace"))
+
+
+if __name__ == "__main__":
+    sys.exit(main(Path(sys.argv[1])))

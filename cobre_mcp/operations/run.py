@@ -1,0 +1,21 @@
+from cobre_mcp.framework.context import Context
+from cobre_mcp.framework.definition import Operation, Reply
+from cobre_mcp.jobs.answers import StudyData
+from cobre_mcp.jobs.options import RunOptions
+from cobre_mcp.views.jobs import study_view
+
+
+def run(request: RunOptions, context: Context) -> Reply[StudyData]:
+    from cobre_mcp.jobs.submission import Call, submit
+
+    return submit(Call("run", request, context))
+
+
+OPERATION = Operation(
+    description="Train and simulate, as config.json says.",
+    request=RunOptions,
+    result=StudyData,
+    function=run,
+    effect="replaces",
+    view=study_view,
+)

@@ -1,0 +1,30 @@
+from pathlib import Path
+
+from pydantic import Field
+
+from cobre_mcp.framework.context import Context
+from cobre_mcp.framework.definition import Operation, Reply
+from cobre_mcp.jobs.answers import StudyData
+from cobre_mcp.jobs.options import RunOptions
+from cobre_mcp.views.jobs import study_view
+
+
+class SimulateRequest(RunOptions):
+    policy_dir: Path | None = Field(None, description="A saved policy. Default: the one in the output folder.")
+
+
+def simulate(request: SimulateRequest, context: Context) -> Reply[StudyData]:
+    from cobre_mcp.jobs.submission import Call, submit
+
+    return submit(Call("simulate", request, context, request.policy_dir))
+
+
+OPERATION = Operation(
+    description="Simulate a trained policy and write the result tables, in place of earlier ones. "
+    'If data.status is "running", the job goes on: follow data.job.id with job_status. Then report.',
+    request=SimulateRequest,
+    result=StudyData,
+    function=simulate,
+    effect="replaces",
+    view=study_view,
+)

@@ -1,0 +1,22 @@
+from cobre_mcp.framework.context import Context
+from cobre_mcp.framework.definition import Operation, Reply
+from cobre_mcp.jobs.answers import StudyData
+from cobre_mcp.jobs.options import RunOptions
+from cobre_mcp.views.jobs import study_view
+
+
+def train(request: RunOptions, context: Context) -> Reply[StudyData]:
+    from cobre_mcp.jobs.submission import Call, submit
+
+    return submit(Call("train", request, context))
+
+
+OPERATION = Operation(
+    description="Train a policy by SDDP and save it in the output folder, in place of an earlier one. "
+    'If data.status is "running", the job goes on: follow data.job.id with job_status. Then simulate.',
+    request=RunOptions,
+    result=StudyData,
+    function=train,
+    effect="replaces",
+    view=study_view,
+)

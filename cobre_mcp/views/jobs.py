@@ -1,0 +1,62 @@
+"""Runs and jobs, for people."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from cobre_mcp.framework.progress import position
+
+if TYPE_CHECKING:
+    from rich.console import RenderableType
+
+    from cobre_mcp.jobs.answers import JobInfo, StudyData
+
+
+def study_view(data: "StudyData") -> "RenderableType":
+    from rich.console import Group
+
+    from cobre_mcp.views.terminal import render
+
+    parts = [render(dict(_facts(data)))] if data.job or data.training or data.simulation else []
+    if data.job and data.job.state == "failed" and data.job.log_tail:
+        parts += ["\nThe log ends with:", *(f"  {line}" for line in data.job.log_tail)]
+    if data.jobs is not None:
+        parts.append(_job_table(data.jobs) if data.jobs else "There are no jobs.")
+    return Group(*parts)
+
+
+def _facts(data: "StudyData") -> Iterator[tuple[str, str]]:
+    from cobre_mcp.views.terminal import duration, number
+
+    if job := data.job:
+        yield "job", f"{job.id}, {job.state}"
+        slurm = f", SLURM job {job.slurm_job_id}" if job.slurm_job_id else ""
+        yield "executor", f"{job.executor}{slurm}. {job.executor_reason}"
+        if job.state != "completed" and (now := _progress(job)):
+            yield "progress", now
+    if training := data.training:
+        took = duration(training.wall_time_ms / 1000)
+        yield "training", f"{training.iterations:,} iterations in {took}, ended by {training.termination_reason}"
+        yield "lower bound", f"$ {number(training.final_lower_bound)}"
+        yield "forward cost", f"$ {number(training.final_upper_bound)} (gap {training.final_gap:.2%})"
+        if training.certified_upper_bound is not None:
+            yield "certified upper bound", f"$ {number(training.certified_upper_bound)}"
+        yield "work", f"{training.total_cuts:,} cuts, {training.lp_solves:,} LP solves by {training.solver}"
+    if simulation := data.simulation:
+        yield "simulation", f"{simulation.scenarios:,} scenarios in {duration(simulation.wall_time_ms / 1000)}"
+        yield "expected cost", f"$ {number(simulation.mean_cost)} ± {number(simulation.ci_95)} (95%)"
+    yield "output", str(data.output_directory)
+    if job and job.detail:
+        yield "next", job.detail
+
+
+def _job_table(jobs: "list[JobInfo]") -> "RenderableType":
+    from cobre_mcp.views.terminal import table
+
+    rows = [(job.id, job.state, job.operation, job.case_directory.name, job.executor, _progress(job)) for job in jobs]
+    grid = table(("job", "state", "operation", "case", "executor", "progress"), rows)
+    grid.columns[0].no_wrap = True  # an id has to be copied
+    return grid
+
+
+def _progress(job: "JobInfo") -> str:
+    return str(position(job.progress or {}) or "")
