@@ -1,0 +1,72 @@
+"""From a case to its stochastic process."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from cobre_engine.arrays import Bools, Floats, Ints
+from cobre_engine.case.resolved import Case
+from cobre_engine.errors import Diagnostic
+from cobre_engine.scenarios.context import Context
+from cobre_engine.scenarios.correlation import Correlation
+from cobre_engine.scenarios.export import Export, export
+from cobre_engine.scenarios.inflows import build_inflow_model
+from cobre_engine.scenarios.keys import Stream
+from cobre_engine.scenarios.outcomes import Outcomes, build_outcomes
+from cobre_engine.scenarios.process import Sampler, StageProcess
+from cobre_engine.scenarios.sampling import SchemeSampler, Stacked, build_sampler
+from cobre_engine.scenarios.tree import opening_noise
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scenarios:
+    stages: tuple[StageProcess, ...]
+    initial_lags_m3s: Floats  # [lag, hydro]; the latest first
+    training: Sampler  # iterations count from 1
+    simulation: Sampler  # its iteration is 0
+    orders: Ints  # [stage, hydro]; without the annual term
+    warnings: tuple[Diagnostic, ...]  # those that the case does not already hold
+    export_tables: Callable[[], Export]
+
+
+def build_scenarios(case: Case) -> Scenarios:
+    """Raises `CaseError` with every fault that it finds."""
+    context = Context(case)
+    inflows = build_inflow_model(context)
+    outcomes = build_outcomes(context, inflows)
+    correlation = Correlation(context, inflows, outcomes)
+    noise = opening_noise(context, inflows, correlation, len(outcomes.noisy))
+    openings = [outcomes.of_noise(stage, own) for stage, own in enumerate(noise)]
+    stacked = Stacked(openings)
+    sources = {Stream.TRAINING: case.config.training.scenario_source, Stream.SIMULATION: case.config.simulation_source}
+    training, simulation = (
+        build_sampler(context, source, stream, stacked, (outcomes, correlation)) for stream, source in sources.items()
+    )
+    context.raise_errors()
+    stages = tuple(
+        StageProcess(
+            lag_coefficients=inflows.lag_coefficients[stage],
+            openings=own,
+            varies=_varies(outcomes, stage, own[0], (training, simulation)),
+        )
+        for stage, own in enumerate(openings)
+    )
+    return Scenarios(
+        stages=stages,
+        initial_lags_m3s=inflows.initial_lags_m3s,
+        training=training,
+        simulation=simulation,
+        orders=inflows.dynamics.autoregression.order,
+        warnings=tuple(context.warnings),
+        export_tables=lambda: export(context, inflows, outcomes, noise, correlation.profiles),
+    )
+
+
+def _varies(outcomes: Outcomes, stage: int, opening: Floats, samplers: tuple[SchemeSampler, ...]) -> Bools:
+    varies: Bools = outcomes.scale[stage] > 0
+    varies[outcomes.columns["inflow"]] = True
+    for sampler in samplers:
+        for columns, replay in sampler.replays:
+            varies[columns] |= (np.abs(replay.tables[stage] - opening[columns]) > 0).any(axis=0)
+    return varies

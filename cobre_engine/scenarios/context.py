@@ -1,0 +1,86 @@
+"""What the parts of the stochastic model share while it is built: the case's calendar, its history and the faults."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from cobre_engine.arrays import Bools, Ints
+from cobre_engine.case.resolved import Case
+from cobre_engine.case.uncertainty import NoiseClass
+from cobre_engine.errors import CaseError, Diagnostic, Kind
+from cobre_engine.scenarios.calendar import Calendar, Record
+from cobre_engine.scenarios.moments import Moments, seasonal_moments
+
+LISTED = 8  # the most ids that a message names
+
+
+class Context:
+    def __init__(self, case: Case) -> None:
+        self.case = case
+        self.errors: list[Diagnostic] = []
+        self.warnings: list[Diagnostic] = []
+
+    @cached_property
+    def calendar(self) -> Calendar:
+        return Calendar.of(self.case.uncertainty)
+
+    @cached_property
+    def periods(self) -> Ints:
+        """[stage]"""
+        return np.array([self.calendar.period(stage) for stage in self.case.stages])
+
+    @property
+    def slots(self) -> Ints:
+        """[stage]"""
+        return self.periods % len(self.calendar)
+
+    @cached_property
+    def record(self) -> Record | None:
+        history = self.case.uncertainty.inflows.history
+        return Record.of(history, self.calendar) if history and history.inflow_m3s.size else None
+
+    @cached_property
+    def seasonal(self) -> Moments | None:
+        """[slot, hydro]"""
+        return seasonal_moments(self.record.inflow_m3s) if self.record else None
+
+    def ids(self, noise_class: NoiseClass) -> Ints:
+        system = self.case.system
+        return {"inflow": system.hydros, "load": system.buses, "ncs": system.non_controllables}[noise_class].ids
+
+    def file(self, table: str) -> str:
+        return self.case.uncertainty.files.get(table, f"scenarios/{table}.parquet")
+
+    def error(self, kind: Kind, message: str, remedy: str, **context: Any) -> None:
+        _add_once(self.errors, Diagnostic(kind, message, remedy, context))
+
+    def warn(self, kind: str, message: str, remedy: str, **context: Any) -> None:
+        _add_once(self.warnings, Diagnostic(kind, message, remedy, context))
+
+    def flag_plants(self, kind: str, where: Bools, table: str, fault: str, remedy: str, **context: Any) -> None:
+        """One diagnostic for all that `where`, `[hydro]` or `[stage, hydro]`, marks. A `Kind` makes it an error."""
+        if not where.any():
+            return
+        ids = self.ids("inflow")[where.reshape(-1, where.shape[-1]).any(axis=0)].tolist()
+        place = listed("hydro", ids)
+        context = {"file": self.file(table), "entity_id": ids[0], "hydro_ids": ids, **context}
+        if where.ndim == 2:
+            context["stage_ids"] = [self.case.stages[stage].id for stage in np.flatnonzero(where.any(axis=1))]
+            place += f" in {listed('stage', context['stage_ids'])}"
+        found = Diagnostic(kind, f"{context['file']}: {fault} for {place}.", remedy, context)
+        _add_once(self.errors if isinstance(kind, Kind) else self.warnings, found)
+
+    def raise_errors(self) -> None:
+        if self.errors:
+            raise CaseError(self.errors, (*self.case.warnings, *self.warnings))
+
+
+def listed(noun: str, ids: list[int]) -> str:
+    more = f" and {len(ids) - LISTED} more" if len(ids) > LISTED else ""
+    return f"{noun}{'s' * (len(ids) > 1)} {', '.join(map(str, ids[:LISTED]))}{more}"
+
+
+def _add_once(found: list[Diagnostic], diagnostic: Diagnostic) -> None:
+    if diagnostic not in found:
+        found.append(diagnostic)

@@ -1,0 +1,115 @@
+"""Each stage's autoregression: as given, else fitted to the history, else none."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cobre_engine.case.uncertainty import AnnualTerm, Autoregression
+from cobre_engine.errors import Kind
+from cobre_engine.scenarios.closure import noise_variances
+from cobre_engine.scenarios.context import Context, listed
+from cobre_engine.scenarios.fit import Fit, fit_record
+from cobre_engine.scenarios.moments import Moments
+
+MAX_FITTED_ORDER = 52
+SHORT_STAGE_SHARE = 0.7  # of a season's days
+
+
+@dataclass(frozen=True)
+class Dynamics:
+    autoregression: Autoregression
+    annual: AnnualTerm | None
+    table: str  # the input that they come from
+
+
+def stage_dynamics(context: Context) -> Dynamics:
+    inflows = context.case.uncertainty.inflows
+    stages, hydros = inflows.mean_m3s.shape
+    independent = Autoregression(
+        coefficients=np.zeros((stages, 0, hydros)),
+        order=np.zeros((stages, hydros), dtype=np.int64),
+        standardised=True,
+        residual_std_ratio=np.full((stages, hydros), np.nan),
+    )
+    if inflows.autoregression or inflows.annual:
+        _warn_of_short_stages(context)
+        table = "inflow_ar_coefficients" if inflows.autoregression else "inflow_annual_component"
+        return Dynamics(inflows.autoregression or independent, inflows.annual, table)
+    options = context.case.config.estimation
+    if options.max_order > MAX_FITTED_ORDER:
+        message = f"config.json: estimation.max_order is {options.max_order}, and at most {MAX_FITTED_ORDER} is fitted."
+        context.error(Kind.LIMIT_EXCEEDED, message, "Lower it.", file="config.json", field="estimation.max_order")
+    elif context.record and context.seasonal and (options.max_order or options.order_selection == "pacf_annual"):
+        _warn_of_short_history(context, context.seasonal)
+        return _by_stage(context, fit_record(context.record.inflow_m3s, context.seasonal, options))
+    return Dynamics(independent, None, "inflow_seasonal_stats")
+
+
+def _by_stage(context: Context, fit: Fit) -> Dynamics:
+    slots = context.slots
+    if fit.spread_coefficients[slots].any():
+        _refuse_stages_unlike_seasons(context)
+    variance = noise_variances(fit.spread_coefficients, cycle=len(context.calendar))[slots]
+    context.flag_plants(
+        Kind.PHYSICAL_CONSTRAINT,
+        ~(variance > -1e-9),
+        "inflow_history",
+        "the fitted inflow model is not stationary",
+        "Lower estimation.max_order, set estimation.max_coefficient_magnitude, or give a longer history.",
+    )
+    autoregression = Autoregression(
+        coefficients=fit.coefficients[slots, : fit.order[slots].max(initial=0)],
+        order=fit.order[slots],
+        standardised=True,
+        residual_std_ratio=np.sqrt(np.fmax(variance, 0)),
+    )
+    annual = fit.annual and AnnualTerm(
+        coefficient=fit.annual_coefficient[slots], mean_m3s=fit.annual.mean[slots], std_m3s=fit.annual.std[slots]
+    )
+    return Dynamics(autoregression, annual, "inflow_history")
+
+
+def _warn_of_short_history(context: Context, seasonal: Moments) -> None:
+    least = context.case.config.estimation.min_observations_per_season
+    context.flag_plants(
+        "ShortHistory",
+        seasonal.count[context.slots] < least,
+        "inflow_history",
+        f"a season has fewer than {least} observations, so no lags are fitted and droughts do not persist,",
+        "Give a longer history, or lower estimation.min_observations_per_season.",
+        field="estimation.min_observations_per_season",
+    )
+
+
+def _refuse_stages_unlike_seasons(context: Context) -> None:
+    stages = context.case.stages
+    unlike = [stages[position + 1].id for position in np.flatnonzero(np.diff(context.periods) != 1)]
+    if unlike or not context.calendar.tiles_the_year:
+        fault = f"not so at {listed('stage', unlike)}" if unlike else "these seasons overlap or leave gaps in the year"
+        context.error(
+            Kind.NOT_SUPPORTED,
+            f"stages.json: lags can be fitted to a history only when each stage is the next season; {fault}.",
+            "Use one stage for each season, with blocks for finer time; or give inflow_ar_coefficients by stage; or "
+            'set estimation.max_order to 0 and estimation.order_selection to "pacf".',
+            file="stages.json",
+            field="season_id",
+            stage_ids=unlike,
+        )
+
+
+def _warn_of_short_stages(context: Context) -> None:
+    spans = (context.calendar.dates(int(period)) for period in context.periods)
+    short = [
+        stage.id
+        for stage, (start, end) in zip(context.case.stages, spans, strict=True)
+        if stage.season is not None and stage.end_date - stage.start_date < SHORT_STAGE_SHARE * (end - start)
+    ]
+    if short:
+        context.warn(
+            "LagsFollowStages",
+            f"stages.json: a lag is the previous stage's inflow, not the previous season's, and the season is longer "
+            f"than {listed('stage', short)}.",
+            "Check that the given coefficients relate each stage to the stages before it.",
+            file="stages.json",
+            stage_ids=short,
+        )

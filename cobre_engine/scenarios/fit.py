@@ -1,0 +1,129 @@
+"""PAR(p) and PAR(p)-A by the periodic Yule-Walker equations, for all seasons and plants at once."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cobre_engine.arrays import Bools, Floats, Ints
+from cobre_engine.case.config import Estimation
+from cobre_engine.scenarios.moments import (
+    Moments,
+    annual_means,
+    annual_weights,
+    divided,
+    lag_correlations,
+    with_annual_correlations,
+    with_lags,
+)
+
+NORMAL_QUANTILE_975 = 1.96
+SINGULAR_PIVOT = 1e-12
+
+
+@dataclass(frozen=True)
+class Fit:
+    """All coefficients are standardised."""
+
+    order: Ints  # [slot, hydro]
+    coefficients: Floats  # [slot, lag, hydro]
+    annual_coefficient: Floats  # [slot, hydro]
+    annual: Moments | None  # of the mean of the last twelve inflows
+    spread_coefficients: Floats  # [slot, lag, hydro]; with the annual term spread over its twelve lags
+
+
+@dataclass(frozen=True)
+class _Candidates:
+    """The regression of every order from 0 up."""
+
+    partial_correlation: Floats  # [order, slot, hydro]; of the order's last lag, and 0 from a singular system on
+    coefficients: Floats  # [order, slot, hydro, lag]; the annual term follows the lags
+    std: Floats  # [slot, hydro]
+    annual: Moments | None
+
+    def choose(self, order: Ints, fitted: Bools) -> Fit:
+        chosen = np.take_along_axis(self.coefficients, order[None, :, :, None], axis=0)[0] * fitted[..., None]
+        spread = coefficients = chosen[..., : order.max(initial=0)].transpose(0, 2, 1)
+        if self.annual:
+            share = chosen[:, None, :, -1] * annual_weights(self.std, self.annual.std)
+            lags = max(share.shape[1], coefficients.shape[1])
+            spread = with_lags(coefficients, lags) + with_lags(share, lags)
+        return Fit(order, coefficients, chosen[..., -1], self.annual, spread)
+
+
+def fit_record(record: Floats, moments: Moments, options: Estimation) -> Fit:
+    """Fit a record `[year, slot, hydro]`."""
+    scores = moments.standardise(record)
+    matrix = lag_correlations(scores, options.max_order)
+    fitted = (moments.std > 0) & (moments.count >= options.min_observations_per_season)
+    annual = None
+    if options.order_selection == "pacf_annual":
+        means = annual_means(record)
+        annual = Moments.of(means)
+        matrix = with_annual_correlations(matrix, scores, annual.standardise(means))
+        fitted &= annual.std > 0
+    candidates = _Candidates(*_regressions(matrix, options.max_order), moments.std, annual)
+    return _select(candidates, moments.count, fitted, options.max_coefficient_magnitude or np.inf)
+
+
+def _regressions(matrix: Floats, max_order: int) -> tuple[Floats, Floats]:
+    """Eliminating one regressor after another leaves the coefficients of each order in the matrix's first column."""
+    has_annual = matrix.shape[-1] > max_order + 1
+    partial = np.zeros((max_order + 1, *matrix.shape[:2]))
+    coefficients = np.zeros((*partial.shape, max_order + 1))
+    solvable = np.ones(matrix.shape[:2], dtype=bool)
+    if has_annual:
+        matrix = _eliminated(matrix, -1)
+        coefficients[0, ..., -1] = matrix[..., -1, 0]
+    for lag in range(1, max_order + 1):
+        pivot = matrix[..., lag, lag]
+        solvable &= np.abs(pivot) > SINGULAR_PIVOT
+        scale = np.sqrt(np.maximum(matrix[..., 0, 0] * pivot, 0)) if has_annual else pivot
+        partial[lag] = divided(matrix[..., lag, 0], scale * solvable)
+        matrix = _eliminated(matrix * solvable[..., None, None], lag)
+        coefficients[lag, ..., :lag] = matrix[..., 1 : lag + 1, 0]
+        coefficients[lag, ..., -1] = matrix[..., -1, 0] * has_annual
+    return partial, coefficients
+
+
+def _eliminated(matrix: Floats, variable: int) -> Floats:
+    """One Gauss-Jordan step."""
+    row = divided(matrix[..., variable, :], matrix[..., variable, variable, None])
+    result = matrix - matrix[..., :, variable, None] * row[..., None, :]
+    result[..., variable, :] = row
+    return result
+
+
+def _select(candidates: _Candidates, count: Ints, fitted: Bools, max_magnitude: float) -> Fit:
+    """The highest significant lag, under a ceiling that falls until no lag has a negative influence."""
+    partial = candidates.partial_correlation
+    lags = np.arange(len(partial))[:, None, None]
+    eligible = np.abs(partial) * np.sqrt(count) > NORMAL_QUANTILE_975
+    if candidates.annual and len(partial) > 1:
+        eligible[1] = True
+        eligible &= partial[1] != 0
+    ceiling = np.full(count.shape, len(partial) - 1)
+    while True:
+        fit = candidates.choose((lags * (eligible & fitted & (lags <= ceiling))).max(axis=0), fitted)
+        dropped = (np.abs(fit.coefficients) > max_magnitude).any(axis=1)
+        if not candidates.annual:
+            dropped |= (fit.coefficients[:, :1] < 0).any(axis=1)
+        failing = _has_negative_influence(fit, candidates.std) & ~dropped.any(axis=0)
+        if not (failing | dropped).any():
+            return fit
+        # The two models step down differently in Novomodelo, whose orders these must match.
+        ceiling = np.where(failing, (fit.order if candidates.annual else ceiling) - 1, ceiling)
+        fitted = fitted & ~dropped & ~(failing & (ceiling == 0))
+
+
+def _has_negative_influence(fit: Fit, std: Floats) -> Bools:
+    """Whether more water at some lag means less now, directly and through the periods between."""
+    influence = [np.ones(std.shape)]
+    negative = np.zeros(std.shape, dtype=bool)
+    for lag in range(1, fit.coefficients.shape[1] + 1):
+        steps = (
+            fit.spread_coefficients[:, step - 1] * np.roll(influence[lag - step] * (std > 0), step, axis=0)
+            for step in range(1, lag + 1)
+        )
+        influence.append(sum(steps, start=np.zeros(std.shape)))
+        negative |= (influence[lag] < 0) & (lag <= fit.order)
+    return negative

@@ -1,0 +1,144 @@
+"""The inflow model in m³/s: inflow = base + Σ lag_coefficients·lags + noise_scale·noise."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cobre_engine.arrays import Bools, Floats
+from cobre_engine.errors import Kind
+from cobre_engine.scenarios.closure import noise_variances
+from cobre_engine.scenarios.context import Context
+from cobre_engine.scenarios.dynamics import Dynamics, stage_dynamics
+from cobre_engine.scenarios.levels import Levels, first_lags, pre_study_levels, stage_levels
+from cobre_engine.scenarios.moments import ANNUAL_LAGS, divided, with_lags
+
+
+@dataclass(frozen=True, kw_only=True)
+class InflowModel:
+    levels: Levels  # [stage, hydro]
+    pre_study: Levels  # [lag, hydro]
+    dynamics: Dynamics
+    standardised: Floats  # [stage, lag, hydro]; without the annual term
+    spread: Floats  # [stage, lag, hydro]; standardised, with the annual term
+    ratio: Floats  # [stage, hydro]; of the noise's deviation to the inflow's
+    lag_coefficients: Floats  # [stage, lag, hydro]
+    base_m3s: Floats  # [stage, hydro]
+    initial_lags_m3s: Floats  # [lag, hydro]
+
+    @property
+    def noise_scale_m3s(self) -> Floats:
+        return self.levels.std * self.ratio
+
+
+def build_inflow_model(context: Context) -> InflowModel:
+    levels, dynamics = stage_levels(context), stage_dynamics(context)
+    lags = _lag_count(dynamics)
+    pre_study = pre_study_levels(context, levels, lags)
+    unknown_before = pre_study.unknown
+    pre_study = pre_study.otherwise(levels[:1])
+    lag_mean, lag_std = _by_lag(pre_study.mean, levels.mean), _by_lag(pre_study.std, levels.std)
+    standardised, original = _in_both_units(context, dynamics, levels.std, lag_std)
+    coefficients = original + _annual_share(dynamics, levels.std, lags)
+    spread = coefficients * divided(lag_std, levels.std[:, None])
+    needed_before = _reaches_before_study(coefficients)
+    context.flag_plants(
+        "NoPreStudyStatistics",
+        (needed_before & unknown_before).any(axis=0),
+        "inflow_seasonal_stats",
+        "a lag reaches a season before the study that has no statistics, so the first stage's stand in,",
+        "Add rows for stages -1, -2 and so on, as far back as the lags go.",
+    )
+    return InflowModel(
+        levels=levels,
+        pre_study=pre_study,
+        dynamics=dynamics,
+        standardised=standardised,
+        spread=spread,
+        ratio=_ratios(context, dynamics, spread),
+        lag_coefficients=coefficients,
+        base_m3s=levels.mean - (coefficients * lag_mean).sum(axis=1),
+        initial_lags_m3s=_initial_lags(context, pre_study, needed_before),
+    )
+
+
+def derived_variances(context: Context, spread: Floats) -> Floats:
+    """[stage, hydro]. The seasons that the study covers are taken to repeat each year, and others to have no lags."""
+    slots, year = context.slots, len(context.calendar)
+    if (np.diff(context.periods) != 1).any() or not spread.size:
+        # With no yearly rhythm to go by, stages of one season repeat themselves.
+        seasons = {stage.season for stage in context.case.stages}
+        return noise_variances(spread, cycle=1 if len(seasons) == 1 else None)
+    absent = np.zeros((max(year - len(slots), 0), *spread.shape[1:]))
+    return noise_variances(np.concatenate([spread, absent]), cycle=year)[: len(slots)]
+
+
+def _lag_count(dynamics: Dynamics) -> int:
+    has_annual = dynamics.annual is not None and dynamics.annual.coefficient.any()
+    return max(int(dynamics.autoregression.order.max(initial=0)), ANNUAL_LAGS * bool(has_annual))
+
+
+def _by_lag(pre_study: Floats, stages: Floats) -> Floats:
+    """[stage, lag, hydro]: a quantity in the periods before each stage."""
+    lags = len(pre_study)
+    return np.concatenate([pre_study[::-1], stages])[lags - 1 + np.arange(len(stages))[:, None] - np.arange(lags)]
+
+
+def _in_both_units(context: Context, dynamics: Dynamics, std: Floats, lag_std: Floats) -> tuple[Floats, Floats]:
+    given = with_lags(dynamics.autoregression.coefficients, lag_std.shape[1])
+    if not dynamics.autoregression.standardised:
+        return given * divided(lag_std, std[:, None]), given
+    if dynamics.table == "inflow_ar_coefficients":
+        context.flag_plants(
+            "CoefficientWithoutEffect",
+            ((given != 0) & (lag_std * std[:, None] == 0)).any(axis=1),
+            dynamics.table,
+            "a standardised coefficient does nothing, as `std_m3s` is 0 in its stage or at its lag,",
+            "Give both a `std_m3s` above 0, or use coefficients in original units.",
+        )
+    return given, given * divided(std[:, None], lag_std)
+
+
+def _annual_share(dynamics: Dynamics, std: Floats, lags: int) -> Floats:
+    share = np.zeros((len(std), lags, std.shape[1]))
+    if annual := dynamics.annual:
+        share[:, :ANNUAL_LAGS] = divided(annual.coefficient * std, ANNUAL_LAGS * np.nan_to_num(annual.std_m3s))[:, None]
+    return share
+
+
+def _reaches_before_study(coefficients: Floats) -> Bools:
+    """[lag, hydro]: whether an inflow from before the study enters some stage's."""
+    needed = np.zeros(coefficients.shape[1:], dtype=bool)
+    for stage, weights in enumerate(coefficients[: len(needed)]):
+        needed[: len(needed) - stage] |= weights[stage:] != 0
+    return needed
+
+
+def _ratios(context: Context, dynamics: Dynamics, spread: Floats) -> Floats:
+    given = dynamics.autoregression.residual_std_ratio
+    if not np.isnan(given).any():
+        return given
+    variance = np.where(spread.any(axis=1), derived_variances(context, spread), 1.0)
+    context.flag_plants(
+        Kind.PHYSICAL_CONSTRAINT,
+        np.isnan(given) & ~(variance > -1e-9),
+        dynamics.table,
+        "the lags alone vary more than `std_m3s` allows, which leaves the noise a negative variance,",
+        "Lower the coefficients, and check their units: with a `residual_std_ratio` column they are standardised, "
+        "and without it a native case has them in original units.",
+        field="coefficient",
+    )
+    return np.where(np.isnan(given), np.sqrt(np.fmax(variance, 0)), given)
+
+
+def _initial_lags(context: Context, pre_study: Levels, needed: Bools) -> Floats:
+    past = first_lags(context.case.uncertainty.inflows.past_m3s, len(needed))
+    context.flag_plants(
+        "NoPastInflows",
+        (needed & np.isnan(past)).any(axis=0),
+        "initial_conditions",
+        "`past_inflows` is shorter than the inflow model's lags, so the missing ones are at their seasonal means,",
+        f"Give {len(needed)} values for each plant, the latest first.",
+        file="initial_conditions.json",
+        field="past_inflows",
+    )
+    return np.where(np.isnan(past), pre_study.mean, past)

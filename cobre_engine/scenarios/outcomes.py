@@ -1,0 +1,81 @@
+"""From standard noise to draws: inflow terms, loads and available power."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cobre_engine.arrays import Bools, Floats, Ints
+from cobre_engine.case.uncertainty import NoiseClass
+from cobre_engine.scenarios.context import Context
+from cobre_engine.scenarios.inflows import InflowModel
+from cobre_engine.scenarios.levels import Levels
+
+CLASSES: tuple[NoiseClass, ...] = ("inflow", "load", "ncs")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outcomes:
+    """draw = unit·clamp(centre + scale·noise, lower, upper). A source's numbers are shares of its maximum."""
+
+    columns: dict[NoiseClass, slice]  # of a draw
+    noisy: Ints  # [noise entity]; its column
+    centre: Floats  # [stage, draw]
+    scale: Floats  # [stage, draw]
+    lower: Floats  # [draw]
+    upper: Floats  # [draw]
+    unit: Floats  # [draw]
+    fixed: Floats  # [stage, draw]; replaces the formula where it is not NaN
+
+    def of_noise(self, stages: Ints | int, noise: Floats) -> Floats:
+        """`[..., draw]` from `[..., noise entity]`."""
+        spread = np.zeros((*noise.shape[:-1], len(self.unit)))
+        spread[..., self.noisy] = noise
+        drawn = self.of_values(self.centre[stages] + self.scale[stages] * spread, slice(None))
+        return np.where(np.isnan(self.fixed[stages]), drawn, self.fixed[stages])
+
+    def of_values(self, values: Floats, columns: slice) -> Floats:
+        return self.unit[columns] * np.clip(values, self.lower[columns], self.upper[columns])
+
+    def entity(self, noise_class: NoiseClass, position: int) -> int | None:
+        """An entity's place in the noise, if it has any."""
+        found = np.flatnonzero(self.noisy == self.columns[noise_class].start + position)
+        return int(found[0]) if len(found) else None
+
+
+def build_outcomes(context: Context, inflows: InflowModel) -> Outcomes:
+    system, availability = context.case.system, context.case.uncertainty.availability
+    sizes = [len(context.ids(noise_class)) for noise_class in CLASSES]
+    ends = np.cumsum(sizes).tolist()
+    loads, sources = _load_levels(context), _availability_levels(context)
+    noisy: list[Bools] = [
+        np.ones(sizes[0], dtype=bool),
+        (loads.std > 0).any(axis=0),
+        availability.has_statistics | ~sources.unknown.all(axis=0),
+    ]
+    fixed = np.full((len(context.case.stages), ends[-1]), np.nan)
+    fixed[:, ends[1] :] = np.where(sources.unknown, availability.fixed_mw, np.nan)
+    return Outcomes(
+        columns={name: slice(end - size, end) for name, size, end in zip(CLASSES, sizes, ends, strict=True)},
+        noisy=np.flatnonzero(np.concatenate(noisy)),
+        centre=np.nan_to_num(np.hstack([inflows.base_m3s, loads.mean, sources.mean])),
+        scale=np.nan_to_num(np.hstack([inflows.noise_scale_m3s, loads.std, sources.std])),
+        lower=np.repeat([-np.inf, 0.0, 0.0], sizes),
+        upper=np.repeat([np.inf, np.inf, 1.0], sizes),
+        unit=np.concatenate([np.ones(ends[1]), system.non_controllables.max_generation_mw]),
+        fixed=fixed,
+    )
+
+
+def _load_levels(context: Context) -> Levels:
+    uncertainty = context.case.uncertainty
+    given = Levels(uncertainty.loads.mean_mw, uncertainty.loads.std_mw)
+    if "load" not in uncertainty.external:
+        return given
+    fitted = Levels.of_scenarios(uncertainty.external["load"])
+    return given.otherwise(fitted) if "load_seasonal_stats" in uncertainty.files else fitted
+
+
+def _availability_levels(context: Context) -> Levels:
+    uncertainty = context.case.uncertainty
+    given = Levels(uncertainty.availability.mean, uncertainty.availability.std)
+    return given.otherwise(Levels.of_scenarios(uncertainty.external["ncs"])) if "ncs" in uncertainty.external else given

@@ -1,0 +1,130 @@
+"""The sampling schemes. Each fills the columns of the classes that use it."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from cobre_engine.arrays import Floats, Ints
+from cobre_engine.case.config import ScenarioSource
+from cobre_engine.scenarios import keys
+from cobre_engine.scenarios.context import Context
+from cobre_engine.scenarios.correlation import Correlation
+from cobre_engine.scenarios.keys import Stream
+from cobre_engine.scenarios.outcomes import CLASSES, Outcomes
+from cobre_engine.scenarios.replay import Replay, external_replay, historical_replay
+
+
+class Scheme(Protocol):
+    def fill(self, draws: Floats, key: tuple[int, int, int], trajectories: range, path: Ints) -> None:
+        """Overwrite some columns of `[trajectory, step, draw]`. The key is the seed, the stream and the iteration."""
+
+
+class Stacked:
+    """A table for each stage, in one array, so that a whole path is gathered at once."""
+
+    def __init__(self, tables: Sequence[Floats]) -> None:
+        self._rows = np.concatenate(tables)
+        self._counts = np.array([len(table) for table in tables])
+        self._firsts = np.cumsum(self._counts) - self._counts
+
+    def pick(self, path: Ints, choices: Ints) -> Floats:
+        """`[trajectory, step, column]`; a choice wraps around its stage's rows."""
+        return self._rows[self._firsts[path] + choices % self._counts[path]]  # type: ignore[no-any-return]
+
+
+@dataclass(frozen=True)
+class OutOfSample:
+    columns: list[slice]
+    outcomes: Outcomes
+    correlation: Correlation
+
+    def fill(self, draws: Floats, key: tuple[int, int, int], trajectories: range, path: Ints) -> None:
+        noise = np.empty((len(trajectories), len(path), len(self.outcomes.noisy)))
+        for own, trajectory in zip(noise, trajectories, strict=True):
+            keys.generator(*key, trajectory).standard_normal(out=own)
+        for step, stage in enumerate(path):
+            self.correlation.apply(stage, noise[:, step])
+        fresh = self.outcomes.of_noise(path, noise)
+        for columns in self.columns:
+            draws[..., columns] = fresh[..., columns]
+
+
+@dataclass(frozen=True)
+class Replayed:
+    columns: slice
+    scenarios: Stacked
+    lap_stride: int
+    per_iteration: int | None  # scenarios go in order, this many an iteration; None draws them at random
+
+    def fill(self, draws: Floats, key: tuple[int, int, int], trajectories: range, path: Ints) -> None:
+        if self.per_iteration is None:
+            # The key has no class in it, so that one scenario's inflows, loads and availability stay together.
+            first = keys.integers((*key, 1), trajectories, 1) // 2
+        else:
+            first = np.array(trajectories, dtype=np.int64)[:, None] + max(key[2] - 1, 0) * self.per_iteration % 2**62
+        values = self.scenarios.pick(path, first + self.lap_stride * _laps(path))
+        np.copyto(draws[..., self.columns], values, where=~np.isnan(values))
+
+
+def _laps(path: Ints) -> Ints:
+    """[step]: how often its stage has been visited before."""
+    visits: Counter[int] = Counter()
+    laps = np.zeros_like(path)
+    for step, stage in enumerate(path.tolist()):
+        laps[step] = visits[stage]
+        visits[stage] += 1
+    return laps
+
+
+@dataclass(frozen=True, kw_only=True)
+class SchemeSampler:
+    """Picks an opening at each step, and lets the classes that are not in sample replace their part of it."""
+
+    seed: int
+    stream: Stream
+    openings: Stacked
+    schemes: tuple[Scheme, ...]
+    replays: tuple[tuple[slice, Replay], ...]
+    replays_inflows: bool
+
+    def draw(self, iteration: int, trajectories: range, path: Sequence[int]) -> Floats:
+        key, stages = (self.seed, int(self.stream), int(iteration)), np.asarray(path, dtype=np.int64)
+        draws = self.openings.pick(stages, keys.integers(key, trajectories, len(stages)))
+        for scheme in self.schemes:
+            scheme.fill(draws, key, trajectories, stages)
+        return draws
+
+
+def build_sampler(
+    context: Context, source: ScenarioSource, stream: Stream, openings: Stacked, fresh: tuple[Outcomes, Correlation]
+) -> SchemeSampler:
+    outcomes, correlation = fresh
+    chosen = {name: getattr(source, name).scheme for name in CLASSES if len(context.ids(name))}
+    schemes: list[Scheme] = []
+    replays = []
+    if unseen := [outcomes.columns[name] for name, scheme in chosen.items() if scheme == "out_of_sample"]:
+        correlation.roots  # noqa: B018  (computed now, before threads share it)
+        schemes.append(OutOfSample(unseen, outcomes, correlation))
+    for name, scheme in chosen.items():
+        if scheme not in ("external", "historical"):
+            continue
+        from_history = (name, scheme) == ("inflow", "historical")
+        replay = (
+            historical_replay(context, source) if from_history else external_replay(context, outcomes, name, scheme)
+        )
+        if replay:
+            at_random = scheme == "external" and stream == Stream.TRAINING
+            per_iteration = None if at_random else context.case.config.training.forward_passes
+            schemes.append(Replayed(outcomes.columns[name], Stacked(replay.tables), replay.lap_stride, per_iteration))
+            replays.append((outcomes.columns[name], replay))
+    return SchemeSampler(
+        seed=source.seed,
+        stream=stream,
+        openings=openings,
+        schemes=tuple(schemes),
+        replays=tuple(replays),
+        replays_inflows=chosen.get("inflow") in ("external", "historical"),
+    )

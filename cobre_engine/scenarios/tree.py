@@ -1,0 +1,91 @@
+"""The noise of each stage's openings: as given, else drawn by the stage's sampling method."""
+
+import warnings
+
+import numpy as np
+
+from cobre_engine.arrays import Floats
+from cobre_engine.errors import Kind
+from cobre_engine.scenarios.context import Context, listed
+from cobre_engine.scenarios.correlation import Correlation, residuals
+from cobre_engine.scenarios.inflows import InflowModel
+from cobre_engine.scenarios.keys import Stream, generator
+from cobre_engine.scenarios.moments import divided
+
+QUASI_RANDOM = {"lhs": "LatinHypercube", "qmc_sobol": "Sobol", "qmc_halton": "Halton"}
+METHODS = ("saa", *QUASI_RANDOM, "historical_residuals")
+
+
+def opening_noise(context: Context, inflows: InflowModel, correlation: Correlation, size: int) -> tuple[Floats, ...]:
+    """[stage][opening, noise entity]"""
+    given = context.case.uncertainty.noise_openings
+    if given is not None and _has_size(context, given, size):
+        return given
+    _check_methods(context)
+    tree = []
+    for position, stage in enumerate(context.case.stages):
+        random = generator(context.case.config.training.tree_seed, Stream.TREE, stage.id)
+        noise = _standard_normal(stage.sampling_method, random, stage.openings, size)
+        correlation.apply(position, noise)
+        if stage.sampling_method == "historical_residuals":
+            _take_from_history(context, inflows, position, random, noise)
+        tree.append(noise)
+    return tuple(tree)
+
+
+def _standard_normal(method: str, random: "np.random.Generator", count: int, size: int) -> Floats:
+    if method not in QUASI_RANDOM or not size:
+        return random.standard_normal((count, size))
+    from scipy.stats import norm, qmc
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # Sobol points balance best in powers of two, and hold for any
+        uniform = getattr(qmc, QUASI_RANDOM[method])(size, rng=random).random(count)
+    return np.asarray(norm.ppf(np.clip(uniform, 1e-10, 1 - 1e-10)))
+
+
+def _take_from_history(
+    context: Context, inflows: InflowModel, stage: int, random: "np.random.Generator", noise: Floats
+) -> None:
+    """Give each opening one year's inflow residuals. No year repeats until all have been used."""
+    years = np.zeros((0, 0))
+    if context.record and context.seasonal:
+        scores = context.seasonal.standardise(context.record.inflow_m3s)
+        years = divided(residuals(scores, inflows.spread[stage, None])[:, context.slots[stage]], inflows.ratio[stage])
+        years = years[~np.isnan(years).any(axis=1)]
+    if len(years):
+        noise[:, : years.shape[1]] = years[np.resize(random.permutation(len(years)), len(noise))]
+        return
+    context.error(
+        Kind.COVERAGE_MISMATCH if context.record else Kind.MISSING_FILE,
+        f"{context.file('inflow_history')}: the sampling method `historical_residuals` needs a year in which every "
+        "plant has the stage's season and its lags.",
+        "Add the history, or choose another `sampling_method` in stages.json.",
+        file=context.file("inflow_history"),
+        field="sampling_method",
+    )
+
+
+def _check_methods(context: Context) -> None:
+    for method in sorted({stage.sampling_method for stage in context.case.stages} - set(METHODS)):
+        ids = [stage.id for stage in context.case.stages if stage.sampling_method == method]
+        context.error(
+            Kind.NOT_SUPPORTED,
+            f"stages.json: the `sampling_method` {method!r} of {listed('stage', ids)} is not supported.",
+            f"Use one of {', '.join(METHODS)}.",
+            file="stages.json",
+            field="sampling_method",
+            entity_id=ids[0],
+        )
+
+
+def _has_size(context: Context, given: tuple[Floats, ...], size: int) -> bool:
+    if wrong := {noise.shape[1] for noise in given} - {size}:
+        context.error(
+            Kind.COVERAGE_MISMATCH,
+            f"{context.file('noise_openings')}: an opening has {min(wrong)} entities, and the case's noise has {size}.",
+            "Give a value for each hydro, then each bus whose load varies, then each source with statistics.",
+            file=context.file("noise_openings"),
+            field="entity_index",
+        )
+    return not wrong
