@@ -11,7 +11,7 @@ from cobre_engine.arrays import Bools, Floats, Ints
 CONSTANT = 0  # the variable whose value is 1. Column j is variable j + 1, and parameter i is variable -1 - i
 
 Shape: TypeAlias = tuple[int, ...]
-Numbers: TypeAlias = Floats | Bools | float
+Numbers: TypeAlias = Floats | Ints | Bools | float
 
 
 @dataclass(frozen=True, eq=False)

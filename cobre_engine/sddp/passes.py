@@ -43,7 +43,7 @@ class Passes:
         self._sampler, self._formulation, self._binding_dual = sampler, formulation, binding_dual
         self._walk = Walk("forward pass", nodes, graph.path, graph.initial_state, sampler.replays_inflows)
         self._discounts = cumulative_discounts(graph.nodes, graph.path)
-        self._batch = units_per_call(max(node.program.matrix.nnz * len(node.openings) for node in graph.nodes))
+        self.batch = units_per_call(max(node.program.matrix.nnz * len(node.openings) for node in graph.nodes))
         self._trial = np.empty((len(graph.path), count, len(graph.initial_state)))
         self._binding = [np.zeros(len(node.pool), dtype=bool) for node in nodes]
         self.bases: list[Bytes] = [np.zeros((count + 1, node.basis_width), dtype=np.uint8) for node in nodes]
@@ -84,7 +84,7 @@ class Passes:
     def take_binding(self, node: int) -> Bools:
         """Which cuts were binding, on any rank, since this was last asked."""
         (flags,) = self.workers.map(lambda _: (self._binding[node][None],), self.count, batch=self.count)
-        binding: Bools = flags.any(axis=0)
+        binding = np.asarray(flags.any(axis=0))
         self._binding[node] = np.zeros_like(binding)
         return binding
 
@@ -94,7 +94,7 @@ class Passes:
         return np.concatenate((rows, bases[-1:]))
 
     def _map(self, work: partial[Arrays]) -> Arrays:
-        return self.workers.map(work, self.count, batch=self._batch)
+        return self.workers.map(work, self.count, batch=self.batch)
 
     def _trajectories(self, iteration: int, part: range) -> Arrays:
         rows, path = _rows(part), self.graph.path

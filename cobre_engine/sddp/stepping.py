@@ -103,7 +103,7 @@ def solve_openings(phase: str, solver: NodeSolver, node: Node, states: Floats, b
 
 
 def cumulative_discounts(nodes: Sequence[Node], path: Sequence[int]) -> Floats:
-    return np.cumprod([1.0, *(nodes[index].discount for index in path[:-1])])
+    return np.cumprod([1.0, *(nodes[index].discount for index in path[:-1])], dtype=np.float64)
 
 
 def units_per_call(nonzeros_per_unit: int) -> int:

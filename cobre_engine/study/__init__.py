@@ -1,0 +1,1 @@
+"""Training and simulation of a case: the one place that joins files, model and algorithm."""

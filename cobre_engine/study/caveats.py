@@ -1,0 +1,57 @@
+"""Checks that need the stochastic model as well as the files."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from cobre_engine.case.load import load_case
+from cobre_engine.case.resolved import Case
+from cobre_engine.errors import CaseError, Diagnostic
+from cobre_engine.model.worth import water_worth
+from cobre_engine.parallel.blas import one_blas_thread
+from cobre_engine.scenarios.build import Scenarios, build_scenarios
+
+
+def validate_case(
+    case_dir: str | PathLike[str],
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    allow: Callable[[Path], object] | None = None,
+) -> Case:
+    """Load a case and make every check that a run makes before it solves. Raises `CaseError` with all the faults."""
+    case = load_case(case_dir, overrides, allow=allow)
+    try:
+        with one_blas_thread():
+            return replace(case, warnings=caveats(case, build_scenarios(case)))
+    except CaseError as error:
+        raise CaseError(error.errors, merged(case.warnings, error.warnings)) from None
+
+
+def caveats(case: Case, scenarios: Scenarios) -> tuple[Diagnostic, ...]:
+    return merged(case.warnings, tuple(scenarios.warnings), tuple(_bound_caveats(case, scenarios)))
+
+
+def merged(*groups: tuple[Diagnostic, ...]) -> tuple[Diagnostic, ...]:
+    return tuple({(found.kind, found.message): found for group in groups for found in group}.values())
+
+
+def _bound_caveats(case: Case, scenarios: Scenarios) -> Iterator[Diagnostic]:
+    if case.negative_inflow.truncates_lag and any(stage.lag_coefficients.any() for stage in scenarios.stages):
+        yield Diagnostic(
+            "ApproximateBound",
+            "Truncating an inflow that has lags is not convex, so the bounds are approximate wherever it happens.",
+            'For proven bounds set `modeling.inflow_non_negativity.method` to "penalty".',
+            {"file": "config.json", "field": "modeling.inflow_non_negativity.method"},
+        )
+    if case.config.upper_bound_evaluation.enabled and not all(
+        water_worth(case.system, stage).is_proven for stage in case.stages
+    ):
+        yield Diagnostic(
+            "AssumedLipschitz",
+            "A generic constraint without a slack limits water or deficit, so the case's prices do not bound the "
+            "worth of water. The certified upper bound holds only if the Lipschitz constants are large enough.",
+            "Give that constraint a slack, or set `upper_bound_evaluation.lipschitz.fallback_value` in $/hm³.",
+            {"file": "config.json", "field": "upper_bound_evaluation.lipschitz.fallback_value"},
+        )

@@ -1,0 +1,26 @@
+"""What the phases of one run share."""
+
+from dataclasses import dataclass, field
+from threading import Event
+
+from cobre_engine.errors import Diagnostic
+from cobre_engine.events import EventCallback
+from cobre_engine.lp.protocol import Solver
+from cobre_engine.parallel.protocol import Workers
+from cobre_engine.store.run import RunWriter
+from cobre_engine.study.setup import Study
+
+
+@dataclass(frozen=True)
+class Run:
+    study: Study
+    solver: Solver
+    workers: Workers
+    output: RunWriter
+    emit: EventCallback
+    stop: Event
+    warnings: list[Diagnostic] = field(default_factory=list)
+
+    def should_stop(self) -> bool:
+        """Every rank must ask together."""
+        return self.workers.any(self.stop.is_set())

@@ -1,0 +1,43 @@
+"""Lipschitz constants of the future cost, in dollars for one unit of each state variable."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from cobre_engine.arrays import Floats
+from cobre_engine.case.stage import HM3_PER_M3S_HOUR
+from cobre_engine.model.worth import water_worth
+from cobre_engine.study.setup import Study
+
+MOST_LAPS = 10_000
+
+
+def lipschitz_constants(study: Study, cut_gradients: Sequence[Floats]) -> Floats:
+    """[node, state]. No constant is below a slope that a cut has shown."""
+    case, settings = study.case, study.case.config.upper_bound_evaluation.lipschitz
+    worths = [water_worth(case.system, stage) for stage in case.stages]
+    carried, passed = np.array([w.carried for w in worths]), np.max([w.passed for w in worths], axis=0)
+    storage = study.graph.discounted_sums(carried) + passed
+    if settings.fallback_value is not None and not all(worth.is_proven for worth in worths):
+        storage = np.maximum(storage, settings.fallback_value)
+    derived = np.hstack((storage, _lag_constants(study, storage)))
+    seen = np.array([np.abs(gradient).max(axis=0, initial=0.0) for gradient in cut_gradients])
+    return np.asarray(settings.scale_factor * np.maximum(derived, seen))
+
+
+def _lag_constants(study: Study, storage: Floats) -> Floats:
+    """A lag moves the successor's inflow, which is worth its volume in storage and moves the inflows after it."""
+    nodes = study.graph.nodes
+    constants = np.zeros((len(nodes), *nodes[0].lags.coefficients.shape))
+    for _ in range(MOST_LAPS if constants.size else 0):
+        before = constants.copy()
+        for node in reversed(nodes):
+            if node.successor is not None:
+                following, stage = nodes[node.successor], study.case.stages[node.successor]
+                later = following.discount * constants[following.index]
+                per_m3s = (HM3_PER_M3S_HOUR * storage[node.index] + stage.hydros.prices.inflow_slack) * stage.hours
+                constants[node.index] = np.abs(following.lags.coefficients) * (per_m3s + later[0])
+                constants[node.index, :-1] += later[1:]
+        if np.allclose(constants, before, rtol=1e-12, atol=0.0):
+            break
+    return constants.reshape(len(nodes), -1)

@@ -1,0 +1,53 @@
+"""`config.json` to the algorithm's plug-ins."""
+
+from typing import assert_never
+
+from cobre_engine.case import config as settings
+from cobre_engine.sddp import stopping
+from cobre_engine.sddp.formulation import MultiCut, SingleCut
+from cobre_engine.sddp.selection import Criterion, Domination, Level1, LimitedMemory, Selection
+from cobre_engine.sddp.training import Method
+
+
+def method_of(config: settings.Config) -> Method:
+    training, selection = config.training, _selection(config.training.cut_selection)
+    selects_by_state = selection is not None and isinstance(selection.criterion, Domination)
+    return Method(
+        passes=training.forward_passes,
+        formulation=MultiCut() if training.cut_formulation == "multi" else SingleCut(),
+        selection=selection,
+        keeps_states=config.exports.states or config.upper_bound_evaluation.enabled or selects_by_state,
+    )
+
+
+def stopping_of(config: settings.Config) -> stopping.Stopping:
+    rules = [_rule(rule, config.upper_bound_evaluation.enabled) for rule in config.training.stopping_rules]
+    return stopping.Stopping(rules, any if config.training.stopping_mode == "any" else all)
+
+
+def _selection(given: settings.CutSelection) -> Selection | None:
+    criteria: dict[str, Criterion] = {
+        "level1": Level1(given.threshold),
+        "lml1": LimitedMemory(given.threshold),
+        "domination": Domination(given.threshold),
+    }
+    selection = Selection(criteria[given.method], given.check_frequency, given.cut_activity_tolerance)
+    return selection if given.enabled else None
+
+
+def _rule(given: settings.StoppingRule, certified: bool) -> stopping.Rule:
+    match given:
+        case settings.IterationLimit():
+            return stopping.IterationLimit(given.limit)
+        case settings.TimeLimit():
+            return stopping.TimeLimit(given.seconds)
+        case settings.BoundStalling():
+            return stopping.BoundStalling(given.iterations, given.tolerance)
+        case settings.GapRule():
+            return stopping.Gap(given.tolerance, given.relative_tolerance, certified)
+        case settings.SimulationRule():
+            return stopping.SimulationAgreement(
+                given.replications, given.period, given.bound_window, given.distance_tol, given.bound_tol
+            )
+        case _:
+            assert_never(given)

@@ -1,0 +1,196 @@
+"""One run of a study, from the output folder's lock to its summary."""
+
+from contextlib import ExitStack
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from os import PathLike
+from pathlib import Path
+from threading import Event
+from time import perf_counter
+from typing import Literal, TypedDict, Unpack
+
+from cobre_engine.case.resolved import Case
+from cobre_engine.errors import CallError, CaseError, CobreError, Diagnostic, Kind, RunError
+from cobre_engine.events import EventCallback, Started, Terminated
+from cobre_engine.parallel.blas import one_blas_thread
+from cobre_engine.parallel.protocol import Workers
+from cobre_engine.parallel.threads import ThreadWorkers, available_cores
+from cobre_engine.sddp.stepping import Failure, NodeUnsolved
+from cobre_engine.sddp.training import milliseconds
+from cobre_engine.store.run import Machine, RunWriter
+from cobre_engine.store.snapshot import take_snapshot
+from cobre_engine.study.caveats import merged
+from cobre_engine.study.context import Run
+from cobre_engine.study.exports import export_stochastic
+from cobre_engine.study.setup import prepare
+from cobre_engine.study.simulation import simulate_policy
+from cobre_engine.study.training import SHUTDOWN, Training
+from cobre_engine.summaries import RunSummary, SimulationSummary, TrainingSummary
+from cobre_engine.version import __version__
+
+Folder = str | PathLike[str]
+
+
+class Options(TypedDict, total=False):
+    threads: int | None
+    solver: str
+    on_event: EventCallback | None
+    stop: Event | None
+
+
+def train(case: Case, output_dir: Folder | None = None, **options: Unpack[Options]) -> RunSummary:
+    """Train a policy and save it. The options are those of `run_study`."""
+    return run_study(case, output_dir, train=True, simulate=False, **options)
+
+
+def simulate(
+    case: Case, output_dir: Folder | None = None, *, policy_dir: Folder | None = None, **options: Unpack[Options]
+) -> RunSummary:
+    """Simulate a saved policy, by default the one in the output folder. The options are those of `run_study`."""
+    return run_study(case, output_dir, train=False, simulate=True, policy_dir=policy_dir, **options)
+
+
+def run_study(
+    case: Case,
+    output_dir: Folder | None = None,
+    *,
+    train: bool | None = None,
+    simulate: bool | None = None,
+    policy_dir: Folder | None = None,
+    threads: int | None = None,
+    solver: str = "auto",
+    on_event: EventCallback | None = None,
+    stop: Event | None = None,
+    workers: Workers | None = None,
+) -> RunSummary:
+    """Train and simulate, as `config.json` says unless `train` or `simulate` say otherwise.
+
+    The output folder is `output` in the case's by default. Setting `stop` ends the run with the status "partial",
+    after it has saved what it finished. Raises a `CobreError` on any failure.
+    """
+    phases = _phases(case, train, simulate, None if policy_dir is None else Path(policy_dir))
+    if threads is not None and threads < 1:
+        raise CallError.of(Kind.INVALID_ARGUMENT, f"`threads` is {threads}.", "Give 1 or more.", field="threads")
+    with ExitStack() as stack:
+        stack.enter_context(one_blas_thread())
+        workers = workers or stack.enter_context(ThreadWorkers(threads or available_cores()))
+        study = prepare(case)
+        chosen = study.solver(solver)
+        inputs = take_snapshot(case, study.scenarios.stages, study.state_variables, study.graph.initial_state)
+        folder = case.directory / "output" if output_dir is None else Path(output_dir)
+        output = RunWriter(
+            case, folder, inputs, Machine(solver=chosen.name, ranks=workers.ranks, threads=workers.threads)
+        )
+        run = Run(study, chosen, workers, output, on_event or (lambda _: None), stop or Event(), list(study.warnings))
+        return phases.execute(run)
+
+
+@dataclass
+class _Phases:
+    trains: bool
+    simulates: bool
+    policy_dir: Path | None
+    training: Training | None = None
+    simulation: SimulationSummary | None = None
+
+    def execute(self, run: Run) -> RunSummary:
+        started = perf_counter()
+        run.workers.on_first_rank(lambda: run.output.begin(train=self.trains, simulate=self.simulates))
+        status: Literal["completed", "partial", "failed"] = "failed"
+        errors: tuple[Diagnostic, ...] = ()
+        try:
+            run.emit(_started(run))
+            finished = self._solve(run)
+            status = "completed" if finished else "partial"
+        except CobreError as error:
+            errors = error.errors
+            raise type(error)(errors, merged(tuple(run.warnings), error.warnings)) from None
+        finally:
+            if run.workers.rank == 0:
+                run.output.end(status, tuple(run.warnings), errors)
+            run.emit(_terminated(status, self._trained, milliseconds(perf_counter() - started)))
+        return RunSummary(
+            output_directory=run.output.directory,
+            status="completed" if finished else "partial",
+            training=self._trained,
+            simulation=self.simulation,
+            warnings=merged(tuple(run.warnings)),
+        )
+
+    @property
+    def _trained(self) -> TrainingSummary | None:
+        return None if self.training is None else self.training.summary
+
+    def _solve(self, run: Run) -> bool:
+        """Whether all was done."""
+        try:
+            return self._train_and_simulate(run)
+        except NodeUnsolved as error:
+            raise _explained(run, error.failure) from None
+
+    def _train_and_simulate(self, run: Run) -> bool:
+        run.workers.on_first_rank(lambda: export_stochastic(run))
+        if self.trains:
+            self.training = Training(run)
+            policy = self.training.run()
+            if self._trained is None or self._trained.termination_reason == SHUTDOWN:
+                return False
+        else:
+            stored = run.output.load_policy("simulate", self.policy_dir)
+            run.warnings.extend(stored.warnings)
+            policy = stored.policy
+        if not self.simulates:
+            return True
+        self.simulation = simulate_policy(run, policy)
+        wanted = run.study.case.config.simulation.num_scenarios
+        return self.simulation is not None and self.simulation.scenarios == wanted
+
+
+def _phases(case: Case, train: bool | None, simulate: bool | None, policy_dir: Path | None) -> _Phases:
+    config = case.config
+    trains = config.training.enabled if train is None else train
+    simulates = config.simulation.enabled and config.simulation.num_scenarios > 0 if simulate is None else simulate
+    if simulates and config.simulation.num_scenarios == 0:
+        message, remedy = "There are no scenarios to simulate.", "Set `simulation.num_scenarios` to 1 or more."
+        raise CaseError.of(Kind.OUT_OF_RANGE, message, remedy, file="config.json", field="simulation.num_scenarios")
+    if not (trains or simulates):
+        message = "Training and simulation are both off, so there is nothing to run."
+        remedy = "Set `training.enabled` or `simulation.enabled` to true."
+        raise CaseError.of(Kind.INCOMPATIBLE_SETTINGS, message, remedy, file="config.json", field="training.enabled")
+    if trains and policy_dir is not None:
+        message = "`policy_dir` names a policy to simulate, but this run trains its own."
+        remedy = "Leave it out, or set `policy.path` and `policy.mode` to train on from that policy."
+        raise CallError.of(Kind.INVALID_ARGUMENT, message, remedy, field="policy_dir")
+    return _Phases(trains, simulates, policy_dir)
+
+
+def _explained(run: Run, failure: Failure) -> RunError:
+    from cobre_engine.study.failure import explain  # loads HiGHS, which a run on the kernel may not need
+
+    return RunError([run.workers.on_first_rank(lambda: explain(run.study, failure, run.output.directory))])
+
+
+def _started(run: Run) -> Started:
+    case = run.study.case
+    return Started(
+        case=str(case.directory),
+        stages=len(case.stages),
+        hydros=len(case.system.hydros),
+        thermals=len(case.system.thermals),
+        ranks=run.workers.ranks,
+        threads_per_rank=run.workers.threads,
+        timestamp=datetime.now(UTC).isoformat(timespec="seconds"),
+        cobre_version=__version__,
+    )
+
+
+def _terminated(status: str, training: TrainingSummary | None, total_time_ms: int) -> Terminated:
+    reason = "completed" if training is None else training.termination_reason
+    return Terminated(
+        reason={"partial": SHUTDOWN, "failed": "error"}.get(status, reason),
+        iterations=training.iterations if training else 0,
+        final_lb=training.final_lower_bound if training else None,
+        final_ub=training.final_upper_bound if training else None,
+        total_time_ms=total_time_ms,
+        total_cuts=training.total_cuts if training else 0,
+    )

@@ -1,0 +1,74 @@
+"""A case made ready to solve."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cobre_engine.case.resolved import Case
+from cobre_engine.errors import CallError, Diagnostic, Kind
+from cobre_engine.lp.choose import choose_solver
+from cobre_engine.lp.protocol import Solver
+from cobre_engine.model.problem import StageProblem, build_problem
+from cobre_engine.scenarios.build import Scenarios, build_scenarios
+from cobre_engine.scenarios.process import StageProcess
+from cobre_engine.sddp.graph import Graph, Node
+from cobre_engine.sddp.lags import Lags
+from cobre_engine.sddp.policy import StateVariable
+from cobre_engine.sddp.risk import RiskMeasure
+from cobre_engine.study.caveats import caveats
+
+SOLVERS = ("auto", "highs", "kernel")
+
+
+@dataclass(frozen=True)
+class Study:
+    case: Case
+    scenarios: Scenarios
+    problems: tuple[StageProblem, ...]
+    graph: Graph
+    warnings: tuple[Diagnostic, ...]
+
+    def solver(self, name: str) -> Solver:
+        if name not in SOLVERS:
+            message, remedy = f"There is no solver {name!r}.", f"Use one of {', '.join(SOLVERS)}."
+            raise CallError.of(Kind.INVALID_ARGUMENT, message, remedy, field="solver")
+        retries, nodes = self.case.config.training.solver, self.graph.nodes
+        return choose_solver(
+            name,
+            max(sum(node.program.matrix.shape) for node in nodes),
+            sum(len(nodes[index].openings) for index in self.graph.path),
+            retries.retry_max_attempts,
+            retries.retry_time_budget_seconds,
+        )
+
+    @property
+    def state_variables(self) -> tuple[StateVariable, ...]:
+        hydros = self.case.system.hydros
+        lags = range(1, len(self.scenarios.initial_lags_m3s) + 1)
+        kinds = [("storage", "hm3"), *((f"inflow_lag_{lag}", "m3s") for lag in lags)]
+        plants = list(zip(hydros.ids.tolist(), hydros.names, strict=True))
+        return tuple(StateVariable(kind, "hydro", id_, name, unit) for kind, unit in kinds for id_, name in plants)
+
+
+def prepare(case: Case) -> Study:
+    scenarios = build_scenarios(case)
+    stages = list(zip(case.stages, scenarios.stages, strict=True))
+    problems = tuple(build_problem(case, stage, process) for stage, process in stages)
+    nodes = [_node(case, index, problems[index], process) for index, process in enumerate(scenarios.stages)]
+    initial_state = np.concatenate((case.system.hydros.initial_storage_hm3, scenarios.initial_lags_m3s.ravel()))
+    graph = Graph(nodes, initial_state, case.max_horizon_length)
+    return Study(case, scenarios, problems, graph, caveats(case, scenarios))
+
+
+def _node(case: Case, index: int, problem: StageProblem, process: StageProcess) -> Node:
+    stage, treatment = problem.stage, case.negative_inflow
+    return Node(
+        index=index,
+        program=problem.program,
+        least_cost=problem.least_cost,
+        lags=Lags(process.lag_coefficients, treatment.truncates_inflow, treatment.truncates_lag),
+        openings=process.openings,
+        successor=stage.successor,
+        discount=stage.discount,
+        risk=RiskMeasure(stage.risk.weight, stage.risk.tail_share),
+    )

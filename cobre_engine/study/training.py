@@ -1,0 +1,172 @@
+"""The training phase: iterate until a rule or a signal ends it, and keep the policy whatever happens."""
+
+import resource
+import sys
+from collections.abc import Callable
+from dataclasses import replace
+from time import perf_counter
+
+import numpy as np
+
+from cobre_engine.errors import Diagnostic
+from cobre_engine.events import TrainingProgress
+from cobre_engine.sddp.policy import Iteration, Policy
+from cobre_engine.sddp.stepping import NodeUnsolved
+from cobre_engine.sddp.stopping import IterationLimit, SimulationAgreement, TimeLimit, half_interval, relative_gap
+from cobre_engine.sddp.training import Trainer, milliseconds
+from cobre_engine.study.audits import Certifier, Sampling
+from cobre_engine.study.context import Run
+from cobre_engine.study.exports import export_details
+from cobre_engine.study.method import method_of, stopping_of
+from cobre_engine.summaries import TrainingSummary
+
+SHUTDOWN = "shutdown"
+
+
+class Training:
+    def __init__(self, run: Run) -> None:
+        config, study = run.study.case.config, run.study
+        self._run, self._stopping, self._started = run, stopping_of(config), perf_counter()
+        start, bounds_hold = _starting_policy(run)
+        self._trainer = Trainer(
+            study.graph, study.scenarios.training, run.solver, run.workers, method_of(config), start
+        )
+        self._resumed_ms = sum(record.time_total_ms for record in self._trainer.history)
+        self._first = len(self._trainer.history)
+        if not bounds_hold:
+            self._trainer.proven_bound = -np.inf
+        self._audits: list[Callable[[Iteration], Iteration]] = [
+            Sampling(run, self._trainer, rule) for rule in self._stopping.rules if isinstance(rule, SimulationAgreement)
+        ]
+        self._certifier = None
+        if config.upper_bound_evaluation.enabled:
+            known = self._trainer.history[-1].certified_upper_bound if self._first and bounds_hold else None
+            self._certifier = Certifier(run, self._trainer, known)
+            self._audits.append(self._certifier)
+        self.summary: TrainingSummary | None = None
+
+    def run(self) -> Policy:
+        try:
+            reason = self._iterate()
+            if self._certifier is not None and reason != SHUTDOWN and all(map(len, self._trainer.visited)):
+                self._certifier.evaluate()
+        except NodeUnsolved:
+            self._finish("error")
+            raise
+        return self._finish(reason)
+
+    def _iterate(self) -> str:
+        run, trainer, history = self._run, self._trainer, self._trainer.history
+        while (reason := self._reason()) is None:
+            if run.should_stop() or (trace := trainer.iterate(run.should_stop)) is None:
+                return SHUTDOWN
+            for audit in self._audits:
+                started = perf_counter()
+                record = audit(history[-1])
+                history[-1] = replace(
+                    record, time_total_ms=record.time_total_ms + milliseconds(perf_counter() - started)
+                )
+            export_details(run, history[-1].number, trace)
+            if run.output.checkpoint_due(history[-1].number):
+                self._checkpoint()
+            run.emit(self._progress())
+        return reason
+
+    def _reason(self) -> str | None:
+        """Rank 0 decides, since the ranks' clocks differ."""
+        history, elapsed = self._trainer.history, perf_counter() - self._started
+        reason: str | None = self._run.workers.on_first_rank(lambda: self._stopping.reason(history, elapsed))
+        return reason
+
+    def _policy(self) -> Policy:
+        policy = self._trainer.policy()
+        return policy if self._certifier is None else self._certifier.with_vertices(policy)
+
+    def _checkpoint(self) -> None:
+        policy = self._policy()
+        self._run.workers.on_first_rank(lambda: self._run.output.checkpoint(policy))
+
+    def _finish(self, reason: str) -> Policy:
+        run, policy = self._run, self._policy()
+        if policy.history:
+            self.summary = summary = self._summary(reason)
+            run.workers.on_first_rank(lambda: run.output.finish_training(policy, summary, tuple(run.warnings)))
+        return policy
+
+    def _summary(self, reason: str) -> TrainingSummary:
+        history = self._trainer.history
+        last = history[-1]
+        return TrainingSummary(
+            iterations=last.number,
+            final_lower_bound=last.lower_bound,
+            final_upper_bound=last.upper_bound_mean,
+            final_gap=relative_gap(last.lower_bound, last.upper_bound_mean),
+            termination_reason=reason,
+            total_cuts=self._trainer.total_cuts,
+            lp_solves=sum(record.lp_solves for record in history),
+            wall_time_ms=self._wall_time_ms(),
+            certified_upper_bound=None if self._certifier is None else self._certifier.best,
+            solver=self._run.solver.name,
+            lp_fallbacks=sum(record.lp_fallbacks for record in history),
+        )
+
+    def _wall_time_ms(self) -> int:
+        return self._resumed_ms + milliseconds(perf_counter() - self._started)
+
+    def _progress(self) -> TrainingProgress:
+        last, rules = self._trainer.history[-1], self._stopping.rules
+        limit = min(rule.limit for rule in rules if isinstance(rule, IterationLimit))
+        elapsed = perf_counter() - self._started
+        left = [elapsed / (len(self._trainer.history) - self._first) * (limit - last.number)]
+        left += [rule.seconds - elapsed for rule in rules if isinstance(rule, TimeLimit)]
+        return TrainingProgress(
+            iteration=last.number,
+            lower_bound=last.lower_bound,
+            upper_bound=last.upper_bound_mean,
+            upper_bound_std=last.upper_bound_std,
+            ci_95=half_interval(last.upper_bound_std, last.forward_passes),
+            gap=relative_gap(last.lower_bound, last.upper_bound_mean),
+            wall_time_ms=self._wall_time_ms(),
+            iteration_time_ms=last.time_total_ms,
+            certified_upper_bound=last.certified_upper_bound,
+            iteration_limit=limit,
+            time_left_ms=milliseconds(max(0.0, min(left) if self._stopping.combine is any else max(left))),
+            forward_time_ms=last.time_forward_ms,
+            backward_time_ms=last.time_backward_ms,
+            communication_time_ms=last.time_communication_ms,
+            total_cuts=self._trainer.total_cuts,
+            active_cuts=last.cuts_active,
+            lp_solves=last.lp_solves,
+            peak_memory_mb=_peak_memory_mb(),
+        )
+
+
+def _starting_policy(run: Run) -> tuple[Policy | None, bool]:
+    """The policy to go on from, and whether the bounds in its history are still bounds of this case."""
+    mode = run.study.case.config.policy.mode
+    if mode == "fresh":
+        return None, False
+    stored = run.output.load_policy(mode)
+    run.warnings.extend(stored.warnings)
+    if mode == "warm_start" or not stored.policy.history:
+        return _as_new(stored.policy), False
+    moved = stored.inputs is not None and not np.array_equal(stored.inputs.initial_state, run.study.graph.initial_state)
+    if moved:
+        message = "The initial state has changed, so the bounds of the earlier iterations are those of another start."
+        run.warnings.append(Diagnostic("NewInitialState", message, 'Use `policy.mode` "warm_start" to count anew.'))
+    return stored.policy, not moved and not any(found.kind == "BoundNotProven" for found in stored.warnings)
+
+
+def _as_new(policy: Policy) -> Policy:
+    """A warm start counts iterations from 1 again, so its cuts date from iteration 0."""
+    nodes = []
+    for node in policy.nodes:
+        zeros = np.zeros(len(node.cuts), dtype=np.int64)
+        cuts = replace(node.cuts, iteration=zeros, last_binding_iteration=zeros)
+        nodes.append(replace(node, cuts=cuts, bases=None, vertices=None))
+    return Policy(nodes=tuple(nodes), history=())
+
+
+def _peak_memory_mb() -> float:
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return round(peak / (2**20 if sys.platform == "darwin" else 2**10), 1)
