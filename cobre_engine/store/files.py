@@ -1,0 +1,86 @@
+"""Writing files so that a reader sees the old one or the whole new one, and naming the file when that fails."""
+
+import errno
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import orjson
+
+from cobre_engine.errors import Kind, RunError
+
+_OUT_OF_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Turn a failure of the file system into `WriteFailed`."""
+    try:
+        yield
+    except OSError as error:
+        reason = os.strerror(error.errno) if error.errno else str(error)
+        remedy = "Free some space" if error.errno in _OUT_OF_SPACE else "Check that it can be written"
+        raise RunError.of(
+            Kind.WRITE_FAILED,
+            f"Could not write {path}: {reason}.",
+            f"{remedy}, or choose another folder. A policy that was saved before is still whole.",
+            file=str(path),
+        ) from error
+
+
+def replace_file(path: Path, content: bytes, *, durable: bool = False) -> None:
+    """Replace `path` in one step. `durable` also waits for the disk, so that a power cut cannot undo it."""
+    draft = path.with_name(f".{path.name}.tmp")
+    with writing(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            draft.unlink(missing_ok=True)
+            with draft.open("xb") as file:
+                file.write(content)
+                file.flush()
+                if durable:
+                    os.fsync(file.fileno())
+            draft.replace(path)
+        except OSError:
+            with suppress(OSError):
+                draft.unlink()
+            raise
+        if durable:
+            sync_directory(path.parent)
+
+
+def sync_directory(directory: Path) -> None:
+    with suppress(OSError):  # some network file systems cannot, and need not
+        descriptor = os.open(directory, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+def remove_files(paths: Iterable[Path], *, root: Path) -> None:
+    """Delete the files, and the folders under `root` that this leaves empty."""
+    folders: set[Path] = set()
+    for path in paths:
+        with writing(path):
+            path.unlink(missing_ok=True)
+        folders.update(root / parent for parent in path.relative_to(root).parents[:-1])
+    for folder in sorted(folders, reverse=True):
+        with suppress(OSError):
+            folder.rmdir()
+
+
+def json_bytes(document: Any) -> bytes:
+    options = orjson.OPT_INDENT_2 | orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_NON_STR_KEYS | orjson.OPT_APPEND_NEWLINE
+    return orjson.dumps(document, default=str, option=options)
+
+
+def new_id() -> str:
+    return os.urandom(8).hex()
+
+
+def timestamp() -> str:
+    return datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")

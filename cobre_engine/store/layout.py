@@ -1,0 +1,56 @@
+"""Where a run's files go."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Self
+
+if TYPE_CHECKING:
+    from cobre_engine.case.resolved import Case
+
+RUN_RECORD = "run.json"
+TRAINING_RECORD = "training/metadata.json"
+TRAINING_INPUTS = "training/inputs.parquet"
+CONVERGENCE = "training/convergence.parquet"
+SIMULATION_RECORD = "simulation/metadata.json"
+SIMULATION_INPUTS = "simulation/inputs.parquet"
+SCENARIO_COSTS = "simulation/scenario_costs.parquet"
+TABLES_OWNER = "_run_id"  # beside the tables: the run that wrote them
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Every folder that a run writes to, with links resolved."""
+
+    output: Path
+    policy: Path
+    tables: Path
+
+    @classmethod
+    def of(cls, case: "Case", output_dir: str | os.PathLike[str] | None = None) -> Self:
+        output = real_path(case.directory / "output" if output_dir is None else output_dir)
+        tables = case.config.simulation.output_path or "simulation"
+        return cls(output, real_path(output / case.config.policy.path), real_path(output / tables))
+
+    def reference(self, folder: Path) -> str:
+        """How a record names `folder`: by a relative path where it can, so that the output folder may move."""
+        return (folder.relative_to(self.output) if folder.is_relative_to(self.output) else folder).as_posix()
+
+
+def real_path(path: str | os.PathLike[str]) -> Path:
+    return Path(os.path.realpath(path))  # `Path.resolve` raises on a loop of links
+
+
+def scenario_file(table: str, scenario_id: int) -> str:
+    return f"{table}/scenario_id={scenario_id:04d}/data.parquet"
+
+
+def batch_file(table: str, first_scenario_id: int) -> str:
+    return f"{table}/batch_{first_scenario_id:06d}.parquet"
+
+
+def tables_owner(directory: Path) -> str | None:
+    try:
+        return (directory / TABLES_OWNER).read_text()
+    except (OSError, ValueError):
+        return None
