@@ -7,23 +7,33 @@ from cobre_engine.lp.scaling import ScaledProgram, power_of_two
 
 
 class Cuts:
-    """Cut c is the row `weight[c]·x[target[c]] - gradient[c]·(forms·x) >= cut_rhs[c] / unit[c]`."""
+    """Cut c is the row `weight[c]·x[target[c]] - gradient[c]·(forms·x) >= scale[c]·cut_rhs[c]`.
+
+    The arrays have room to spare beyond `count`, and are replaced only when that runs out.
+    """
 
     def __init__(self, program: ScaledProgram) -> None:
         self._column_unit = program.column_unit
+        self.count = 0
         self.gradient: Floats = np.zeros((0, program.forms.shape[0]))
         self.target: Ints = np.zeros(0, np.int64)
         self.weight: Floats = np.zeros(0)
-        self.unit: Floats = np.zeros(0)
-
-    def __len__(self) -> int:
-        return len(self.target)
+        self.scale: Floats = np.zeros(0)
 
     def add(self, gradients: Floats, targets: Ints) -> None:
+        new = slice(self.count, self.count + len(targets))
+        if new.stop > len(self.target):
+            self._grow(new.stop + new.stop // 2 + 8)
         target_unit = self._column_unit[targets]
         steepness = np.abs(gradients).max(axis=1, initial=0.0) / target_unit
-        unit = target_unit * power_of_two(np.sqrt(np.maximum(steepness, 1.0)))
-        self.gradient = np.concatenate([self.gradient, gradients / unit[:, None]])
-        self.target = np.concatenate([self.target, targets])
-        self.weight = np.concatenate([self.weight, target_unit / unit])
-        self.unit = np.concatenate([self.unit, unit])
+        self.weight[new] = weight = power_of_two(1 / np.sqrt(np.maximum(steepness, 1.0)))
+        self.scale[new] = scale = weight / target_unit
+        self.gradient[new] = gradients * scale[:, None]
+        self.target[new] = targets
+        self.count = new.stop
+
+    def _grow(self, capacity: int) -> None:
+        self.gradient, self.target, self.weight, self.scale = (
+            np.concatenate([old, np.zeros((capacity - len(old), *old.shape[1:]), old.dtype)])
+            for old in (self.gradient, self.target, self.weight, self.scale)
+        )

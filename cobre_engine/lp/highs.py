@@ -10,7 +10,7 @@ from cobre_engine.lp import basis
 from cobre_engine.lp.cuts import Cuts
 from cobre_engine.lp.highs_model import Answer, Failure, HighsModel, Options
 from cobre_engine.lp.instance import Constraints, RowBounds
-from cobre_engine.lp.protocol import LinearProgram, Solutions, Unsolved
+from cobre_engine.lp.protocol import LinearProgram, Solutions, Unsolved, blank_solutions
 from cobre_engine.lp.scaling import ScaledProgram, scale
 
 _TIGHT: Options = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
@@ -49,7 +49,7 @@ class HighsProgram:
         self._constraints = Constraints(self._program, self._cuts)
 
     def solve(self, parameters: Floats, cut_rhs: Floats, bases: Bytes, *, full: bool = False) -> Solutions:
-        solutions = self._blank_solutions(parameters.shape[:2], full)
+        solutions = blank_solutions(self._program, self._cuts.count, len(parameters), parameters.shape[1], full)
         for unit in range(len(parameters) if parameters.shape[1] else 0):
             self._solve_unit(unit, parameters[unit], cut_rhs[unit], bases[unit], solutions)
         return solutions
@@ -122,24 +122,10 @@ class HighsProgram:
         solutions.forms[where] = program.forms @ answer.columns
         solutions.watched[where] = columns[self._watched_column]
         solutions.parameter_gradient[where] = program.parameter_cost - self._parameter_transposed @ row_duals
-        solutions.cut_duals[where] = cut_duals / self._cuts.unit
+        solutions.cut_duals[where] = cut_duals * self._constraints.cut_scale
         if solutions.columns is not None and solutions.row_duals is not None:
             solutions.columns[where] = columns
             solutions.row_duals[where] = row_duals / program.row_unit
-
-    def _blank_solutions(self, shape: tuple[int, ...], full: bool) -> Solutions:
-        program = self._program
-        return Solutions(
-            objective=np.empty(shape),
-            forms=np.empty((*shape, program.forms.shape[0])),
-            watched=np.empty(shape),
-            parameter_gradient=np.empty((*shape, len(program.parameter_cost))),
-            cut_duals=np.empty((*shape, len(self._cuts))),
-            columns=np.empty((*shape, len(program.cost))) if full else None,
-            row_duals=np.empty((*shape, len(program.row_lower))) if full else None,
-            fallbacks=np.zeros(shape[0], np.int64),
-            pivots=np.zeros(shape[0], np.int64),
-        )
 
 
 NEWEST_CUTS = 10  # of the cuts that a basis has not seen, so many start in the model

@@ -88,7 +88,11 @@ class HighsModel:
             if not len(missing):
                 return self._checked(bounds, columns, solution.row_dual)
             self._add_rows(missing, bounds)
-        return failure
+        left_out = np.setdiff1d(np.arange(len(bounds.lower)), self._rows)
+        if failure.infeasible or not len(left_out):
+            return failure
+        self._add_rows(left_out, bounds)  # without them the program may be unbounded
+        return self.solve(bounds)
 
     def _run(self) -> Failure | None:
         self.highs.run()

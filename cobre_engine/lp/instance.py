@@ -23,9 +23,9 @@ class Constraints:
     """The rows and then the cuts of a program, as one matrix."""
 
     def __init__(self, program: ScaledProgram, cuts: Cuts) -> None:
-        self.program, self.cuts = program, cuts
+        self.program, self.cut_scale = program, cuts.scale[: cuts.count]
         self.row_count = len(program.row_lower)
-        self.lazy = np.concatenate([program.lazy, np.ones(len(cuts), bool)])
+        self.lazy = np.concatenate([program.lazy, np.ones(cuts.count, bool)])
         self.matrix = vstack([program.matrix, _cut_matrix(program, cuts)], format="csr")
         self._transposed = self.matrix.T
         self._sizes = csr_array((np.abs(self.matrix.data), self.matrix.indices, self.matrix.indptr), self.matrix.shape)
@@ -34,8 +34,8 @@ class Constraints:
     def bounds(self, parameters: Floats, cut_rhs: Floats) -> RowBounds:
         shift = self.program.parameter_matrix @ parameters
         return RowBounds(
-            np.concatenate([self.program.row_lower - shift, cut_rhs / self.cuts.unit]),
-            np.concatenate([self.program.row_upper - shift, np.full(len(self.cuts), np.inf)]),
+            np.concatenate([self.program.row_lower - shift, cut_rhs * self.cut_scale]),
+            np.concatenate([self.program.row_upper - shift, np.full(len(cut_rhs), np.inf)]),
         )
 
     def entries(self, rows: Ints) -> tuple[Ints, Ints, Floats]:
@@ -73,5 +73,6 @@ class Constraints:
 
 
 def _cut_matrix(program: ScaledProgram, cuts: Cuts) -> csr_array:
-    targets = csr_array((cuts.weight, cuts.target, np.arange(len(cuts) + 1)), shape=(len(cuts), len(program.cost)))
-    return targets - csr_array(cuts.gradient) @ program.forms
+    count = cuts.count
+    targets = (cuts.weight[:count], cuts.target[:count], np.arange(count + 1))
+    return csr_array(targets, shape=(count, len(program.cost))) - csr_array(cuts.gradient[:count]) @ program.forms

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Protocol
 
+import numpy as np
 from scipy.sparse import csr_array
 
 from cobre_engine.arrays import Bools, Bytes, Floats, Ints
@@ -45,6 +46,21 @@ class Solutions:
     row_duals: Floats | None  # [..., row]; on request: the objective's gradient as both bounds of a row rise
     fallbacks: Ints  # [unit]; solves that a second solver had to repeat
     pivots: Ints  # [unit]
+
+
+def blank_solutions(program: LinearProgram, cuts: int, units: int, solves: int, full: bool) -> Solutions:
+    """Room for a solver to write its answers in."""
+    return Solutions(
+        objective=np.empty((units, solves)),
+        forms=np.empty((units, solves, program.forms.shape[0])),
+        watched=np.empty((units, solves)),
+        parameter_gradient=np.empty((units, solves, len(program.parameter_cost))),
+        cut_duals=np.empty((units, solves, cuts)),
+        columns=np.empty((units, solves, len(program.cost))) if full else None,
+        row_duals=np.empty((units, solves, len(program.row_lower))) if full else None,
+        fallbacks=np.zeros(units, np.int64),
+        pivots=np.zeros(units, np.int64),
+    )
 
 
 class Unsolved(Exception):

@@ -1,0 +1,19 @@
+"""A bounded dual simplex for programs that are re-solved with moving bounds.
+
+The algorithm, from the bottom up. It is plain Python over the records of `state`, so tests can run each part as it is:
+
+    sparse       sparse matrices, vectors and triangular solves
+    lu           the factors of a basis, and their updates
+    products     products with the rows and cuts
+    working_set  which rows take part, and the basis over them
+    solution     primal and dual values for a basis
+    ratio_test   the entering variable
+    pivot        one simplex iteration
+    certificate  the proof that an answer is optimal
+    simplex      one solve
+    order        the order of a unit's solves
+    batch        units of solves: the entry point
+
+Around it, `compiler` turns that code into machine code with numba, `machine_code` caches and loads the result,
+`records` lays the data out for it, and `solver` offers it under the solver protocol.
+"""

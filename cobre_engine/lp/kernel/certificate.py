@@ -1,0 +1,94 @@
+"""The proof that an answer is optimal: primal and dual residuals and the duality gap, over all rows and cuts.
+
+It reads the columns' values, the duals, and the activities and reduced costs that `products` made from those and the
+unfactored data. It reads neither the factors nor the statuses of columns. Every test is written so that NaN fails it.
+"""
+
+import math
+
+from cobre_engine.lp import tolerances
+from cobre_engine.lp.kernel.products import cut_entry
+from cobre_engine.lp.kernel.records import compiled
+from cobre_engine.lp.kernel.sparse import size_of_dot
+from cobre_engine.lp.kernel.state import NOWHERE, Program, Workspace
+
+
+@compiled
+def is_optimal(lp: Program, w: Workspace) -> bool:
+    if not _is_feasible(lp, w):
+        return False
+    total_cost = 0.0
+    for column in range(lp.columns):
+        total_cost += abs(lp.cost[column] * w.value[column])
+    gap = _gap_of_columns(lp, w) + _gap_of_constraints(lp, w)
+    return gap <= tolerances.GAP_FLOOR + tolerances.GAP * total_cost < math.inf
+
+
+@compiled
+def _is_within(value: float, lower: float, upper: float, size: float) -> bool:
+    allowed = tolerances.PRIMAL + tolerances.ROUNDING * size
+    return (lower - value <= allowed) & (value - upper <= allowed)
+
+
+@compiled
+def _is_feasible(lp: Program, w: Workspace) -> bool:
+    faults = doubts = 0
+    for column in range(lp.columns):
+        faults += not _is_within(w.value[column], w.lower[column], w.upper[column], abs(w.value[column]))
+    lower, upper = w.lower[lp.columns :], w.upper[lp.columns :]
+    for i in range(lp.rows + lp.cuts):
+        doubts += not _is_within(w.activity[i], lower[i], upper[i], abs(w.activity[i]))
+    for i in range(lp.rows + lp.cuts if doubts else 0):
+        faults += not _is_within(w.activity[i], lower[i], upper[i], _size_of_activity(lp, w, i))
+    return faults == 0
+
+
+@compiled
+def _gap_of_columns(lp: Program, w: Workspace) -> float:
+    """Infinite if a reduced cost points to a bound that does not exist, which is a dual residual."""
+    gap = 0.0
+    for column in range(lp.columns):
+        price = w.price[column]
+        distance = abs(w.value[column] - (w.lower[column] if price > 0.0 else w.upper[column]))
+        doubtful = (not abs(price) <= tolerances.DUAL) & (distance != 0.0)
+        if doubtful and not abs(price) <= tolerances.DUAL + tolerances.ROUNDING * _size_of_price(lp, w, column):
+            gap += abs(price) * distance
+    return gap
+
+
+@compiled
+def _gap_of_constraints(lp: Program, w: Workspace) -> float:
+    """Only the constraints in use have duals."""
+    gap = 0.0
+    for k in range(w.used_count):
+        constraint = w.used[k]
+        logical, activity = lp.columns + constraint, w.activity[constraint]
+        dual = w.price[logical]
+        distance = abs(activity - (w.lower[logical] if dual > 0.0 else w.upper[logical]))
+        if not abs(dual) <= tolerances.DUAL:
+            gap += abs(dual) * max(distance - tolerances.ROUNDING * abs(activity), 0.0)
+    return gap
+
+
+@compiled
+def _size_of_activity(lp: Program, w: Workspace, constraint: int) -> float:
+    if constraint < lp.rows:
+        return size_of_dot(lp.by_row, constraint, w.value)
+    cut = constraint - lp.rows
+    size: float = abs(lp.cut_weight[cut] * w.value[lp.cut_target[cut]])
+    for form in range(lp.forms):
+        size += abs(lp.cut_gradient[cut * lp.forms + form] * w.form_value[form])
+    return size
+
+
+@compiled
+def _size_of_price(lp: Program, w: Workspace, column: int) -> float:
+    size: float = abs(lp.cost[column])
+    for entry in range(lp.by_column.start[column], lp.by_column.start[column + 1]):
+        row = lp.by_column.index[entry]
+        if w.constraint_place[row] != NOWHERE:
+            size += abs(lp.by_column.value[entry] * w.price[lp.columns + row])
+    for k in range(w.used_cut_count):
+        cut = w.used_cuts[k]
+        size += abs(cut_entry(lp, cut, column) * w.price[lp.columns + lp.rows + cut])
+    return size

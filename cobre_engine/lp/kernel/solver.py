@@ -1,0 +1,172 @@
+"""The kernel under the solver protocol. HiGHS repeats any solve that the kernel cannot certify."""
+
+import ctypes
+import threading
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from cobre_engine.arrays import Bytes, Floats, Ints
+from cobre_engine.lp.cuts import Cuts
+from cobre_engine.lp.kernel import machine_code, state
+from cobre_engine.lp.kernel.records import Indices, Packed
+from cobre_engine.lp.protocol import LinearProgram, Solutions, blank_solutions
+from cobre_engine.lp.scaling import ScaledProgram, scale
+
+_NOTHING = np.zeros(0)
+
+
+@dataclass(frozen=True)
+class KernelSolver:
+    retry_max_attempts: int = 5
+    retry_time_budget_seconds: float = 30.0
+
+    @property
+    def name(self) -> str:
+        return "kernel"
+
+    def load(self, program: LinearProgram, watched_column: int) -> "KernelProgram":
+        return KernelProgram(self, scale(program), watched_column)
+
+
+class KernelProgram:
+    def __init__(self, solver: KernelSolver, program: ScaledProgram, watched_column: int) -> None:
+        self._solver, self._program = solver, program
+        self._cuts = Cuts(program)
+        self.data = _lay_out(program, watched_column)
+        self._packed = Packed(self.data)
+        self.add_cuts(np.zeros((0, self.data.forms)), np.zeros(0, np.int64))
+
+    def add_cuts(self, gradients: Floats, targets: Ints) -> None:
+        cuts, data = self._cuts, self.data
+        cuts.add(gradients, targets)
+        if data.cut_target is not cuts.target:
+            data.cut_capacity, data.cut_target = len(cuts.target), cuts.target
+            data.cut_weight, data.cut_scale = cuts.weight, cuts.scale
+            data.cut_gradient, data.cut_gradient_by_form = cuts.gradient.ravel(), cuts.gradient.T.flatten()
+            self._packed = Packed(data)
+        by_form, new = data.cut_gradient_by_form.reshape(data.forms, data.cut_capacity), slice(data.cuts, cuts.count)
+        by_form[:, new] = cuts.gradient[new].T
+        data.in_cuts[targets] = 1
+        self._packed.update("cuts", cuts.count)
+        self._packed.update("entry_limit", state.entry_limit(_places(data)))
+
+    def solve(self, parameters: Floats, cut_rhs: Floats, bases: Bytes, *, full: bool = False) -> Solutions:
+        data, (units, solves) = self.data, parameters.shape[:2]
+        variables = data.columns + data.rows + data.cuts
+        if parameters.shape[2] != data.parameters or cut_rhs.shape != (units, solves, data.cuts):
+            raise ValueError("the parameters or the cuts' right-hand sides do not fit the program")
+        if bases.dtype != np.uint8 or len(bases) != units or bases.shape[1] < variables:
+            raise ValueError("the bases do not fit the program")
+        found = blank_solutions(self._program, data.cuts, units, solves, full)
+        statuses = np.ascontiguousarray(bases)
+        batch = state.Batch(
+            units,
+            solves,
+            bases.shape[1],
+            int(full),
+            np.ascontiguousarray(parameters, float).ravel(),
+            np.ascontiguousarray(cut_rhs, float).ravel(),
+            statuses.ravel(),
+            found.objective.ravel(),
+            found.forms.ravel(),
+            found.watched.ravel(),
+            found.parameter_gradient.ravel(),
+            found.cut_duals.ravel(),
+            _NOTHING if found.columns is None else found.columns.ravel(),
+            _NOTHING if found.row_duals is None else found.row_duals.ravel(),
+            found.fallbacks,
+            found.pivots,
+        )
+        failures = self._run(batch)
+        if statuses is not bases:
+            bases[:] = statuses
+        if failures:
+            self._fall_back(parameters, cut_rhs, bases[:, :variables], found)
+        return found
+
+    def _run(self, batch: state.Batch) -> int:
+        failures, exception, packed = ctypes.c_int64(), ctypes.c_void_p(), Packed(batch)
+        workspace = _WORKSPACE.fitting(self.data, batch.solves)
+        if machine_code.entry_point()(
+            ctypes.byref(failures), ctypes.byref(exception), self._packed.address, workspace.address, packed.address
+        ):
+            raise RuntimeError("the kernel raised an exception")
+        return failures.value
+
+    def _fall_back(self, parameters: Floats, cut_rhs: Floats, bases: Bytes, found: Solutions) -> None:
+        from cobre_engine.lp.highs import HighsProgram, HighsSolver
+
+        solver = HighsSolver(self._solver.retry_max_attempts, self._solver.retry_time_budget_seconds)
+        highs = HighsProgram(solver, self._program, self._cuts, self.data.watched)
+        for unit, solve in np.argwhere(np.isnan(found.objective)).tolist():
+            bases[unit] = highs.repeat((unit, solve), parameters[unit, solve], cut_rhs[unit, solve], found)
+
+
+class _ThreadWorkspace(threading.local):
+    """One workspace a thread, for all programs: it stays in the processor's cache from one stage to the next."""
+
+    sizes = (0, 0, 0, 0, 0)
+    packed: Packed
+
+    def fitting(self, data: state.Program, solves: int) -> Packed:
+        needed = (data.columns + data.rows + data.cuts, _places(data), data.forms, data.parameters, solves)
+        if any(need > size for need, size in zip(needed, self.sizes, strict=True)):
+            self.sizes = tuple(
+                size if need <= size else need + need // 2 for need, size in zip(needed, self.sizes, strict=True)
+            )
+            self.packed = Packed(state.new_workspace(*self.sizes))
+        return self.packed
+
+
+_WORKSPACE = _ThreadWorkspace()
+
+
+def _places(data: state.Program) -> int:
+    return data.columns + data.rows + data.cuts + state.MAX_UPDATES + 2
+
+
+def _lay_out(program: ScaledProgram, watched_column: int) -> state.Program:
+    rows, columns = program.matrix.shape
+    return state.Program(
+        columns=columns,
+        rows=rows,
+        forms=program.forms.shape[0],
+        parameters=len(program.parameter_cost),
+        watched=range(columns)[watched_column],
+        cost=program.cost,
+        lower=np.concatenate([program.lower, program.row_lower]),
+        upper=np.concatenate([program.upper, program.row_upper]),
+        lazy=program.lazy.astype(np.uint8),
+        family=_families(program.matrix),
+        in_cuts=np.isin(np.arange(columns), program.forms.indices).astype(np.uint8),
+        by_row=_lines(program.matrix),
+        by_column=_lines(program.matrix.tocsc()),
+        forms_by_form=_lines(program.forms),
+        forms_by_column=_lines(program.forms.tocsc()),
+        by_parameter=_lines(program.parameter_matrix.tocsc()),
+        parameter_cost=np.array(program.parameter_cost, float),
+        constant=float(program.constant),
+        cost_unit=program.cost_unit,
+        column_unit=program.column_unit,
+        row_unit=program.row_unit,
+        cuts=0,
+        entry_limit=0,
+        cut_capacity=0,
+        cut_gradient=_NOTHING,
+        cut_gradient_by_form=_NOTHING,
+        cut_target=np.zeros(0, np.int64),
+        cut_weight=_NOTHING,
+        cut_scale=_NOTHING,
+    )
+
+
+def _lines(matrix: csr_array) -> state.Sparse:
+    return state.Sparse(matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data.astype(float))
+
+
+def _families(matrix: csr_array) -> Indices:
+    first: dict[bytes, int] = {}
+    patterns = np.split(matrix.indices, matrix.indptr[1:-1])
+    return np.array([first.setdefault(columns.tobytes(), row) for row, columns in enumerate(patterns)], np.int32)

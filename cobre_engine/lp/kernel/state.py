@@ -1,0 +1,284 @@
+"""The kernel's data.
+
+A *constraint* is a row or a cut, rows first. Each has a *logical* variable that equals its activity and carries its
+bounds. A *variable* is a column or a logical, columns first: the order of a stored basis.
+A *place* is an index into the factors. Each constraint in use has one, and so has each basic variable.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cobre_engine.arrays import Bytes, Floats, Ints
+from cobre_engine.lp.kernel.records import Indices
+
+NOWHERE = 0  # the place of whatever has none. Values written there are ignored, which spares loops a test
+NONE = -1
+MAX_UPDATES = 200  # places that can be appended to the factors
+COUNT_BUCKETS = 8
+
+
+@dataclass
+class Sparse:
+    """Line i (a row or a column) has the entries from `start[i]` up to `start[i + 1]`."""
+
+    start: Indices
+    index: Indices
+    value: Floats
+
+
+@dataclass
+class Vector:
+    """Dense values, with a list of those that are not zero. All zero between uses."""
+
+    value: Floats
+    index: Indices
+    count: int
+
+
+@dataclass
+class Program:
+    """A scaled program without its cuts. Read-only, and shared between threads."""
+
+    columns: int
+    rows: int
+    forms: int
+    parameters: int
+    watched: int
+    cost: Floats
+    lower: Floats  # [column, then row]
+    upper: Floats
+    lazy: Bytes
+    family: Indices  # [row]; the first row with the same columns
+    in_cuts: Bytes  # [column]; it is in a form, or the target of a cut
+    by_row: Sparse
+    by_column: Sparse
+    forms_by_form: Sparse
+    forms_by_column: Sparse
+    by_parameter: Sparse
+    parameter_cost: Floats
+    constant: float
+    cost_unit: float
+    column_unit: Floats
+    row_unit: Floats
+    # The cuts, as in `lp.cuts.Cuts`.
+    cuts: int
+    entry_limit: int  # of the factors: from this program, not from a workspace that earlier calls have grown
+    cut_capacity: int
+    cut_gradient: Floats  # [cut, form]
+    cut_gradient_by_form: Floats  # [form, cut capacity]
+    cut_target: Ints
+    cut_weight: Floats
+    cut_scale: Floats
+
+
+@dataclass
+class Batch:
+    """The arguments and results of `LoadedProgram.solve`."""
+
+    units: int
+    solves: int
+    basis_width: int
+    full: int
+    parameters: Floats
+    cut_rhs: Floats
+    bases: Bytes
+    objective: Floats
+    forms: Floats
+    watched: Floats
+    parameter_gradient: Floats
+    cut_duals: Floats
+    columns: Floats
+    row_duals: Floats
+    fallbacks: Ints
+    pivots: Ints
+
+
+@dataclass
+class Triangle:
+    """A triangular factor by places: the rows of L, or the columns of U. A line's entries lie before its own place."""
+
+    lines: Sparse
+    crossed: Sparse  # the transpose of the lines that the last factorisation made
+    inverse_diagonal: Floats  # zero at a place that has been given up
+
+
+@dataclass
+class Factors:
+    lower: Triangle
+    upper: Triangle
+    factored: int  # places from the last factorisation, `NOWHERE` included
+    size: int  # with those appended since
+    entry_limit: int
+    spike: Vector  # the last entering column after L
+    multipliers: Vector  # the last leaving row after U
+
+
+@dataclass
+class Elimination:
+    """Scratch for one factorisation. Rows and columns are those of the basis matrix."""
+
+    by_column: Sparse
+    by_row: Sparse
+    row_count: Indices  # entries in columns that have no pivot yet
+    column_count: Indices
+    row_place: Indices
+    column_place: Indices
+    row_at: Indices
+    column_at: Indices
+    waiting: Indices  # [count bucket, row]
+    waiting_count: Indices
+    pending: Ints  # 32 bits a word: the places that the row in hand still has to be reduced by
+    seen: Bytes
+    row: Vector
+
+
+@dataclass
+class Candidates:
+    """Variables that may enter the basis."""
+
+    variable: Indices
+    rate: Floats  # how fast a dual step uses up `room`
+    room: Floats  # the reduced cost, positive on its feasible side
+    flipped: Indices
+    flips: int
+
+
+@dataclass
+class Workspace:
+    """All that one thread changes. Nothing in it outlasts a unit."""
+
+    # [variable]
+    status: Bytes
+    lower: Floats
+    upper: Floats
+    value: Floats  # of a basic variable, only after `measure`
+    price: Floats  # reduced cost; a logical's is its constraint's dual
+    direction: Floats  # +1 or -1 where a nonbasic variable may move that way, else 0
+    place: Indices
+    kept_weight: Floats
+    # [constraint]
+    activity: Floats
+    constraint_place: Indices
+    last_binding: Indices  # the number of factorisations made when it last bound or came into use
+    # [place]
+    variable_at: Indices
+    constraint_at: Indices
+    basic_value: Floats
+    basic_lower: Floats
+    basic_upper: Floats
+    weight: Floats  # squared norm of the row of the basis inverse
+    merit: Floats  # squared infeasibility over weight
+    # Lists.
+    used: Indices
+    used_count: int
+    used_cuts: Indices
+    used_cut_count: int
+    basics: Indices
+    violated: Indices
+    worst_of_family: Indices
+    form_value: Floats
+    form_price: Floats
+    visit_order: Indices
+    parameter_weight: Floats
+
+    factors: Factors
+    elimination: Elimination
+    candidates: Candidates
+    pivot_row: Vector  # [variable]
+    inverse_row: Vector
+    column: Vector
+    change: Vector
+
+    pivots: int
+    factorisations: int
+    update_work: int  # spent on the factors' appended lines since the last factorisation
+    reach: float  # how far a variable is moved towards a bound that it does not have
+
+
+def entry_limit(places: int) -> int:
+    """Room in each factor. Memory that is never touched costs nothing."""
+    return min(places * places, 2_000_000 + 200 * places)
+
+
+def new_workspace(variables: int, places: int, forms: int, parameters: int, solves: int) -> Workspace:
+    """Room for any program within these sizes. `places` counts the constraints, the columns and `MAX_UPDATES`."""
+    return Workspace(
+        status=np.zeros(variables, np.uint8),
+        lower=np.zeros(variables),
+        upper=np.zeros(variables),
+        value=np.zeros(variables),
+        price=np.zeros(variables),
+        direction=np.zeros(variables),
+        place=_indices(variables),
+        kept_weight=np.zeros(variables),
+        activity=np.zeros(places),
+        constraint_place=_indices(places),
+        last_binding=_indices(places),
+        variable_at=_indices(places),
+        constraint_at=_indices(places),
+        basic_value=np.zeros(places),
+        basic_lower=np.zeros(places),
+        basic_upper=np.zeros(places),
+        weight=np.zeros(places),
+        merit=np.zeros(places),
+        used=_indices(places),
+        used_count=0,
+        used_cuts=_indices(places),
+        used_cut_count=0,
+        basics=_indices(variables),
+        violated=_indices(places),
+        worst_of_family=np.full(variables, NONE, np.int32),
+        form_value=np.zeros(forms),
+        form_price=np.zeros(forms),
+        visit_order=_indices(solves),
+        parameter_weight=np.zeros(parameters),
+        factors=new_factors(places),
+        elimination=new_elimination(places),
+        candidates=Candidates(
+            _indices(variables), np.zeros(variables + 1), np.zeros(variables + 1), _indices(variables), 0
+        ),
+        pivot_row=new_vector(variables),
+        inverse_row=new_vector(places),
+        column=new_vector(places),
+        change=new_vector(places),
+        pivots=0,
+        factorisations=0,
+        update_work=0,
+        reach=0.0,
+    )
+
+
+def new_factors(places: int) -> Factors:
+    lower, upper = (Triangle(_sparse(places), _sparse(places), np.zeros(places)) for _ in range(2))
+    return Factors(lower, upper, 0, 0, entry_limit(places), new_vector(places), new_vector(places))
+
+
+def new_elimination(places: int) -> Elimination:
+    return Elimination(
+        by_column=_sparse(places),
+        by_row=_sparse(places),
+        row_count=_indices(places),
+        column_count=_indices(places),
+        row_place=_indices(places),
+        column_place=_indices(places),
+        row_at=_indices(places),
+        column_at=_indices(places),
+        waiting=_indices(COUNT_BUCKETS * places),
+        waiting_count=_indices(COUNT_BUCKETS),
+        pending=np.zeros(places // 32 + 1, np.int64),
+        seen=np.zeros(places, np.uint8),
+        row=new_vector(places),
+    )
+
+
+def new_vector(size: int) -> Vector:
+    return Vector(np.zeros(size), _indices(size), 0)
+
+
+def _sparse(places: int) -> Sparse:
+    return Sparse(_indices(places + 1), _indices(entry_limit(places)), np.zeros(entry_limit(places)))
+
+
+def _indices(size: int) -> Indices:
+    return np.zeros(size + 1, np.int32)  # lists are written one past their end, and only then counted or not

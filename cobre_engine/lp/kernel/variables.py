@@ -1,0 +1,59 @@
+"""Moving a variable into and out of the basis."""
+
+import math
+
+from cobre_engine.lp.basis import AT_LOWER, AT_UPPER, BASIC
+from cobre_engine.lp.kernel.records import compiled
+from cobre_engine.lp.kernel.state import NONE, NOWHERE, Workspace
+
+FEASIBLE = 1e-9  # well inside what the certificate allows
+FEASIBLE_SHARE = 1e-13
+
+
+@compiled
+def violation(value: float, lower: float, upper: float) -> float:
+    """By how much `value` is out of bounds, or zero if that is within tolerance."""
+    excess = max(lower - value, value - upper)
+    return excess if excess > FEASIBLE + FEASIBLE_SHARE * abs(value) else 0.0
+
+
+@compiled
+def update_merit(w: Workspace, place: int) -> None:
+    excess = violation(w.basic_value[place], w.basic_lower[place], w.basic_upper[place])
+    w.merit[place] = excess * excess / w.weight[place]
+
+
+@compiled
+def make_basic(w: Workspace, variable: int, place: int, value: float, weight: float) -> None:
+    w.status[variable], w.direction[variable], w.place[variable] = BASIC, 0.0, place
+    w.variable_at[place], w.basic_value[place], w.weight[place] = variable, value, weight
+    w.basic_lower[place], w.basic_upper[place] = w.lower[variable], w.upper[variable]
+    update_merit(w, place)
+
+
+@compiled
+def give_up_place(w: Workspace, place: int) -> None:
+    w.variable_at[place], w.merit[place] = NONE, 0.0
+
+
+@compiled
+def make_nonbasic(w: Workspace, variable: int, at_upper: bool) -> None:
+    """Put a variable on one of its bounds. If that is infinite, it rests where it is, on a bound of our own making."""
+    bound = w.upper[variable] if at_upper else w.lower[variable]
+    if not math.isinf(bound):
+        w.value[variable] = bound
+    w.status[variable], w.place[variable] = AT_UPPER if at_upper else AT_LOWER, NOWHERE
+    w.direction[variable] = 0.0 if w.lower[variable] == w.upper[variable] else -1.0 if at_upper else 1.0
+
+
+@compiled
+def rests_on_no_bound(w: Workspace, variable: int) -> bool:
+    direction = w.direction[variable]
+    return bool(direction != 0.0 and math.isinf(w.lower[variable] if direction > 0.0 else w.upper[variable]))
+
+
+@compiled
+def move_to_side(w: Workspace, variable: int, upper_side: bool) -> None:
+    """As `make_nonbasic`, but go a long way towards an infinite bound."""
+    w.value[variable] += w.reach if upper_side else -w.reach
+    make_nonbasic(w, variable, upper_side)
