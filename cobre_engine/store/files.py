@@ -2,6 +2,7 @@
 
 import errno
 import os
+import struct
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
@@ -9,9 +10,12 @@ from pathlib import Path
 from typing import Any
 
 import orjson
+import pyarrow as pa
 
 from cobre_engine.errors import Kind, RunError
 
+# What reading a damaged file can raise.
+DAMAGE = (ValueError, LookupError, TypeError, AttributeError, OverflowError, struct.error, pa.ArrowException, OSError)
 _OUT_OF_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 

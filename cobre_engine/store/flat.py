@@ -102,7 +102,7 @@ def _records(children: Children, record: np.dtype[np.void], vtable_bytes: int) -
 
 
 class Root:
-    """A buffer's root table. An absent field is zero or empty. Damage raises one of `policy_files.DAMAGE`."""
+    """A buffer's root table. An absent field is zero or empty. Damage raises one of `files.DAMAGE`."""
 
     def __init__(self, buffer: Bytes) -> None:
         self._buffer = buffer

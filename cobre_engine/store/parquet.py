@@ -62,10 +62,6 @@ def parquet_bytes(table: pa.Table, compression: str) -> bytes:
 
 
 def read_parquet(source: Path | bytes, columns: Sequence[str] | None = None) -> pa.Table:
-    """Raises OSError or ValueError when the file is missing or damaged."""
     opened = pa.BufferReader(source) if isinstance(source, bytes) else source
-    try:
-        with pq.ParquetFile(opened, page_checksum_verification=True) as file:
-            return file.read(columns, use_threads=False)
-    except pa.ArrowException as error:
-        raise ValueError(str(error)) from error
+    with pq.ParquetFile(opened, page_checksum_verification=True) as file:
+        return file.read(columns, use_threads=False)

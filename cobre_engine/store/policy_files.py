@@ -7,7 +7,6 @@ metadata.json names, so it finds a whole policy wherever the writer was stopped.
 
 import os
 import re
-import struct
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -20,14 +19,13 @@ import pyarrow as pa
 
 from cobre_engine.arrays import Bytes
 from cobre_engine.errors import Kind, PolicyError
-from cobre_engine.store.files import json_bytes, new_id, remove_files, replace_file, sync_directory, writing
+from cobre_engine.store.files import DAMAGE, json_bytes, new_id, remove_files, replace_file, sync_directory, writing
 
 FORMAT_VERSION = 1
 METADATA = "metadata.json"
 STATE_DICTIONARY = "state_dictionary.json"
 INPUTS = "inputs.parquet"
 COMPRESSED = ".zst"
-DAMAGE = (ValueError, LookupError, TypeError, AttributeError, OverflowError, struct.error, pa.ArrowException, OSError)
 
 Checksums: TypeAlias = dict[str, dict[str, Any]]  # a file's name to its `bytes` and `crc32`
 _OUR_FILE = re.compile(

@@ -13,11 +13,12 @@ import orjson
 from cobre_engine.arrays import Bytes
 from cobre_engine.errors import CallError, Diagnostic, Kind, PolicyError
 from cobre_engine.sddp.policy import Iteration, NodePolicy, Policy, StateVariable
+from cobre_engine.sddp.pool import no_cuts
 from cobre_engine.store import policy_tables
 from cobre_engine.store.cobre_policy import UNCHECKED, is_cobre_policy, read_cobre_policy
+from cobre_engine.store.files import DAMAGE
 from cobre_engine.store.layout import RUN_RECORD, TRAINING_RECORD, real_path
 from cobre_engine.store.policy_files import (
-    DAMAGE,
     FORMAT_VERSION,
     INPUTS,
     METADATA,
@@ -171,7 +172,7 @@ def _read_node(files: VerifiedFiles, stage: int, entry: dict[str, Any], dimensio
     bases, vertices = read("basis", policy_tables.decode_bases), read("vertices", policy_tables.decode_vertices)
     cuts, states = read("cuts", policy_tables.decode_cuts), read("states", policy_tables.decode_states)
     return NodePolicy(
-        cuts=policy_tables.join_cuts(cuts) if cuts else policy_tables.no_cuts(dimension),
+        cuts=policy_tables.join_cuts(cuts) if cuts else no_cuts(dimension),
         floor=-math.inf if entry["floor"] is None else entry["floor"],
         risk_weight=entry["risk_weight"],
         risk_tail_share=entry["risk_tail_share"],

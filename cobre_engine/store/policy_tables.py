@@ -78,12 +78,6 @@ def join_cuts(files: Sequence[CutFile]) -> Cuts:
     return cuts
 
 
-def no_cuts(dimension: int) -> Cuts:
-    counts = ("opening", "iteration", "trajectory", "times_binding", "last_binding_iteration")
-    integers = {name: np.empty(0, np.int64) for name in counts}
-    return Cuts(intercept=np.empty(0), gradient=np.empty((0, dimension)), active=np.empty(0, bool), **integers)
-
-
 def encode_states(stage: int, states: Floats) -> Chunks:
     return encode({0: stage, 1: states.shape[1], 2: len(states), 3: np.asarray(states, "<f8")})
 

@@ -2,7 +2,8 @@
 
 import hashlib
 import platform
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -13,7 +14,7 @@ import pyarrow as pa
 
 from cobre_engine.errors import Diagnostic, Kind, RunError
 from cobre_engine.sddp.policy import Iteration
-from cobre_engine.store.files import timestamp
+from cobre_engine.store.files import DAMAGE, timestamp
 from cobre_engine.store.parquet import arrow_table
 from cobre_engine.store.snapshot import Snapshot
 from cobre_engine.store.snapshot_fields import SCENARIOS
@@ -23,7 +24,7 @@ from cobre_engine.version import __version__
 
 FORMAT_VERSION = 1
 Record: TypeAlias = dict[str, Any]
-_NOT_CONVERGENCE = ("iteration_limit", "time_limit", "shutdown", "checkpoint")
+_NOT_CONVERGENCE = ("iteration_limit", "time_limit", "shutdown", "error", "checkpoint")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -159,6 +160,17 @@ def known_fields(kind: Any, record: Record) -> Record:
 
 def corrupted(path: Path, reason: str, remedy: str = "Run the study again, or restore the file.") -> RunError:
     return RunError.of(Kind.OUTPUT_CORRUPTED, f"The results cannot be read: {path} {reason}.", remedy, file=str(path))
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Turn whatever a damaged file raises into `OutputCorrupted`."""
+    try:
+        yield
+    except FileNotFoundError:
+        raise corrupted(path, "is missing") from None
+    except DAMAGE as error:
+        raise corrupted(path, f"is damaged ({error})") from error
 
 
 def read_record(path: Path) -> Record | None:

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
@@ -11,23 +10,22 @@ import numpy as np
 import orjson
 import pyarrow as pa
 
-from cobre_engine.arrays import Ints
 from cobre_engine.errors import CallError, CobreError, Diagnostic, Kind
 from cobre_engine.store import layout
+from cobre_engine.store.files import DAMAGE
 from cobre_engine.store.layout import real_path
 from cobre_engine.store.lock import is_locked
 from cobre_engine.store.parquet import arrow_schema, read_parquet
-from cobre_engine.store.policy_files import DAMAGE, METADATA
+from cobre_engine.store.policy_files import METADATA
 from cobre_engine.store.policy_reader import open_policy
-from cobre_engine.store.records import Record, convergence_table, corrupted, known_fields, read_record
+from cobre_engine.store.records import Record, convergence_table, corrupted, known_fields, read_record, reading
+from cobre_engine.store.scenario_reader import ScenarioReader, conformed, of_scenarios
 from cobre_engine.store.snapshot import Snapshot
 from cobre_engine.store.tables import TABLES
 from cobre_engine.summaries import SimulationSummary, TrainingSummary
 
 if TYPE_CHECKING:
     import pyarrow.dataset
-
-_BATCH_CELLS = 2_000_000
 
 
 def open_results(directory: str | os.PathLike[str]) -> "Results":
@@ -36,16 +34,6 @@ def open_results(directory: str | os.PathLike[str]) -> "Results":
     Raises `CallError` (OutputNotFound) where there are no results, and `RunError` (OutputCorrupted) for a damaged file.
     """
     return Results(real_path(directory))
-
-
-@contextmanager
-def _reading(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except FileNotFoundError:
-        raise corrupted(path, "is missing") from None
-    except DAMAGE as error:
-        raise corrupted(path, f"is damaged ({error})") from error
 
 
 class Results:
@@ -63,16 +51,16 @@ class Results:
             self._simulation = {}
         if not (running or self._training or self._simulation):
             raise self._nothing_here(run)
-        with _reading(directory / layout.TRAINING_RECORD):
+        with reading(directory / layout.TRAINING_RECORD):
             self.training = (
                 TrainingSummary(**self._summary(TrainingSummary, self._training)) if self._training else None
             )
             warnings = self._warnings(self._training)
-        with _reading(directory / layout.SIMULATION_RECORD):
+        with reading(directory / layout.SIMULATION_RECORD):
             simulated = self._simulation
             self.simulation = SimulationSummary(**self._summary(SimulationSummary, simulated)) if simulated else None
             warnings += self._warnings(simulated)
-        with _reading(directory / layout.RUN_RECORD):
+        with reading(directory / layout.RUN_RECORD):
             warnings += [] if running else self._notes(run)
         self.status: Literal["completed", "partial", "running"] = "running" if running else self._final_status(run)
         self.warnings = tuple({(warning.kind, warning.message): warning for warning in warnings}.values())
@@ -125,9 +113,9 @@ class Results:
         schema = self._schema(name, columns)
         wanted = None if scenarios is None else np.fromiter(scenarios, np.int64)
         if TABLES[name].by_scenario:
-            return _joined(self._scenario_parts(name, schema, wanted), schema)
-        table = self._convergence() if name == "convergence" else _of_scenarios(self._scenario_costs, wanted)
-        return iter([_conformed(table, schema)])
+            return self._scenario_reader().batches(name, schema, wanted)
+        table = self._convergence() if name == "convergence" else of_scenarios(self._scenario_costs, wanted)
+        return iter([conformed(table, schema)])
 
     def dataset(self, name: str) -> "pyarrow.dataset.Dataset":
         """A table that is read only when it is scanned, with filters applied to the files."""
@@ -136,13 +124,7 @@ class Results:
         schema = self._schema(name, None)
         if not TABLES[name].by_scenario:
             return ds.dataset(self.table(name))
-        paths = [path for path, _ in self._files(name, self._scenario_ids)]
-        for path in paths:
-            with _reading(path):
-                path.stat()
-        hive = ds.partitioning(pa.schema([schema.field("scenario_id")]), flavor="hive")
-        base = str(self.tables_directory / name)
-        return ds.dataset(list(map(str, paths)), schema, "parquet", partitioning=hive, partition_base_dir=base)
+        return self._scenario_reader().dataset(name, schema)
 
     def _record(self, name: str, run: Record, being_replaced: bool) -> Record:
         record = read_record(self.directory / name) or {}
@@ -204,7 +186,7 @@ class Results:
         return real_path(self.directory / str(record.get(key, default)))
 
     def _snapshot(self, name: str) -> Snapshot:
-        with _reading(self.directory / name):
+        with reading(self.directory / name):
             return Snapshot.from_parquet((self.directory / name).read_bytes())
 
     def _schema(self, name: str, columns: Sequence[str] | None) -> pa.Schema:
@@ -241,7 +223,7 @@ class Results:
     def _convergence(self) -> pa.Table:
         """From the policy's own record where the file was not wanted, or the run did not get as far as writing it."""
         if self._has_convergence_file:
-            with _reading(self.directory / layout.CONVERGENCE):
+            with reading(self.directory / layout.CONVERGENCE):
                 return read_parquet(self.directory / layout.CONVERGENCE)
         folder = self._folder(self._training, "policy_directory", "policy")
         try:
@@ -252,35 +234,15 @@ class Results:
 
     @cached_property
     def _scenario_costs(self) -> pa.Table:
-        with _reading(self.directory / layout.SCENARIO_COSTS):
+        with reading(self.directory / layout.SCENARIO_COSTS):
             return read_parquet(self.directory / layout.SCENARIO_COSTS)
 
-    @property
-    def _scenario_ids(self) -> Ints:
-        return np.asarray(self._scenario_costs["scenario_id"].to_numpy(), np.int64)
-
-    def _files(self, name: str, ids: Ints) -> list[tuple[Path, int | None]]:
-        """Each file, with its scenario if it has only one."""
-        directory = self.tables_directory
-        if layout.tables_owner(directory) != self._simulation.get("run_id"):
+    def _scenario_reader(self) -> ScenarioReader:
+        if layout.tables_owner(self.tables_directory) != self._simulation.get("run_id"):
             reason = "is missing, or names another run that has since written its tables there"
-            raise corrupted(directory / layout.TABLES_OWNER, reason, "Simulate again.")
-        if self._simulation.get("batches") is None:
-            return [(directory / layout.scenario_file(name, i), i) for i in ids.tolist()]
-        return [(directory / layout.batch_file(name, first), None) for first in self._simulation["batches"]]
-
-    def _scenario_parts(self, name: str, schema: pa.Schema, wanted: Ints | None) -> Iterator[pa.Table]:
-        ids = self._scenario_ids if wanted is None else np.intersect1d(self._scenario_ids, wanted)
-        stored = [column for column in schema.names if column != "scenario_id"]
-        for path, scenario_id in self._files(name, ids):
-            with _reading(path):
-                if scenario_id is None:
-                    part = _of_scenarios(read_parquet(path, ["scenario_id", *stored]), ids)
-                else:
-                    part = read_parquet(path, stored or ["stage_id"])
-                    part = part.append_column("scenario_id", pa.array(np.full(len(part), scenario_id, np.int32)))
-                part = _conformed(part, schema)
-            yield part
+            raise corrupted(self.tables_directory / layout.TABLES_OWNER, reason, "Simulate again.")
+        ids = np.asarray(self._scenario_costs["scenario_id"].to_numpy(), np.int64)
+        return ScenarioReader(self.tables_directory, ids, self._simulation.get("batches"))
 
 
 def _fate(run: Record) -> str:
@@ -295,30 +257,3 @@ def _save_id(policy_directory: Path) -> str | None:
         return str(orjson.loads((policy_directory / METADATA).read_bytes())["save_id"])
     except DAMAGE:
         return None
-
-
-def _of_scenarios(table: pa.Table, ids: Ints | None) -> pa.Table:
-    if ids is None:
-        return table
-    kept = np.isin(table["scenario_id"].to_numpy(), ids)
-    return table if kept.all() else table.filter(kept)
-
-
-def _conformed(table: pa.Table, schema: pa.Schema) -> pa.Table:
-    """A column that an earlier release did not write is null."""
-    present = set(table.column_names)
-    arrays = [table[f.name] if f.name in present or not f.nullable else pa.nulls(len(table), f.type) for f in schema]
-    return pa.Table.from_arrays(arrays, schema=schema)
-
-
-def _joined(parts: Iterator[pa.Table], schema: pa.Schema) -> Iterator[pa.Table]:
-    waiting: list[pa.Table] = []
-    cells, yielded = 0, False
-    for part in parts:
-        waiting.append(part)
-        cells += (len(part) + 256) * part.num_columns  # a column costs memory even when it has few rows
-        if cells >= _BATCH_CELLS:
-            yield pa.concat_tables(waiting).combine_chunks()
-            waiting, cells, yielded = [], 0, True
-    if waiting or not yielded:
-        yield pa.concat_tables(waiting).combine_chunks() if waiting else schema.empty_table()

@@ -123,7 +123,7 @@ class RunWriter:
         """Answers with any warning of its own."""
         if not policy.history:
             return ()
-        stopped = summary.termination_reason == "shutdown"
+        stopped = summary.termination_reason in ("shutdown", "error")
         saves = self._config.exports.cuts or self._config.policy.checkpointing.enabled or stopped
         if saves:
             self._save_policy(policy)
