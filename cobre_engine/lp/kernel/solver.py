@@ -111,7 +111,7 @@ class _ThreadWorkspace(threading.local):
     packed: Packed
 
     def fitting(self, data: state.Program, solves: int) -> Packed:
-        needed = (data.columns + data.rows + data.cuts, _places(data), data.forms, data.parameters, solves)
+        needed = workspace_sizes(data, solves)
         if any(need > size for need, size in zip(needed, self.sizes, strict=True)):
             self.sizes = tuple(
                 size if need <= size else need + need // 2 for need, size in zip(needed, self.sizes, strict=True)
@@ -121,6 +121,10 @@ class _ThreadWorkspace(threading.local):
 
 
 _WORKSPACE = _ThreadWorkspace()
+
+
+def workspace_sizes(data: state.Program, solves: int) -> tuple[int, ...]:
+    return data.columns + data.rows + data.cuts, _places(data), data.forms, data.parameters, solves
 
 
 def _places(data: state.Program) -> int:

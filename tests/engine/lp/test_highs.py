@@ -1,0 +1,71 @@
+"""The check of HiGHS's answers, and the retries."""
+
+import highspy
+import numpy as np
+import pytest
+
+from cobre_engine.lp.cuts import Cuts
+from cobre_engine.lp.highs import HighsSolver
+from cobre_engine.lp.instance import Constraints
+from cobre_engine.lp.protocol import Unsolved
+from cobre_engine.lp.scaling import scale
+from tests.support.programs import program_of, random_problem
+
+
+@pytest.mark.parametrize(
+    ("columns", "dual", "flaw"),
+    [
+        ([1, 2], 2, None),
+        ([1, 1.999], 2, "a bound is violated"),
+        ([1.001, 1.999], 2, "a bound is violated"),
+        ([0.999, 2.001], 2, "the duality gap is open"),
+        ([1, 2], 1.999, "the duality gap is open"),
+        ([1, 2], 2.001, "a dual has the wrong sign"),
+        ([1, 2], -1, "a dual has the wrong sign"),
+        ([1, np.nan], 2, "a value is not finite"),
+    ],
+)
+def test_only_the_optimum_passes(columns, dual, flaw):
+    program = scale(program_of([1, 2], [0, 0], [1, np.inf], [[1, 1]], [3], [np.inf]))
+    constraints = Constraints(program, Cuts(program))
+    bounds = constraints.bounds(np.zeros(1), np.zeros(0))
+    duals = np.array([dual]) * program.row_unit / program.cost_unit
+    assert constraints.flaw(bounds, np.array(columns) / program.column_unit, duals) == flaw
+
+
+@pytest.fixture
+def wrong_answers(monkeypatch):
+    """Makes HiGHS halve its duals in as many instances as `count` says."""
+    real, spoilt = highspy.Highs.getSolution, []
+
+    def spoil(count):
+        def get_solution(highs):
+            solution = real(highs)
+            if len(spoilt) < count and highs not in spoilt:
+                spoilt.append(highs)
+            if highs in spoilt:
+                solution.row_dual = [dual / 2 for dual in solution.row_dual]
+            return solution
+
+        monkeypatch.setattr(highspy.Highs, "getSolution", get_solution)
+
+    return spoil
+
+
+@pytest.mark.parametrize("count", range(1, 7))
+def test_every_retry_can_find_the_optimum(wrong_answers, count):
+    problem = random_problem(3, shape=(1, 2))
+    wrong_answers(count)
+    assert problem.solve(HighsSolver(retry_max_attempts=6)).objective == pytest.approx(problem.references())
+
+
+@pytest.mark.parametrize(
+    ("solver", "status"),
+    [(HighsSolver(retry_max_attempts=2), "Optimal, but"), (HighsSolver(retry_time_budget_seconds=0), "time budget")],
+)
+def test_retries_run_out(wrong_answers, solver, status):
+    wrong_answers(3)
+    with pytest.raises(Unsolved) as caught:
+        random_problem(3, shape=(1, 1)).solve(solver)
+    assert status in caught.value.status
+    assert not caught.value.infeasible
