@@ -1,0 +1,99 @@
+"""The optimum of a small native case, as one LP over its whole scenario tree.
+
+This is the project's independent check. It is written from the model's equations, reads the case's raw files, and
+must import nothing from `cobre_engine`. The case has to give its statistics and its openings.
+"""
+
+import math
+
+from tests.support.extensive_form_algebra import Program
+from tests.support.extensive_form_data import Data
+from tests.support.extensive_form_stage import Node, Outcome
+
+DOLLARS = 1e4  # the unit of cost in the LP
+
+
+def optimum(files):
+    """`files` as in `case_writer`."""
+    data, lp = Data(files), Program()
+    past = files["initial_conditions.json"].get("past_inflows", [])
+    lags = {hydro: [] for hydro in data.hydro} | {entry["hydro_id"]: entry["values_m3s"] for entry in past}
+    values = opening_values(lp, data, 0, data.initial_storage(), lags)
+    return DOLLARS * lp.minimum(risk(lp, data.stages[0], values))
+
+
+def opening_values(lp, data, position, storage, lags):
+    """For each opening of a stage, its cost and all that follows."""
+    stage, values = data.stages[position], []
+    for opening in range(stage["num_scenarios"]):
+        outcome = realise(data, stage["id"], opening, lags)
+        node = Node(lp, data, stage, outcome, storage)
+        value = node.cost * (1 / DOLLARS)
+        if position + 1 < len(data.stages):
+            floor = 0.0 if data.negative_inflow.startswith("truncation") else -math.inf
+            next_lags = {hydro: [max(floor, outcome.inflow[hydro]), *own] for hydro, own in lags.items()}
+            future = opening_values(lp, data, position + 1, node.storage, next_lags)
+            value += data.discount(stage) * risk(lp, stage, future)
+        values.append(value)
+    return values
+
+
+def risk(lp, stage, values):
+    """CVaR is min over η of η + E[(value - η)⁺]/α (Rockafellar and Uryasev)."""
+    mean = sum(values) * (1 / len(values))
+    measure = stage.get("risk_measure", "expectation")
+    if measure == "expectation":
+        return mean
+    tail_share, weight = measure["cvar"]["alpha"], measure["cvar"]["lambda"]
+    level = lp.variable(lower=None)
+    tail = level + sum(lp.positive_part(value - level) for value in values) * (1 / (tail_share * len(values)))
+    return (1 - weight) * mean + weight * tail
+
+
+def realise(data, stage_id, opening, lags):
+    noise = noise_by_entity(data, stage_id, opening)
+    inflow = {h: inflow_m3s(data, h, stage_id, lags[h], noise.get(("inflow", h), 0.0)) for h in data.hydro}
+    load, available = {}, {}
+    for bus in (bus["id"] for bus in data.buses):
+        row = data.row("scenarios/load_seasonal_stats", bus_id=bus, stage_id=stage_id)
+        load[bus] = max(0.0, row.get("mean_mw", 0.0) + row.get("std_mw", 0.0) * noise.get(("load", bus), 0.0))
+    for source in data.sources:
+        keys, most = {"ncs_id": source["id"], "stage_id": stage_id}, source["max_generation_mw"]
+        if row := data.row("scenarios/non_controllable_stats", **keys):
+            most *= min(max(row["mean"] + row["std"] * noise["ncs", source["id"]], 0.0), 1.0)
+        else:
+            most = data.row("constraints/ncs_bounds", **keys).get("available_generation_mw", most)
+        available[source["id"]] = most
+    return Outcome(inflow, load, available)
+
+
+def noise_by_entity(data, stage_id, opening):
+    entities = [
+        *(("inflow", hydro) for hydro in data.hydro),
+        *sorted({("load", row["bus_id"]) for row in data.rows("scenarios/load_seasonal_stats") if row["std_mw"] > 0}),
+        *sorted({("ncs", row["ncs_id"]) for row in data.rows("scenarios/non_controllable_stats")}),
+    ]
+    rows = data.rows("scenarios/noise_openings", stage_id=stage_id, opening_index=opening)
+    return {entities[row["entity_index"]]: row["value"] for row in rows}
+
+
+def inflow_m3s(data, hydro, stage_id, lags, noise):
+    def statistics(stage):
+        row = data.row("scenarios/inflow_seasonal_stats", hydro_id=hydro, stage_id=stage)
+        return row["mean_m3s"], row["std_m3s"]
+
+    mean, std = statistics(stage_id)
+    inflow, ratio = mean, 1.0
+    rows = data.rows("scenarios/inflow_ar_coefficients", hydro_id=hydro, stage_id=stage_id)
+    for row in rows:
+        lag_mean, lag_std = statistics(stage_id - row["lag"])
+        if "residual_std_ratio" in row:
+            coefficient, ratio = row["coefficient"] * std / lag_std, row["residual_std_ratio"]
+        else:
+            assert len(rows) == 1, "the ratio is derived here for order 1 only"
+            coefficient, ratio = row["coefficient"], math.sqrt(1 - (row["coefficient"] * lag_std / std) ** 2)
+        inflow += coefficient * (lags[row["lag"] - 1] - lag_mean)
+    if annual := data.row("scenarios/inflow_annual_component", hydro_id=hydro, stage_id=stage_id):
+        anomaly = sum(lags[lag] - statistics(stage_id - 1 - lag)[0] for lag in range(12)) / 12
+        inflow += annual["annual_coefficient"] * std / annual["annual_std_m3s"] * anomaly
+    return inflow + std * ratio * noise

@@ -1,0 +1,115 @@
+"""One node of the extensive form: the power system's equations, and the generic constraints."""
+
+import re
+from collections import defaultdict
+from typing import NamedTuple
+
+from tests.support.extensive_form_algebra import ZERO
+from tests.support.extensive_form_data import given, in_service, stage_hours
+from tests.support.extensive_form_water import add_water
+
+WHOLE_STAGE = ("hydro_storage", "hydro_evaporation", "hydro_withdrawal")
+TERM = re.compile(r"([+-]?)(?:([\d.]+)\*)?(?:([a-z_]+)\((\d+)(?:,(\d+))?\)|([\d.]+))")
+
+
+class Outcome(NamedTuple):
+    inflow: dict
+    load: dict
+    available: dict
+
+
+class Node:
+    def __init__(self, lp, data, stage, outcome, initial_storage):
+        self.lp, self.data, self.stage, self.outcome = lp, data, stage, outcome
+        self.id, self.hours = stage["id"], stage_hours(stage)
+        self.blocks = dict(sorted((block["id"], block["hours"]) for block in stage["blocks"]))
+        self.prices = data.files["penalties.json"]
+        self.cost = ZERO
+        self.supply = defaultdict(lambda: ZERO)  # by bus and block
+        self.named = defaultdict(lambda: ZERO)  # by the grammar's variable name, id and block
+        self.storage = add_water(self, initial_storage)
+        families = (data.thermals, self.thermal), (data.lines, self.line), (data.sources, self.source)
+        for entities, add in (*families, (data.contracts, self.contract), (data.buses, self.bus)):
+            for entity in entities:
+                for block in self.blocks if in_service(entity, self.id) else ():
+                    add(given(entity), block)
+        for constraint in data.constraints:
+            self.generic(constraint)
+
+    def override(self, table, **keys):
+        return self.data.row(f"constraints/{table}", stage_id=self.id, **keys)
+
+    def priced(self, price, block, lower=0.0, upper=None):
+        variable = self.lp.variable(lower, upper)
+        self.cost += self.blocks[block] * price * variable
+        return variable
+
+    def thermal(self, plant, block):
+        bounds = self.override("thermal_bounds", thermal_id=plant["id"])
+        segments = plant.get("cost_segments") or [plant | bounds]
+        power = sum(self.priced(s["cost_per_mwh"], block, upper=s.get("capacity_mw")) for s in segments)
+        self.lp.at_most(bounds.get("min_generation_mw", plant["generation"]["min_mw"]), power)
+        self.lp.at_most(power, bounds.get("max_generation_mw", plant["generation"]["max_mw"]))
+        self.supply[plant["bus_id"], block] += power
+        self.named["thermal_generation", plant["id"], block] = power
+
+    def line(self, line, block):
+        capacity = line["capacity"] | self.override("line_bounds", line_id=line["id"])
+        price = (self.prices["line"] | line | self.override("penalty_overrides_line", line_id=line["id"]))[
+            "exchange_cost"
+        ]
+        factors = self.data.block_factors(
+            "constraints/exchange_factors.json", block, line_id=line["id"], stage_id=self.id
+        )
+        source, target = line["source_bus_id"], line["target_bus_id"]
+        for way, sign, sender, receiver in ("direct", 1, source, target), ("reverse", -1, target, source):
+            flow = self.priced(price, block, upper=capacity[f"{way}_mw"] * factors.get(f"{way}_factor", 1.0))
+            self.supply[sender, block] -= flow
+            self.supply[receiver, block] += (1 - line.get("losses_percent", 0.0) / 100) * flow
+            self.named[f"line_{way}", line["id"], block] = flow
+            self.named["line_exchange", line["id"], block] += sign * flow
+
+    def source(self, source, block):
+        file = "scenarios/non_controllable_factors.json"
+        factor = self.data.block_factors(file, block, ncs_id=source["id"], stage_id=self.id).get("factor", 1.0)
+        available = self.outcome.available[source["id"]] * factor
+        prices = self.prices["non_controllable_source"] | source
+        prices |= self.override("penalty_overrides_ncs", source_id=source["id"])
+        curtailed = self.priced(prices["curtailment_cost"], block, upper=available)
+        self.supply[source["bus_id"], block] += available - curtailed
+
+    def contract(self, contract, block):
+        terms = contract | contract["limits"] | self.override("contract_bounds", contract_id=contract["id"])
+        power = self.priced(terms["price_per_mwh"], block, terms["min_mw"], terms["max_mw"])
+        self.supply[contract["bus_id"], block] += power * (1 if contract["type"] == "import" else -1)
+        self.named[f"contract_{contract['type']}", contract["id"], block] = power
+
+    def bus(self, bus, block):
+        prices = self.prices["bus"] | bus | self.override("penalty_overrides_bus", bus_id=bus["id"])
+        deficit = sum(self.priced(s["cost"], block, upper=s.get("depth_mw")) for s in prices["deficit_segments"])
+        excess = self.priced(prices["excess_cost"], block)
+        factors = self.data.block_factors("scenarios/load_factors.json", block, bus_id=bus["id"], stage_id=self.id)
+        load = self.outcome.load[bus["id"]] * factors.get("factor", 1.0)
+        self.lp.equal(self.supply[bus["id"], block] + deficit - excess, load)
+        self.named["bus_deficit", bus["id"], block], self.named["bus_excess", bus["id"], block] = deficit, excess
+
+    def generic(self, constraint):
+        summed = constraint.get("blocks") == "sum"
+        table = "constraints/generic_constraint_bounds"
+        for bound in self.data.rows(table, constraint_id=constraint["id"], stage_id=self.id):
+            for block in [bound.get("block_id")] if summed or "block_id" in bound else self.blocks:
+                over = self.expression(constraint["expression"], self.blocks if summed else [block]) - bound["bound"]
+                for sign in {"<=": [1], ">=": [-1], "==": [1, -1]}[constraint["sense"]]:
+                    if constraint["slack"]["enabled"]:
+                        price = constraint["slack"]["penalty"] * self.blocks.get(block, self.hours)
+                        self.cost += price * self.lp.positive_part(sign * over)
+                    else:
+                        self.lp.at_most(sign * over, 0.0)
+
+    def expression(self, text, default_blocks):
+        total = ZERO
+        for sign, factor, name, entity, block, constant in TERM.findall(text.replace(" ", "")):
+            blocks = [None] if name in WHOLE_STAGE else [int(block)] if block else default_blocks
+            value = float(constant) if constant else sum(self.named[name, int(entity), b] for b in blocks)
+            total += value * float(sign + (factor or "1"))
+        return total

@@ -1,0 +1,189 @@
+"""One node of the extensive form: reservoirs, turbines and pumps."""
+
+from collections import defaultdict
+from itertools import pairwise
+
+from tests.support.extensive_form_algebra import ZERO
+from tests.support.extensive_form_data import given, in_service, stage_hours
+
+HM3 = 0.0036  # in one m³/s for an hour
+# Stands for the lifted price of minimum storage. Any price above the water's worth gives the same optimum, as long as
+# the reservoir is never forced under its floor.
+ABOVE_ANY_WORTH = 2e7
+
+
+def add_water(node, initial):
+    """Returns each plant's final storage."""
+    gain = defaultdict(lambda: ZERO)  # m³/s into a reservoir, by plant and block
+    plants = [Plant(node, h, initial[h["id"]], gain) for h in node.data.hydros if is_present(h, node.id)]
+    for hydro in node.data.hydros:
+        add_inflow(node, hydro, gain)
+    for station in node.data.pumps:
+        add_pump(node, station, gain)
+    for plant in plants:
+        plant.balance()
+    final = initial | {plant.id: plant.levels[-1] for plant in plants}
+    node.named.update({("hydro_storage", hydro, None): ZERO + level for hydro, level in final.items()})
+    return final
+
+
+def is_filling(hydro, stage_id):
+    return bool(hydro.get("filling")) and hydro["filling"]["start_stage_id"] <= stage_id < hydro["entry_stage_id"]
+
+
+def is_present(hydro, stage_id):
+    return in_service(hydro, stage_id) or is_filling(hydro, stage_id)
+
+
+def receiver(node, hydro_id):
+    """The first plant present at or below this one, or None for the sea."""
+    while hydro_id is not None and not is_present(node.data.hydro[hydro_id], node.id):
+        hydro_id = node.data.hydro[hydro_id]["downstream_id"]
+    return hydro_id
+
+
+def hydro_prices(node, hydro):
+    configured = node.data.modeling.get("inflow_non_negativity", {}).get("penalty_cost", 1000.0)
+    prices = {"inflow_nonnegativity_cost": configured} | given(node.prices["hydro"]) | given(hydro.get("penalties"))
+    return prices | node.override("penalty_overrides_hydro", hydro_id=hydro["id"])
+
+
+def add_inflow(node, hydro, gain):
+    inflow, target = node.outcome.inflow[hydro["id"]], receiver(node, hydro["id"])
+    if node.data.negative_inflow == "truncation":
+        inflow = max(inflow, 0.0)
+    elif node.data.negative_inflow != "none" and target is not None:
+        added = node.lp.variable(lower=max(-inflow, 0.0))
+        node.cost += node.hours * hydro_prices(node, hydro)["inflow_nonnegativity_cost"] * added
+        inflow += added
+    for block in node.blocks:
+        gain[target, block] += inflow
+
+
+def add_pump(node, station, gain):
+    ends = station["source_hydro_id"], station["destination_hydro_id"]
+    if not in_service(station, node.id) or any(receiver(node, end) != end for end in ends):
+        return
+    limits = station["flow"] | node.override("pumping_bounds", station_id=station["id"])
+    for block in node.blocks:
+        flow = node.lp.variable(limits["min_m3s"], limits["max_m3s"])
+        power = station["consumption_mw_per_m3s"] * flow
+        gain[ends[0], block] -= flow
+        gain[ends[1], block] += flow
+        node.supply[station["bus_id"], block] -= power
+        node.named["pumping_flow", station["id"], block] = flow
+        node.named["pumping_power", station["id"], block] = power
+
+
+class Plant:
+    def __init__(self, node, hydro, initial, gain):
+        self.node, self.lp, self.hydro, self.id, self.gain = node, node.lp, hydro, hydro["id"], gain
+        self.filling, self.prices = is_filling(hydro, node.id), hydro_prices(node, hydro)
+        self.diversion = given(hydro.get("diversion"))
+        self.limits = given(hydro["reservoir"] | hydro["outflow"] | hydro["generation"])
+        self.limits["max_diversion_m3s"] = self.diversion.get("max_flow_m3s", 0.0)
+        self.limits |= node.override("hydro_bounds", hydro_id=self.id)
+        if self.filling:
+            self.limits |= {f"{side}_{x}": 0.0 for side in ("min", "max") for x in ("turbined_m3s", "generation_mw")}
+        chronological = node.stage.get("block_mode") == "chronological"
+        self.spans = [[block] for block in node.blocks] if chronological else [list(node.blocks)]
+        self.levels = [initial, *(self.lp.variable(0.0, self.limits["max_storage_hm3"]) for _ in self.spans)]
+        self.mean_storage = 0.5 * (self.levels[0] + self.levels[-1])
+        self.model = self.production_model()
+        for block in node.blocks:
+            self.release(block)
+
+    def production_model(self):
+        models = self.node.data.files.get("system/hydro_production_models.json", {}).get("production_models", [])
+        ranges = [given(span) for own in models if own["hydro_id"] == self.id for span in own["stage_ranges"]]
+        now = self.node.id
+        return next((r for r in ranges if r["start_stage_id"] <= now <= r.get("end_stage_id", now)), self.limits)
+
+    def release(self, block):
+        node, limits, prices = self.node, self.limits, self.prices
+        planes = self.model["model"] == "fpha"
+        turbined = node.priced(prices["fpha_turbined_cost"] * planes, block, upper=limits["max_turbined_m3s"])
+        spilled = node.priced(prices["spillage_cost"], block)
+        diverted = node.priced(prices["diversion_cost"], block, upper=limits["max_diversion_m3s"])
+        power, outflow = self.power(turbined, spilled), turbined + spilled
+        violations = {
+            "turbined_violation_below_cost": limits["min_turbined_m3s"] - turbined,
+            "outflow_violation_below_cost": limits["min_outflow_m3s"] - outflow,
+            "outflow_violation_above_cost": outflow - limits.get("max_outflow_m3s", outflow),
+            "generation_violation_below_cost": limits["min_generation_mw"] - power,
+        }
+        for price, violation in violations.items():
+            node.cost += node.blocks[block] * prices[price] * self.lp.positive_part(violation)
+        self.gain[self.id, block] -= outflow + diverted
+        self.gain[receiver(node, self.hydro["downstream_id"]), block] += outflow
+        self.gain[receiver(node, self.diversion.get("downstream_id")), block] += diverted
+        node.supply[self.hydro["bus_id"], block] += power
+        named = {"turbined": turbined, "spillage": spilled, "diversion": diverted, "outflow": outflow}
+        for name, value in (named | {"generation": power}).items():
+            node.named[f"hydro_{name}", self.id, block] = value
+
+    def power(self, turbined, spilled):
+        power = self.lp.variable(0.0, self.limits["max_generation_mw"])
+        if self.model["model"] != "fpha":
+            productivity = self.model.get("productivity_override") or self.limits["productivity_mw_per_m3s"]
+            self.lp.equal(power, productivity * turbined)
+        elif not self.filling:
+            table, rows = "system/fpha_hyperplanes", self.node.data.rows
+            own = rows(table, hydro_id=self.id, stage_id=self.node.id) or rows(table, hydro_id=self.id, stage_id=None)
+            for p in own:
+                slopes = p["gamma_v"] * self.mean_storage + p["gamma_q"] * turbined + p["gamma_s"] * spilled
+                self.lp.at_most(power, p.get("kappa", 1.0) * p["gamma_0"] + slopes)
+        return power
+
+    def balance(self):
+        lost, (floor, price) = self.evaporation() + self.withdrawal(), self.floor()
+        for blocks, (before, after) in zip(self.spans, pairwise(self.levels), strict=True):
+            change = sum(HM3 * self.node.blocks[block] * (self.gain[self.id, block] - lost) for block in blocks)
+            self.lp.equal(after, before + change)
+            self.node.cost += price * self.lp.positive_part(floor - after)
+
+    def floor(self):
+        floor, price = self.limits["min_storage_hm3"], self.prices["storage_violation_below_cost"]
+        if self.filling:
+            last = self.node.id == self.hydro["entry_stage_id"] - 1
+            return floor if last else min(floor, self.filled_by_now()), self.prices["filling_target_violation_cost"]
+        as_given = self.hydro.get("filling") or self.node.data.modeling.get("min_storage_penalty") == "as_given"
+        return floor, price if as_given else max(price, ABOVE_ANY_WORTH)
+
+    def filled_by_now(self):
+        data = self.node.data
+        volume = data.initial_storage()[self.id]
+        for stage in data.stages:
+            if is_filling(self.hydro, stage["id"]) and stage["id"] <= self.node.id:
+                own = self.hydro["filling"] | data.row(
+                    "constraints/hydro_bounds", hydro_id=self.id, stage_id=stage["id"]
+                )
+                volume += HM3 * stage_hours(stage) * own.get("filling_inflow_m3s", 0.0)
+        return volume
+
+    def deviation(self, name, most_under=None):
+        """A flow's priced slack above its target, less the one below."""
+        over, under = self.lp.variable(), self.lp.variable(0.0, most_under)
+        for side, slack in ("pos", over), ("neg", under):
+            price = self.prices.get(f"{name}_violation_{side}_cost", self.prices[f"{name}_violation_cost"])
+            self.node.cost += self.node.hours * price * slack
+        return over - under
+
+    def withdrawal(self):
+        target = self.limits.get("water_withdrawal_m3s", 0.0)
+        flow = target + self.deviation("water_withdrawal", max(target, 0.0)) if target else ZERO
+        self.node.named["hydro_withdrawal", self.id, None] = flow
+        return flow
+
+    def evaporation(self):
+        if not self.hydro.get("evaporation"):
+            return ZERO
+        middle = (self.hydro["reservoir"]["min_storage_hm3"] + self.hydro["reservoir"]["max_storage_hm3"]) / 2
+        rows = self.node.data.rows("system/hydro_geometry", hydro_id=self.id)
+        curve = sorted((row["volume_hm3"], row["area_km2"]) for row in rows)
+        (v0, a0), (v1, a1) = next(pair for pair in pairwise(curve) if middle < pair[1][0])
+        area = a0 + (a1 - a0) / (v1 - v0) * (self.mean_storage - v0)
+        depth_mm = self.hydro["evaporation"]["coefficients_mm"][int(self.node.stage["start_date"][5:7]) - 1]
+        flow = depth_mm / (3.6 * self.node.hours) * area + self.deviation("evaporation")
+        self.node.named["hydro_evaporation", self.id, None] = flow
+        return flow
