@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import highspy
 import numpy as np
@@ -120,7 +120,7 @@ def _limits(program: LinearProgram, parameters: Floats) -> Floats:
     return np.column_stack([lower, upper])
 
 
-def _load(program: LinearProgram, limits: Floats, cost: Floats) -> highspy.Highs:
+def _load(program: LinearProgram, limits: Floats, cost: Floats) -> Any:
     highs, matrix, nothing = new_highs({}), program.matrix, np.zeros(0, np.int32)
     columns, rows = np.split(limits, [len(cost)])
     highs.addCols(len(cost), cost, *columns.T.copy(), 0, nothing, nothing, nothing)

@@ -1,6 +1,9 @@
 """The cuts of a loaded program, in the solver's units."""
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from cobre_engine.arrays import Floats, Ints
 from cobre_engine.lp.scaling import ScaledProgram, power_of_two
@@ -23,7 +26,9 @@ class Cuts:
     def add(self, gradients: Floats, targets: Ints) -> None:
         new = slice(self.count, self.count + len(targets))
         if new.stop > len(self.target):
-            self._grow(new.stop + new.stop // 2 + 8)
+            capacity = new.stop + new.stop // 2 + 8
+            self.gradient, self.target = _padded(self.gradient, capacity), _padded(self.target, capacity)
+            self.weight, self.scale = _padded(self.weight, capacity), _padded(self.scale, capacity)
         target_unit = self._column_unit[targets]
         steepness = np.abs(gradients).max(axis=1, initial=0.0) / target_unit
         self.weight[new] = weight = power_of_two(1 / np.sqrt(np.maximum(steepness, 1.0)))
@@ -32,8 +37,6 @@ class Cuts:
         self.target[new] = targets
         self.count = new.stop
 
-    def _grow(self, capacity: int) -> None:
-        self.gradient, self.target, self.weight, self.scale = (
-            np.concatenate([old, np.zeros((capacity - len(old), *old.shape[1:]), old.dtype)])
-            for old in (self.gradient, self.target, self.weight, self.scale)
-        )
+
+def _padded(array: NDArray[Any], length: int) -> NDArray[Any]:
+    return np.concatenate([array, np.zeros((length - len(array), *array.shape[1:]), array.dtype)])

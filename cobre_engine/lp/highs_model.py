@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import highspy
 import numpy as np
@@ -42,8 +43,9 @@ class Failure:
     infeasible: bool = False
 
 
-def new_highs(options: Options) -> highspy.Highs:
-    highs = highspy.Highs()
+def new_highs(options: Options) -> Any:
+    """Untyped, as the stubs of highspy lack methods that it has."""
+    highs = highspy.Highs()  # type: ignore[no-untyped-call]
     for name, value in {**BASE_OPTIONS, **options}.items():
         highs.setOptionValue(name, value)
     return highs

@@ -47,7 +47,7 @@ class Constraints:
         return starts, self.matrix.indices[where], self.matrix.data[where]
 
     def violations(self, bounds: RowBounds, columns: Floats) -> Floats:
-        activity = self.matrix @ columns
+        activity: Floats = self.matrix @ columns
         return np.maximum(bounds.lower - activity, activity - bounds.upper)
 
     def flaw(self, bounds: RowBounds, columns: Floats, duals: Floats) -> str | None:

@@ -82,7 +82,7 @@ def _write_field(context: Any, builder: Any, signature: Any, arguments: Any, nam
 
 
 def _teach_helpers() -> None:
-    @extending.intrinsic
+    @extending.intrinsic  # type: ignore[untyped-decorator]
     def advance(_: Any, pointer: Any, offset: Any) -> Any:
         return pointer(pointer, types.int64), lambda _, builder, __, values: builder.gep(values[0], [values[1]])
 

@@ -107,7 +107,7 @@ class KernelProgram:
 class _ThreadWorkspace(threading.local):
     """One workspace a thread, for all programs: it stays in the processor's cache from one stage to the next."""
 
-    sizes = (0, 0, 0, 0, 0)
+    sizes: tuple[int, ...] = (0, 0, 0, 0, 0)
     packed: Packed
 
     def fitting(self, data: state.Program, solves: int) -> Packed:

@@ -40,7 +40,7 @@ def test_the_machine_code_gives_the_bits_of_its_source(interpreted, seed):
 @pytest.fixture
 def optimum(interpreted):
     calls = interpreted()
-    random_problem(4, rows=12, columns=24, shape=(1, 1)).solve(KernelSolver())
+    random_problem(7, rows=20, columns=40, shape=(1, 1)).solve(KernelSolver())
     assert passes(*calls[0])
     return calls[0]
 
