@@ -3,12 +3,28 @@
 from typing import Annotated, Any, ClassVar, Literal, Self, TypeAlias
 
 from pydantic import AfterValidator, ConfigDict, Discriminator, Field, Tag, model_validator
-from pydantic_core import PydanticCustomError
 
-from cobre_engine.case.document import Count, Document, Flag, Natural, NonNegative, Positive, Seed, about, section
+from cobre_engine.case import limits
+from cobre_engine.case.document import (
+    Count,
+    Document,
+    Flag,
+    Many,
+    Natural,
+    NonNegative,
+    Positive,
+    PositiveSize,
+    Seed,
+    Size,
+    Year,
+    about,
+    fault,
+    section,
+    within,
+)
+from cobre_engine.errors import Kind
 
 Scheme: TypeAlias = Literal["in_sample", "out_of_sample", "external", "historical"]
-Year: TypeAlias = Annotated[Count, Field(le=9999)]
 UnsignedSeed: TypeAlias = Annotated[Seed, AfterValidator(lambda seed: abs(seed))]
 FolderName: TypeAlias = Annotated[str, Field(min_length=1, max_length=4096, pattern=r"^[^\x00]*$")]
 
@@ -52,7 +68,7 @@ class BoundStalling(Document):
 
 class SimulationRule(Document):
     type: Literal["simulation"] = about("Stop when the bound is stable and two successive simulations agree.")
-    replications: Count = about("Scenarios in each simulation.")
+    replications: Annotated[PositiveSize, within(limits.SCENARIOS)] = about("Scenarios in each simulation.")
     period: Count = about("Iterations between checks.")
     bound_window: Count = about("Iterations over which the bound must be stable.")
     distance_tol: NonNegative = about("Relative distance below which two simulations agree.")
@@ -70,7 +86,7 @@ class GapRule(Document):
     def _has_a_tolerance(self) -> Self:
         if self.tolerance is None and self.relative_tolerance is None:
             remedy = "Give `tolerance` in dollars, `relative_tolerance` in percent, or both."
-            raise PydanticCustomError("SchemaViolation", "has no tolerance", {"remedy": remedy})
+            raise fault(Kind.SCHEMA_VIOLATION, "has no tolerance", remedy)
         return self
 
 
@@ -121,13 +137,19 @@ class YearRange(Document):
     first: Year = about("First year.", alias="from")
     last: Year = about("Last year, included.", alias="to")
 
+    @model_validator(mode="after")
+    def _runs_forward(self) -> Self:
+        if self.first > self.last:
+            raise fault(Kind.OUT_OF_RANGE, "ends before it starts", "Swap `from` and `to`.")
+        return self
+
 
 def _years_shape(given: Any) -> str:
     return "<range>" if isinstance(given, dict | YearRange) else "<list>"
 
 
 Years: TypeAlias = Annotated[
-    Annotated[tuple[Year, ...], Field(min_length=1), Tag("<list>")] | Annotated[YearRange, Tag("<range>")],
+    Annotated[Many[Year], Field(min_length=1), Tag("<list>")] | Annotated[YearRange, Tag("<range>")],
     Discriminator(_years_shape),
 ]
 
@@ -141,6 +163,11 @@ class ScenarioSource(Document):
         "The years in which a `historical` scenario may start, as a list or a range. Left out, all that fit.", None
     )
 
+    not_supported: ClassVar = {
+        "sampling_scheme": 'Give the scheme by class instead, as in "inflow": {"scheme": "in_sample"}.',
+        "selection_mode": "Remove it.",
+    }
+
     @property
     def years(self) -> tuple[int, ...] | None:
         """`historical_years` in ascending order, whichever way it was given."""
@@ -153,12 +180,12 @@ class ScenarioSource(Document):
 class Training(Document):
     enabled: Flag = about("Train a policy. When false, a run simulates the saved one.", True)
     tree_seed: UnsignedSeed = about("Seed of the opening tree. A seed's sign is dropped.", 42)
-    forward_passes: Count = about("Trajectories in each iteration.")
+    forward_passes: Annotated[PositiveSize, within(limits.FORWARD_PASSES)] = about("Trajectories in each iteration.")
     cut_formulation: Literal["single", "multi"] = about(
         "`single` has one future cost a stage, `multi` one for each opening of the next stage.", "single"
     )
     cut_selection: CutSelection = section("Which cuts stay in the LPs.", CutSelection)
-    stopping_rules: tuple[StoppingRule, ...] = about("When to stop. One rule must be `iteration_limit`.")
+    stopping_rules: Many[StoppingRule] = about("When to stop. One rule must be `iteration_limit`.")
     stopping_mode: Literal["any", "all"] = about("Stop when any rule holds, or when all do.", "any")
     solver: SolverRetries = section("What to do when a solve fails.", SolverRetries)
     scenario_source: ScenarioSource = section("The scenarios of the forward pass.", ScenarioSource)
@@ -209,7 +236,9 @@ class PolicySettings(Document):
 
 class Simulation(Document):
     enabled: Flag = about("Simulate the policy after training.", False)
-    num_scenarios: Natural = about("Scenarios to simulate; 0 skips the simulation.", 2000)
+    num_scenarios: Annotated[Size, within(limits.SCENARIOS)] = about(
+        "Scenarios to simulate; 0 skips the simulation.", 2000
+    )
     policy_type: Literal["outer", "inner"] = about(
         "`outer` values the future with the cuts. `inner` uses the vertices, and needs `upper_bound_evaluation`.",
         "outer",
@@ -237,7 +266,7 @@ class Exports(Document):
 
 
 class Estimation(Document):
-    max_order: Natural = about("Highest autoregressive order to fit.", 6)
+    max_order: Annotated[Size, within(limits.LAGS)] = about("Highest autoregressive order to fit.", 6)
     order_selection: Literal["pacf", "pacf_annual"] = about(
         "`pacf` fits PAR(p). `pacf_annual` fits PAR(p)-A, which adds a term in the mean of the last 12 inflows. "
         "The older `fixed` is read as `pacf`.",
@@ -259,6 +288,8 @@ class Config(Document):
     simulation: Simulation = section("Simulation of the policy.", Simulation)
     exports: Exports = section("What is written to the output folder.", Exports)
     estimation: Estimation = section("Fitting the inflow model to the history.", Estimation)
+
+    not_supported: ClassVar = {"inflow_history": "Remove it; the history's resolution is read from its dates."}
 
     @model_validator(mode="after")
     def _share_the_seed(self) -> Self:

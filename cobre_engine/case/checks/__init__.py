@@ -1,0 +1,1 @@
+"""The rules that span more than one value."""

@@ -1,0 +1,76 @@
+"""Rules for `config.json`, and what it asks of the other files."""
+
+from functools import partial
+from typing import Any
+
+from cobre_engine.case.checks.rule import Wrong, check
+from cobre_engine.case.config import Config
+from cobre_engine.case.family import field_of, number_at
+from cobre_engine.case.inputs import Inputs
+from cobre_engine.case.overrides import CONFIG
+from cobre_engine.case.report import Report, attempt
+from cobre_engine.case.schema.stages import RiskMeasure
+from cobre_engine.errors import Kind
+
+_RULES = "training.stopping_rules"
+
+
+def retire_old_settings(config: Any, report: Report) -> None:
+    """Take out of the plain values what older solvers read and this one has no use for."""
+    training = _object(config, "training")
+    if training.get("forward_pass") == {"type": "default"}:
+        del training["forward_pass"]
+    if _object(training, "cut_selection").pop("basis_activity_window", None) is not None:
+        field = "training.cut_selection.basis_activity_window"
+        report.warn("IgnoredSetting", CONFIG, field, "tunes another solver, and has no effect here", "Remove it.")
+    if _object(config, "estimation").get("order_selection") == "fixed":
+        config["estimation"]["order_selection"] = "pacf"
+        report.warn("IgnoredSetting", CONFIG, "estimation.order_selection", "is read as `pacf`", "Write `pacf`.")
+
+
+def _object(parent: Any, key: str) -> dict[str, Any]:
+    child = parent.get(key) if isinstance(parent, dict) else None
+    return child if isinstance(child, dict) else {}
+
+
+def check_settings(inputs: Inputs) -> None:
+    rules = partial(_gap_has_a_bound, inputs), _has_iteration_limit, _inner_has_vertices
+    check(inputs.config, lambda _: CONFIG, inputs.report, *rules)
+    for phase in ("training", "simulation"):
+        for noise_class in inputs.noise_families:
+            attempt(_check_scheme, inputs, f"{phase}.scenario_source.{noise_class}.scheme", noise_class)
+
+
+def _has_iteration_limit(config: Config) -> None:
+    if all(rule.type != "iteration_limit" for rule in config.training.stopping_rules):
+        remedy = 'Add {"type": "iteration_limit", "limit": 100}, so that training always ends.'
+        raise Wrong(Kind.SCHEMA_VIOLATION, _RULES, "has no `iteration_limit` rule", remedy)
+
+
+def _gap_has_a_bound(inputs: Inputs, config: Config) -> None:
+    if config.upper_bound_evaluation.enabled or all(rule.type != "gap" for rule in config.training.stopping_rules):
+        return
+    for stage in inputs.stages:
+        risk = stage.risk_measure
+        if isinstance(risk, RiskMeasure) and number_at(risk, "cvar.weight") > 0 and risk.cvar.alpha < 1:
+            clause = f"has a `gap` rule, but under the CVaR of stage {stage.id} the simulated cost is no upper bound"
+            remedy = "Set `upper_bound_evaluation.enabled` to true, or use `bound_stalling`."
+            inputs.report.error(Kind.INCOMPATIBLE_SETTINGS, CONFIG, _RULES, clause, remedy)
+            return
+
+
+def _inner_has_vertices(config: Config) -> None:
+    if config.simulation.policy_type == "inner" and not config.upper_bound_evaluation.enabled:
+        clause = "is `inner`, which needs the vertices of the inner approximation"
+        remedy = "Set `upper_bound_evaluation.enabled` to true, or use `outer`."
+        raise Wrong(Kind.INCOMPATIBLE_SETTINGS, "simulation.policy_type", clause, remedy)
+
+
+def _check_scheme(inputs: Inputs, field: str, noise_class: str) -> None:
+    scheme = field_of(inputs.config, field)
+    needs = {("external", noise_class): f"external_{noise_class}_scenarios", ("historical", "inflow"): "inflow_history"}
+    name = needs.get((scheme, noise_class))
+    if name and not inputs.tables[name].exists and inputs.noise_families[noise_class].positions:
+        clause = f"is `{scheme}`, and the case has no {inputs.tables[name].file}"
+        remedy = "Add that table, as Parquet or CSV, or use `in_sample`."
+        inputs.report.error(Kind.INCOMPATIBLE_SETTINGS, CONFIG, field, clause, remedy)

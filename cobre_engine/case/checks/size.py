@@ -1,0 +1,52 @@
+"""Predicted memory, checked before any large array is made."""
+
+from cobre_engine.case import limits
+from cobre_engine.case.inputs import Inputs, place_of
+from cobre_engine.case.overrides import CONFIG
+from cobre_engine.case.report import attempt
+
+_DOUBLE = 8
+# Arrays that are alive at once for each entity, by block and by stage.
+_BY_BLOCK = {
+    "hydros": 16,
+    "thermals": 6,
+    "lines": 6,
+    "contracts": 6,
+    "pumping_stations": 4,
+    "buses": 2,
+    "non_controllables": 2,
+}
+_BY_STAGE = {"hydros": 60, "buses": 4, "non_controllables": 8, "lines": 2}
+
+
+def check_case_size(inputs: Inputs) -> None:
+    blocks = sum(len(stage.blocks) for stage in inputs.stages)
+    by_block = sum(count * len(inputs.family(name)) for name, count in _BY_BLOCK.items())
+    by_stage = sum(count * len(inputs.family(name)) for name, count in _BY_STAGE.items())
+    segments = max((len(attempt(getattr, thermal, "cost_segments") or ()) for thermal in inputs.thermals), default=0)
+    by_stage += (2 * segments + 4) * len(inputs.thermals) + _given_lags(inputs) * len(inputs.hydros)
+    size = _DOUBLE * (blocks * by_block + len(inputs.stages) * by_stage)
+    inputs.report.hold_to(limits.CASE_BYTES, size, place_of("stages"))
+
+
+def check_iteration_size(inputs: Inputs) -> None:
+    """The least that training needs. Cuts add to it with each iteration, which `estimate` predicts."""
+    config, stages, hydros = inputs.config, inputs.stages, len(inputs.hydros)
+    noises = sum(len(family) for family in inputs.noise_families.values())
+    openings = [stage.num_scenarios for stage in stages]
+    states = hydros * (1 + max(_given_lags(inputs), _fitted_lags(inputs))) + 1
+    cuts = sum(openings) if config.training.cut_formulation == "multi" else len(stages)
+    visits = max(len(stages), inputs.time.policy_graph.max_horizon_length or 0)
+    size = _DOUBLE * (2 * sum(openings) * noises + config.training.forward_passes * (visits + cuts) * states)
+    inputs.report.hold_to(limits.ITERATION_BYTES, size, CONFIG, "training.forward_passes")
+
+
+def _given_lags(inputs: Inputs) -> int:
+    return min(int(inputs.tables["inflow_ar_coefficients"]["lag"].max(initial=0)), limits.LAGS.most)
+
+
+def _fitted_lags(inputs: Inputs) -> int:
+    if inputs.tables["inflow_ar_coefficients"].exists or not inputs.tables["inflow_history"].exists:
+        return 0
+    estimation = inputs.config.estimation
+    return max(estimation.max_order, 12 * (estimation.order_selection == "pacf_annual"))

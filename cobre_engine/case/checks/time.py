@@ -1,0 +1,58 @@
+"""Rules for stages, blocks and seasons."""
+
+from contextlib import suppress
+from datetime import date
+from typing import Any
+
+from cobre_engine.case import limits
+from cobre_engine.case.checks.rule import Wrong, check_each, first_repeat, refers
+from cobre_engine.case.family import Family, field_of
+from cobre_engine.case.inputs import Inputs
+from cobre_engine.case.report import attempt
+from cobre_engine.case.schema.stages import PreStudyStage, SeasonEntry, StageEntry
+from cobre_engine.errors import Kind
+
+LEAP_YEAR = 2000
+
+
+def check_time(inputs: Inputs) -> None:
+    report, file = inputs.report, inputs.stages.file
+    before = Family("pre-study stage", file, lambda: inputs.time.pre_study_stages, report, limits.STAGES)
+    check_each(inputs.stages, report, ends_after_start, _blocks)
+    check_each(before, report, ends_after_start, _is_negative)
+    if definitions := attempt(field_of, inputs.time, "season_definitions"):
+        check_each(inputs.seasons, report, lambda season: _season_dates(season, definitions.cycle_type))
+        check_each(inputs.stages, report, refers("season_id", inputs.seasons))
+        check_each(before, report, refers("season_id", inputs.seasons))
+
+
+def ends_after_start(period: Any) -> None:
+    if period.end_date <= period.start_date:
+        clause = f"is {period.end_date}, not after `start_date` at {period.start_date}"
+        raise Wrong(Kind.STAGE_MISMATCH, "end_date", clause, "Give the day after the period's last.")
+
+
+def _blocks(stage: StageEntry) -> None:
+    if len(stage.blocks) > limits.BLOCKS.most:
+        raise Wrong(Kind.LIMIT_EXCEEDED, "blocks", limits.BLOCKS.clause(len(stage.blocks)), limits.BLOCKS.remedy)
+    if (repeated := first_repeat(block.id for block in stage.blocks)) is not None:
+        raise Wrong(Kind.DUPLICATE_ID, "blocks", f"has the id {repeated} twice", "Number the blocks 0, 1, 2, …")
+
+
+def _is_negative(stage: PreStudyStage) -> None:
+    if stage.id >= 0:
+        raise Wrong(Kind.OUT_OF_RANGE, "id", "is not negative", "Number the periods before the study -1, -2, …")
+
+
+def _season_dates(season: SeasonEntry, cycle_type: str) -> None:
+    if cycle_type != "custom":
+        return
+    for name in ("day_start", "month_end", "day_end"):
+        if getattr(season, name) is None:
+            remedy = "A `custom` season needs `month_start`, `day_start`, `month_end` and `day_end`."
+            raise Wrong(Kind.SCHEMA_VIOLATION, name, "is missing", remedy)
+    for side in ("start", "end"):
+        with suppress(ValueError):
+            date(LEAP_YEAR, getattr(season, f"month_{side}"), getattr(season, f"day_{side}"))
+            continue
+        raise Wrong(Kind.OUT_OF_RANGE, f"day_{side}", "is not a day of its month", "Give a day that exists.")

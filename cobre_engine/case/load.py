@@ -1,0 +1,102 @@
+"""A folder to a `Case`: read, check, resolve, advise."""
+
+import os
+from collections.abc import Mapping
+from copy import deepcopy
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from cobre_engine.case.checks.equipment import check_equipment
+from cobre_engine.case.checks.initial import check_initial_conditions
+from cobre_engine.case.checks.production import check_production
+from cobre_engine.case.checks.rows import check_rows
+from cobre_engine.case.checks.settings import check_settings, retire_old_settings
+from cobre_engine.case.checks.size import check_case_size, check_iteration_size
+from cobre_engine.case.checks.time import check_time
+from cobre_engine.case.inputs import Inputs
+from cobre_engine.case.overrides import apply_overrides
+from cobre_engine.case.reading.files import read_files
+from cobre_engine.case.reading.folder import Allow, Folder
+from cobre_engine.case.report import Report, attempt, needed
+from cobre_engine.case.resolved import Case, NegativeInflow
+from cobre_engine.case.resolving.generic import parse_constraints
+from cobre_engine.case.resolving.graph import resolve_graph
+from cobre_engine.case.resolving.grid import Grid
+from cobre_engine.case.resolving.seasons import resolve_seasons
+from cobre_engine.case.resolving.stages import resolve_stages
+from cobre_engine.case.resolving.system import resolve_system
+from cobre_engine.case.resolving.uncertainty import resolve_uncertainty
+from cobre_engine.case.schema.registry import NATIVE_FILES
+from cobre_engine.errors import CaseError, Kind
+
+_CHECKS = (check_settings, check_time, check_equipment, check_initial_conditions, check_rows, check_production)
+
+
+def load_case(
+    case_dir: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None, *, allow: Allow | None = None
+) -> Case:
+    """Read and check a case. Raises `CaseError` with every fault that it has.
+
+    `overrides` maps dotted keys of `config.json` to values; the files never change.
+    `allow` is called with each path before it is touched, and may raise to refuse it.
+    """
+    folder, report = _open(case_dir, allow), Report()
+    overrides = overrides or {}
+
+    def edit_config(config: Any) -> None:
+        apply_overrides(config, overrides, report)
+        retire_old_settings(config, report)
+
+    inputs = Inputs(read_files(folder, NATIVE_FILES, report, {"config": edit_config}), report)
+    for check in _CHECKS:
+        check(inputs)
+    attempt(check_iteration_size, inputs)
+    case = _resolve(inputs, folder, overrides)
+    return replace(case, warnings=report.warnings)
+
+
+def _open(case_dir: str | os.PathLike[str], allow: Allow | None) -> Folder:
+    directory = Path(case_dir).absolute()
+    if allow:
+        allow(directory)
+    if not os.path.isdir(directory):  # noqa: PTH112 - unlike `Path.is_dir`, it takes any name
+        remedy = "Give the folder that holds config.json; `cobre init` writes a new one."
+        raise CaseError.of(Kind.MISSING_FILE, f"There is no case folder at {str(directory)!r}.", remedy)
+    return Folder(directory.resolve(), allow)
+
+
+def _grid(inputs: Inputs) -> Grid:
+    check_case_size(inputs)
+    return Grid(inputs)
+
+
+def _resolve(inputs: Inputs, folder: Folder, overrides: Mapping[str, Any]) -> Case:
+    grid, system, graph = attempt(_grid, inputs), attempt(resolve_system, inputs), attempt(resolve_graph, inputs)
+    seasons, expressions = attempt(resolve_seasons, inputs), parse_constraints(inputs)
+    stages = attempt(lambda: resolve_stages(needed(grid), system, graph, seasons, expressions))
+    uncertainty = attempt(lambda: resolve_uncertainty(needed(grid), seasons))
+    inputs.report.raise_errors()
+    return Case(
+        directory=folder.directory,
+        format="native",
+        config=inputs.config,
+        overrides=deepcopy(dict(overrides)),
+        system=needed(system),
+        stages=needed(stages),
+        max_horizon_length=needed(graph).max_horizon_length,
+        negative_inflow=_negative_inflow(inputs.config.modeling.inflow_non_negativity.method),
+        uncertainty=needed(uncertainty),
+        file_hashes=dict(sorted(folder.hashes.items())),
+        warnings=(),
+    )
+
+
+def _negative_inflow(method: str) -> NegativeInflow:
+    has_slack = method in ("penalty", "truncation_with_penalty")
+    return NegativeInflow(
+        truncates_inflow=method == "truncation",
+        truncates_lag=method in ("truncation", "truncation_with_penalty"),
+        has_slack=has_slack,
+        slack_reaches_zero=has_slack,
+    )

@@ -1,0 +1,1 @@
+"""Files, however they were saved, to documents and tables."""

@@ -1,0 +1,73 @@
+"""Reads the files of one format."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from cobre_engine.case.document import Document
+from cobre_engine.case.reading.csv_file import parse_csv
+from cobre_engine.case.reading.documents import build_document
+from cobre_engine.case.reading.folder import Folder, report_absences
+from cobre_engine.case.reading.json_file import parse_json, settle_dates
+from cobre_engine.case.reading.sheet import Sheet
+from cobre_engine.case.reading.table import Table, build_table, column_names
+from cobre_engine.case.report import Fault, Place, Report
+from cobre_engine.case.schema.files import InputFile, JsonFile, TableFile
+from cobre_engine.errors import Kind
+
+
+@dataclass
+class Files:
+    """By name. An optional document that is absent has no entry; a table that is absent has no rows."""
+
+    documents: dict[str, Document] = field(default_factory=dict)
+    tables: dict[str, Table] = field(default_factory=dict)
+
+
+def read_files(
+    folder: Folder, specs: Mapping[str, InputFile], report: Report, edits: Mapping[str, Callable[[Any], object]]
+) -> Files:
+    """`edits` holds, by a document's name, what changes its plain values in place before they are checked."""
+    files = Files()
+    for name, spec in specs.items():
+        if isinstance(spec, TableFile):
+            files.tables[name] = read_table(folder, spec, report)
+        elif folder.find(spec):
+            files.documents[name] = _read_document(folder, spec, report, edits.get(name, settle_dates))
+        elif spec.required:
+            files.documents[name] = spec.document.of()
+    report_absences(folder, specs.values(), report)
+    return files
+
+
+def _read_document(folder: Folder, spec: JsonFile, report: Report, edit: Callable[[Any], object]) -> Document:
+    try:
+        given = parse_json(folder.read(spec.path))
+    except Fault as fault:
+        report.fault(Place(spec.path), None, fault)
+        return spec.document.of()
+    edit(given)
+    return build_document(spec.document, given, spec.path, report)
+
+
+def read_table(folder: Folder, spec: TableFile, report: Report) -> Table:
+    found = folder.find(spec)
+    if not found:
+        return Table(spec, spec.path)
+    try:
+        if len(found) > 1:
+            raise Fault(
+                Kind.INCOMPATIBLE_SETTINGS, f"and {found[1]} both hold the same table", "Keep only one of them."
+            )
+        return build_table(spec, _sheet(folder.read(found[0]), found[0], spec), found[0], report)
+    except Fault as fault:
+        report.fault(Place(found[0]), None, fault)
+        return Table(spec, found[0], exists=True, is_whole=False)
+
+
+def _sheet(data: bytes, file: str, spec: TableFile) -> Sheet:
+    if file.endswith(".csv"):
+        return parse_csv(data, column_names(spec))
+    from cobre_engine.case.reading.parquet_file import parse_parquet
+
+    return parse_parquet(data, column_names(spec))

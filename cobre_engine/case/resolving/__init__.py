@@ -1,0 +1,1 @@
+"""Documents and tables to arrays by stage, block and entity."""

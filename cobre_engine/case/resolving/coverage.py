@@ -1,0 +1,21 @@
+"""Tables that must have a row for every cell."""
+
+import numpy as np
+
+from cobre_engine.arrays import Bools
+from cobre_engine.case.report import Place, listed
+from cobre_engine.case.resolving.grid import Overrides
+from cobre_engine.errors import Kind
+
+
+def refuse_gaps(rows: Overrides, missing: Bools, remedy: str = "Add those rows.") -> None:
+    """One error for the [stage, entity] cells that are missing, unless a row was left out for a fault."""
+    if not missing.any() or not rows.table.is_whole:
+        return
+    entities = np.flatnonzero(missing.any(axis=0))
+    stages = rows.grid.stage_ids[missing[:, entities[0]]]
+    clause = f"has no row for {rows.family.label(entities[0])} at stage{'s' * (len(stages) > 1)} {listed(stages)}"
+    if len(entities) > 1:
+        clause += f", and lacks rows for {listed((rows.family.label(at) for at in entities[1:]), most=5)} too"
+    place = Place(rows.table.file, entity_id=int(rows.family.ids[entities[0]]))
+    rows.grid.inputs.report.error(Kind.COVERAGE_MISMATCH, place, None, clause, remedy, field="stage_id")

@@ -1,0 +1,66 @@
+"""The hydros, stage by stage."""
+
+from dataclasses import fields
+
+import numpy as np
+
+from cobre_engine.case.inputs import place_of
+from cobre_engine.case.report import attempt, needed
+from cobre_engine.case.resolving.geometry import resolve_evaporation
+from cobre_engine.case.resolving.grid import Grid
+from cobre_engine.case.resolving.hydro_limits import HydroLimits
+from cobre_engine.case.resolving.hydro_prices import lift_storage_price, resolve_hydro_prices
+from cobre_engine.case.resolving.production import Production, resolve_production
+from cobre_engine.case.resolving.seasons import Seasons
+from cobre_engine.case.stage import HydroPrices, HydroStage
+from cobre_engine.case.system import System
+from cobre_engine.errors import Kind
+
+
+def resolve_hydros(grid: Grid, limits: HydroLimits, seasons: Seasons, system: System | None) -> list[HydroStage]:
+    found = attempt(resolve_evaporation, grid, seasons.months, limits.present)
+    production = resolve_production(grid, seasons, limits.operating)
+    evaporation, prices = needed(found), resolve_hydro_prices(grid, limits.filling, production.uses_planes)
+    _check_turbined_price(grid, production, prices)
+    if not grid.inputs.report.error_count:
+        prices = lift_storage_price(grid, needed(system), limits, production, evaporation, prices)
+    present = limits.present
+    return [
+        HydroStage(
+            present=present[t],
+            filling=limits.filling[t],
+            min_storage_hm3=limits.min_storage_hm3[t],
+            max_storage_hm3=limits.max_storage_hm3[t],
+            min_turbined_m3s=limits.min_turbined_m3s[slots],
+            max_turbined_m3s=limits.max_turbined_m3s[slots],
+            min_outflow_m3s=limits.min_outflow_m3s[slots],
+            max_outflow_m3s=limits.max_outflow_m3s[slots],
+            min_generation_mw=limits.min_generation_mw[slots],
+            max_generation_mw=limits.max_generation_mw[slots],
+            max_diversion_m3s=limits.max_diversion_m3s[slots],
+            withdrawal_m3s=limits.withdrawal_m3s[t],
+            evaporates=evaporation.occurs[t],
+            evaporation_m3s=evaporation.m3s[t],
+            evaporation_m3s_per_hm3=evaporation.m3s_per_hm3[t],
+            uses_planes=production.uses_planes[t],
+            planes=production.planes[t],
+            productivity_mw_per_m3s=production.productivity[t],
+            head_gain_per_hm3=production.head_gain[t],
+            head_reference_hm3=production.head_reference[t],
+            prices=HydroPrices(**{field.name: getattr(prices, field.name)[t] for field in fields(prices)}),
+        )
+        for t, slots in enumerate(grid.slots)
+    ]
+
+
+def _check_turbined_price(grid: Grid, production: Production, prices: HydroPrices) -> None:
+    """Planes only bound the power from above, so free turbines could pass water that they do not use."""
+    cheap = np.argwhere(production.uses_planes & (prices.turbined <= prices.spillage))
+    if len(cheap):
+        stage, hydro = cheap[0]
+        clause = (
+            f"is {prices.turbined[stage, hydro]:g} for {grid.inputs.hydros.label(hydro)} at stage {grid.stage_ids[stage]}, "
+            f"not above its `spillage_cost` of {prices.spillage[stage, hydro]:g}, so results may show spilled water as turbined"
+        )
+        field, remedy = "hydro.fpha_turbined_cost", "Raise it above `spillage_cost`."
+        grid.inputs.report.warn(Kind.PENALTY_CONSISTENCY, place_of("penalties"), field, clause, remedy)

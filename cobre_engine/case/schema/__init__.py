@@ -1,0 +1,1 @@
+"""What each input file may hold."""
