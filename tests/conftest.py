@@ -1,4 +1,5 @@
 import os
+import shutil
 from pathlib import Path
 
 import pytest
@@ -30,3 +31,10 @@ def state_dir(tmp_path_factory, monkeypatch):
     folder = tmp_path_factory.mktemp("state")
     monkeypatch.setenv("COBRE_STATE_DIR", str(folder))
     return folder
+
+
+@pytest.fixture
+def tiny_case(tmp_path):
+    """A copy of the tiny example, as `tmp_path / "case"`."""
+    examples = Path(__file__).parents[1] / "examples"
+    return shutil.copytree(examples / "tiny", tmp_path / "case", ignore=shutil.ignore_patterns("output"))

@@ -8,6 +8,7 @@ from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 from cobre_engine.events import Event
+from cobre_engine.parallel.launch import launch
 from cobre_mcp.cli.parser import Globals
 from cobre_mcp.framework.envelope import Json, compact, envelope, plain
 
@@ -99,14 +100,7 @@ class HumanOutput(Output):
 
 
 def open_output(settings: Globals) -> Output:
-    if _launcher_rank() > 0 or sys.stdout is None:
+    launched = launch()
+    if (launched and launched.rank > 0) or sys.stdout is None:
         return Output(settings)
     return {"human": HumanOutput, "json": JsonOutput, "json-lines": JsonLinesOutput}[settings.output_format](settings)
-
-
-def _launcher_rank() -> int:
-    """From the launcher's variables, since starting MPI takes time and most commands do not need it."""
-    names = ["PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK"]
-    if "SLURM_STEP_ID" in os.environ:
-        names.append("SLURM_PROCID")
-    return next((int(os.environ[name]) for name in names if os.environ.get(name, "").isdecimal()), 0)

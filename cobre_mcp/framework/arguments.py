@@ -97,7 +97,7 @@ def _confined(request: RequestT, context: Context) -> RequestT:
     """The loader checks a case file by file, as other things may share its folder. Others are checked whole."""
     guard = context.guard
     paths = {
-        name: (guard.check if name == "case_dir" else guard.check_tree)(value, field=name)
+        name: (guard.check if name == "case_dir" else guard.check_output)(value, field=name)
         for name, value in request
         if isinstance(value, Path)
     }

@@ -21,7 +21,7 @@ def open_case(case_dir: Path, overrides: Mapping[str, Any] | None, context: Cont
 
 def confine_run(case: "Case", output_dir: Path | None, context: Context) -> Path:
     """The run's output folder. It, and the folders that the configuration names, must be allowed."""
-    output = context.guard.check_tree(output_dir or case.directory / "output", field="output_dir")
+    output = context.guard.check_output(output_dir or case.directory / "output", field="output_dir")
     named = {"policy.path": case.config.policy.path, "simulation.output_path": case.config.simulation.output_path}
     for key, folder in named.items():
         if folder:

@@ -18,11 +18,15 @@ class Entry(NamedTuple):
 
 
 ENTRIES = (
+    Entry("validate", tool="validate", command="validate"),
     Entry("train", tool="train", command="train"),
     Entry("simulate", tool="simulate", command="simulate"),
     Entry("run", tool=None, command="run"),
     Entry("job_status", tool="job_status", command="status"),
     Entry("job_cancel", tool="job_cancel", command="cancel"),
+    Entry("watch", tool=None, command="watch"),
+    Entry("estimate", tool="estimate", command="estimate"),
     Entry("init_case", tool="init_case", command="init"),
+    Entry("get_schema", tool="get_schema", command="schema"),
     Entry("version", tool=None, command="version"),
 )
