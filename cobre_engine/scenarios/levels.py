@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cobre_engine.arrays import Bools, Floats
+from cobre_engine.case.uncertainty import NoiseClass
 from cobre_engine.errors import Kind
 from cobre_engine.scenarios.context import Context
 from cobre_engine.scenarios.moments import Moments, with_lags
@@ -33,14 +34,19 @@ class Levels:
         return Levels(np.where(self.unknown, other.mean, self.mean), np.where(self.unknown, other.std, self.std))
 
 
+def or_external(context: Context, noise_class: NoiseClass, given: Levels) -> Levels:
+    tables = context.case.uncertainty.external.get(noise_class)
+    return given.otherwise(Levels.of_scenarios(tables)) if tables else given
+
+
 def stage_levels(context: Context) -> Levels:
     """[stage, hydro]"""
     uncertainty = context.case.uncertainty
     levels = Levels(uncertainty.inflows.mean_m3s, uncertainty.inflows.std_m3s)
     if history := _history_levels(context):
+        _warn_of_held_seasons(context, levels.unknown)
         levels = levels.otherwise(history[context.slots])
-    if "inflow" in uncertainty.external:
-        levels = levels.otherwise(Levels.of_scenarios(uncertainty.external["inflow"]))
+    levels = or_external(context, "inflow", levels)
     any_source = history or "inflow" in uncertainty.external or "inflow_seasonal_stats" in uncertainty.files
     context.flag_plants(
         Kind.COVERAGE_MISMATCH if any_source else Kind.MISSING_FILE,
@@ -95,3 +101,15 @@ def _history_levels(context: Context) -> Levels | None:
         return None
     unknown = np.where(seasonal.count < 2, np.nan, 0.0)
     return Levels(seasonal.mean + unknown, seasonal.std + unknown)
+
+
+def _warn_of_held_seasons(context: Context, from_history: Bools) -> None:
+    if context.record and context.seasonal:
+        held = context.seasonal.std != Moments.of(context.record.inflow_m3s).std
+        context.flag_plants(
+            "InflowHeldConstant",
+            held[context.slots] & from_history,
+            "inflow_history",
+            "most years round to the same whole m³/s, which is taken as a certain inflow,",
+            "That suits a capped or diverted flow. For a small stream, give its own inflow_seasonal_stats.",
+        )

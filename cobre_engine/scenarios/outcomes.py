@@ -8,7 +8,7 @@ from cobre_engine.arrays import Bools, Floats, Ints
 from cobre_engine.case.uncertainty import NoiseClass
 from cobre_engine.scenarios.context import Context
 from cobre_engine.scenarios.inflows import InflowModel
-from cobre_engine.scenarios.levels import Levels
+from cobre_engine.scenarios.levels import Levels, or_external
 
 CLASSES: tuple[NoiseClass, ...] = ("inflow", "load", "ncs")
 
@@ -46,7 +46,9 @@ def build_outcomes(context: Context, inflows: InflowModel) -> Outcomes:
     system, availability = context.case.system, context.case.uncertainty.availability
     sizes = [len(context.ids(noise_class)) for noise_class in CLASSES]
     ends = np.cumsum(sizes).tolist()
-    loads, sources = _load_levels(context), _availability_levels(context)
+    given_loads = context.case.uncertainty.loads
+    loads = or_external(context, "load", Levels(given_loads.mean_mw, given_loads.std_mw))
+    sources = or_external(context, "ncs", Levels(availability.mean, availability.std))
     noisy: list[Bools] = [
         np.ones(sizes[0], dtype=bool),
         (loads.std > 0).any(axis=0),
@@ -64,18 +66,3 @@ def build_outcomes(context: Context, inflows: InflowModel) -> Outcomes:
         unit=np.concatenate([np.ones(ends[1]), system.non_controllables.max_generation_mw]),
         fixed=fixed,
     )
-
-
-def _load_levels(context: Context) -> Levels:
-    uncertainty = context.case.uncertainty
-    given = Levels(uncertainty.loads.mean_mw, uncertainty.loads.std_mw)
-    if "load" not in uncertainty.external:
-        return given
-    fitted = Levels.of_scenarios(uncertainty.external["load"])
-    return given.otherwise(fitted) if "load_seasonal_stats" in uncertainty.files else fitted
-
-
-def _availability_levels(context: Context) -> Levels:
-    uncertainty = context.case.uncertainty
-    given = Levels(uncertainty.availability.mean, uncertainty.availability.std)
-    return given.otherwise(Levels.of_scenarios(uncertainty.external["ncs"])) if "ncs" in uncertainty.external else given

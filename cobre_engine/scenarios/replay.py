@@ -23,18 +23,13 @@ def external_replay(context: Context, outcomes: Outcomes, noise_class: NoiseClas
     given = context.case.uncertainty.external.get(noise_class)
     if given is None:
         context.error(
-            Kind.MISSING_FILE,
-            f"{context.file(table)} is missing, and the `{scheme}` scheme for {noise_class} replays it.",
+            Kind.INCOMPATIBLE_SETTINGS,
+            f"{context.file(table)} is missing or empty, and the `{scheme}` scheme for {noise_class} replays it.",
             "Add the table, or choose another scheme in config.json.",
             file=context.file(table),
             field=f"scenario_source.{noise_class}.scheme",
         )
         return None
-    given = tuple(values if len(values) else np.full((1, values.shape[1]), np.nan) for values in given)
-    if noise_class == "inflow":
-        missing = np.array([np.isnan(values).any(axis=0) for values in given])
-        remedy = "Give a value for every plant in every scenario of every stage."
-        context.flag_plants(Kind.COVERAGE_MISMATCH, missing, table, "a scenario has no inflow", remedy)
     return Replay(tuple(outcomes.of_values(values, outcomes.columns[noise_class]) for values in given))
 
 
@@ -42,8 +37,10 @@ def historical_replay(context: Context, source: ScenarioSource) -> Replay | None
     """One scenario for each year that the study could have started in, with the history covering all its stages."""
     file = context.file("inflow_history")
     if (record := context.record) is None:
-        message = f"{file} is missing, and the `historical` scheme for inflow replays it."
-        context.error(Kind.MISSING_FILE, message, "Add the table, or choose another scheme in config.json.", file=file)
+        message = f"{file} is missing or empty, and the `historical` scheme for inflow replays it."
+        context.error(
+            Kind.INCOMPATIBLE_SETTINGS, message, "Add the table, or choose another scheme in config.json.", file=file
+        )
         return None
     years, slots = np.divmod(context.periods, len(context.calendar))
     offsets = years - context.case.stages[0].start_date.year

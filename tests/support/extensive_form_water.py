@@ -85,6 +85,7 @@ class Plant:
         self.limits |= node.override("hydro_bounds", hydro_id=self.id)
         if self.filling:
             self.limits |= {f"{side}_{x}": 0.0 for side in ("min", "max") for x in ("turbined_m3s", "generation_mw")}
+            self.limits["max_diversion_m3s"] = 0.0  # water leaves by the spillway only
         chronological = node.stage.get("block_mode") == "chronological"
         self.spans = [[block] for block in node.blocks] if chronological else [list(node.blocks)]
         self.levels = [initial, *(self.lp.variable(0.0, self.limits["max_storage_hm3"]) for _ in self.spans)]

@@ -118,7 +118,7 @@ def _most_useful(excess: Floats, idle: Bools, limit: int) -> list[int]:
 def _spillage_slope(head: Head, storage: Floats, flow: Floats, spilled: Floats) -> float:
     """The least-squares loss to spillage where a plane touches the surface, at the lowest flow that it does.
 
-    A plane that reaches zero flow so gets none, and an idle plant stays free to spill.
+    A plane that reaches zero flow so gets none: it would turn negative as soon as an idle plant spilled.
     """
     least = flow.min()
     power = least * head.productivity(float(storage.mean()), least + spilled)
