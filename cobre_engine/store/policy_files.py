@@ -7,11 +7,13 @@ metadata.json names, so it finds a whole policy wherever the writer was stopped.
 
 import os
 import re
+import threading
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 import orjson
@@ -28,6 +30,8 @@ INPUTS = "inputs.parquet"
 COMPRESSED = ".zst"
 
 Checksums: TypeAlias = dict[str, dict[str, Any]]  # a file's name to its `bytes` and `crc32`
+_T = TypeVar("_T")
+_THREADS, _NUMBERS_FOR_THREADS = 3, 1_000_000
 _OUR_FILE = re.compile(
     r"(cuts|states|vertices|basis)/stage_\d{3,}(_\d{5,})?\.bin(\.zst)?|checkpoints/\d{6,}\.json"
     r"|state_dictionary\.json|inputs\.parquet"
@@ -64,6 +68,14 @@ def reading(directory: Path, name: str) -> Iterator[None]:
     except DAMAGE as error:
         reason = error.strerror if isinstance(error, OSError) and error.strerror else error
         raise damaged(directory, name, f"cannot be read ({reason})") from error
+
+
+def for_each_stage(work: Callable[[int], _T], stages: int, numbers: int) -> tuple[_T, ...]:
+    """With many `numbers` to move, a few threads let the checksums overlap the disk."""
+    if numbers < _NUMBERS_FOR_THREADS:
+        return tuple(map(work, range(stages)))
+    with ThreadPoolExecutor(_THREADS, "policy files") as pool:
+        return tuple(pool.map(work, range(stages)))
 
 
 def sealed(metadata: dict[str, Any]) -> bytes:
@@ -147,11 +159,11 @@ class VerifiedFiles:
     def __init__(self, directory: Path, save_id: str, checksums: Checksums) -> None:
         self.directory, self.checksums = directory, dict(checksums)
         self._save_id = save_id
-        self._buffer: Bytes = np.empty(0, np.uint8)  # reused: fresh memory costs more than the checksum
+        self._scratch = threading.local()  # a thread reuses its buffer: fresh memory costs as much as the checksum
 
     @contextmanager
     def open(self, name: str) -> Iterator[Bytes]:
-        """The file's content, valid until the next call. A fault in the block is reported as the file's."""
+        """The file's content, valid until the thread's next call. A fault in the block is reported as the file's."""
         name = name if name in self.checksums or name + COMPRESSED not in self.checksums else name + COMPRESSED
         with reading(self.directory, name):
             content = self._read(name, self.checksums[name]["bytes"])
@@ -167,9 +179,10 @@ class VerifiedFiles:
         with file:
             if (found := os.fstat(file.fileno()).st_size) != size:
                 raise damaged(self.directory, name, f"has {found} bytes and should have {size}")
-            if len(self._buffer) < size:
-                self._buffer = np.empty(size, np.uint8)
-            return self._buffer[: file.readinto(self._buffer[:size].data)]
+            if len(getattr(self._scratch, "buffer", ())) <= size:
+                self._scratch.buffer = np.empty(size + 1, np.uint8)
+            buffer: Bytes = self._scratch.buffer[:size]
+            return buffer[: file.readinto(buffer.data)]
 
 
 def _decompressed(content: Bytes) -> Bytes:

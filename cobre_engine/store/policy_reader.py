@@ -27,6 +27,7 @@ from cobre_engine.store.policy_files import (
     VerifiedFiles,
     checkpoint_file,
     damaged,
+    for_each_stage,
     is_sealed,
     reading,
     stage_file,
@@ -113,9 +114,11 @@ def _read(directory: Path, content: bytes, stages: Collection[int] | None) -> St
         history = _read_checkpoints(files, metadata["checkpoints"])
         with files.open(STATE_DICTIONARY), files.open(INPUTS) as buffer:
             inputs = Snapshot.from_parquet(buffer.tobytes())
-        nodes = tuple(
-            _read_node(files, position, entry, metadata["state_dimension"], stages is None or entry["id"] in stages)
-            for position, entry in enumerate(metadata["stages"])
+        entries, dimension = metadata["stages"], metadata["state_dimension"]
+        nodes = for_each_stage(
+            lambda at: _read_node(files, at, entries[at], dimension, stages is None or entries[at]["id"] in stages),
+            len(entries),
+            metadata["total_cuts"] * dimension,
         )
     return StoredPolicy(
         directory=directory,

@@ -13,7 +13,7 @@ from cobre_engine.errors import RunError
 from cobre_engine.sddp.policy import Cuts, NodePolicy, Policy
 from cobre_engine.store import policy_tables
 from cobre_engine.store.dictionaries import state_dictionary
-from cobre_engine.store.files import json_bytes, new_id, remove_files, timestamp
+from cobre_engine.store.files import json_bytes, remove_files, timestamp
 from cobre_engine.store.policy_files import (
     FORMAT_VERSION,
     INPUTS,
@@ -21,6 +21,7 @@ from cobre_engine.store.policy_files import (
     Checksums,
     Save,
     checkpoint_file,
+    for_each_stage,
     stage_file,
     stored_names,
     tidy,
@@ -44,7 +45,6 @@ class _SavedStage:
 class _Saved:
     """What is on disk of the policy that is being trained."""
 
-    policy_id: str
     stages: tuple[_SavedStage, ...]
     iterations: int = 0
     checkpoints: int = 0
@@ -74,7 +74,7 @@ class PolicyWriter:
     def save(self, policy: Policy) -> str:
         """Answers with an id of this state of the policy. After `WriteFailed` the folder holds a whole policy."""
         extended = self._saved if self._saved and _extends(policy, self._saved) else None
-        saved = extended or _Saved(new_id(), (_SavedStage(),) * len(policy.nodes))
+        saved = extended or _Saved((_SavedStage(),) * len(policy.nodes))
         save = Save(self._directory)
         try:
             self._saved = self._write(save, policy, saved)
@@ -91,16 +91,19 @@ class PolicyWriter:
     def _write(self, save: Save, policy: Policy, saved: _Saved) -> _Saved:
         descriptions = self._describe(save, saved)
         iteration = policy.history[-1].number if policy.history else 0
-        stages = tuple(
-            self._write_stage(save, position, node, before, iteration)
-            for position, (node, before) in enumerate(zip(policy.nodes, saved.stages, strict=True))
+        new_cuts = sum(len(node.cuts) for node in policy.nodes) - sum(len(stage.activity) for stage in saved.stages)
+        stages = for_each_stage(
+            lambda at: self._write_stage(save, at, policy.nodes[at], saved.stages[at], iteration),
+            len(policy.nodes),
+            new_cuts * len(self._inputs.state_variables),
         )
         checkpoint = {
             "iterations": [asdict(record) for record in policy.history[saved.iterations :]],
             "earlier_files": {name: entry for name, entry in saved.checksums.items() if name.startswith(_APPENDED)},
         }
         save.add(checkpoint_file(saved.checkpoints + 1), [json_bytes(checkpoint)])
-        now = _Saved(saved.policy_id, stages, len(policy.history), saved.checkpoints + 1, descriptions | save.checksums)
+        checksums = dict(sorted((descriptions | save.checksums).items()))
+        now = _Saved(stages, len(policy.history), saved.checkpoints + 1, checksums)
         save.commit(self._metadata(policy, now))
         self._described = True
         return now
@@ -156,7 +159,6 @@ class PolicyWriter:
             "total_cuts": sum(len(node.cuts) for node in policy.nodes),
             "total_visited_states": sum(stage.states for stage in saved.stages),
             "stages": [_stage_entry(stage.id, node, on_disk) for stage, node, on_disk in stages],
-            "policy_id": saved.policy_id,
             "checkpoints": saved.checkpoints,
             "files": saved.checksums,
         }
@@ -181,7 +183,7 @@ def _already_saved(stored: StoredPolicy) -> _Saved:
         _SavedStage(_activity(node.cuts), _state_count(node), entry["files"])
         for node, entry in zip(stored.policy.nodes, metadata["stages"], strict=True)
     )
-    return _Saved(metadata["policy_id"], stages, len(stored.policy.history), metadata["checkpoints"], metadata["files"])
+    return _Saved(stages, len(stored.policy.history), metadata["checkpoints"], metadata["files"])
 
 
 def _extends(policy: Policy, saved: _Saved) -> bool:

@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cobre_engine import open_policy
-from cobre_engine.store import flat, policy_writer
+from cobre_engine.store import flat, policy_files, policy_writer
 from cobre_engine.store.policy_writer import PolicyWriter
 from tests.support.policies import bare_inputs, bits, folder_bytes, grown, untrained
 
@@ -55,13 +55,14 @@ def test_odd_floats_and_no_floor_come_back(tmp_path):
 
 
 @pytest.mark.parametrize("compress", [False, True])
-def test_a_large_stage_is_split_into_chunks_and_files(tmp_path, monkeypatch, compress):
+def test_a_large_policy_is_split_into_chunks_files_and_threads(tmp_path, monkeypatch, compress):
     monkeypatch.setattr(flat, "_CHUNK_BYTES", 500)
     monkeypatch.setattr(policy_writer, "_FILE_BYTES", 1000)
-    writer, policy = PolicyWriter(tmp_path, bare_inputs(1, 3), compress=compress), untrained(1, 3)
+    monkeypatch.setattr(policy_files, "_NUMBERS_FOR_THREADS", 0)
+    writer, policy = PolicyWriter(tmp_path, bare_inputs(5, 3), compress=compress), untrained(5, 3)
     for seed in range(2):
         writer.save(policy := grown(policy, np.random.default_rng(seed), 30))
-    assert len(list((tmp_path / "cuts").iterdir())) == 6
+    assert len(list((tmp_path / "cuts").iterdir())) == 5 * 6
     assert bits(open_policy(tmp_path).policy) == bits(policy)
 
 
