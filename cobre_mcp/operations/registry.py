@@ -22,6 +22,7 @@ ENTRIES = (
     Entry("train", tool="train", command="train"),
     Entry("simulate", tool="simulate", command="simulate"),
     Entry("run", tool=None, command="run"),
+    Entry("report", tool="report", command="report"),
     Entry("job_status", tool="job_status", command="status"),
     Entry("job_cancel", tool="job_cancel", command="cancel"),
     Entry("watch", tool=None, command="watch"),

@@ -1,0 +1,194 @@
+"""Whether training has converged, judged on the best evidence that the run holds."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cobre_engine.errors import Diagnostic
+from cobre_engine.sddp.stopping import half_interval, relative_gap
+from cobre_engine.store.differences import differences
+from cobre_engine.store.snapshot import Snapshot
+from cobre_engine.summaries import TrainingSummary
+from cobre_mcp.analysis import sampling
+from cobre_mcp.analysis.figures import counted, dollars, percent
+from cobre_mcp.analysis.report_data import Basis, Convergence, Verdict
+from cobre_mcp.analysis.run import Run
+
+TOLERANCE = 0.01  # on the gap, and on the lower bound's recent rise
+RECENT_SHARE = 0.2  # of the iterations
+LEAST_RECENT = 2
+LEAST_SAMPLE = 10  # below this the normal interval means little
+_SUBJECTS = {
+    "certified_bound": "the certified upper bound",
+    "simulation": "the simulated cost",
+    "forward_passes": "the cost of the last forward passes",
+}
+_RESUME = "Train further: raise the `iteration_limit` rule and set `policy.mode` to `resume`."
+_CERTIFY = "Set `upper_bound_evaluation.enabled` for a certified bound, which closes on small systems only."
+_SIMULATE = "Simulate more scenarios of the training tree (scheme `in_sample`), with `simulation.num_scenarios`."
+
+
+@dataclass(frozen=True)
+class _Upper:
+    basis: Basis
+    value: float
+    ci_95: float  # 0 for a proven or exact value
+
+    def gap(self, lower: float, intervals: float = 0.0) -> float:
+        """With `intervals` -1 and 1, the least and the most that the sample allows."""
+        return relative_gap(lower, self.value) + intervals * self.ci_95 / max(1.0, abs(self.value))
+
+    def against(self, lower: float) -> str:
+        noise = f" ± {percent(self.gap(lower, 1) - self.gap(lower))}" if self.ci_95 else ""
+        side = "below" if self.gap(lower) >= 0 else "above"
+        return f"the lower bound is {percent(abs(self.gap(lower)))}{noise} {side} {_SUBJECTS[self.basis]}"
+
+
+@dataclass(frozen=True)
+class _Evidence:
+    lower: float
+    certified: _Upper | None
+    mean: _Upper | None  # the policy's expected cost, which under CVaR is below its risk-adjusted cost
+    rise: float | None
+    window: int
+    risk_averse: bool
+
+    @property
+    def trend(self) -> str:
+        return f"rose {percent(self.rise or 0.0)} in the last {counted(self.window, 'iteration')}"
+
+
+def judge_convergence(run: Run) -> Convergence | None:
+    training, inputs = run.results.training, run.results.training_inputs
+    if training is None or inputs is None:
+        return None
+    evidence = _evidence(run, training, inputs)
+    verdict, reason = _verdict(evidence)
+    upper = evidence.certified or (None if evidence.risk_averse else evidence.mean)
+    return Convergence(
+        verdict=verdict,
+        reason=reason,
+        basis=upper.basis if upper else "lower_bound",
+        lower_bound=evidence.lower,
+        upper_bound=upper and upper.value,
+        upper_bound_ci_95=upper and upper.ci_95,
+        gap=upper and upper.gap(evidence.lower),
+        recent_rise=evidence.rise,
+        recent_iterations=evidence.window,
+        risk_averse=evidence.risk_averse,
+    )
+
+
+def convergence_warnings(convergence: Convergence | None) -> list[Diagnostic]:
+    if convergence is None:
+        return []
+    found, uncertified = [], convergence.risk_averse and convergence.basis != "certified_bound"
+    if convergence.verdict == "not_converged":
+        found.append(Diagnostic("NotConverged", headline(convergence), _RESUME))
+    elif convergence.verdict == "undetermined" and not (uncertified and convergence.recent_rise is not None):
+        trains = convergence.recent_rise is None or convergence.basis == "certified_bound"
+        found.append(Diagnostic("ConvergenceUnknown", headline(convergence), _RESUME if trains else _SIMULATE))
+    if uncertified:
+        message = (
+            "Under CVaR the statistical upper bound is no bound: the lower bound prices risk and the mean cost does"
+            " not, so `final_gap` says nothing about the policy."
+        )
+        found.append(Diagnostic("NoUpperBound", message, _CERTIFY))
+    return found
+
+
+def headline(convergence: Convergence) -> str:
+    verdicts = {
+        "converged": "Training has converged",
+        "not_converged": "Training has not converged",
+        "undetermined": "Convergence is not shown",
+    }
+    return f"{verdicts[convergence.verdict]}: {convergence.reason}."
+
+
+def _verdict(seen: _Evidence) -> tuple[Verdict, str]:
+    lower, certified, mean = seen.lower, seen.certified, seen.mean
+    if certified and abs(certified.gap(lower)) <= TOLERANCE:
+        return "converged", f"{certified.against(lower)}, {dollars(certified.value)}"
+    if mean and mean.gap(lower, -1) > TOLERANCE:
+        return "not_converged", mean.against(lower)
+    if mean and not seen.risk_averse and abs(mean.gap(lower)) + mean.gap(lower, 1) - mean.gap(lower) <= TOLERANCE:
+        return "converged", mean.against(lower) + _open_certificate(seen)
+    if seen.rise is not None and seen.rise > TOLERANCE:
+        return "not_converged", f"the lower bound still {seen.trend}{_open_certificate(seen)}"
+    if seen.rise is None:
+        return "undetermined", "there are too few iterations on record to tell whether the lower bound has settled"
+    verdict, agreement = _settled(seen)
+    return verdict, f"the lower bound has settled (it {seen.trend}), {agreement}{_open_certificate(seen)}"
+
+
+def _settled(seen: _Evidence) -> tuple[Verdict, str]:
+    lower, mean = seen.lower, seen.mean
+    if seen.risk_averse:
+        return "undetermined", "but under CVaR the mean cost is no upper bound"
+    if mean is None:
+        return "undetermined", "but no sample of the training tree is large enough to hold it against"
+    standing = mean.against(lower).replace("the lower bound is", "is")
+    if mean.gap(lower, 2) < -TOLERANCE:
+        return "undetermined", f"but {standing}, more than chance explains"
+    if mean.gap(lower, 1) - mean.gap(lower) > sampling.WIDE_INTERVAL:
+        return "undetermined", f"and {standing}, an interval too wide to tell"
+    return "converged", f"and {standing}, which sampling noise can explain"
+
+
+def _open_certificate(seen: _Evidence) -> str:
+    return f"; the certified gap is {percent(seen.certified.gap(seen.lower))}" if seen.certified else ""
+
+
+def _evidence(run: Run, training: TrainingSummary, inputs: Snapshot) -> _Evidence:
+    bounds = run.history.get("lower_bound", np.zeros(0))
+    window = max(LEAST_RECENT, round(RECENT_SHARE * len(bounds)))
+    certified = training.certified_upper_bound
+    return _Evidence(
+        lower=training.final_lower_bound,
+        certified=None if certified is None else _Upper("certified_bound", certified, 0.0),
+        mean=_simulated(run, inputs) or _forward(run, inputs, window),
+        rise=relative_gap(bounds[-1 - window], bounds[-1]) if len(bounds) > window else None,
+        window=window,
+        risk_averse=sampling.is_risk_averse(inputs),
+    )
+
+
+def simulates_what_was_trained(run: Run) -> bool:
+    """Whether the simulated cost is that of the trained policy on the problem that the lower bound is about."""
+    trained, results = run.results.training_inputs, run.results
+    if trained is None or results.simulation is None:
+        return False
+    return (
+        sampling.draws_from_the_tree(run.inputs, "simulation")
+        and run.inputs.settings["simulation"]["policy_type"] == "outer"
+        and not run.hydrology.field("head_gain_per_hm3").any()
+        and not any(warning.kind == "OtherPolicySimulated" for warning in results.warnings)
+        and all(change.family == "config" for change in differences(trained, run.inputs))
+    )
+
+
+def _simulated(run: Run, inputs: Snapshot) -> _Upper | None:
+    simulation = run.results.simulation
+    if simulation is None or not simulates_what_was_trained(run):
+        return None
+    if sampling.has_one_outcome(inputs):
+        return _Upper("simulation", simulation.mean_cost, 0.0)
+    enough = simulation.scenarios >= LEAST_SAMPLE
+    return _Upper("simulation", simulation.mean_cost, simulation.ci_95) if enough else None
+
+
+def _forward(run: Run, inputs: Snapshot, window: int) -> _Upper | None:
+    """The passes of the recent iterations as one sample."""
+    if not run.history or not sampling.draws_from_the_tree(inputs, "training"):
+        return None
+    means, deviations, passes = (
+        run.history[name][-window:] for name in ("upper_bound_mean", "upper_bound_std", "forward_passes")
+    )
+    if sampling.has_one_outcome(inputs):
+        return _Upper("forward_passes", float(means[-1]), 0.0)
+    if (count := int(passes.sum())) < LEAST_SAMPLE:
+        return None
+    mean = float(means @ passes / count)
+    squares = (passes - 1) @ deviations**2 + passes @ (means - mean) ** 2
+    return _Upper("forward_passes", mean, half_interval(float(np.sqrt(squares / (count - 1))), count))

@@ -1,0 +1,116 @@
+"""A run's summary, its findings in sentences, and the warnings that it deserves."""
+
+from collections.abc import Iterator
+
+from cobre_engine.errors import Diagnostic
+from cobre_mcp.analysis import costs, dispatch, sampling
+from cobre_mcp.analysis.convergence import convergence_warnings, headline, judge_convergence
+from cobre_mcp.analysis.figures import counted, dollars, percent, quantity
+from cobre_mcp.analysis.report_data import BusPrice, Cost, Deficit, Report, StoredEnergy
+from cobre_mcp.analysis.run import Run
+
+MEASURES = (*dispatch.MEASURES, *costs.MEASURES)
+ABOUT_THE_FOLDER = ("RunNotFinished", "PolicyNotCurrent", "OtherPolicySimulated")
+
+
+def build_report(run: Run) -> Report:
+    results = run.results
+    report = Report(
+        output_directory=run.directory, status=results.status, training=results.training, simulation=results.simulation
+    )
+    if results.training or results.simulation:
+        run.load(MEASURES)
+        report.case, report.stage_ids = run.inputs.case_name, [stage.id for stage in run.inputs.stages]
+        report.convergence, report.cost = judge_convergence(run), costs.expected_cost(run)
+        report.marginal_cost, report.deficit = dispatch.marginal_costs(run), dispatch.deficit_risk(run)
+        report.stored_energy = dispatch.stored_energy(run)
+    report.findings = list(_findings(report))
+    return report
+
+
+def report_warnings(run: Run, report: Report) -> list[Diagnostic]:
+    """The gravest first, as a reply that is too long loses the last."""
+    return [
+        *state_warnings(run),
+        *convergence_warnings(report.convergence),
+        *filter(None, [sampling.too_few_scenarios(run)]),
+        *costs.cost_warnings(report.cost),
+        *(warning for warning in run.results.warnings if warning.kind not in ABOUT_THE_FOLDER),
+    ]
+
+
+def state_warnings(run: Run) -> list[Diagnostic]:
+    """What whoever reads any figure of this folder must know."""
+    found = [warning for warning in run.results.warnings if warning.kind in ABOUT_THE_FOLDER]
+    if run.results.status == "running":
+        message = "A run is still at work in this folder. The results are what it has saved so far."
+        found.append(Diagnostic("RunInProgress", message, "Follow it with job_status, and ask again when it ends."))
+    elif run.results.status == "partial":
+        message = f"The run is partial: it ended early, {_extent(run)}."
+        found.append(Diagnostic("PartialRun", message, "Run it again with `policy.mode` `resume` to finish it."))
+    return found
+
+
+def _extent(run: Run) -> str:
+    training, simulation = run.results.training, run.results.simulation
+    done = [counted(training.iterations, "iteration")] if training else []
+    if simulation:
+        done.append(f"{simulation.scenarios:,} of {run.inputs.settings['simulation']['num_scenarios']:,} scenarios")
+    return "with " + " and ".join(done)
+
+
+def _findings(report: Report) -> Iterator[str]:
+    if report.convergence:
+        yield headline(report.convergence)
+    if report.cost and report.simulation:
+        yield _cost_finding(report.cost, report.simulation.scenarios)
+    elif report.training:
+        bound = dollars(report.training.final_lower_bound)
+        cost = "risk-adjusted" if report.convergence and report.convergence.risk_averse else "expected"
+        yield f"The optimal {cost} cost is at least {bound}. Simulate for its parts, prices, storage and deficit."
+    else:
+        yield "The run has saved no results yet."
+    if report.marginal_cost:
+        yield _price_finding(report.marginal_cost)
+    elif report.simulation:
+        yield "The simulation wrote no tables. Set `exports.simulation` for cost parts, prices, storage and deficit."
+    if report.stored_energy and report.stored_energy.by_bus:
+        yield _storage_finding(report.stored_energy)
+    if report.deficit and report.simulation:
+        yield _deficit_finding(report.deficit, report.simulation.scenarios)
+
+
+def _cost_finding(cost: Cost, scenarios: int) -> str:
+    interval = f" ± {dollars(cost.ci_95)} (95%)" if cost.ci_95 else ""
+    sentence = f"The expected cost is {dollars(cost.mean)}{interval}, over {counted(scenarios, 'scenario')}"
+    if not cost.parts:
+        return f"{sentence}."
+    part, value = next(iter(cost.parts.items()))
+    return f"{sentence}; its largest part is {costs.part_label(part)}, {dollars(value)}."
+
+
+def _price_finding(prices: list[BusPrice]) -> str:
+    low, high = min(prices, key=lambda bus: bus.mean), max(prices, key=lambda bus: bus.mean)
+    if quantity(low.mean) == quantity(high.mean):
+        return f"The mean marginal cost is {quantity(high.mean)} $/MWh."
+    return (
+        f"The mean marginal cost runs from {quantity(low.mean)} $/MWh at {low.name}"
+        f" to {quantity(high.mean)} $/MWh at {high.name}."
+    )
+
+
+def _storage_finding(energy: StoredEnergy) -> str:
+    levels = f"from {quantity(energy.initial_mwh)} MWh to {quantity(energy.final_mwh)} MWh in the mean"
+    full = f", {percent(energy.final_mwh / energy.capacity_mwh)} of capacity" if energy.capacity_mwh else ""
+    return f"Stored energy goes {levels}{full}."
+
+
+def _deficit_finding(deficit: Deficit, scenarios: int) -> str:
+    if not deficit.probability:
+        return f"There is no deficit in {counted(scenarios, 'scenario')}."
+    worst = max(deficit.by_bus, key=lambda bus: bus.expected_mwh)
+    where = f", most of all at {worst.name}" if len(deficit.by_bus) > 1 else ""
+    return (
+        f"Load goes unserved in {percent(deficit.probability)} of the scenarios: {quantity(deficit.expected_mwh)} MWh"
+        f" in the mean, or {percent(deficit.share_of_load)} of the load{where}."
+    )

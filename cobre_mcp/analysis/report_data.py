@@ -1,0 +1,105 @@
+"""The parts of a report. Lists by stage follow `stage_ids`."""
+
+from pathlib import Path
+from typing import Literal, TypeAlias
+
+from pydantic import Field
+from pydantic.json_schema import SkipJsonSchema
+
+from cobre_mcp.framework.definition import Result
+from cobre_mcp.jobs.answers import StudyData
+
+Verdict: TypeAlias = Literal["converged", "not_converged", "undetermined"]
+Basis: TypeAlias = Literal["certified_bound", "simulation", "forward_passes", "lower_bound"]
+
+
+class Convergence(Result):
+    verdict: Verdict
+    reason: str
+    basis: Basis = Field(description="What the lower bound was held against; `lower_bound` means only its own past.")
+    lower_bound: float
+    upper_bound: float | None = Field(description="Of `basis`. Null where none is valid, as under CVaR uncertified.")
+    upper_bound_ci_95: float | None
+    gap: float | None = Field(description="(upper_bound - lower_bound) / max(1, |upper_bound|).")
+    recent_rise: float | None = Field(description="Of the lower bound over `recent_iterations`, as a share of it.")
+    recent_iterations: int
+    risk_averse: bool
+
+
+class Cost(Result):
+    """Dollars, discounted to the start of the study."""
+
+    mean: float
+    ci_95: float | None = Field(description="Half the interval's width; null when one scenario cannot tell it.")
+    p10: float
+    p50: float
+    p90: float
+    parts: dict[str, float] | None = Field(description="They add up to `mean`. Those that are zero are left out.")
+    penalty_share: float | None = Field(description="Of the stages' own costs. Deficit is not counted.")
+    deficit_share: float | None
+
+
+class BusPrice(Result):
+    """$/MWh, undiscounted, weighted by hours. The percentiles are of each scenario's mean."""
+
+    bus_id: int
+    name: str
+    mean: float
+    p10: float
+    p90: float
+    by_stage: list[float] | None
+
+
+class BusEnergy(Result):
+    bus_id: int
+    name: str
+    initial_mwh: float
+    final_mwh: float
+    capacity_mwh: float
+
+
+class Fan(Result):
+    mean: list[float]
+    p10: list[float]
+    p90: list[float]
+
+
+class StoredEnergy(Result):
+    """What the water above minimum storage can generate down its cascade, at the end of a stage."""
+
+    initial_mwh: float
+    final_mwh: float = Field(description="The mean at the end of the last stage.")
+    capacity_mwh: float = Field(description="In the last stage.")
+    lowest_mwh: float = Field(description="The lowest of the stages' means.")
+    lowest_stage_id: int
+    by_bus: list[BusEnergy]
+    by_stage: Fan | None
+
+
+class BusDeficit(Result):
+    bus_id: int
+    name: str
+    probability: float
+    expected_mwh: float
+
+
+class Deficit(Result):
+    probability: float = Field(description="The share of scenarios with unserved load in any stage.")
+    expected_mwh: float = Field(description="Unserved energy over the horizon, in the mean scenario.")
+    worst_mwh: float
+    share_of_load: float
+    by_bus: list[BusDeficit]
+    probability_by_stage: list[float] | None
+
+
+class Report(StudyData):
+    jobs: SkipJsonSchema[None] = Field(default=None, exclude=True)
+    case: str | None = None
+    findings: list[str] = Field(default=[], description="The report in sentences. What needs care is in `warnings`.")
+    convergence: Convergence | None = None
+    cost: Cost | None = None
+    stage_ids: list[int] | None = None
+    marginal_cost: list[BusPrice] | None = None
+    stored_energy: StoredEnergy | None = None
+    deficit: Deficit | None = None
+    html: Path | None = Field(default=None, description="The page that was written.")

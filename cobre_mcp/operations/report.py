@@ -1,0 +1,73 @@
+import contextlib
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from cobre_engine.errors import CobreError
+from cobre_mcp.analysis.report_data import Report
+from cobre_mcp.framework.context import Context
+from cobre_mcp.framework.definition import Operation, OutputDir, Reply, Request
+from cobre_mcp.jobs.answers import JobInfo
+
+if TYPE_CHECKING:
+    from rich.console import RenderableType
+
+
+class ReportRequest(Request):
+    output_dir: OutputDir
+
+
+def report(request: ReportRequest, context: Context) -> Reply[Report]:
+    from cobre_mcp.analysis.report import build_report, report_warnings
+    from cobre_mcp.analysis.run import Run
+
+    run = Run(request.output_dir)
+    data = build_report(run)
+    if data.status != "completed":
+        data.job = _unfinished_job(run.directory, context)
+    return Reply(data, report_warnings(run, data))
+
+
+def _unfinished_job(output_dir: Path, context: Context) -> JobInfo | None:
+    """The folder's latest job, unless it completed: then another kind of run left the folder as it is."""
+    from cobre_mcp.jobs import index, status
+    from cobre_mcp.jobs.folder import JOBS, RECORD
+
+    with contextlib.suppress(CobreError, OSError):
+        for record in sorted((output_dir / JOBS).glob(f"*/{RECORD}"))[-1:]:
+            answer = status.observe(index.open_confined(record.parent, context.guard), read_only=True)
+            job = answer.data.job if answer.data else None
+            return job if job and job.state != "completed" else None
+    return None
+
+
+def _cut(request: ReportRequest, data: Report) -> Report | None:
+    """The series by stage go first, the longest before the others."""
+    smaller = data.model_copy(deep=True)
+    if any(bus.by_stage for bus in smaller.marginal_cost or ()):
+        for bus in smaller.marginal_cost or ():
+            bus.by_stage = None
+        return smaller
+    if smaller.stored_energy:
+        smaller.stored_energy.by_stage = None
+    if smaller.deficit:
+        smaller.deficit.probability_by_stage = None
+    smaller.stage_ids = None
+    return smaller if data.stage_ids else None
+
+
+def _view(data: Report) -> "RenderableType":
+    from cobre_mcp.views.report import report_view
+
+    return report_view(data)
+
+
+OPERATION = Operation(
+    description="Summarise a run and say what deserves attention. Gives convergence, expected cost with its interval"
+    " and parts, marginal cost by bus, stored energy and deficit risk. Works after training alone too.",
+    request=ReportRequest,
+    result=Report,
+    function=report,
+    view=_view,
+    cut=_cut,
+    rest='Get series by stage from query, on the tables buses and hydros with group_by ["stage_id"].',
+)
