@@ -57,7 +57,7 @@ def cost_columns(problem: StageProblem, solved: Solved, future_cost: Floats, dis
 def lag_columns(hydro_ids: Ints, lags_m3s: Floats) -> Columns:
     """`lags_m3s` is [scenario, lag·hydro], as the stage received them."""
     by_hydro = lags_m3s.reshape(len(lags_m3s), -1, len(hydro_ids)).transpose(0, 2, 1)
-    return {"hydro_id": hydro_ids[:, None], "lag_index": 1 + np.arange(by_hydro.shape[2]), "inflow_m3s": by_hydro}
+    return {"hydro_id": hydro_ids[:, None], "lag_index": np.arange(by_hydro.shape[2]), "inflow_m3s": by_hydro}
 
 
 def scenario_tables(stages: list[tuple[int, dict[str, Columns]]], count: int) -> list[Tables]:

@@ -19,6 +19,9 @@ from cobre_engine.study.simulator import Simulator
 class Probe:
     solver: str
     states: int
+    decided_states: int
+    batch: int  # trajectories in one piece of work
+    simulation_batch: int
     lp_rows: int
     lp_columns: int
     setup_seconds: float
@@ -48,6 +51,9 @@ def probe(case: Case, solver: str = "auto", *, passes: int, seconds: float) -> P
         return Probe(
             solver=chosen.name,
             states=len(study.graph.initial_state),
+            decided_states=study.graph.nodes[0].decided,
+            batch=trainer.passes.batch,
+            simulation_batch=simulator.batch,
             lp_rows=max(int(node.rows) for node in trainer.nodes),
             lp_columns=max(int(node.columns) for node in trainer.nodes),
             setup_seconds=clock[0] - started,

@@ -76,7 +76,8 @@ def run_study(
         workers = workers or stack.enter_context(ThreadWorkers(threads or available_cores()))
         study = prepare(case)
         chosen = study.solver(solver)
-        inputs = take_snapshot(case, study.scenarios.stages, study.state_variables, study.graph.initial_state)
+        scenarios, state = study.scenarios, study.graph.initial_state
+        inputs = take_snapshot(case, scenarios.stages, study.state_variables, state, orders=scenarios.orders)
         folder = case.directory / "output" if output_dir is None else Path(output_dir)
         output = RunWriter(
             case, folder, inputs, Machine(solver=chosen.name, ranks=workers.ranks, threads=workers.threads)

@@ -90,7 +90,8 @@ class Training:
         run, policy = self._run, self._policy()
         if policy.history:
             self.summary = summary = self._summary(reason)
-            run.workers.on_first_rank(lambda: run.output.finish_training(policy, summary, tuple(run.warnings)))
+            known = tuple(run.warnings)
+            run.warnings.extend(run.workers.on_first_rank(lambda: run.output.finish_training(policy, summary, known)))
         return policy
 
     def _summary(self, reason: str) -> TrainingSummary:
