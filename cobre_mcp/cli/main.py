@@ -1,5 +1,6 @@
 """The entry points. They import little, so that a signal is already caught while the rest loads."""
 
+import gc
 import os
 import sys
 import threading
@@ -20,6 +21,9 @@ def _run(words: list[str]) -> NoReturn:
     stop = threading.Event()
     stop_on_signals(stop)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the engine uses one; starting more only costs time
+    gc.set_threshold(20_000)  # imports make many objects and no garbage
     from cobre_mcp.cli.command import run_command
 
-    sys.exit(run_command(words, stop))
+    exit_code = run_command(words, stop)
+    gc.freeze()  # the collections at exit take a sixth of a small run
+    sys.exit(exit_code)

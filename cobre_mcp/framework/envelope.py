@@ -60,7 +60,7 @@ def plain(value: Any) -> Any:
         case str():
             return value.encode(errors="backslashreplace").decode()
         case int():
-            return int(value) if -(2**63) <= value < 2**64 else str(value)
+            return int(value) if -(2**63) <= value < 2**64 else float(value) if abs(value) < 1e308 else None
         case float():
             return float(value) if math.isfinite(value) else None
         case Mapping():

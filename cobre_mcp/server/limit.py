@@ -14,7 +14,8 @@ from cobre_mcp.framework.envelope import Json, compact, diagnostic_json
 MAX_CHARACTERS = 20_000
 _ROOM = MAX_CHARACTERS - 1_200  # what remains is for the notice
 _DIAGNOSTICS_SHARE = 6_000  # beside data, errors and warnings each keep this much
-_LONGEST_TEXT = 2_000
+_LONGEST_DIAGNOSTIC = 4_000
+_MOST_TRIMS = 400
 _SEE_ALL = "Mend what is listed and call again for the others; the `cobre` command lists them all."
 
 
@@ -51,7 +52,7 @@ class _Cuts:
         """The first ones that fit, and always one."""
         kept: list[Json] = []
         for item in items:
-            if _size(item) > min(room, 2 * _LONGEST_TEXT) and not self._trim(item, key, 2 * _LONGEST_TEXT):
+            if not self._trim(item, key, _LONGEST_DIAGNOSTIC):
                 item |= {"context": {}, "message": item["message"][:200], "suggestion": _SEE_ALL}
             room -= _size(item) + 1
             if room < 0 and kept:
@@ -75,12 +76,14 @@ class _Cuts:
 
     def _trim(self, value: Json, name: str, room: int) -> bool:
         """Shorten the largest list or text until the value fits; False if that cannot do it."""
-        for _ in range(500):
+        for _ in range(_MOST_TRIMS):
             if (excess := _size(value) - room) <= 0:
                 return True
             if not (parts := list(_shrinkable(value, name))):
                 break
             size, place, holder, key = max(parts, key=lambda part: part[0])
+            if size * _MOST_TRIMS < 4 * excess:
+                break
             kept = max(1, int(len(holder[key]) * max(0.5 if size < 4 * room else 0.1, 1 - excess / size)) - 1)
             holder[key] = holder[key][:kept] + "…" if isinstance(holder[key], str) else holder[key][:kept]
             self._places[place] = None

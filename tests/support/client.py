@@ -2,7 +2,7 @@
 
 import json
 import os
-from contextlib import contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 
 from anyio.from_thread import start_blocking_portal
@@ -52,8 +52,8 @@ class Agent:
 @contextmanager
 def connected(target, **options):
     client = Client(target, read_timeout_seconds=DEADLINE_SECONDS, **options)
-    with start_blocking_portal() as portal, portal.wrap_async_context_manager(client):
-        yield Agent(portal, client)
+    with start_blocking_portal() as portal, closing(ExitStack()) as stack:  # or a failure comes wrapped in groups
+        yield Agent(portal, stack.enter_context(portal.wrap_async_context_manager(client)))
 
 
 def agent_in(folder, *flags, env=None, **options):

@@ -36,7 +36,7 @@ def test_each_kind_has_its_exit_code_and_a_remedy_in_the_manual(kind):
 def test_an_envelope_holds_only_what_json_can():
     data = {"a": [float("nan"), np.float32("inf"), np.int64(3)], 1: np.eye(1), "p": Path("x\udcff"), "n": 10**30}
     written = strict_json(compact(envelope("x", data)))["data"]
-    assert written == {"a": [None, None, 3], "1": [[1.0]], "p": "x\\udcff", "n": "1" + "0" * 30}
+    assert written == {"a": [None, None, 3], "1": [[1.0]], "p": "x\\udcff", "n": 1e30}
 
 
 def test_an_unexpected_exception_keeps_its_message():

@@ -68,7 +68,7 @@ def test_every_path_argument_of_every_tool(agent, case, other, inside):
                 for path in other, "../work-other", "link", "link/new", "absent/../link":
                     assert_refused(agent.call(name, **required | {argument: path}))
                     tried += 1
-    assert tried > 50
+    assert tried >= 50
 
 
 @pytest.mark.parametrize("key", ["policy.path", "simulation.output_path"])

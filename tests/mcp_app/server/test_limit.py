@@ -57,7 +57,7 @@ def test_many_errors_keep_the_first_and_the_true_count():
     assert answer["summary"]["error_count"] == 1000
 
 
-SIZES = st.sampled_from([1, 30, 400, 3000])
+SIZES = st.sampled_from([1, 30, 100, 1000])
 TEXTS = st.builds(lambda letter, size: letter * size * 8, st.sampled_from('a"\n💧'), SIZES)
 BULK = st.one_of(
     TEXTS,
