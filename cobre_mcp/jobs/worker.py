@@ -32,7 +32,7 @@ def _work(folder: Path, stop: threading.Event) -> int:
     from cobre_mcp.framework.confinement import Guard
     from cobre_mcp.framework.context import Context
     from cobre_mcp.jobs import results
-    from cobre_mcp.jobs.folder import Job
+    from cobre_mcp.jobs.folder import LOG, Job
     from cobre_mcp.jobs.runner import run_job
 
     job = Job.open(folder)
@@ -41,6 +41,7 @@ def _work(folder: Path, stop: threading.Event) -> int:
         return 0
     placement = job.record.placement
     if placement.executor != "slurm":
+        _write_straight_to(job.folder / LOG)
         threading.Thread(target=_never_outlive_supervisor, args=(job, stop), daemon=True).start()
     try:
         workers = None
@@ -59,6 +60,13 @@ def _work(folder: Path, stop: threading.Event) -> int:
         for fault in answer.errors:
             _log(f"{fault.kind}: {fault.message}")
     return int(results.as_envelope(job, answer)["exit_code"])
+
+
+def _write_straight_to(log: Path) -> None:
+    """A launcher that dies loses what it was to pass on, and gforker cuts off text at its first accent."""
+    with contextlib.suppress(OSError), log.open("ab") as file:
+        for stream in 1, 2:
+            os.dup2(file.fileno(), stream)
 
 
 def _never_outlive_supervisor(job: "Job", stop: threading.Event) -> None:

@@ -22,6 +22,8 @@ class Workload:
     scenarios: int
     time_limit_seconds: float
     may_stop_early: bool
+    keeps_states: bool
+    writes_tables: bool
 
     @classmethod
     def of(cls, case: "Case", operation: Phases) -> Self:
@@ -41,6 +43,10 @@ class Workload:
             scenarios=simulation.num_scenarios if simulates else 0,
             time_limit_seconds=min(times, default=float("inf")),
             may_stop_early=trains and any_rule and len(limits) + len(times) < len(rules),
+            keeps_states=case.config.exports.states
+            or case.config.upper_bound_evaluation.enabled
+            or (training.cut_selection.enabled and training.cut_selection.method == "domination"),
+            writes_tables=case.config.exports.simulation,
         )
 
     @property
@@ -52,7 +58,11 @@ class Workload:
         return self.training_solves + self.scenarios * self.stages
 
     @property
+    def rough_solve_seconds(self) -> float:
+        return SOLVE_SECONDS + SOLVE_SECONDS_PER_HYDRO * self.hydros
+
+    @property
     def rough_seconds(self) -> float:
-        solve = SOLVE_SECONDS + SOLVE_SECONDS_PER_HYDRO * self.hydros
+        solve = self.rough_solve_seconds
         training = self.training_solves * solve + self.iterations * self.stages * STAGE_SECONDS
         return min(training, self.time_limit_seconds) + self.scenarios * self.stages * (solve + STAGE_SECONDS)

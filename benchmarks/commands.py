@@ -1,0 +1,54 @@
+"""Runs `cobre` as a whole process, and measures it."""
+
+import argparse
+import json
+import os
+import platform
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import Any, NamedTuple
+
+
+class Measured(NamedTuple):
+    data: dict[str, Any]
+    seconds: float
+    peak_memory_mb: float
+
+
+def cobre(*words: object) -> Measured:
+    """With an output folder and a job index that are thrown away."""
+    with tempfile.TemporaryDirectory() as scratch:
+        command = [sys.executable, "-m", "cobre_mcp", *map(str, words), "--output", scratch, "--output-format", "json"]
+        started = time.perf_counter()
+        with subprocess.Popen(command, stdout=subprocess.PIPE, env=os.environ | {"COBRE_STATE_DIR": scratch}) as child:
+            assert child.stdout
+            envelope = json.load(child.stdout)
+            usage = os.wait4(child.pid, 0)[2]
+        seconds = time.perf_counter() - started
+    if not envelope["success"]:
+        sys.exit(f"cobre {words[0]} failed: {envelope['errors']}")
+    return Measured(envelope["data"], seconds, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10))
+
+
+def parser_with_cases(description: str | None) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(description=description)
+    folder = os.environ.get("COBRE_REFERENCE_CASES")
+    text = "the folder of the reference cases; by default COBRE_REFERENCE_CASES"
+    parser.add_argument("--cases", type=Path, default=folder, required=not folder, help=text)
+    return parser
+
+
+def machine() -> str:
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    model = next(
+        (line.partition(":")[2].strip() for line in lines if line.startswith("model name")), platform.machine()
+    )
+    return f"{os.cpu_count()} cores of {model}"
+
+
+def markdown_table(headers: list[str], rows: list[list[str]]) -> str:
+    return "\n".join(f"| {' | '.join(row)} |" for row in [headers, ["---"] * len(headers), *rows])

@@ -1,0 +1,42 @@
+"""Parallel efficiency of two MPI ranks on brazil-12. Prints the section "Two ranks" of docs/cluster.md."""
+
+import statistics
+import sys
+
+from commands import cobre, machine, markdown_table, parser_with_cases
+
+TARGET = 0.8
+LAYOUTS = {"1 rank, 1 thread": (1, 1), "2 ranks, 1 thread each": (2, 1), "1 rank, 2 threads": (1, 2)}
+
+
+def main() -> int:
+    parser = parser_with_cases(__doc__)
+    parser.add_argument("--repeats", type=int, default=3)
+    options = parser.parse_args()
+    case = options.cases / "brazil" / "brazil-12"
+    cobre("estimate", case, "--probe-seconds", 0.1)  # compiles the kernel, if no earlier run has
+    rounds = [
+        [cobre("train", case, "--ranks", ranks, "--threads", threads) for ranks, threads in LAYOUTS.values()]
+        for _ in range(options.repeats)
+    ]
+    if len({run.data["training"]["final_lower_bound"] for runs in rounds for run in runs}) > 1:
+        sys.exit("The layouts do not give the same bound.")
+    by_layout = list(zip(*rounds, strict=True))
+    training = [statistics.median(run.data["training"]["wall_time_ms"] / 1000 for run in runs) for runs in by_layout]
+    whole = [statistics.median(run.seconds for run in runs) for runs in by_layout]
+    rows = [
+        [name, *_cells(training, index, ranks * threads), *_cells(whole, index, ranks * threads)]
+        for index, (name, (ranks, threads)) in enumerate(LAYOUTS.items())
+    ]
+    print(f"`python benchmarks/ranks.py` trains `brazil-12` (154 hydros, 12 stages, 4 passes) on {machine()}.")
+    print(f"Times are medians of {options.repeats} runs in turn, and every run ends on the same bound.\n")
+    print(markdown_table(["Layout", "Training", "Efficiency", "Whole command", "Efficiency"], rows))
+    return int(training[0] / (2 * training[1]) < TARGET)
+
+
+def _cells(seconds: list[float], index: int, workers: int) -> list[str]:
+    return [f"{seconds[index]:.1f} s", f"{seconds[0] / (workers * seconds[index]):.0%}"]
+
+
+if __name__ == "__main__":
+    sys.exit(main())
