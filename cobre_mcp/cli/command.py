@@ -23,13 +23,13 @@ def run_command(words: list[str], stop: threading.Event) -> int:
         settings, words = split_globals(words)
     except CallError as error:
         return open_output(Globals()).answer(Outcome(failure(error)).envelope("cobre"))
-    command = "version" if words[:1] == ["--version"] else words[0] if words else ""
+    command, *words = ["version"] if settings.version else words or [""]
     name = command if command in COMMANDS else "cobre"
     try:
         if settings.help:
             return open_output(settings).text(_help(command))
         operation = load(command)
-        arguments = read_arguments(command, operation, words[1:])
+        arguments = read_arguments(command, operation, words)
     except Exception as error:
         return open_output(settings).answer(Outcome(failure(error)).envelope(name))
     if command == "serve":

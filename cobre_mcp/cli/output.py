@@ -1,5 +1,7 @@
 """Where a command's events and its answer go, in each output format."""
 
+import io
+import json
 import os
 import sys
 import threading
@@ -58,7 +60,8 @@ class JsonOutput(Output):
         self._write_line(answer)
 
     def _write_line(self, value: Json) -> None:
-        line = memoryview(f"{compact(value)}\n".encode())
+        text = json.dumps(value, separators=(",", ":")) if _carries_only_ascii() else compact(value)
+        line = memoryview(f"{text}\n".encode())
         while line:
             line = line[os.write(self._stdout, line) :]
 
@@ -77,6 +80,9 @@ class HumanOutput(Output):
         from cobre_mcp.views.progress import ProgressDisplay
 
         super().__init__(settings)
+        for stream in sys.stdout, sys.stderr:
+            if isinstance(stream, io.TextIOWrapper):
+                stream.reconfigure(encoding="ascii" if _carries_only_ascii() else None, errors="backslashreplace")
         self._progress = ProgressDisplay()
 
     def text(self, text: str) -> int:
@@ -104,3 +110,8 @@ def open_output(settings: Globals) -> Output:
     if (launched and launched.rank > 0) or sys.stdout is None:
         return Output(settings)
     return {"human": HumanOutput, "json": JsonOutput, "json-lines": JsonLinesOutput}[settings.output_format](settings)
+
+
+def _carries_only_ascii() -> bool:
+    """MPICH's gforker launcher drops a rank's output from the first other byte on."""
+    return "PMI_FD" in os.environ and "MPI_LOCALNRANKS" not in os.environ and "SLURM_STEP_ID" not in os.environ

@@ -13,6 +13,7 @@ from cobre_mcp.framework.definition import Operation
 GLOBAL_SWITCHES = {
     "--quiet": "Print no progress; in the human format, nothing but errors.",
     "--no-progress": "Print no progress bar and no progress events.",
+    "--version": "The same as `cobre version`.",
     "--help": "Show this text.",
 }
 
@@ -22,6 +23,7 @@ class Globals:
     output_format: OutputFormat = "human"
     quiet: bool = False
     no_progress: bool = False
+    version: bool = False
     help: bool = False
 
 

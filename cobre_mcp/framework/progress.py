@@ -21,7 +21,9 @@ class Position(NamedTuple):
 def position(event: Mapping[str, Any]) -> Position | None:
     match event:
         case {"phase": "training", "iteration": done, "lower_bound": lower, "gap": gap}:
-            detail = "" if None in (lower, gap) else f"lower bound {lower:,.7g}, gap {gap:.1%}"
+            detail = (
+                "" if None in (lower, gap) else f"lower bound {lower:,.{0 if abs(lower) >= 1e4 else 2}f}, gap {gap:.1%}"
+            )
             return Position("training", done, event.get("iteration_limit"), detail)
         case {"phase": "simulation", "scenarios_complete": done, "scenarios_total": total}:
             return Position("simulation", done, total, "")

@@ -1,6 +1,5 @@
 """Tables and messages for the terminal, in which users' text stays text."""
 
-import io
 import os
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -33,8 +32,6 @@ class _PlainTextConsole(Console):
 
 def console(*, stderr: bool = False) -> Console:
     stream = sys.stderr if stderr else sys.stdout
-    if isinstance(stream, io.TextIOWrapper):
-        stream.reconfigure(errors="replace")
     width = None if stream and stream.isatty() else PIPE_WIDTH
     return _PlainTextConsole(stderr=stderr, markup=False, emoji=False, highlight=False, width=width)
 

@@ -41,7 +41,7 @@ class Agent:
     def finish(self, tool, /, **arguments):
         """Start a run and follow its job to the end."""
         envelope = self.call(tool, **arguments)
-        while envelope["success"] and envelope["data"]["status"] == "running":
+        while envelope["success"] and envelope["data"].get("status") == "running":
             envelope = self.call("job_status", job_id=envelope["data"]["job"]["id"], wait_seconds=45)
         return envelope
 

@@ -7,8 +7,10 @@ import sys
 
 import pytest
 
+from cobre_engine import __version__
 from cobre_mcp.cli.command import COMMANDS, run_command
 from tests.support.command import cobre, cobre_lines, cobre_text, finish, operate, start
+from tests.support.processes import mpiexec, needs_mpi
 from tests.support.schemas import check_line, data, kinds
 
 
@@ -64,6 +66,11 @@ def test_a_terminal_gets_a_progress_bar(tiny_case):
 def test_usage_errors_are_envelopes(words):
     answer = cobre(*words)
     assert (kinds(answer), answer["exit_code"]) == (["InvalidArgument"], 1)
+
+
+def test_the_version_by_command_or_flag():
+    assert cobre("serve", "--version") == cobre("version")
+    assert cobre_text("--version").stdout.startswith(f"cobre-mcp {__version__}\n")
 
 
 def test_an_unknown_format_is_explained_to_a_person():
@@ -139,6 +146,12 @@ def test_a_run_outlives_its_reader(tiny_case, output_format):
 def test_only_the_first_rank_prints():
     assert cobre("version", env={"PMI_RANK": "0", "PMI_SIZE": "2"})["success"]
     assert cobre_text("version", env={"PMI_RANK": "1", "PMI_SIZE": "2"}).stdout == ""
+
+
+@needs_mpi
+def test_accents_survive_a_launcher_that_carries_only_ascii():
+    assert "São" in cobre("São", launcher=mpiexec(2))["errors"][0]["message"]
+    assert "Use one of" in cobre_text("São", launcher=mpiexec(2)).stderr
 
 
 @pytest.mark.parametrize("command", COMMANDS)

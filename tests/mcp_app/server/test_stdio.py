@@ -4,6 +4,7 @@ import shutil
 import signal
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from urllib.parse import quote
 
@@ -16,6 +17,7 @@ from tests.support.client import agent_in
 from tests.support.command import cobre, finish, start
 from tests.support.schemas import check_envelope, data, kinds
 
+BRIEF = {"training.stopping_rules": [{"type": "iteration_limit", "limit": 5}]}
 WRITERS = {"train", "simulate", "init_case", "edit_case", "export", "job_cancel"}
 READERS = {"validate", "report", "get_schema", "job_status", "inspect_case", "query", "water_values", "compare"}
 
@@ -35,10 +37,13 @@ def agent(folder):
 def study(agent):
     data(agent.call("init_case", case_dir="case", template="cascade"))
     assert data(agent.call("validate", case_dir="case"))["valid"]
-    settings = {"case_dir": "case", "overrides": {"training.stopping_rules": [{"type": "iteration_limit", "limit": 5}]}}
-    trained = data(agent.call("train", **settings))
+    trained = data(agent.finish("train", case_dir="case", overrides=BRIEF, solver="highs"))
     progress = agent.progress
-    return trained, progress, data(agent.call("simulate", case_dir="case", overrides={"simulation.num_scenarios": 6}))
+    return (
+        trained,
+        progress,
+        data(agent.finish("simulate", case_dir="case", solver="highs", overrides={"simulation.num_scenarios": 6})),
+    )
 
 
 def test_a_study_from_validate_to_report(agent, study):
@@ -144,6 +149,27 @@ def test_a_read_only_server_reads_a_run_and_writes_nothing(folder, study):
         agent.call("report", output_dir="case/output", html=True)
         agent.call("plot", output_dir="case/output", kind="convergence")
     assert files() == before
+
+
+def test_first_calls_may_come_all_at_once(folder, study):
+    calls = [("validate", {"case_dir": "case"}), ("report", {"output_dir": "case/output"}), ("get_schema", {})]
+    calls += [
+        ("train", {"case_dir": "case", "output_dir": name, "overrides": BRIEF, "solver": "highs"})
+        for name in ("a", "b")
+    ]
+    with agent_in(folder) as agent, ThreadPoolExecutor(len(calls)) as pool:
+        for answer in pool.map(lambda call: agent.finish(call[0], **call[1]), calls):
+            data(answer)
+
+
+def test_a_closing_server_saves_the_run_inside_it(tiny_case):
+    endless = {"training.stopping_rules": [{"type": "iteration_limit", "limit": 100_000}]}
+    with agent_in(tiny_case) as agent:
+        job = data(agent.call("train", case_dir=".", overrides=endless, executor="in_process", wait_seconds=0))["job"]
+        while not any(count for count, _, _ in agent.progress):
+            data(agent.call("job_status", job_id=job["id"], wait_seconds=0.2))
+    answer = cobre("status", job["id"])
+    assert kinds(answer) == ["Interrupted"] and answer["data"]["training"]["iterations"] >= 1
 
 
 def test_listing_tools_loads_nothing_heavy():
