@@ -66,9 +66,13 @@ def cost_warnings(cost: Cost | None) -> list[Diagnostic]:
 
 
 def _mean_parts(run: Run) -> dict[str, float]:
-    means = {name: float(values.mean()) for name, values in discounted_parts(run).items()}
-    noise = 1e-14 * sum(map(abs, means.values()))
-    return {name: means[name] for name in sorted(means, key=lambda name: -abs(means[name])) if abs(means[name]) > noise}
+    return largest_first({name: float(values.mean()) for name, values in discounted_parts(run).items()})
+
+
+def largest_first(parts: dict[str, float]) -> dict[str, float]:
+    """Without those that are zero but for rounding."""
+    noise = 1e-14 * sum(map(abs, parts.values()))
+    return {name: parts[name] for name in sorted(parts, key=lambda name: -abs(parts[name])) if abs(parts[name]) > noise}
 
 
 def _penalties(parts: dict[str, float]) -> dict[str, float]:

@@ -32,7 +32,7 @@ class Grouping:
     """Groups of the admitted cells by `keys`, numbered in the keys' order. The scenario is not among the keys."""
 
     def __init__(self, source: Source, keys: Sequence[str], admitted: Bools) -> None:
-        self.source, self._keys, self._admitted = source, keys, admitted
+        self.source, self.keys, self._admitted = source, keys, admitted
         self.codes = [key for key in keys if not source.is_static(key)]  # they vary with the scenario
         for key in self.codes:
             _check_is_code(source, key)
@@ -50,7 +50,7 @@ class Grouping:
     def key_columns(self, groups: Ints) -> dict[str, pa.Array]:
         """The keys of the groups, with the name of each id."""
         source, columns = self.source, {}
-        for key in self._keys:
+        for key in self.keys:
             if key in self.codes:
                 place = CODE_VALUES ** (len(self.codes) - 1 - self.codes.index(key))
                 columns[key] = pa.array(groups // place % CODE_VALUES).cast(source.columns[key].type)

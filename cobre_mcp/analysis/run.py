@@ -81,15 +81,18 @@ class Run:
 
     def series(self, measure: Measure) -> Floats:
         """[scenario, stage, entity]; the last axis has length 1 for the whole system."""
-        if measure not in self._series:
-            self._read(measure.table, [measure])
+        if measure in self._series:
+            return self._series[measure]
+        if (whole := replace(measure, ids=None)) in self._series:
+            return self._series[whole][:, :, np.searchsorted(self._entity_ids(whole), measure.ids or ())]
+        self._read(measure.table, [measure])
         return self._series[measure]
 
     def load(self, measures: Iterable[Measure]) -> None:
         """Read each table once for all that will be asked of it. Tables that the run lacks are passed over."""
         by_table: dict[str, list[Measure]] = {}
         for measure in dict.fromkeys(measures):
-            if measure not in self._series and self.has(measure.table):
+            if not self._series.keys() & {measure, replace(measure, ids=None)} and self.has(measure.table):
                 by_table.setdefault(measure.table, []).append(measure)
         with ThreadPoolExecutor(_READERS) as readers:
             list(readers.map(self._read, by_table, by_table.values()))

@@ -1,11 +1,13 @@
 import contextlib
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
+
+from pydantic import Field
 
 from cobre_engine.errors import CobreError
 from cobre_mcp.analysis.report_data import Report
 from cobre_mcp.framework.context import Context
-from cobre_mcp.framework.definition import Operation, OutputDir, Reply, Request
+from cobre_mcp.framework.definition import Operation, Option, OutputDir, Reply, Request
 from cobre_mcp.jobs.answers import JobInfo
 
 if TYPE_CHECKING:
@@ -14,6 +16,11 @@ if TYPE_CHECKING:
 
 class ReportRequest(Request):
     output_dir: OutputDir
+    html: Annotated[bool | Path, Option(bare=True)] = Field(
+        False,
+        union_mode="left_to_right",
+        description="Also write a self-contained page with charts: a file name, or true for report.html.",
+    )
 
 
 def report(request: ReportRequest, context: Context) -> Reply[Report]:
@@ -21,10 +28,30 @@ def report(request: ReportRequest, context: Context) -> Reply[Report]:
     from cobre_mcp.analysis.run import Run
 
     run = Run(request.output_dir)
+    page = _page_file(request, context)
+    if page:
+        from cobre_mcp.views.page import load_for_page
+
+        load_for_page(run)
     data = build_report(run)
+    warnings = report_warnings(run, data)
     if data.status != "completed":
         data.job = _unfinished_job(run.directory, context)
-    return Reply(data, report_warnings(run, data))
+    if page:
+        from cobre_mcp.views.page import write_page
+
+        write_page(page, run, data, warnings)
+        data.html = page
+    return Reply(data, warnings)
+
+
+def _page_file(request: ReportRequest, context: Context) -> Path | None:
+    from cobre_mcp.analysis.files import derived_file
+
+    if request.html is False:
+        return None
+    path = request.output_dir / "report.html" if request.html is True else request.html
+    return derived_file(path, ".html", "html", context)
 
 
 def _unfinished_job(output_dir: Path, context: Context) -> JobInfo | None:

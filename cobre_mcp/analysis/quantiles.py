@@ -1,0 +1,51 @@
+"""Weighted percentiles of many groups at once.
+
+A percentile is the mean of the weighted quantile function over a window as wide as one typical value's weight (the
+weighted Hyndman-Fan type 7). With equal weights that is linear interpolation, as in NumPy and spreadsheets.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from cobre_engine.arrays import Floats, Ints
+
+
+def weighted_quantiles(group: Ints, values: Floats, weights: Floats, groups: int, shares: Sequence[float]) -> Floats:
+    """[share, group]; NaN for a group without values."""
+    answers = np.full((len(shares), groups), np.nan)
+    counts = np.bincount(group, minlength=groups)
+    if not len(present := np.flatnonzero(counts)):
+        return answers
+    total, squares = (np.bincount(group, w, groups)[present] for w in (weights, weights * weights))
+    order = _sorting(group, values, groups)
+    values, reached = values[order], weights[order]
+    del order
+    np.cumsum(reached, out=reached)
+    last = np.cumsum(counts[present]) - 1
+    first, width = last - counts[present] + 1, squares / total
+    for answer, share in zip(answers, shares, strict=True):
+        start = reached[last] - total + share * (total - width)
+        inner = 0 < share < 1
+        answer[present] = (
+            _window_means(values, reached, start, width, first, last) if inner else values[last if share else first]
+        )
+    return answers
+
+
+def _sorting(group: Ints, values: Floats, groups: int) -> Ints:
+    """By group, then value. NumPy sorts 16-bit keys in linear time, which is several times faster than `lexsort`."""
+    order = np.argsort(values)
+    for shift in range(0, (groups - 1).bit_length(), 16):
+        order = order[np.argsort((group >> shift).astype(np.uint16)[order], kind="stable")]
+    return order
+
+
+def _window_means(values: Floats, reached: Floats, start: Floats, width: Floats, first: Ints, last: Ints) -> Floats:
+    low = np.clip(np.searchsorted(reached, start, side="right"), first, last)
+    high = np.clip(np.searchsorted(reached, start + width), low, last)
+    # From the window's first value, each step up counts for the part of the window that lies beyond it.
+    window = np.repeat(np.arange(len(low)), high - low)
+    step = np.arange(len(window)) + np.repeat(high - np.cumsum(high - low), high - low)
+    beyond = ((start + width)[window] - reached[step]) / width[window]
+    return values[low] + np.bincount(window, (values[step + 1] - values[step]) * beyond, len(low))

@@ -1,0 +1,133 @@
+import re
+from typing import TYPE_CHECKING, Annotated, Any
+
+from pydantic import BeforeValidator, Field, WithJsonSchema
+
+from cobre_mcp.framework.context import Context
+from cobre_mcp.framework.definition import Operation, OutputDir, Reply, Request, Result
+
+if TYPE_CHECKING:
+    from rich.console import RenderableType
+
+    from cobre_engine.store.results import Results
+    from cobre_mcp.analysis.query import Listing, Summary
+
+MOST_ROWS = 100_000
+_MOST_ROWS_IN_A_TOOL_REPLY = 5_000  # more could never fit
+
+
+def _listed(value: Any) -> Any:
+    return [name.strip() for name in re.split(r",(?![^()]*\))", value)] if isinstance(value, str) else value
+
+
+Names = Annotated[list[str], BeforeValidator(_listed)]
+Flexible = Annotated[
+    dict[str, Any] | list[Any] | str | None,
+    WithJsonSchema(
+        {
+            "anyOf": [
+                {"type": "object"},
+                {"type": "string"},
+                {"type": "array", "items": {"anyOf": [{"type": "string"}, {"type": "object"}]}},
+            ]
+        }
+    ),
+]
+
+
+class TableRequest(Request):
+    """What `query` and `export` share."""
+
+    output_dir: OutputDir
+    table: str = Field(
+        description="convergence, scenario_costs, costs, buses, hydros, thermals, exchanges, or another in get_schema."
+    )
+    columns: Names = Field([], description="Default: all. Also hours, start_date, year, month, and a plant's bus_id.")
+    where: Flexible = Field(
+        None, description='{"stage_id": [0, 1], "bus_id": "SUL", "deficit_mw": {">": 0}}. A name may stand for an id.'
+    )
+    group_by: Names = Field([], description='Such as ["stage_id", "bus_id"].')
+    aggregate: Flexible = Field(
+        None, description='["mean(spot_price)", "p90(spot_price)"]; also sum, min, max, std, count.'
+    )
+    per_scenario: bool = Field(
+        False, description="Total each scenario's rows in a group first, then aggregate across the scenarios."
+    )
+
+    def plan(self, results: "Results") -> "Listing | Summary":
+        from cobre_mcp.analysis.query import plan_query
+
+        return plan_query(
+            results, self.table, self.columns, self.where, self.group_by, self.aggregate, self.per_scenario
+        )
+
+
+class QueryRequest(TableRequest):
+    order_by: Names = Field([], description='Such as ["spot_price_mean desc"].')
+    limit: int = Field(100, ge=0, le=MOST_ROWS, description="Rows in a page.")
+    offset: int = Field(0, ge=0, description="Rows to skip: the next_offset of the page before.")
+
+
+class Page(Result):
+    table: str
+    columns: list[str]
+    units: dict[str, str] = Field(description="Of the columns that have one.")
+    rows: list[list[Any]]
+    total_rows: int = Field(description="Of all pages.")
+    offset: int
+    truncated: bool = Field(description="Whether more rows follow this page.")
+    next_offset: int | None = Field(description="The `offset` of the next page.")
+    notes: list[str] = Field(description="How the aggregates were computed.")
+
+    def holding(self, rows: list[list[Any]]) -> "Page":
+        end = self.offset + len(rows)
+        more = end < self.total_rows
+        return self.model_copy(update={"rows": rows, "truncated": more, "next_offset": end if more else None})
+
+
+def query(request: QueryRequest, context: Context) -> Reply[Page]:
+    from cobre_mcp.analysis.report import state_warnings
+    from cobre_mcp.analysis.run import Run
+
+    run = Run(request.output_dir)
+    plan = request.plan(run.results)
+    limit = min(request.limit, _MOST_ROWS_IN_A_TOOL_REPLY) if context.caller == "tool" else request.limit
+    found, total = plan.page(request.order_by, request.offset, limit)
+    page = Page(
+        table=request.table,
+        columns=found.column_names,
+        units={name: unit for name, unit in plan.units.items() if unit},
+        rows=[],
+        total_rows=total,
+        offset=request.offset,
+        truncated=False,
+        next_offset=None,
+        notes=plan.notes,
+    )
+    rows = [list(row) for row in zip(*(column.to_pylist() for column in found.columns), strict=True)]
+    return Reply(page.holding(rows), [*plan.warnings, *state_warnings(run)])
+
+
+def _cut(request: QueryRequest, page: Page) -> Page | None:
+    count = len(page.rows)
+    is_far_too_long = len(str(page.rows)) > 50_000
+    return page.holding(page.rows[: count // 2 if is_far_too_long else count * 9 // 10]) if count > 1 else None
+
+
+def _view(page: Page) -> "RenderableType":
+    from cobre_mcp.views.answers import page_view
+
+    return page_view(page)
+
+
+OPERATION = Operation(
+    description="Filter, group and aggregate a result table. Names come beside ids. Means and percentiles of power,"
+    " flow and price are weighted by hours, and storage counts once a stage. For a system total, such as thermal"
+    " generation by stage, set per_scenario.",
+    request=QueryRequest,
+    result=Page,
+    function=query,
+    view=_view,
+    cut=_cut,
+    rest="Call again with offset = data.next_offset for the next rows, ask for fewer columns, or use export.",
+)

@@ -1,0 +1,98 @@
+"""Query pages, water values and comparisons in the terminal."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from rich.console import Group, RenderableType
+from rich.text import Text
+
+from cobre_mcp.analysis.comparison_data import Change, Comparison, InputChange, Shift
+from cobre_mcp.analysis.costs import part_label
+from cobre_mcp.analysis.figures import dollars, quantity
+from cobre_mcp.views.report import Sheet, bullets, sheet_view
+from cobre_mcp.views.terminal import console, table
+
+if TYPE_CHECKING:
+    from cobre_mcp.operations.query import Page
+    from cobre_mcp.operations.water_values import WaterValues
+
+LISTED_CHANGES = 40
+
+
+def page_view(page: "Page") -> RenderableType:
+    extent = f"Rows {page.offset + 1:,} to {page.offset + len(page.rows):,}" if page.rows else "No rows"
+    rest = f" The next are at --offset {page.next_offset}." if page.truncated else ""
+    return Group(*_fitting_tables(page), Text(f"{extent} of {page.total_rows:,}.{rest}"), bullets(page.notes))
+
+
+def _fitting_tables(page: "Page") -> Iterator[RenderableType]:
+    """A table that is wider than the screen comes in parts, each of which repeats the keys."""
+    keys = [k for k, name in enumerate(page.columns) if name.endswith(("_id", "_name")) or name == "iteration"]
+    widths = [3 + max([len(name), *(_width(row[k]) for row in page.rows)]) for k, name in enumerate(page.columns)]
+    parts, room = [list(keys)], console().width
+    for k in (k for k in range(len(page.columns)) if k not in keys):
+        if len(parts[-1]) > len(keys) and widths[k] + sum(widths[shown] for shown in parts[-1]) > room:
+            parts.append(list(keys))
+        parts[-1].append(k)
+    for part in map(sorted, parts):
+        grid = table([page.columns[k] for k in part], [[row[k] for k in part] for row in page.rows])
+        for column, k in zip(grid.columns, part, strict=True):
+            column.header = Text("\n".join(filter(None, (page.columns[k], page.units.get(page.columns[k])))))
+        yield from (grid, "")
+
+
+def _width(value: object) -> int:
+    return len(f"{value:,.2f}" if isinstance(value, float) else str(value))
+
+
+def water_view(data: "WaterValues") -> RenderableType:
+    cost = f"{'Risk-adjusted f' if data.risk_adjusted else 'F'}uture cost after stage {data.stage_id}"
+    notes = [f"{cost}: {dollars(data.future_cost)}."]
+    notes += [f"Storage that is not given is {data.default_storage}."] if data.default_storage else []
+    notes += [f"Inflows that are not given are {data.default_inflows}."] if data.default_inflows else []
+    losses = {kink.hydro_id: kink.loss_per_hm3 for kink in data.kinks}
+    headers = ("hydro_id", "name", "storage hm³", "$/hm³", "$/MWh", "$/hm³ of one less")[: 6 if losses else 5]
+    rows = [
+        (w.hydro_id, w.name, w.storage_hm3, w.value_per_hm3, w.value_per_mwh, losses.get(w.hydro_id))[: len(headers)]
+        for w in data.water_values
+    ]
+    return Group(bullets(notes), "", table(headers, rows))
+
+
+def comparison_view(data: Comparison) -> RenderableType:
+    parts: list[RenderableType] = [Text(f"base   {data.output_directory}\nother  {data.other_directory}\n")]
+    headers = ("", "base", "other", "difference", "± 95%", "within noise")
+    parts += [bullets(data.findings), "", sheet_view(Sheet("Results", headers, list(_result_rows(data))))]
+    if data.cost_parts:
+        rows = [(part_label(part), quantity(value)) for part, value in data.cost_parts.items()]
+        parts += ["", sheet_view(Sheet("Change in cost", ("part", "$"), rows))]
+    if changes := data.input_changes[:LISTED_CHANGES]:
+        title = f"Inputs ({len(changes)} of {data.input_change_count:,} changes)"
+        parts += ["", table(("of", "field", "stages", "base", "other"), map(_input_row, changes), title)]
+    return Group(*parts)
+
+
+def _result_rows(data: Comparison) -> Iterator[tuple[str, ...]]:
+    shifts: list[tuple[str, Shift | None]] = [("expected cost, $", data.cost), ("lower bound, $", data.lower_bound)]
+    shifts += [(f"{bus.name}, $/MWh", bus) for bus in data.marginal_cost or ()]
+    if storage := data.storage:
+        shifts += [("mean stored MWh", storage.mean_mwh), ("final stored MWh", storage.final_mwh)]
+    if deficit := data.deficit:
+        shifts += [("deficit, MWh", deficit.expected_mwh), ("deficit probability", deficit.probability)]
+    for label, shift in shifts:
+        if shift is not None:
+            yield label, *map(quantity, (shift.base, shift.other, shift.difference)), *_noise(shift)
+
+
+def _noise(shift: Shift) -> tuple[str, str]:
+    if not isinstance(shift, Change):
+        return "", ""
+    return "unknown" if shift.ci_95 is None else quantity(shift.ci_95), "yes" if shift.within_noise else "no"
+
+
+def _input_row(change: InputChange) -> tuple[object, ...]:
+    subject = change.family if change.entity_id is None else f"{change.family} {change.entity_id} ({change.name})"
+    ids = change.stage_ids
+    is_a_run = len(ids) > 3 and ids[-1] - ids[0] == len(ids) - 1
+    stages = f"{ids[0]} to {ids[-1]}" if is_a_run else ", ".join(map(str, ids))
+    return subject, change.field, stages, change.base, change.other

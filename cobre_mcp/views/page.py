@@ -1,0 +1,56 @@
+"""The report as one HTML page that needs no other file, no script and no network."""
+
+import base64
+import contextlib
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import jinja2
+
+from cobre_engine.errors import CallError, Diagnostic
+from cobre_engine.version import __version__
+from cobre_mcp.analysis import report
+from cobre_mcp.analysis.files import MAKER, replacing
+from cobre_mcp.analysis.report_data import Report
+from cobre_mcp.analysis.run import STORAGE, WATER_DUAL, Run
+from cobre_mcp.views.plots import choice
+from cobre_mcp.views.plots.canvas import Subject
+from cobre_mcp.views.plots.kinds import CHARTS
+from cobre_mcp.views.plots.power import GENERATION_MEASURES
+from cobre_mcp.views.report import sheets
+
+
+class Picture(NamedTuple):
+    kind: str
+    title: str
+    caption: str
+    svg_base64: str
+
+
+def load_for_page(run: Run) -> None:
+    """Each table is then read once, for the report and all its charts."""
+    if run.results.simulation:
+        shown = WATER_DUAL.of(run.hydrology.ids[choice.reservoirs(Subject(run))])
+        run.load([*GENERATION_MEASURES, *report.MEASURES, STORAGE, shown])
+
+
+def write_page(path: Path, run: Run, data: Report, warnings: Sequence[Diagnostic]) -> None:
+    loader = jinja2.PackageLoader(__package__, ".")
+    templates = jinja2.Environment(
+        loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    page = templates.get_template("page.html").render(
+        maker=f"{MAKER} {__version__}", report=data, warnings=warnings, pictures=_pictures(run), sheets=sheets(data)
+    )
+    with replacing(path) as file:
+        file.write(page.encode(errors="replace"))
+
+
+def _pictures(run: Run) -> Iterator[Picture]:
+    """Those that the run has the results for."""
+    for kind, chart_of in CHARTS.items():
+        with contextlib.suppress(CallError):
+            chart = chart_of(Subject(run))
+            caption = " ".join([chart.caption, *(warning.message for warning in chart.warnings)])
+            yield Picture(kind, chart.title, caption, base64.b64encode(chart.image("svg")).decode())
