@@ -9,7 +9,9 @@ from cobre_engine.arrays import Bools, Floats
 from cobre_engine.sddp.policy import Cuts
 
 ROUNDING = 1e-12  # relative; cuts closer than this are equal
-STATES_AT_ONCE = 256
+# Only the latest visited states are looked at, so that the work does not grow with the square of the cuts.
+PROTECTED_STATES = 256
+DOMINATION_STATES = 2000
 
 
 class Criterion(Protocol):
@@ -37,14 +39,7 @@ class Domination:
     margin: float
 
     def keeps(self, cuts: Cuts, visited: Floats, iteration: int) -> Bools:
-        kept = np.zeros(len(cuts), dtype=bool)
-        for first in range(0, len(visited), STATES_AT_ONCE):
-            heights = cuts.intercept + visited[first : first + STATES_AT_ONCE] @ cuts.gradient.T
-            for opening in np.unique(cuts.opening):
-                rivals = cuts.opening == opening
-                best = heights[:, rivals].max(axis=1, keepdims=True)
-                kept[rivals] |= (heights[:, rivals] >= best - self.margin - ROUNDING * np.abs(best)).any(axis=0)
-        return kept
+        return np.asarray(_near_the_top(cuts, visited[-DOMINATION_STATES:], self.margin).any(axis=0))
 
 
 @dataclass(frozen=True)
@@ -56,5 +51,24 @@ class Selection:
     def apply(self, cuts: Cuts, visited: Floats, iteration: int) -> Cuts:
         if iteration % self.every_iterations:
             return cuts
-        # The newest cuts have hardly had a chance to bind.
-        return replace(cuts, active=self.criterion.keeps(cuts, visited, iteration) | (cuts.iteration == iteration))
+        kept = self.criterion.keeps(cuts, visited, iteration) | _supporting(cuts, visited[-PROTECTED_STATES:])
+        return replace(cuts, active=kept | (cuts.iteration == iteration))  # the newest have had no chance to bind
+
+
+def _supporting(cuts: Cuts, states: Floats) -> Bools:
+    """The oldest of the highest cuts at each state. Without these, a short memory keeps the bound from converging."""
+    near, supporting = _near_the_top(cuts, states, 0.0), np.zeros(len(cuts), dtype=bool)
+    for opening in np.unique(cuts.opening):
+        supporting[(near & (cuts.opening == opening)).argmax(axis=1)] = True
+    return supporting
+
+
+def _near_the_top(cuts: Cuts, states: Floats, margin: float) -> Bools:
+    """[state, cut]: whether the cut is within `margin` of the highest one on the same future cost."""
+    heights = cuts.intercept + states @ cuts.gradient.T
+    near = np.zeros(heights.shape, dtype=bool)
+    for opening in np.unique(cuts.opening):
+        rivals = cuts.opening == opening
+        best = heights[:, rivals].max(axis=1, keepdims=True)
+        near[:, rivals] = heights[:, rivals] >= best - margin - ROUNDING * np.abs(best)
+    return near

@@ -11,12 +11,11 @@ from cobre_engine.sddp.training import Method
 
 def method_of(config: settings.Config) -> Method:
     training, selection = config.training, _selection(config.training.cut_selection)
-    selects_by_state = selection is not None and isinstance(selection.criterion, Domination)
     return Method(
         passes=training.forward_passes,
         formulation=MultiCut() if training.cut_formulation == "multi" else SingleCut(),
         selection=selection,
-        keeps_states=config.exports.states or config.upper_bound_evaluation.enabled or selects_by_state,
+        keeps_states=config.exports.states or config.upper_bound_evaluation.enabled or selection is not None,
     )
 
 
