@@ -7,6 +7,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from cobre_engine.case.advice.idle import advise_on_idle
+from cobre_engine.case.advice.prices import advise_on_prices
+from cobre_engine.case.advice.time import advise_on_time
+from cobre_engine.case.advice.units import advise_on_units
 from cobre_engine.case.checks.equipment import check_equipment
 from cobre_engine.case.checks.initial import check_initial_conditions
 from cobre_engine.case.checks.production import check_production
@@ -53,6 +57,8 @@ def load_case(
         check(inputs)
     attempt(check_iteration_size, inputs)
     case = _resolve(inputs, folder, overrides)
+    for advise in (advise_on_time, advise_on_units, advise_on_prices, advise_on_idle):
+        advise(inputs, case)
     return replace(case, warnings=report.warnings)
 
 

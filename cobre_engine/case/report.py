@@ -51,11 +51,11 @@ class Report:
         self._last_alike: dict[tuple[object, ...], Diagnostic] = {}
         self.error_count = 0
 
-    def error(self, kind: Kind, place: Place, field: str | None, clause: str, remedy: str, **context: Any) -> None:
+    def error(self, kind: Kind, place: Place, field: str | None, clause: str, remedy: str, /, **context: Any) -> None:
         self.error_count += 1
         self._add(self._errors, _diagnostic(kind, place, field, clause, remedy, context))
 
-    def warn(self, kind: str, place: Place, field: str | None, clause: str, remedy: str, **context: Any) -> None:
+    def warn(self, kind: str, place: Place, field: str | None, clause: str, remedy: str, /, **context: Any) -> None:
         self._add(self._warnings, _diagnostic(kind, place, field, clause, remedy, context))
 
     def fault(self, place: Place, field: str | None, fault: Fault) -> None:

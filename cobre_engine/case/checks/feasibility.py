@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping
+from functools import cache
 from math import inf
 from typing import Any, NamedTuple, TypeAlias
 
@@ -46,6 +47,8 @@ def check_hard_rows(
     for t, own in enumerate(rows):
         stage = _StageCheck(inputs, t, {name: by_stage and by_stage[t] for name, by_stage in families.items()})
         hard = [stage.expanded(row) for row in own if row.slack_cost is None]
+        if all(map(stage.holds_at_rest, hard)):
+            continue
         for row in hard:
             if row.given.constraint not in blamed and not stage.can_hold(row):
                 blamed.add(row.given.constraint)
@@ -55,6 +58,7 @@ def check_hard_rows(
 class _StageCheck:
     def __init__(self, inputs: Inputs, position: int, families: Mapping[str, Any]) -> None:
         self.inputs, self.families = inputs, families
+        self.limits = cache(self._limits)
         self.stage = inputs.stages[position]
         self.block_ids = sorted(block.id for block in self.stage.blocks)
 
@@ -66,7 +70,7 @@ class _StageCheck:
                 coefficients[variable, entity, each] += coefficient
         return _Row(row, {column: value for column, value in coefficients.items() if value})
 
-    def limits(self, column: _Column) -> tuple[float, float]:
+    def _limits(self, column: _Column) -> tuple[float, float]:
         variable, entity, block = column
         family = self.families[VARIABLES[variable].family]
         if variable in ("hydro_evaporation", "hydro_withdrawal"):
@@ -79,6 +83,11 @@ class _StageCheck:
         if variable == "hydro_generation" and not family.uses_planes[entity]:
             high = min(high, float(family.productivity_mw_per_m3s[entity] * family.max_turbined_m3s[block, entity]))
         return (low, high) if low <= high else (0.0, inf)  # NaN, where the value has a fault of its own
+
+    def holds_at_rest(self, row: _Row) -> bool:
+        """With every variable at its least. That settles the usual caps without an LP."""
+        value = sum(value * max(self.limits(column)[0], 0.0) for column, value in row.coefficients.items())
+        return row.given.lower <= value <= row.given.upper
 
     def can_hold(self, row: _Row) -> bool:
         ends = [sorted(value * limit for limit in self.limits(column)) for column, value in row.coefficients.items()]
@@ -117,7 +126,7 @@ class _StageCheck:
     def is_feasible(self, rows: list[_Row]) -> bool:
         import highspy
 
-        solver = highspy.Highs()
+        solver = highspy.Highs()  # type: ignore[no-untyped-call]
         solver.setOptionValue("output_flag", False)
         solver.setOptionValue("time_limit", 10.0)
         columns = {column: at for at, column in enumerate({c: None for row in rows for c in row.coefficients})}

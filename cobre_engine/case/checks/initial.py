@@ -5,7 +5,7 @@ from functools import partial
 from itertools import pairwise
 
 from cobre_engine.case.checks.rule import Wrong, check, entry_place, refers, unique
-from cobre_engine.case.checks.time import ends_after_start
+from cobre_engine.case.checks.time import ends_after_start, has_inflow_lags
 from cobre_engine.case.inputs import Inputs, place_of
 from cobre_engine.case.report import attempt
 from cobre_engine.case.schema.hydros import Hydro
@@ -74,6 +74,10 @@ def _check_coverage(inputs: Inputs) -> None:
 
 
 def _check_observations(inputs: Inputs) -> None:
+    if inputs.initial.recent_observations and has_inflow_lags(inputs) and _starts_within_a_season(inputs):
+        clause = "is not supported for a study with inflow lags that starts within a season"
+        remedy = "Remove it, and fold what was observed into `past_inflows`; or start on a season's first day."
+        inputs.report.error(Kind.NOT_SUPPORTED, FILE, "recent_observations", clause, remedy)
     periods = defaultdict(list)
     for observation in inputs.initial.recent_observations:
         periods[observation.hydro_id].append((observation.start_date, observation.end_date))
@@ -83,3 +87,13 @@ def _check_observations(inputs: Inputs) -> None:
                 clause, remedy = f"overlaps for hydro {id_} on {start}", "End each period where the next starts."
                 place = FILE._replace(entity_id=id_)
                 inputs.report.error(Kind.STAGE_MISMATCH, place, "recent_observations", clause, remedy)
+
+
+def _starts_within_a_season(inputs: Inputs) -> bool:
+    start = inputs.stages[min(inputs.stages.positions.values())].start_date
+    definitions = inputs.time.season_definitions
+    if definitions is None or definitions.cycle_type == "monthly":
+        return start.day != 1
+    if definitions.cycle_type == "weekly":
+        return start.isoweekday() != 1
+    return all((season.month_start, season.day_start) != (start.month, start.day) for season in definitions.seasons)

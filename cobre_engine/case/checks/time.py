@@ -26,6 +26,16 @@ def check_time(inputs: Inputs) -> None:
         check_each(before, report, refers("season_id", inputs.seasons))
 
 
+def has_inflow_lags(inputs: Inputs) -> bool:
+    """Whether the case gives an inflow model with lags, or asks for one to be fitted."""
+    given, annual, history = (
+        inputs.tables[f"inflow_{name}"] for name in ("ar_coefficients", "annual_component", "history")
+    )
+    if given.exists or not history.exists:
+        return len(given) + len(annual) > 0
+    return inputs.config.estimation.max_order > 0 or inputs.config.estimation.order_selection == "pacf_annual"
+
+
 def ends_after_start(period: Any) -> None:
     if period.end_date <= period.start_date:
         clause = f"is {period.end_date}, not after `start_date` at {period.start_date}"

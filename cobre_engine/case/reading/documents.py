@@ -135,6 +135,9 @@ class _Salvage:
         if usual := kind.spellings.get(key):
             self.tell(spot.into(key), Fault(Kind.INCOMPATIBLE_SETTINGS, f"contradicts `{usual}`", "Keep one of them."))
             return usual
+        if inner := _inner_paths(kind).get(key):
+            self.tell(spot.into(key), Fault(Kind.SCHEMA_VIOLATION, "is not a key here", f"Did you mean `{inner}`?"))
+            return inner.partition(".")[0]
         meant = nearest(key, absent) or nearest(key, known)
         remedy = f"Did you mean `{meant}`?" if meant else f"Remove it. The keys here are {listed(known, most=30)}."
         self.tell(spot.into(key), Fault(Kind.SCHEMA_VIOLATION, "is not a known key", remedy))
@@ -155,6 +158,19 @@ def alternatives(annotation: Any) -> Iterator[Any]:
             yield from alternatives(option)
     elif annotation is not NoneType:
         yield annotation
+
+
+@cache
+def _inner_paths(kind: type[Document]) -> dict[str, str]:
+    """The keys that belong in one of the objects inside, to their dotted paths. The shallowest wins."""
+    inner = [
+        (name, option)
+        for name, field in kind.model_fields.items()
+        for option in alternatives(field.annotation)
+        if is_document(option)
+    ][::-1]
+    deeper = {key: f"{name}.{path}" for name, option in inner for key, path in _inner_paths(option).items()}
+    return deeper | {key: f"{name}.{key}" for name, option in inner for key in option.model_fields}
 
 
 @cache

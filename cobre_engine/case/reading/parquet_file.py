@@ -1,7 +1,7 @@
 """A Parquet file to a sheet, whatever types its writer chose."""
 
 from collections.abc import Collection, Iterator
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pyarrow as pa
@@ -76,7 +76,7 @@ def _cells(column: Any) -> Cells:
         counts = _buffer(values, np.dtype(f"i{kind.byte_width}")).astype(np.int64)
         days = counts.view(f"datetime64[{unit}]").astype("datetime64[D]")
         return np.where(_is_null(values), np.datetime64("NaT", "D"), days)
-    return _numbers(values)
+    return cast(Cells, _numbers(values))
 
 
 def _numbers(values: Any) -> Any:
@@ -87,6 +87,9 @@ def _numbers(values: Any) -> Any:
         return np.array([np.nan if value is None else float(value) for value in values.to_pylist()])
     letter = "f" if pa.types.is_floating(kind) else "i" if pa.types.is_signed_integer(kind) else "u"
     numbers = _buffer(values, np.dtype(f"{letter}{kind.byte_width}"))
+    if pa.types.is_float32(kind):  # the 0.1 that was typed, not the 0.10000000149 that single precision holds
+        distinct, codes = np.unique(numbers, return_inverse=True)
+        numbers = np.array([float(str(number)) for number in distinct])[codes]
     return np.where(_is_null(values), np.nan, numbers.astype(np.float64))
 
 

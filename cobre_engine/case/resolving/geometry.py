@@ -40,7 +40,8 @@ def curve_of(inputs: Inputs, hydro: Hydro, field: str) -> Curve:
     curve = Curve(*(table[name][rows] for name in Curve._fields))
     low, high = hydro.reservoir.min_storage_hm3, hydro.reservoir.max_storage_hm3
     if max(curve.volume_hm3[0] - low, high - curve.volume_hm3[-1]) > ROUNDING * high:
-        clause = f"runs from {low:g} to {high:g} hm³, and its geometry from {curve.volume_hm3[0]:g} to {curve.volume_hm3[-1]:g}"
+        first, last = curve.volume_hm3[[0, -1]]
+        clause = f"runs from {low:g} to {high:g} hm³, and its geometry from {first:g} to {last:g}"
         inputs.report.error(Kind.COVERAGE_MISMATCH, place, "reservoir", clause, f"Extend its rows in {table.file}.")
         raise Unusable
     return curve

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from cobre_engine.arrays import Bools, Floats, Ints
-from cobre_engine.case.family import Family
+from cobre_engine.case.family import Family, number_at
 from cobre_engine.case.inputs import FACTOR_FILES, Inputs
 from cobre_engine.case.reading.table import Table
 from cobre_engine.case.report import Fault
@@ -35,7 +35,7 @@ class Grid:
         return len(self.stage_ids)
 
     def block_hours(self, stage: int) -> Floats:
-        return np.array([block.hours for block in self.blocks[stage]])
+        return np.array([number_at(block, "hours") for block in self.blocks[stage]])
 
     @property
     def hours(self) -> Floats:

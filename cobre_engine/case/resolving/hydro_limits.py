@@ -73,7 +73,7 @@ def _max_diversion(bounds: Overrides) -> Floats:
 
 
 def _filling_targets(bounds: Overrides, filling: Bools, min_storage: Floats) -> Floats:
-    """[stage, hydro]: the start plus what had to be kept so far, and the whole dead volume in the last filling stage."""
+    """[stage, hydro]: the start plus what had to be kept so far; in the last filling stage, the dead volume."""
     grid, hydros, column = bounds.grid, bounds.family, "filling_inflow_m3s"
     known = ~np.isnan(hydros.numbers("filling.start_stage_id", 0) + hydros.numbers("entry_stage_id", 0))
     rows = (known & ~filling)[bounds.stage, bounds.entity] & (bounds.table[column] > 0)

@@ -80,8 +80,9 @@ def lift_storage_price(
     plants = np.flatnonzero(lifted.any(axis=0))
     top = plants[worth[plants].argmax()]
     clause = (
-        f"is below what the water could earn down its cascade at {len(plants)} plant{'s' * (len(plants) > 1)}, so the "
-        f"minimum storage is priced above that worth: up to {LIFT_MARGIN * worth[top]:.3g} $/hm³, at {inputs.hydros.label(top)}"
+        f"is below what the water could earn down its cascade at {len(plants)} plant{'s' * (len(plants) > 1)}, "
+        f"so the minimum storage is priced above that worth: up to {LIFT_MARGIN * worth[top]:.3g} $/hm³, "
+        f"at {inputs.hydros.label(top)}"
     )
     remedy = 'Give a higher price, or set `modeling.min_storage_penalty` to "as_given" to let dead volume be drawn.'
     inputs.report.warn("MinStorageLifted", place_of("penalties"), "hydro.storage_violation_below_cost", clause, remedy)

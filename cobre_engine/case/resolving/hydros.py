@@ -5,7 +5,7 @@ from dataclasses import fields
 import numpy as np
 
 from cobre_engine.case.inputs import place_of
-from cobre_engine.case.report import attempt, needed
+from cobre_engine.case.report import needed
 from cobre_engine.case.resolving.geometry import resolve_evaporation
 from cobre_engine.case.resolving.grid import Grid
 from cobre_engine.case.resolving.hydro_limits import HydroLimits
@@ -17,10 +17,11 @@ from cobre_engine.case.system import System
 from cobre_engine.errors import Kind
 
 
-def resolve_hydros(grid: Grid, limits: HydroLimits, seasons: Seasons, system: System | None) -> list[HydroStage]:
-    found = attempt(resolve_evaporation, grid, seasons.months, limits.present)
+def resolve_hydros(grid: Grid, limits: HydroLimits, seasons: Seasons | None, system: System | None) -> list[HydroStage]:
+    """Without seasons or a system the case has faults, and this only looks for more."""
+    evaporation = resolve_evaporation(grid, seasons.months if seasons else [0] * len(grid), limits.present)
     production = resolve_production(grid, seasons, limits.operating)
-    evaporation, prices = needed(found), resolve_hydro_prices(grid, limits.filling, production.uses_planes)
+    prices = resolve_hydro_prices(grid, limits.filling, production.uses_planes)
     _check_turbined_price(grid, production, prices)
     if not grid.inputs.report.error_count:
         prices = lift_storage_price(grid, needed(system), limits, production, evaporation, prices)
@@ -59,8 +60,9 @@ def _check_turbined_price(grid: Grid, production: Production, prices: HydroPrice
     if len(cheap):
         stage, hydro = cheap[0]
         clause = (
-            f"is {prices.turbined[stage, hydro]:g} for {grid.inputs.hydros.label(hydro)} at stage {grid.stage_ids[stage]}, "
-            f"not above its `spillage_cost` of {prices.spillage[stage, hydro]:g}, so results may show spilled water as turbined"
+            f"is {prices.turbined[stage, hydro]:g} for {grid.inputs.hydros.label(hydro)} "
+            f"at stage {grid.stage_ids[stage]}, not above its `spillage_cost` of {prices.spillage[stage, hydro]:g}, "
+            "so results may show spilled water as turbined"
         )
         field, remedy = "hydro.fpha_turbined_cost", "Raise it above `spillage_cost`."
         grid.inputs.report.warn(Kind.PENALTY_CONSISTENCY, place_of("penalties"), field, clause, remedy)

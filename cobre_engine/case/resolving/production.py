@@ -7,7 +7,7 @@ import numpy as np
 from cobre_engine.arrays import Bools, Floats
 from cobre_engine.case import limits, production
 from cobre_engine.case.inputs import Inputs
-from cobre_engine.case.report import Place, Unusable, attempt
+from cobre_engine.case.report import Place, Unusable, attempt, needed
 from cobre_engine.case.resolving.geometry import curve_of
 from cobre_engine.case.resolving.grid import Grid
 from cobre_engine.case.resolving.seasons import Seasons
@@ -38,15 +38,12 @@ class _Model(NamedTuple):
 _UNKNOWN = _Model(np.nan)
 
 
-def resolve_production(grid: Grid, seasons: Seasons, operating: Bools) -> Production:
+def resolve_production(grid: Grid, seasons: Seasons | None, operating: Bools) -> Production:
     inputs = grid.inputs
     entries = {entry.hydro_id: entry for entry in inputs.production_models}
-    periods = [
-        (int(id_), None if at is None else seasons.seasons[at].id)
-        for id_, at in zip(grid.stage_ids, seasons.of_stage, strict=True)
-    ]
+    season_ids = [None if at is None else seasons.seasons[at].id for at in seasons.of_stage] if seasons else None
     by_plant = [
-        attempt(_Plant(inputs, hydro).models, entries.get(id_), periods) or [_UNKNOWN] * len(grid)
+        attempt(_Plant(inputs, hydro).models, entries.get(id_), season_ids) or [_UNKNOWN] * len(grid)
         for id_, hydro in zip(inputs.hydros.positions, inputs.hydros, strict=True)
     ]
     by_stage = [[models[t] for models in by_plant] for t in range(len(grid))]
@@ -83,18 +80,18 @@ class _Plant:
         self.inputs, self.hydro = inputs, hydro
         self.table = inputs.tables["fpha_hyperplanes"]
 
-    def models(self, entry: schema.ProductionModel | None, periods: list[tuple[int, int | None]]) -> list[_Model]:
-        """`periods` holds each stage's id and season id."""
+    def models(self, entry: schema.ProductionModel | None, season_ids: list[int | None] | None) -> list[_Model]:
         self.rows = np.flatnonzero(self.table["hydro_id"] == self.hydro.id)
         with_planes = set(self.table["stage_id"][self.rows].tolist())
-        name = entry and entry.selection_mode == "seasonal" and entry.default_model
+        is_seasonal = entry is not None and entry.selection_mode == "seasonal"
+        name = entry.default_model if entry and is_seasonal else None
         default = schema.ModelChoice.of(
             model=name or self.hydro.generation.model, fpha_config=None, productivity_override=None
         )
         known: dict[object, _Model] = {}
         models = []
-        for stage_id, season_id in periods:
-            choice = (entry and _chosen(entry, stage_id, season_id)) or default
+        for stage_id, t in self.inputs.stages.positions.items():
+            choice = _chosen(entry, stage_id, needed(season_ids)[t] if is_seasonal else None) or default
             settings = choice.fpha_config and repr(choice.fpha_config)
             key = choice.model, settings, choice.productivity_override, stage_id if stage_id in with_planes else None
             if key not in known:
@@ -186,7 +183,9 @@ class _Plant:
         )
 
 
-def _chosen(entry: schema.ProductionModel, stage_id: int, season_id: int | None) -> schema.ModelChoice | None:
+def _chosen(entry: schema.ProductionModel | None, stage_id: int, season_id: int | None) -> schema.ModelChoice | None:
+    if entry is None:
+        return None
     if entry.selection_mode == "seasonal":
         return next((choice for choice in entry.seasons or () if choice.season_id == season_id), None)
     for choice in entry.stage_ranges or ():

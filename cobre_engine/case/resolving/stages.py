@@ -27,7 +27,7 @@ def resolve_stages(
     families: dict[str, list[Any] | None] = {
         "buses": attempt(equipment.resolve_buses, grid),
         "lines": attempt(equipment.resolve_lines, grid),
-        "hydros": attempt(lambda: resolve_hydros(grid, needed(limits), needed(seasons), system)),
+        "hydros": attempt(lambda: resolve_hydros(grid, needed(limits), seasons, system)),
         "thermals": attempt(equipment.resolve_thermals, grid),
         "non_controllables": attempt(equipment.resolve_non_controllables, grid),
         "pumping_stations": attempt(lambda: equipment.resolve_pumping(grid, needed(limits).present)),

@@ -29,7 +29,7 @@ class _Generator(GenerateJsonSchema):
 def _nullable(described: dict[str, Any]) -> dict[str, Any]:
     if {"type": "null"} in described.get("anyOf", ()):
         return described
-    notes = {key: described.pop(key) for key in ("description", "default") if key in described}
+    notes: dict[str, Any] = {key: described.pop(key) for key in ("description", "default") if key in described}
     return {"anyOf": [described, {"type": "null"}], **notes}
 
 

@@ -3,7 +3,7 @@
 from datetime import date
 from typing import Annotated, Any, ClassVar, Literal, TypeAlias
 
-from pydantic import ConfigDict, Discriminator, Field, Tag
+from pydantic import BeforeValidator, ConfigDict, Discriminator, Field, Tag
 
 from cobre_engine.case import limits
 from cobre_engine.case.document import (
@@ -20,10 +20,13 @@ from cobre_engine.case.document import (
     Share,
     Whole,
     about,
+    fault,
     number,
     section,
     within,
 )
+from cobre_engine.case.report import shown
+from cobre_engine.errors import Kind
 
 Rate: TypeAlias = Annotated[float, number(ge=0, le=1e6)]
 
@@ -49,8 +52,16 @@ def _risk_shape(given: Any) -> str:
     return "<object>" if isinstance(given, dict | RiskMeasure) else "<name>"
 
 
+def _only_expectation(given: Any) -> Any:
+    if given != "expectation":
+        remedy = 'Write "expectation", or {"cvar": {"alpha": 0.15, "lambda": 0.4}} with your own values.'
+        raise fault(Kind.INVALID_ENUM, f"is {shown(given)}, which is not a risk measure", remedy)
+    return given
+
+
 AnyRiskMeasure: TypeAlias = Annotated[
-    Annotated[Literal["expectation"], Tag("<name>")] | Annotated[RiskMeasure, Tag("<object>")],
+    Annotated[Literal["expectation"], BeforeValidator(_only_expectation), Tag("<name>")]
+    | Annotated[RiskMeasure, Tag("<object>")],
     Discriminator(_risk_shape),
 ]
 
