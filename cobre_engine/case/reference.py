@@ -1,0 +1,130 @@
+"""Writes the reference parts of the manual from the input types: `python -m cobre_engine.case.reference docs`."""
+
+import json
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from datetime import date
+from pathlib import Path
+from typing import Any, Literal, get_args, get_origin
+
+from pydantic.fields import FieldInfo
+
+from cobre_engine.case import limits
+from cobre_engine.case.config import Config
+from cobre_engine.case.document import Document
+from cobre_engine.case.expression import VARIABLES
+from cobre_engine.case.reading.documents import alternatives, is_document
+from cobre_engine.case.schema.files import InputFile, JsonFile, TableFile
+from cobre_engine.case.schema.registry import NATIVE_FILES
+
+MARK = "<!-- Everything below is written by `python -m cobre_engine.case.reference docs`. -->"
+_TYPE_NAMES = {int: "integer", float: "number", bool: "boolean", str: "text", date: "date"}
+_KEY_HEADER = ("Key", "Type", "Default", "Meaning")
+
+
+def updated_page(name: str, text: str) -> str:
+    """The page's own text, up to its mark, and then the reference."""
+    return text.partition(MARK)[0] + "\n\n".join([MARK, *PAGES[name]()]) + "\n"
+
+
+def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    return "\n".join(f"| {' | '.join(cells)} |" for cells in [header, ["---"] * len(header), *rows])
+
+
+def _type_name(annotation: Any) -> str:
+    def name(option: Any) -> str:
+        if get_origin(option) is Literal:
+            return ", ".join(f"`{value}`" for value in get_args(option))
+        if get_origin(option) is tuple:
+            item = _type_name(get_args(option)[0])
+            return f"list of {item.replace('list', 'lists')}" if "list" in item else f"list of {item}s"
+        return _TYPE_NAMES.get(option, "object")
+
+    return " or ".join(dict.fromkeys(map(name, alternatives(annotation))))
+
+
+def _default(field: FieldInfo) -> str:
+    if field.is_required():
+        return "required"
+    return "" if field.default_factory or field.default in (None, (), "") else f"`{json.dumps(field.default)}`"
+
+
+def _inner_documents(annotation: Any) -> Iterator[tuple[str, type[Document]]]:
+    """Each with what stands between its key and its own keys in a path."""
+    for option in alternatives(annotation):
+        if is_document(option):
+            yield "", option
+        elif get_origin(option) is tuple:
+            yield from ((f"[]{more}", kind) for more, kind in _inner_documents(get_args(option)[0]))
+        elif get_origin(option) is dict:
+            yield from ((f".NAME{more}", kind) for more, kind in _inner_documents(get_args(option)[1]))
+
+
+def _key_rows(kind: type[Document], prefix: str = "") -> Iterator[tuple[str, str, str, str]]:
+    for name, field in kind.model_fields.items():
+        path = prefix + (field.alias or name)
+        others = "".join(f" Also spelled `{other}`." for other, key in kind.spellings.items() if key == name)
+        yield f"`{path}`", _type_name(field.annotation), _default(field), f"{field.description}{others}"
+        for suffix, inner in _inner_documents(field.annotation):
+            yield from _key_rows(inner, f"{path}{suffix}.")
+    for key, remedy in kind.not_supported.items():
+        yield f"`{prefix}{key}`", "", "", f"Refused with `NotSupported`. {remedy}"
+
+
+def _configuration() -> Iterator[str]:
+    rows = list(_key_rows(Config))
+    for name, field in Config.model_fields.items():
+        yield f"## `{name}`\n\n{field.description}"
+        yield _table(
+            _KEY_HEADER, ((row[0].replace(f"`{name}.", "`"), *row[1:]) for row in rows if f"`{name}." in row[0])
+        )
+
+
+def _title(file: InputFile) -> str:
+    return file.path if isinstance(file, JsonFile) else file.stem
+
+
+def _columns(file: TableFile) -> Iterator[tuple[str, str, str, str]]:
+    for column in file.columns:
+        role = ", ".join(["key"] * column.key + ["optional"] * (not column.required))
+        others = "".join(f" Also spelled `{other}`." for other in column.spellings)
+        yield f"`{column.name}`", column.type, role, column.description + others
+
+
+def _case_format() -> Iterator[str]:
+    yield "## Variables of generic constraints"
+    yield _table(
+        ("Variable", "Unit", "Meaning"),
+        ((f"`{name}(id{'[, block]' * v.by_block})`", v.unit, v.meaning) for name, v in VARIABLES.items()),
+    )
+    yield "## Files"
+    for file in NATIVE_FILES.values():
+        yield f"### `{_title(file)}`\n\n{'Required. ' * file.required}{file.description}"
+        if isinstance(file, TableFile):
+            yield from (f"It may also be named `{stem}`." for stem in file.other_stems)
+            yield _table(("Column", "Type", "Role", "Meaning"), _columns(file))
+        elif file.document is Config:
+            yield "See [Configuration](configuration.md)."
+        else:
+            yield _table(_KEY_HEADER, _key_rows(file.document))
+
+
+def _limits() -> Iterator[str]:
+    def size(limit: limits.Limit) -> tuple[str, str]:
+        if limit.unit.startswith("bytes"):
+            return f"{limit.most // limits.MIB:,}", limit.unit.replace("bytes", "MiB")
+        return f"{limit.most:,}", limit.unit
+
+    every = [value for value in vars(limits).values() if isinstance(value, limits.Limit)]
+    yield _table(("At most", "Of", "Past it"), ((*size(limit), limit.remedy) for limit in every))
+
+
+PAGES: dict[str, Callable[[], Iterable[str]]] = {
+    "case-format.md": _case_format,
+    "configuration.md": _configuration,
+    "limits.md": _limits,
+}
+
+if __name__ == "__main__":
+    for page in (Path(sys.argv[1], name) for name in PAGES):
+        page.write_text(updated_page(page.name, page.read_text("utf-8")), "utf-8")
