@@ -61,8 +61,11 @@ def read_arguments(command: str, operation: Operation[Any, Any], words: list[str
 
 
 def command_parser(command: str, operation: Operation[Any, Any], *, greedy: bool = False) -> Parser:
-    parser = Parser(f"cobre {command}", description=operation.description)
-    for flag in flags_of(operation):
+    flags = flags_of(operation)
+    first = [flag.label if flag.field.is_required() else f"[{flag.label}]" for flag in flags if flag.positional]
+    usage = " ".join(["cobre", command, *first, "[FLAGS]"])
+    parser = Parser(f"cobre {command}", usage=usage, description=operation.description)
+    for flag in flags:
         if flag.positional:
             parser.add_argument(flag.name, nargs="?", default=None, metavar=flag.label, help=_help(flag))
         else:
