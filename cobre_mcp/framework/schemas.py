@@ -38,7 +38,7 @@ class Envelope(BaseModel):
     schema_id: Literal["urn:cobre:response:v1"] = Field(alias="$schema")
     command: str = Field(description="The tool or command, by the name that the caller used.")
     success: bool
-    exit_code: int = Field(json_schema_extra={"enum": sorted({0, BAD_CONFIG, *EXIT_CODES.values()})})
+    exit_code: int = Field(json_schema_extra={"enum": [*sorted({0, BAD_CONFIG, *EXIT_CODES.values()})]})
     cobre_version: str
     errors: list[Error]
     warnings: list[Notice]

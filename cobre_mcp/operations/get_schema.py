@@ -51,7 +51,7 @@ class Described(Result):
     role: Role | None = None
     file: str | None = None
     description: str | None = None
-    json_schema: dict[str, Any] | None = Field(None, serialization_alias="schema")
+    json_schema: dict[str, Any] | None = Field(default=None, serialization_alias="schema")
     columns: list[Column] | None = None
     schemas: list[Listed] | None = None
 
