@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from functools import cache
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self, TypeAlias, TypeVar
+from unicodedata import normalize
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, Strict, model_validator
 from pydantic_core import PydanticCustomError
@@ -38,7 +39,9 @@ def _whole(value: object) -> object:
 
 
 def _text(value: object) -> object:
-    """They also turn a name such as "1" into a number."""
+    """They also turn a name such as "1" into a number, and macOS stores an accent apart from its letter."""
+    if isinstance(value, str):
+        return normalize("NFC", value)
     return str(value) if type(value) is int else value
 
 

@@ -34,6 +34,8 @@ def _warn(inputs: Inputs, family: Family[Any], activity: list[Any], why: str) ->
 
 def _advise_on_loads(inputs: Inputs) -> None:
     table = inputs.tables["load_seasonal_stats"]
+    if table.exists and not len(table):
+        inputs.report.warn("ModelQuality", Place(table.file), None, "has no rows, so there is no load", "Add its rows.")
     if (negative := table["mean_mw"] < 0).any():
         clause, remedy = "is negative, and a load counts as 0 at least", "Model an injection as a source or a contract."
         inputs.report.warn("ModelQuality", table.place(int(negative.argmax())), "mean_mw", clause, remedy)

@@ -1,7 +1,7 @@
 """Dates as people write them. Whether the day or the month comes first is settled by the whole file, or refused."""
 
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from contextlib import suppress
 from datetime import date, timedelta
 from typing import TypeAlias
@@ -31,17 +31,27 @@ class AmbiguousDate(Fault):
         self.text = text
 
 
-def read_dates(values: Iterable[Written]) -> dict[Written, date]:
-    """The date of each value that is one."""
+def read_dates(
+    values: Iterable[Written], fits: Callable[[dict[Written, date]], bool] = lambda _: False
+) -> dict[Written, date]:
+    """The date of each value that is one. `fits` says whether the rest of the file agrees with a reading."""
     distinct = dict.fromkeys(values)
     texts = [value for value in distinct if isinstance(value, str)]
     year_last = {text: _numbers(match) for text in texts if (match := _YEAR_LAST.fullmatch(text.strip()))}
     found: dict[Written, date | None] = {value: _plain_date(value) for value in distinct}
     found |= _timestamps([value for value in distinct if not isinstance(value, str) and found[value] is None])
-    day_first = _day_comes_first(year_last)
-    for text, (first, second, year) in year_last.items():
-        found[text] = _date(year, second, first) if day_first else _date(year, first, second)
-    return {value: day for value, day in found.items() if day}
+
+    def reading(day_first: bool) -> dict[Written, date]:
+        ordered = {t: _date(y, b, a) if day_first else _date(y, a, b) for t, (a, b, y) in year_last.items()}
+        return {value: day for value, day in (found | ordered).items() if day}
+
+    try:
+        return reading(_day_comes_first(year_last))
+    except AmbiguousDate:
+        fitting = [dates for dates in (reading(True), reading(False)) if len(dates) == len(distinct) and fits(dates)]
+        if len(fitting) == 1 and len(year_last) == len(distinct):
+            return fitting[0]
+        raise
 
 
 def _numbers(match: re.Match[str]) -> tuple[int, int, int]:

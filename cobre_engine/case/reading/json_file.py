@@ -2,10 +2,12 @@
 
 import json
 from dataclasses import dataclass
+from datetime import date
+from functools import partial
 from typing import Any
 
 from cobre_engine.case import limits
-from cobre_engine.case.reading.dates import AmbiguousDate, read_dates
+from cobre_engine.case.reading.dates import AmbiguousDate, Written, read_dates
 from cobre_engine.case.reading.text import decode
 from cobre_engine.case.report import Fault, require
 from cobre_engine.errors import Kind
@@ -52,6 +54,8 @@ def _syntax_fault(error: json.JSONDecodeError) -> Fault:
         return Fault(Kind.PARSE_ERROR, "is empty", "Write its content, or delete it if it is optional.")
     if not after:
         remedy = "The file ends too soon: close its brackets, or copy it again."
+    elif after.startswith("```"):
+        remedy = "Remove the Markdown fence around it."
     elif after[0] in "/#":
         remedy = "Remove the comment; a `description` key can hold it."
     elif after[0] in "'“”‘’":
@@ -81,7 +85,7 @@ def settle_dates(document: Any) -> None:
     entries = [entry for entries in lists for entry in entries if isinstance(entry, dict)]
     slots = [(e, key) for e in entries for key in e if key.endswith("_date") and type(e[key]) in (str, int, float)]
     try:
-        dates = read_dates(entry[key] for entry, key in slots)
+        dates = read_dates((entry[key] for entry, key in slots), partial(_fit_block_hours, entries))
     except AmbiguousDate as fault:
         blamed = next(slot for slot in slots if slot[0][slot[1]] == fault.text)
         for slot in slots:
@@ -89,3 +93,18 @@ def settle_dates(document: Any) -> None:
     else:
         for entry, key in slots:
             entry[key] = dates.get(entry[key], entry[key])
+
+
+def _fit_block_hours(entries: list[dict[str, Any]], dates: dict[Written, date]) -> bool:
+    """Whether every stage lasts about as long as its blocks. A month of 730 hours still fits February."""
+    try:
+        shares = [
+            sum(block["hours"] for block in stage["blocks"])
+            / 24
+            / (dates[stage["end_date"]] - dates[stage["start_date"]]).days
+            for stage in entries
+            if "blocks" in stage
+        ]
+    except (LookupError, TypeError, ArithmeticError):
+        return False
+    return bool(shares) and all(0.9 < share < 1.1 for share in shares)

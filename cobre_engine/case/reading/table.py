@@ -177,15 +177,18 @@ def _read_dates(cells: list[str]) -> tuple[Floats, dict[int, Fault]]:
     values = np.array([(found[cell] - dates.EPOCH).days if cell in found else nan for cell in cells])
     wrong = [code for code, cell in enumerate(cells) if cell not in found and cell.strip().lower() not in EMPTY]
     clause = f"is {shown(cells[wrong[0]])}, which is not a date" if wrong else ""
-    return values, dict.fromkeys(wrong, Fault(Kind.TYPE_MISMATCH, clause, dates.REMEDY))
+    is_serial = bool(wrong) and cells[wrong[0]].strip().isdigit()
+    remedy = "If that is a spreadsheet's day number, format the cells as dates. " * is_serial + dates.REMEDY
+    return values, dict.fromkeys(wrong, Fault(Kind.TYPE_MISMATCH, clause, remedy))
 
 
 def _check_cells(table: Table, unreadable: dict[Column, list[tuple[Bools, Fault]]], report: Report) -> None:
     wrong, empty = np.zeros(len(table), bool), np.ones(len(table), bool)
     for column, faults in unreadable.items():
         empty &= ~table.gives(column.name) & ~np.any([rows for rows, _ in faults], axis=0)
+    wrong |= (notes := _refuse_notes(table, ~empty, report))
     for column, faults in unreadable.items():
-        reported = empty.copy()
+        reported = empty | notes
         for rows, fault in (*faults, *_value_faults(column, table[column.name])):
             if (rows := rows & ~reported).any():
                 table.tell(rows, column.name, fault, report)
@@ -195,6 +198,17 @@ def _check_cells(table: Table, unreadable: dict[Column, list[tuple[Bools, Fault]
         wrong |= reported & ~empty
     table.is_whole &= not wrong.any()
     table.select(~wrong & ~empty)
+
+
+def _refuse_notes(table: Table, filled: Bools, report: Report) -> Bools:
+    """A line of units or totals is one fault, not one in each column."""
+    keys = [column.name for column in table.spec.columns if column.key and column.required]
+    notes: Bools = filled & ~np.any([table.gives(name) for name in keys], axis=0)
+    if notes.any():
+        remedy = "Remove it if it holds units, a total or a note; else fill in its keys."
+        fault = Fault(Kind.SCHEMA_VIOLATION, f"has no readable {' or '.join(keys)}", remedy, field=keys[0])
+        table.tell(notes, None, fault, report)
+    return notes
 
 
 def _value_faults(column: Column, values: Floats) -> Iterator[tuple[Bools, Fault]]:

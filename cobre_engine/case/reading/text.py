@@ -1,6 +1,7 @@
 """Bytes to text."""
 
 import codecs
+import re
 
 from cobre_engine.case.report import Fault
 from cobre_engine.errors import Kind
@@ -21,12 +22,21 @@ def decode(data: bytes) -> str:
         raise Fault(Kind.PARSE_ERROR, f"is {other}, not text", "Export it in the format that its name promises.")
     for encoding in _encodings(data):
         try:
-            text = data.decode(encoding)
+            text = _not_utf8(data) if encoding == "cp1252" else data.decode(encoding)
         except UnicodeDecodeError:
             continue
         if "\0" not in text:
             return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
     raise Fault(Kind.PARSE_ERROR, "is not text in UTF-8, UTF-16 or Windows-1252", "Save it again as UTF-8.")
+
+
+def _not_utf8(data: bytes) -> str:
+    """Windows-1252, unless it is mostly UTF-8 with a few letters pasted in from such a file."""
+    text = data.decode("utf-8", "surrogateescape")
+    strays = len(text) - len(data.decode("utf-8", "ignore"))
+    if strays >= len(text) - strays - len(data.decode("ascii", "ignore")):
+        return data.decode("cp1252")
+    return re.sub("[\udc80-\udcff]", lambda stray: bytes([ord(stray[0]) & 0xFF]).decode("cp1252"), text)
 
 
 def _encodings(data: bytes) -> tuple[str, ...]:

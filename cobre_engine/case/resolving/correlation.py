@@ -1,6 +1,7 @@
 """The correlation groups of each stage."""
 
 from functools import partial
+from unicodedata import normalize
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from cobre_engine.case import limits
 from cobre_engine.case.checks.rule import Wrong, check, entry_place, refers, unique
 from cobre_engine.case.inputs import Inputs, place_of
 from cobre_engine.case.report import Place, Unusable, attempt, choices, shown
-from cobre_engine.case.schema.correlation import CorrelationFile, Group, Profile, ScheduledProfile
+from cobre_engine.case.schema.correlation import Group, Profile, ScheduledProfile
 from cobre_engine.case.uncertainty import CorrelationGroup, NoiseClass
 from cobre_engine.errors import Kind
 
@@ -23,9 +24,11 @@ def resolve_correlation(inputs: Inputs) -> tuple[tuple[CorrelationGroup, ...], .
     file = inputs.correlation
     if file is None:
         return None
-    profiles = {name: attempt(_groups, inputs, name, profile) or () for name, profile in file.profiles.items()}
+    profiles = {
+        normalize("NFC", name): attempt(_groups, inputs, name, profile) or () for name, profile in file.profiles.items()
+    }
     place = entry_place(FILE.file, "schedule", "stage_id", inputs.stages)
-    rules = refers("stage_id", inputs.stages), unique("stage_id"), partial(_profile_exists, file)
+    rules = refers("stage_id", inputs.stages), unique("stage_id"), partial(_profile_exists, list(profiles))
     for entry in file.schedule:
         check(entry, place, inputs.report, *rules)
     if "default" not in profiles and len(profiles) != 1:
@@ -37,10 +40,10 @@ def resolve_correlation(inputs: Inputs) -> tuple[tuple[CorrelationGroup, ...], .
     return tuple(profiles[schedule.get(id_, default)] for id_ in inputs.stages.positions)
 
 
-def _profile_exists(file: CorrelationFile, entry: ScheduledProfile) -> None:
-    if entry.profile_name not in file.profiles:
+def _profile_exists(names: list[str], entry: ScheduledProfile) -> None:
+    if entry.profile_name not in names:
         clause = f"is {shown(entry.profile_name)}, which is not a profile"
-        raise Wrong(Kind.MISSING_REFERENCE, "profile_name", clause, choices(entry.profile_name, file.profiles))
+        raise Wrong(Kind.MISSING_REFERENCE, "profile_name", clause, choices(entry.profile_name, names))
 
 
 def _groups(inputs: Inputs, name: str, profile: Profile) -> tuple[CorrelationGroup, ...]:

@@ -4,6 +4,8 @@ import re
 import shutil
 from datetime import UTC, date, datetime
 from decimal import Decimal
+from pathlib import Path
+from unicodedata import normalize
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -13,7 +15,7 @@ from cobre_engine.case.load import load_case
 from cobre_engine.case.reading.dates import AmbiguousDate, read_dates
 from cobre_engine.case.reading.numbers import decimal_mark, read_number
 from cobre_engine.case.report import Fault
-from tests.support.case_writer import write_case
+from tests.support.case_writer import read_case, write_case
 from tests.support.full_case import bits, errors_of, full_case
 
 ISO_DATE = r"(\d{4})-(\d\d)-(\d\d)"
@@ -55,7 +57,7 @@ def lines(change):
 
 def brazilian(text):
     """The trailing zero keeps a number with three decimals from looking like thousands."""
-    return re.sub(r"\.(\d+)", r",\g<1>0", text.replace(",", ";"))
+    return re.sub(r"\.(\d{3})\b", r".\g<1>0", text.replace(",", ";")).replace(".", ",")
 
 
 CSV_STYLES = {
@@ -88,10 +90,36 @@ def milliseconds(match):
     return str(int(datetime(*map(int, match.groups()), tzinfo=UTC).timestamp() * 1000))
 
 
-@pytest.mark.parametrize("spelling", [r'"\1-\2-\3T00:00:00-03:00"', r'"\1/\2/\3"', milliseconds])
+@pytest.mark.parametrize(
+    "spelling", [r'"\1-\2-\3T00:00:00-03:00"', r'"\1/\2/\3"', r'"\3/\2/\1"', r'"\2/\3/\1"', milliseconds]
+)
 def test_dates_in_json(folder, clean, spelling):
     rewrite(folder, "stages.json", lambda text: re.sub(f'"{ISO_DATE}"', spelling, text))
     assert bits(load_case(folder)) == clean
+
+
+def test_accents_stored_apart_or_in_another_encoding(folder, clean):
+    rewrite(folder, "thermals.json", lambda text: normalize("NFD", text))
+    rewrite(folder, "hydros.json", str)
+    path = folder / "system/hydros.json"
+    path.write_bytes(path.read_bytes().replace("Jaú".encode(), "Jaú".encode("cp1252")))
+    assert bits(load_case(folder)) == clean
+
+
+def assert_survives_a_brazilian_spreadsheet(source, folder):
+    write_case(folder, read_case(source))
+    rewrite(folder, "*.csv", lambda text: "Estudo de março\n\n" + brazilian(text).upper())
+    rewrite(folder, "*.*", lambda text: re.sub(ISO_DATE, r"\3/\2/\1", text).replace("\n", "\r\n"), "cp1252")
+    assert bits(load_case(folder)) == bits(load_case(source))
+
+
+@pytest.mark.parametrize("name", ["tiny", "cascade"])
+def test_the_examples_saved_in_a_brazilian_spreadsheet(tmp_path, name):
+    assert_survives_a_brazilian_spreadsheet(Path(__file__).parents[3] / "examples" / name, tmp_path / "Cópia de março")
+
+
+def test_a_reference_case_saved_in_a_brazilian_spreadsheet(tmp_path, reference_cases):
+    assert_survives_a_brazilian_spreadsheet(reference_cases / "features/combined", tmp_path / "Cópia de março")
 
 
 def test_remarks_and_whole_floats_in_json(folder, clean):
@@ -193,6 +221,7 @@ def test_a_date_is_never_guessed(written):
         (LOADS, b"bus_id,stage_id,mean_mw,std_mw\n0,0,150,5,0\n", "decimal commas"),
         (LOADS, b"bus_id,stage_id,mean_mw,Mean MW,std_mw\n", "repeated column"),
         (LOADS, b"bus_id,stage_id,mean,std_mw\n", "Did you mean `mean_mw`"),
+        (LOADS, b"bus_id,stage_id,mean_mw,std_mw\n,,MW,MW\n0,0,150,0\n", "units"),
         (LOADS, b"0,0,150,0\n", "no header"),
         (LOADS, b"PK\x03\x04", "workbook"),
         (LOADS, b"", "is empty"),
