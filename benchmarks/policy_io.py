@@ -146,14 +146,15 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     for name, default in ("stages", 60), ("cuts", 1000), ("states", 2002), ("repeats", 3):
         parser.add_argument(f"--{name}", type=int, default=default)
-    parser.add_argument("--folder", type=Path, help="where to write; by default the system's temporary folder")
+    parser.add_argument("--folder", help="where to write; by default the system's temporary folder")
     options = parser.parse_args()
     policy = random_policy(options.stages, options.cuts, options.states)
     inputs = inputs_for(options.stages, options.states)
     sizes = (CHECKPOINT_CUTS, options.cuts - CHECKPOINT_CUTS)
-    with tempfile.TemporaryDirectory(dir=options.folder) as folder:
-        races = [race(policy, inputs, Path(folder)) for _ in range(options.repeats)]
-        costs = [checkpoint_cost(policy, inputs, Path(folder) / "checkpoints", on_disk) for on_disk in sizes]
+    with tempfile.TemporaryDirectory(prefix="policy-io-", dir=options.folder) as scratch:
+        root = Path(scratch)
+        races = [race(policy, inputs, root) for _ in range(options.repeats)]
+        costs = [checkpoint_cost(policy, inputs, root / "checkpoints", on_disk) for on_disk in sizes]
     times = [median(column) for column in zip(*races, strict=True)]
     print(f"{options.stages} stages of {options.cuts} cuts on {options.states} states, median of {options.repeats}")
     for name, theirs, ours in ("save", *times[:2]), ("load", *times[2:]):

@@ -26,6 +26,8 @@ _STRUCTURE = {
 }
 # Cuts hold at every state. The scenarios' sources matter only through the openings and coefficients made from them.
 _HARMLESS = ("initial_", "past_", "inflow_history", "external_", "correlation", "noise_openings", "start_", "end_date")
+# The price of minimum storage is lifted to the water's worth, which follows these.
+_MOVES_STORAGE_PRICE = ("min_", "max_", "productivity", "planes", "present", "filling", "withdrawal", "evaporat")
 _FIXED_ON_RESUME = tuple(
     f"training.{key}" for key in ("tree_seed", "forward_passes", "cut_formulation", "cut_selection", "scenario_source")
 )
@@ -60,8 +62,8 @@ def _is_structural(change: Difference, changes: Sequence[Difference], inputs: Sn
         return change.family != "generic_constraints"
     if change.field == "productivity_mw_per_m3s":
         return not _has_planes(inputs, change)  # else only reports use it
-    if change.field == "prices.storage_below":  # its lift, or the filling price in its place, follows these
-        return not any(other.field in ("productivity_mw_per_m3s", "present", "filling") for other in changes)
+    if change.field == "prices.storage_below":
+        return not any(other.family == "hydros" and other.field.startswith(_MOVES_STORAGE_PRICE) for other in changes)
     return change.field.startswith("prices.") or change.field in _STRUCTURE.get(change.family, ())
 
 

@@ -24,7 +24,7 @@ _ENTITY_TYPES = {
 _BOUND_TYPES = [
     f"{what}_{end}" for what in ("storage", "turbined", "outflow", "generation", "flow") for end in ("min", "max")
 ]
-_BOUNDS = {
+_BOUNDS: dict[str, dict[str, str | None]] = {  # None is a limit of zero
     "hydros": {
         "storage_min": "min_storage_hm3",
         "storage_max": "max_storage_hm3",
@@ -36,7 +36,7 @@ _BOUNDS = {
         "generation_max": "max_generation_mw",
     },
     "thermals": {"generation_min": "min_mw", "generation_max": "max_mw"},
-    "lines": {"flow_max": "direct_mw"},
+    "lines": {"flow_min": None, "flow_max": "direct_mw"},
     "pumping_stations": {"flow_min": "min_m3s", "flow_max": "max_m3s"},
     "contracts": {"flow_min": "min_mw", "flow_max": "max_mw"},
 }
@@ -118,7 +118,7 @@ def _bounds(inputs: Snapshot) -> Iterator[pa.Table]:
     block_ids = np.array([stage.block_ids + (-1,) * (width - len(stage.block_ids)) for stage in inputs.stages])
     for family, fields in _BOUNDS.items():
         for bound_type, name in fields.items():
-            values = inputs.field(family, name)
+            values = inputs.field(family, name) if name else np.zeros((len(stage_ids), len(inputs.ids[family]), 1))
             shared = ((values == values[..., :1]) | np.isnan(values)).all(axis=2, keepdims=True)
             stage, entity, block = np.nonzero(np.isfinite(values) & (~shared | (np.arange(values.shape[2]) == 0)))
             columns = {

@@ -1,14 +1,17 @@
 """Writing files so that a reader sees the old one or the whole new one, and naming the file when that fails."""
 
 import errno
+import json
 import os
 import struct
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from dataclasses import is_dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import orjson
 import pyarrow as pa
 
@@ -79,7 +82,19 @@ def remove_files(paths: Iterable[Path], *, root: Path) -> None:
 
 def json_bytes(document: Any) -> bytes:
     options = orjson.OPT_INDENT_2 | orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_NON_STR_KEYS | orjson.OPT_APPEND_NEWLINE
-    return orjson.dumps(document, default=str, option=options)
+    try:
+        return orjson.dumps(document, default=_plain, option=options)
+    except TypeError:  # a folder's name need not be UTF-8, and that must not cost a policy
+        text = json.dumps(document, default=_plain, ensure_ascii=False)
+        return orjson.dumps(json.loads(text.encode(errors="replace")), option=options)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if is_dataclass(value):
+        return vars(value)
+    return dict(value) if isinstance(value, Mapping) else str(value)
 
 
 def new_id() -> str:

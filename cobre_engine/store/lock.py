@@ -1,5 +1,6 @@
 """One run at a time in a folder. The operating system holds the lock, so a dead run's lock does not block."""
 
+import fcntl
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -34,15 +35,14 @@ def locked(directory: Path, *, part_of_output: bool = False) -> Iterator[None]:
 
 
 def is_locked(directory: Path) -> bool:
-    """Whether a run is writing to this output folder. False where the caller may not open the lock."""
-    from filelock import FileLock, Timeout
-
+    """Whether a run is writing to this output folder. Unlike `filelock`, this needs no right to write there."""
     try:
-        if (directory / _LOCK).exists():
-            with FileLock(directory / _LOCK, _PATIENCE_SECONDS / 5, poll_interval=0.01):
-                pass
-    except OSError as error:
-        return isinstance(error, Timeout)
+        with (directory / _LOCK).open("rb") as file:
+            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except (FileNotFoundError, NotADirectoryError, PermissionError):
+        return False
+    except OSError:  # it is held, or the file system has no locks and the file itself is the lock
+        return True
     return False
 
 

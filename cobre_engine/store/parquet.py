@@ -47,21 +47,21 @@ def _array(column: Column, values: Columns) -> pa.Array:
 
 def parquet_bytes(table: pa.Table, compression: str) -> bytes:
     sink = pa.BufferOutputStream()
-    # Dictionaries and statistics of measured values cost more time than they save.
-    ids = [name for name in table.column_names if name.endswith("_id")]
+    # Dictionaries, and statistics that no filter uses, cost more time than they save.
     pq.write_table(
         table,
         sink,
         compression=compression,
-        use_dictionary=ids,
-        write_statistics=ids,
+        use_dictionary=False,
+        write_statistics=["scenario_id"],
         write_page_checksum=True,
-        store_schema=table.schema.metadata is not None,
+        store_schema=False,
     )
     return bytes(sink.getvalue())
 
 
 def read_parquet(source: Path | bytes, columns: Sequence[str] | None = None) -> pa.Table:
-    opened = pa.BufferReader(source) if isinstance(source, bytes) else source
-    with pq.ParquetFile(opened, page_checksum_verification=True) as file:
+    # Read whole, a file costs one call to a network file system and not one for each column.
+    content = source if isinstance(source, bytes) else source.read_bytes()
+    with pq.ParquetFile(pa.BufferReader(content), pre_buffer=False, page_checksum_verification=True) as file:
         return file.read(columns, use_threads=False)

@@ -58,16 +58,21 @@ class ScenarioReader:
     def _batched(self, table: str, schema: pa.Schema, ids: Ints) -> Iterator[pa.Table]:
         """The files of several ranks interleave, so rows past the next file's first scenario wait for it."""
         starts, waiting = [*(self.batch_starts or ()), np.iinfo(np.int32).max], None
+        columns = list(dict.fromkeys(["scenario_id", *schema.names]))
         for start, next_start in pairwise(starts):
             path = self.directory / batch_file(table, start)
             with reading(path):
-                rows = of_scenarios(read_parquet(path, list(dict.fromkeys(["scenario_id", *schema.names]))), ids)
+                if len(ids) < len(self.scenario_ids) and not of_scenarios(read_parquet(path, ["scenario_id"]), ids):
+                    continue
+                rows = of_scenarios(read_parquet(path, columns), ids)
                 if waiting:
                     rows = pa.concat_tables([waiting, rows])
                     rows = rows.take(np.argsort(rows["scenario_id"].to_numpy(), kind="stable"))
                 ready = int(np.searchsorted(rows["scenario_id"].to_numpy(), next_start))
                 part, waiting = conformed(rows.slice(0, ready), schema), rows.slice(ready)
             yield part
+        if waiting:
+            yield conformed(waiting, schema)
 
 
 def of_scenarios(table: pa.Table, ids: Ints | None) -> pa.Table:

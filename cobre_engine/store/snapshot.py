@@ -12,6 +12,7 @@ import pyarrow as pa
 
 from cobre_engine.arrays import Floats, Ints
 from cobre_engine.sddp.policy import StateVariable
+from cobre_engine.store.files import json_bytes
 from cobre_engine.store.parquet import parquet_bytes, read_parquet
 from cobre_engine.store.snapshot_fields import case_fields, families
 
@@ -62,7 +63,7 @@ class Snapshot:
 
     @cached_property
     def parquet(self) -> bytes:
-        """A row for each array. The rest is JSON in the file's metadata."""
+        """A first row with everything but the arrays as JSON, and then a row for each array."""
         values = [array.ravel() for array in self.arrays.values()]
         offsets = np.cumsum([0, *map(len, values)])
         columns = {
@@ -72,13 +73,13 @@ class Snapshot:
             "values": pa.LargeListArray.from_arrays(offsets, np.concatenate([np.empty(0), *values])),
         }
         header = {field.name: getattr(self, field.name) for field in fields(self) if field.name != "arrays"}
-        text = orjson.dumps(header, default=_plain, option=orjson.OPT_NON_STR_KEYS)
-        return parquet_bytes(pa.table(columns, metadata={"inputs": text}), "zstd")
+        description = pa.table({"description": pa.array([json_bytes(header)], pa.string())})
+        return parquet_bytes(pa.concat_tables([description, pa.table(columns)], promote_options="default"), "zstd")
 
     @classmethod
     def from_parquet(cls, content: bytes) -> Self:
         table = read_parquet(content)
-        header = orjson.loads(table.schema.metadata[b"inputs"])
+        header, table = orjson.loads(table["description"][0].as_py()), table.slice(1)
         rows = zip(*(table[name].to_pylist() for name in ("family", "field", "shape")), table["values"], strict=True)
         return cls(
             **{name: header[name] for name in ("case_name", "case_format", "settings", "overrides", "file_hashes")},
@@ -137,7 +138,3 @@ def _read_stage(record: dict[str, Any]) -> StageRecord:
     blocks = {name: tuple(record[name]) for name in ("block_ids", "block_names", "block_hours")}
     values: dict[str, Any] = record | dates | blocks
     return StageRecord(**{field.name: values[field.name] for field in fields(StageRecord)})
-
-
-def _plain(value: Any) -> Any:
-    return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)

@@ -116,6 +116,20 @@ def test_other_data_runs_with_a_warning(studies, trained, tmp_path, words):
     assert words in messages(summary, "BoundNotProven") and "no longer proven" in messages(summary, "BoundNotProven")
 
 
+def test_a_limit_that_moves_the_lifted_storage_price_is_not_a_change_of_penalties(studies, tmp_path):
+    def cheap_floor(min_outflow_m3s):
+        def change(files):
+            files["penalties.json"]["hydro"]["storage_violation_below_cost"] = 10.0
+            hydro(files)["reservoir"]["min_storage_hm3"] = 20.0
+            hydro(files)["outflow"]["min_outflow_m3s"] = min_outflow_m3s
+
+        return studies.variant(change, "tiny")
+
+    studies.train(tmp_path, cheap_floor(0.0))
+    message = messages(studies.simulate(tmp_path, cheap_floor(5.0)), "BoundNotProven")
+    assert "min_outflow_m3s" in message and "prices.storage_below" in message
+
+
 def test_a_new_start_new_names_and_other_scenarios_need_no_warning(studies, trained, tmp_path):
     def change(files):
         files["initial_conditions.json"]["storage"][0]["value_hm3"] = 500.0

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import os
 import shutil
 from threading import Event
 
@@ -77,6 +78,13 @@ def test_a_moved_folder_answers_without_the_case(studies, cascade):
     assert costs.mean() == pytest.approx(cascade.simulation.mean_cost)
 
 
+def test_folders_whose_names_are_not_utf8_cost_no_results(studies, tmp_path):
+    case = shutil.copytree(studies.example("tiny"), tmp_path / os.fsdecode(b"regi\xe3o"))
+    studies.run(case / "output", case)
+    results = open_results(case / "output")
+    assert results.inputs.case_name == "regi?o" and len(results.table("costs")) == 9
+
+
 def test_both_modes_read_alike(studies, cascade, tmp_path):
     options = {"policy_dir": cascade.output_directory, "threads": 2}
     studies.simulate(tmp_path, "cascade", options=options, simulation__output_mode="batched")
@@ -129,6 +137,14 @@ def test_tables_and_policy_may_lie_elsewhere(studies, tmp_path):
     assert len(open_results(tmp_path / "b").table("costs")) == 6
     studies.run(tmp_path / "b")
     assert not (tmp_path / "tables/costs").exists()
+
+
+def test_a_read_does_not_run_on_into_a_later_simulation(studies, tmp_path):
+    studies.run(tmp_path)
+    pieces = open_results(tmp_path).batches("costs")
+    studies.simulate(tmp_path)
+    with pytest.raises(RunError, match="another run"):
+        next(pieces)
 
 
 def test_simulating_another_policy_is_said(studies, tmp_path):

@@ -123,6 +123,7 @@ def test_a_killed_run_resumes(studies, short, tmp_path, seed, during_save):
         process.communicate()
     results = open_results(output)
     assert results.status == "partial" and any("was killed" in warning.message for warning in results.warnings)
+    assert len(results.table("convergence")) == results.training.iterations
     assert_resumes_to_the_same_bits(studies, short, output)
 
 

@@ -36,7 +36,11 @@ def test_scenarios_of_interleaved_ranks_come_back_whole_and_in_order(tmp_path, m
         with writer_in(tmp_path, batched) as writer, ThreadPoolExecutor(2) as pool:
             list(pool.map(lambda n, writer=writer: writer.write(n, violations(n)), ids[ids // 2 % 3 == rank].tolist()))
     starts = [int(name[-14:-8]) for name in table_files(tmp_path, TABLE)] if batched else None
-    pieces = list(ScenarioReader(tmp_path, ids, starts).batches(TABLE, arrow_schema(TABLES[TABLE].read_columns), None))
+    reader, schema = ScenarioReader(tmp_path, ids, starts), arrow_schema(TABLES[TABLE].read_columns)
+    for wanted in [7], [97], [1, 4, 7, 10, 94], [0]:
+        found = reader.batches(TABLE, schema, np.array(wanted))
+        assert [cost for piece in found for cost in piece["slack_cost"].to_pylist()] == [n for n in wanted if n % 3]
+    pieces = list(reader.batches(TABLE, schema, None))
     rows = [(row["scenario_id"], row["block_id"], row["slack_cost"]) for piece in pieces for row in piece.to_pylist()]
     assert rows == [(n, block, n) for n in range(100) for block in (None, 0)[: n % 3]]
     assert len(pieces) > 2 and sum(len(set(piece["scenario_id"].to_pylist())) for piece in pieces) == 66

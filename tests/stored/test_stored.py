@@ -1,0 +1,69 @@
+"""What earlier releases stored still opens. The case is the tiny example, whose optimum is known by hand."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+import cobre_engine
+from cobre_engine.store import policy_files, records
+from cobre_mcp.jobs import index, record
+from cobre_mcp.jobs.folder import Job
+from tests.support.command import operate
+from tests.support.schemas import data
+
+HERE = Path(__file__).parent
+SAMPLES = sorted(path.parent for path in HERE.glob("v*/*/run.json"))
+OPTIMUM = pytest.approx(5_940_000)
+
+
+@pytest.fixture(params=SAMPLES, ids=lambda path: path.relative_to(HERE).as_posix())
+def output(request, tmp_path):
+    return shutil.copytree(request.param.parent, tmp_path / "study") / request.param.name
+
+
+@pytest.mark.parametrize(
+    ("file", "latest"),
+    [
+        ("policy/metadata.json", policy_files.FORMAT_VERSION),
+        ("run.json", records.FORMAT_VERSION),
+        ("jobs/*/job.json", record.FORMAT_VERSION),
+    ],
+)
+def test_every_format_version_has_a_sample(file, latest):
+    versions = {json.loads(path.read_text())["format_version"] for sample in SAMPLES for path in sample.glob(file)}
+    assert versions == set(range(1, latest + 1))
+
+
+def test_the_policy_values_the_future_as_the_hand_calculation_does(output):
+    stored = cobre_engine.open_policy(output)
+    cuts = stored.policy.nodes[0].cuts
+    kept_hm3, future_per_hour = 40 * 2.592, 2250 + 3500
+    assert (cuts.intercept + cuts.gradient @ [kept_hm3])[cuts.active].max() == pytest.approx(720 * future_per_hour)
+    assert stored.state_variables[0].name == "Lake" and len(stored.policy.history) == 6
+
+
+def test_the_policy_resumes_and_simulates(output):
+    overrides = dict(cobre_engine.open_results(output).inputs.overrides)
+    overrides |= {"policy.mode": "resume", "training.stopping_rules": [{"type": "iteration_limit", "limit": 8}]}
+    case = cobre_engine.load_case(output.parent / "case", overrides)
+    summary = cobre_engine.run_study(case, output, threads=1, solver="highs")
+    assert (summary.training.iterations, summary.training.final_lower_bound) == (8, OPTIMUM)
+    assert summary.warnings == () and cobre_engine.open_results(output).status == "completed"
+
+
+def test_the_results_open(output):
+    results = cobre_engine.open_results(output)
+    assert (results.status, results.training.final_lower_bound, results.warnings) == ("completed", OPTIMUM, ())
+    assert results.inputs.names["thermals"] == ("Gas", "Diesel")
+    rows = {name: len(results.table(name)) for name in results.tables}
+    assert rows == {"convergence": 6, "scenario_costs": 2, "costs": 6, "hydros": 6, "thermals": 12, "buses": 6}
+    assert results.table("costs", ["immediate_cost"])[0][0].as_py() == pytest.approx(720 * 2500)
+
+
+def test_the_job_record_answers(output, state_dir):
+    job = Job.open(next((output / "jobs").iterdir()))
+    index.add(job)
+    answer = data(operate("job_status", job_id=job.id))
+    assert (answer["job"]["state"], answer["training"]["final_lower_bound"]) == ("completed", OPTIMUM)
