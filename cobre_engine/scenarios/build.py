@@ -35,7 +35,7 @@ def build_scenarios(case: Case) -> Scenarios:
     context = Context(case)
     inflows = build_inflow_model(context)
     outcomes = build_outcomes(context, inflows)
-    correlation = Correlation(context, inflows, outcomes)
+    correlation = Correlation(context, outcomes)
     noise = opening_noise(context, inflows, correlation, len(outcomes.noisy))
     openings = [outcomes.of_noise(stage, own) for stage, own in enumerate(noise)]
     stacked = Stacked(openings)

@@ -1,4 +1,4 @@
-"""Spatial correlation of the noise: as given, else estimated from the inflow model's residuals."""
+"""Spatial correlation of the noise: as given, else estimated from the history or the external scenarios."""
 
 from functools import cached_property
 from typing import TypeAlias
@@ -8,8 +8,7 @@ import numpy as np
 from cobre_engine.arrays import Floats, Ints
 from cobre_engine.case.uncertainty import CorrelationGroup
 from cobre_engine.scenarios.context import Context
-from cobre_engine.scenarios.inflows import InflowModel
-from cobre_engine.scenarios.moments import Moments, divided, lagged
+from cobre_engine.scenarios.moments import Moments, divided
 from cobre_engine.scenarios.outcomes import Outcomes
 
 Profile: TypeAlias = tuple[CorrelationGroup, ...]
@@ -20,14 +19,14 @@ SEASONAL_PAIRS = 30  # the fewest joint observations of every two plants for a s
 class Correlation:
     """Nothing is computed until it is needed: a case that brings its own openings may never need it."""
 
-    def __init__(self, context: Context, inflows: InflowModel, outcomes: Outcomes) -> None:
-        self._context, self._inflows, self._outcomes = context, inflows, outcomes
+    def __init__(self, context: Context, outcomes: Outcomes) -> None:
+        self._context, self._outcomes = context, outcomes
 
     @cached_property
     def profiles(self) -> tuple[Profile, ...]:
         """[stage]; stages that share a profile share its tuple."""
         given = self._context.case.uncertainty.correlation
-        return _estimate(self._context, self._inflows) if given is None else given
+        return _estimate(self._context) if given is None else given
 
     @cached_property
     def roots(self) -> list[list[tuple[Ints, Floats]]]:
@@ -61,33 +60,22 @@ def square_root(matrix: Floats) -> Floats:
     return divided(root, np.sqrt((root * root).sum(axis=1, keepdims=True)))
 
 
-def residuals(scores: Floats, coefficients: Floats) -> Floats:
-    """What `[slot, lag, hydro]` leaves unexplained of a record's standard scores. NaN where a lag is missing."""
-    left = scores.copy()
-    for lag in range(coefficients.shape[1]):
-        left -= np.where(coefficients[:, lag] != 0, coefficients[:, lag] * lagged(scores, lag + 1), 0.0)
-    return left
-
-
-def _estimate(context: Context, inflows: InflowModel) -> tuple[Profile, ...]:
+def _estimate(context: Context) -> tuple[Profile, ...]:
     stages, external = len(context.case.stages), context.case.uncertainty.external.get("inflow")
     if len(context.ids("inflow")) < 2:
         return ((),) * stages
     if context.record and context.seasonal:
-        return _from_history(context, context.seasonal.standardise(context.record.inflow_m3s), inflows.standardised)
+        return _from_history(context, context.seasonal.standardise(context.record.inflow_m3s))
     if external and np.isnan(context.case.uncertainty.inflows.mean_m3s).any():
         return (_pearson(np.concatenate([Moments.of(table).standardise(table) for table in external]))[0],) * stages
     return ((),) * stages
 
 
-def _from_history(context: Context, scores: Floats, by_stage: Floats) -> tuple[Profile, ...]:
-    slots, first_stage = np.unique(context.slots, return_index=True)
-    coefficients = np.zeros((scores.shape[1], *by_stage.shape[1:]))
-    coefficients[slots] = by_stage[first_stage]
-    left = residuals(scores, coefficients)[:, slots]
-    seasonal = {slot: _pearson(left[:, place]) for place, slot in enumerate(slots)}
+def _from_history(context: Context, scores: Floats) -> tuple[Profile, ...]:
+    """The inflows' own correlation, not the residuals': with those, a large system's total varies too little."""
+    seasonal = {slot: _pearson(scores[:, slot]) for slot in np.unique(context.slots)}
     if scarce := [slot for slot, (_, pairs) in seasonal.items() if pairs < SEASONAL_PAIRS]:
-        seasonal |= dict.fromkeys(scarce, _pearson(left.reshape(-1, left.shape[2])))
+        seasonal |= dict.fromkeys(scarce, _pearson(scores.reshape(-1, scores.shape[2])))
     return tuple(seasonal[slot][0] for slot in context.slots)
 
 

@@ -63,7 +63,9 @@ def _by_stage(context: Context, fit: Fit) -> Dynamics:
         standardised=True,
         residual_std_ratio=np.sqrt(np.fmax(variance, 0)),
     )
-    annual = fit.annual and AnnualTerm(
+    if fit.annual is None:
+        return Dynamics(autoregression, None, "inflow_history")
+    annual = AnnualTerm(
         coefficient=fit.annual_coefficient[slots], mean_m3s=fit.annual.mean[slots], std_m3s=fit.annual.std[slots]
     )
     return Dynamics(autoregression, annual, "inflow_history")

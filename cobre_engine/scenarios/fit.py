@@ -53,7 +53,8 @@ class _Candidates:
 def fit_record(record: Floats, moments: Moments, options: Estimation) -> Fit:
     """Fit a record `[year, slot, hydro]`."""
     scores = moments.standardise(record)
-    matrix = lag_correlations(scores, options.max_order)
+    # Cobre's PAR(p) and Novomodelo's PAR(p)-A differ in this divisor, and each is matched.
+    matrix = lag_correlations(scores, options.max_order, by_pairs=options.order_selection == "pacf")
     fitted = (moments.std > 0) & (moments.count >= options.min_observations_per_season)
     annual = None
     if options.order_selection == "pacf_annual":

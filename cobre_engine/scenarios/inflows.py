@@ -43,7 +43,7 @@ def build_inflow_model(context: Context) -> InflowModel:
     needed_before = _reaches_before_study(coefficients)
     context.flag_plants(
         "NoPreStudyStatistics",
-        (needed_before & unknown_before).any(axis=0),
+        np.any(needed_before & unknown_before, axis=0),
         "inflow_seasonal_stats",
         "a lag reaches a season before the study that has no statistics, so the first stage's stand in,",
         "Add rows for stages -1, -2 and so on, as far back as the lags go.",
@@ -80,7 +80,8 @@ def _lag_count(dynamics: Dynamics) -> int:
 def _by_lag(pre_study: Floats, stages: Floats) -> Floats:
     """[stage, lag, hydro]: a quantity in the periods before each stage."""
     lags = len(pre_study)
-    return np.concatenate([pre_study[::-1], stages])[lags - 1 + np.arange(len(stages))[:, None] - np.arange(lags)]
+    rows = lags - 1 + np.arange(len(stages))[:, None] - np.arange(lags)
+    return np.take(np.concatenate([pre_study[::-1], stages]), rows, axis=0)
 
 
 def _in_both_units(context: Context, dynamics: Dynamics, std: Floats, lag_std: Floats) -> tuple[Floats, Floats]:
@@ -134,7 +135,7 @@ def _initial_lags(context: Context, pre_study: Levels, needed: Bools) -> Floats:
     past = first_lags(context.case.uncertainty.inflows.past_m3s, len(needed))
     context.flag_plants(
         "NoPastInflows",
-        (needed & np.isnan(past)).any(axis=0),
+        np.any(needed & np.isnan(past), axis=0),
         "initial_conditions",
         "`past_inflows` is shorter than the inflow model's lags, so the missing ones are at their seasonal means,",
         f"Give {len(needed)} values for each plant, the latest first.",

@@ -1,6 +1,7 @@
 """Random numbers as functions of a key, so that no draw depends on which others were made."""
 
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,9 +32,9 @@ def integers(key: tuple[int, ...], rows: range, columns: int) -> Ints:
     return (_mixed(by_row[:, None] + np.arange(columns, dtype=np.uint64)) >> np.uint64(1)).astype(np.int64)
 
 
-def _mixed(state: NDArray[np.uint64]) -> NDArray[np.uint64]:
+def _mixed(state: NDArray[Any]) -> NDArray[np.uint64]:
     """The output of SplitMix64 (Steele, Lea and Flood, 2014) at each position."""
     state = (state + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
     state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return state ^ (state >> np.uint64(31))
+    return np.asarray(state ^ (state >> np.uint64(31)), dtype=np.uint64)

@@ -32,7 +32,7 @@ class Moments:
 
     @classmethod
     def of(cls, sample: Floats) -> "Moments":
-        count = (~np.isnan(sample)).sum(axis=0)
+        count = _count(sample)
         mean = divided(np.nansum(sample, axis=0), count)
         std = np.sqrt(divided(np.nansum((sample - mean) ** 2, axis=0), count))
         return cls(count, mean, np.where(std > 1e-12 * np.abs(mean), std, 0.0))
@@ -64,9 +64,9 @@ def annual_weights(std: Floats, annual_std: Floats) -> Floats:
     return divided(lag_std, ANNUAL_LAGS * annual_std[:, None])
 
 
-def lag_correlations(scores: Floats, max_lag: int) -> Floats:
+def lag_correlations(scores: Floats, max_lag: int, *, by_pairs: bool) -> Floats:
     """[slot, hydro, lag, lag]: the correlations among a period's standard score (lag 0) and those before it."""
-    by_lag = [_correlation(scores, scores, lag) for lag in range(max_lag + 1)]
+    by_lag = [_correlation(scores, scores, lag, by_pairs) for lag in range(max_lag + 1)]
     matrix = np.ones((*scores.shape[1:], max_lag + 1, max_lag + 1))
     for near, far in zip(*np.triu_indices(max_lag + 1, 1), strict=True):
         matrix[..., near, far] = matrix[..., far, near] = np.roll(by_lag[far - near], near, axis=0)
@@ -77,14 +77,19 @@ def with_annual_correlations(matrix: Floats, scores: Floats, annual_scores: Floa
     """`matrix` with a last row and column for the annual mean."""
     extended = np.pad(matrix, [(0, 0), (0, 0), (0, 1), (0, 1)], constant_values=1.0)
     for lag in range(matrix.shape[-1]):
-        extended[..., lag, -1] = extended[..., -1, lag] = _correlation(annual_scores, scores, lag)
+        extended[..., lag, -1] = extended[..., -1, lag] = _correlation(annual_scores, scores, lag, by_pairs=False)
     return extended
 
 
-def _correlation(scores: Floats, earlier: Floats, lag: int) -> Floats:
-    """The divisor is the size of the larger sample, which counts a missing partner as an average one."""
-    size = np.maximum((~np.isnan(scores)).sum(axis=0), np.roll((~np.isnan(earlier)).sum(axis=0), lag, axis=0))
-    return np.clip(divided(np.nansum(scores * lagged(earlier, lag), axis=0), size), -1, 1)
+def _correlation(scores: Floats, earlier: Floats, lag: int, by_pairs: bool) -> Floats:
+    """The divisor is the number of pairs, or else the size of the larger sample."""
+    products = scores * lagged(earlier, lag)
+    size = _count(products) if by_pairs else np.maximum(_count(scores), np.roll(_count(earlier), lag, axis=0))
+    return np.clip(divided(np.nansum(products, axis=0), size), -1, 1)
+
+
+def _count(sample: Floats) -> Ints:
+    return np.asarray((~np.isnan(sample)).sum(axis=0))
 
 
 def with_lags(coefficients: Floats, lags: int) -> Floats:

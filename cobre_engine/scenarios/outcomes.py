@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cobre_engine.arrays import Bools, Floats, Ints
+from cobre_engine.arrays import Floats, Ints
 from cobre_engine.case.uncertainty import NoiseClass
 from cobre_engine.scenarios.context import Context
 from cobre_engine.scenarios.inflows import InflowModel
@@ -49,7 +49,7 @@ def build_outcomes(context: Context, inflows: InflowModel) -> Outcomes:
     given_loads = context.case.uncertainty.loads
     loads = or_external(context, "load", Levels(given_loads.mean_mw, given_loads.std_mw))
     sources = or_external(context, "ncs", Levels(availability.mean, availability.std))
-    noisy: list[Bools] = [
+    noisy = [
         np.ones(sizes[0], dtype=bool),
         (loads.std > 0).any(axis=0),
         availability.has_statistics | ~sources.unknown.all(axis=0),
@@ -58,7 +58,7 @@ def build_outcomes(context: Context, inflows: InflowModel) -> Outcomes:
     fixed[:, ends[1] :] = np.where(sources.unknown, availability.fixed_mw, np.nan)
     return Outcomes(
         columns={name: slice(end - size, end) for name, size, end in zip(CLASSES, sizes, ends, strict=True)},
-        noisy=np.flatnonzero(np.concatenate(noisy)),
+        noisy=np.flatnonzero(np.hstack(noisy)),
         centre=np.nan_to_num(np.hstack([inflows.base_m3s, loads.mean, sources.mean])),
         scale=np.nan_to_num(np.hstack([inflows.noise_scale_m3s, loads.std, sources.std])),
         lower=np.repeat([-np.inf, 0.0, 0.0], sizes),

@@ -7,10 +7,10 @@ import numpy as np
 from cobre_engine.arrays import Floats
 from cobre_engine.errors import Kind
 from cobre_engine.scenarios.context import Context, listed
-from cobre_engine.scenarios.correlation import Correlation, residuals
+from cobre_engine.scenarios.correlation import Correlation
 from cobre_engine.scenarios.inflows import InflowModel
 from cobre_engine.scenarios.keys import Stream, generator
-from cobre_engine.scenarios.moments import divided
+from cobre_engine.scenarios.moments import divided, lagged
 
 QUASI_RANDOM = {"lhs": "LatinHypercube", "qmc_sobol": "Sobol", "qmc_halton": "Halton"}
 METHODS = ("saa", *QUASI_RANDOM, "historical_residuals")
@@ -51,7 +51,7 @@ def _take_from_history(
     years = np.zeros((0, 0))
     if context.record and context.seasonal:
         scores = context.seasonal.standardise(context.record.inflow_m3s)
-        years = divided(residuals(scores, inflows.spread[stage, None])[:, context.slots[stage]], inflows.ratio[stage])
+        years = divided(_residuals(scores, inflows.spread[stage, None])[:, context.slots[stage]], inflows.ratio[stage])
         years = years[~np.isnan(years).any(axis=1)]
     if len(years):
         noise[:, : years.shape[1]] = years[np.resize(random.permutation(len(years)), len(noise))]
@@ -64,6 +64,14 @@ def _take_from_history(
         file=context.file("inflow_history"),
         field="sampling_method",
     )
+
+
+def _residuals(scores: Floats, coefficients: Floats) -> Floats:
+    """What `[slot, lag, hydro]` leaves unexplained of a record's standard scores. NaN where a lag is missing."""
+    left = scores.copy()
+    for lag in range(coefficients.shape[1]):
+        left -= np.where(coefficients[:, lag] != 0, coefficients[:, lag] * lagged(scores, lag + 1), 0.0)
+    return left
 
 
 def _check_methods(context: Context) -> None:

@@ -141,7 +141,8 @@ class Plant:
         for blocks, (before, after) in zip(self.spans, pairwise(self.levels), strict=True):
             change = sum(HM3 * self.node.blocks[block] * (self.gain[self.id, block] - lost) for block in blocks)
             self.lp.equal(after, before + change)
-            self.node.cost += price * self.lp.positive_part(floor - after)
+        for level in self.levels[-1:] if self.filling else self.levels[1:]:  # a filling target is for the stage's end
+            self.node.cost += price * self.lp.positive_part(floor - level)
 
     def floor(self):
         floor, price = self.limits["min_storage_hm3"], self.prices["storage_violation_below_cost"]

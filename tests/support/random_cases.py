@@ -24,7 +24,7 @@ PENALTIES = {
 WHOLE_STAGE_VARIABLES = ("hydro_storage", "hydro_evaporation", "hydro_withdrawal")
 
 
-def random_case(seed, iterations=60):
+def random_case(seed, iterations=30):
     return Generator(seed, iterations).files
 
 

@@ -143,3 +143,12 @@ def test_the_national_fit_agrees_with_novomodelo(reference_cases):
     theirs = by_plant_and_stage(pq.read_table(Path(folder) / "inflow_ar_coefficients.parquet").to_pydict())
     differing = [key for key in ours | theirs if ours.get(key, []) != pytest.approx(theirs.get(key, []), abs=1e-4)]
     assert len(differing) <= 0.005 * scenarios.orders.size
+
+
+def test_a_lag_across_the_new_year_is_averaged_over_its_pairs(tmp_path):
+    history = synthetic_history(30)
+    scores = (history.reshape(-1, 12) - history.reshape(-1, 12).mean(axis=0)) / history.reshape(-1, 12).std(axis=0)
+    scenarios = scenarios_of(tmp_path, fitted_case(history), estimation__max_order=1)
+    assert column(scenarios, "ar_coefficients", "coefficient")[0] == pytest.approx(
+        (scores[1:, 0] * scores[:-1, 11]).mean()
+    )

@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
+from cobre_engine import load_case
 from cobre_engine.errors import CaseError
+from cobre_engine.scenarios.build import build_scenarios
 from tests.support.inflow_cases import (
     HISTORY,
     STATS,
@@ -203,3 +205,19 @@ def test_long_samples_reproduce_the_history(tmp_path, selection):
     assert np.diagonal(drawn, 3) == pytest.approx(np.diagonal(observed, 3), abs=0.05)  # a plant, a month apart
     same_month = np.kron(np.eye(12), 1 - np.eye(3)) > 0
     assert np.abs(drawn - observed)[same_month].mean() < 0.06
+
+
+def test_long_samples_reproduce_the_national_history(reference_cases):
+    case = load_case(
+        reference_cases / "brazil/brazil-60", {"simulation.scenario_source": source(inflow="out_of_sample")}
+    )
+    scenarios, inflows = build_scenarios(case), case.uncertainty.inflows
+    sample = sampled_inflows(scenarios, scenarios.simulation, 600)[:, -12:]
+    years = inflows.history.inflow_m3s[9:].reshape(-1, *sample.shape[1:])  # the study starts in October
+    varies = inflows.std_m3s[-12:] > 0
+    std = years.std(axis=0)[varies]
+    assert np.percentile(np.abs(sample.mean(axis=0) - years.mean(axis=0))[varies] / std, 95) < 0.12
+    assert np.percentile(np.abs(sample.std(axis=0)[varies] / std - 1), 95) < 0.08
+    spatial = [np.corrcoef(sample[:, m, on].T) - np.corrcoef(years[:, m, on].T) for m, on in enumerate(varies)]
+    assert np.mean([np.abs(errors).mean() for errors in spatial]) < 0.07
+    assert (sample.sum(axis=2).std(axis=0) / years.sum(axis=2).std(axis=0)).mean() == pytest.approx(1, abs=0.08)
