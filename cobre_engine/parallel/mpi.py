@@ -4,14 +4,17 @@ Every call starts with the same exchange, in which each rank says what it is doi
 instead, so the others learn of it at their next call and none is left waiting.
 """
 
+import atexit
 import os
 import pickle
+import re
 import socket
 import time
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from enum import IntEnum
 from itertools import accumulate
+from pathlib import Path
 from types import TracebackType
 from typing import Any, NamedTuple, Self
 
@@ -24,6 +27,8 @@ from cobre_engine.parallel.protocol import Arrays
 
 SHORTEST_NAP_SECONDS = 2e-5
 LONGEST_NAP_SECONDS = 1e-3
+NEIGHBOUR_CHECK_SECONDS = 1.0
+RUN_FAILED = 4  # an exit code
 
 
 class Call(IntEnum):
@@ -52,8 +57,12 @@ class MpiWorkers:
         self.bytes_received = 0
         self._ended_by: Exception | None = None
         self._resources = ExitStack()
-        places = self._share(Call.START, Note((socket.gethostname(), _cores())))
-        self.threads = threads or min(len(place[1]) // places.count(place) for place in places) or 1
+        self._neighbours: dict[int, int] = {}  # the ranks on this machine, and their processes
+        places, pids = zip(*self._share(Call.START, Note(((socket.gethostname(), _cores()), os.getpid()))), strict=True)
+        _unname_shared_memory()
+        here = (rank for rank, place in enumerate(places) if place[0] == places[self.rank][0])
+        self._neighbours = {rank: pids[rank] for rank in here if _exists(pids[rank])}
+        self.threads: int = threads or min(len(place[1]) // places.count(place) for place in places) or 1
 
     def __enter__(self) -> Self:
         from cobre_engine.parallel.threads import ThreadWorkers
@@ -68,7 +77,8 @@ class MpiWorkers:
             if error is None:
                 self._share(Call.LEAVE, Note())
             elif self._ended_by is None:
-                self._exchange(Call.LEAVE, Note(error=self._portable(error)))
+                with suppress(RunError):  # this rank's own error says more
+                    self._exchange(Call.LEAVE, Note(error=self._portable(error)))
 
     def map(self, work: Callable[[range], Arrays], count: int, *, batch: int = 1) -> Arrays:
         if count == 0:
@@ -146,11 +156,25 @@ class MpiWorkers:
 
     def _wait(self, requests: list[Any], *, everyone_is_here: bool = False) -> None:
         """MPI's own waits spin a core. Naps grow with the wait, so they add little to it."""
-        start = time.perf_counter()
+        start = checked = time.perf_counter()
         longest = SHORTEST_NAP_SECONDS if everyone_is_here else LONGEST_NAP_SECONDS
         while not any(self._mpi.Request.Testall(requests) for _ in range(8)):  # each test moves a message one step
-            time.sleep(min(longest, max(SHORTEST_NAP_SECONDS, (time.perf_counter() - start) / 10)))
+            now = time.perf_counter()
+            if now - checked > NEIGHBOUR_CHECK_SECONDS:
+                checked = now
+                self._check_neighbours()
+            time.sleep(min(longest, max(SHORTEST_NAP_SECONDS, (now - start) / 10)))
         self.communication_seconds += time.perf_counter() - start
+
+    def _check_neighbours(self) -> None:
+        """When a rank dies, srun only asks the others to stop, and kills them half a minute later."""
+        for rank, pid in self._neighbours.items():
+            if not _exists(pid):
+                atexit.register(os._exit, RUN_FAILED)  # MPI's own end, and its abort too, would wait for the dead rank
+                message = f"Rank {rank} (process {pid} on {socket.gethostname()}) was killed or crashed."
+                remedy = "A kill often means that memory ran out. Resume from the last checkpoint, if there is one."
+                self._ended_by = RunError.of(Kind.MPI_ERROR, message, remedy, rank=rank)
+                raise self._ended_by
 
     def _portable(self, error: BaseException) -> Exception:
         """An exception that survives the trip to the other ranks."""
@@ -178,6 +202,14 @@ def _runtime() -> Any:
     return MPI
 
 
+def _unname_shared_memory() -> None:
+    """MPICH names its segment after the launch, and removes it only at a clean end. A requeued job has the same name,
+    and would start on the old contents. Once every rank has mapped the segment, the name is not needed."""
+    with suppress(OSError):
+        for name in set(re.findall(rb"/dev/shm/mpich_shm_\w+$", Path("/proc/self/maps").read_bytes(), re.MULTILINE)):
+            Path(os.fsdecode(name)).unlink(missing_ok=True)
+
+
 def _check_world(ranks: int, expected: int | None) -> None:
     if expected is not None and ranks != expected:
         found = "separate one-rank worlds" if ranks == 1 else f"a world of {ranks} ranks"
@@ -194,6 +226,14 @@ def _check_world(ranks: int, expected: int | None) -> None:
 def _out_of_step(calls: Sequence[int]) -> RunError:
     doing = ", ".join(f"rank {calls.index(call)} at {Call(call).name.lower()}" for call in sorted(set(calls)))
     return RunError.of(Kind.MPI_ERROR, f"The ranks fell out of step: {doing}.", _SAME_EVERYWHERE)
+
+
+def _exists(pid: int) -> bool:
+    try:
+        os.kill(pid, 0)
+    except OSError:
+        return False
+    return True
 
 
 def _cores() -> frozenset[int]:

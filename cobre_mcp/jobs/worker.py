@@ -15,16 +15,20 @@ from cobre_mcp.jobs import requeue
 if TYPE_CHECKING:
     from cobre_mcp.jobs.folder import Job
 
+SIGNALS = signal.SIGTERM, signal.SIGINT, signal.SIGUSR1
 ORPHAN_POLL_SECONDS = 0.2
 
 
 def main(folder: Path) -> int:
     stop = threading.Event()
-    for number in signal.SIGTERM, signal.SIGINT, signal.SIGUSR1:
+    for number in SIGNALS:
         requeue.set_on_signal(number, stop)
     requeue.listen(stop)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    return _work(folder, stop)
+    exit_code = _work(folder, stop)
+    for number in SIGNALS:
+        signal.signal(number, signal.SIG_IGN)  # Python drops its handlers before MPI has ended
+    return exit_code
 
 
 def _work(folder: Path, stop: threading.Event) -> int:

@@ -42,7 +42,7 @@ class Workload:
             iterations=(min if any_rule else max)(limits, default=1) if trains else 0,
             scenarios=simulation.num_scenarios if simulates else 0,
             time_limit_seconds=min(times, default=float("inf")),
-            may_stop_early=trains and any_rule and len(limits) + len(times) < len(rules),
+            may_stop_early=trains and training.stopping_mode != "all" and len(limits) + len(times) < len(rules),
             keeps_states=case.config.exports.states
             or case.config.upper_bound_evaluation.enabled
             or (training.cut_selection.enabled and training.cut_selection.method == "domination"),

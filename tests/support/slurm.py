@@ -16,6 +16,7 @@ CLIENTS = ("sbatch", "squeue", "scancel", "scontrol", "sinfo")
 SEARCH_PATH = f"{os.environ['PATH']}:/usr/sbin:/sbin"
 CONF = """\
 ClusterName=test
+FirstJobId={first_job_id}
 SlurmctldHost=localhost
 CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
 AuthInfo=socket={folder}/munge.sock
@@ -67,7 +68,8 @@ def running_cluster():
         folder.chmod(0o755)
         for name in "state", "spool", "bin":
             (folder / name).mkdir()
-        (folder / "slurm.conf").write_text(CONF.format(folder=folder))
+        # MPICH names shared memory after the job's id, so clusters side by side must not share ids.
+        (folder / "slurm.conf").write_text(CONF.format(folder=folder, first_job_id=1 + os.getpid() % 500_000 * 100))
         cluster = Cluster(folder)
         _start_daemons(stack, cluster, folder)
         stack.callback(_end_all_jobs, cluster)

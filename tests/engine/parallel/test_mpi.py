@@ -117,6 +117,17 @@ def test_a_waiting_rank_leaves_its_core_free(tmp_path):
     assert processor_seconds < 0.3 * waited_seconds
 
 
+@needs_mpi
+def test_a_kill_would_leave_no_shared_memory_for_a_requeued_job_to_start_on(tmp_path):
+    body = """
+    def main(workers):
+        workers.any(False)
+        return [line for line in pathlib.Path("/proc/self/maps").read_text().splitlines() if "/dev/shm/mpich" in line]
+    """
+    segments = on_ranks(tmp_path, 2, body)[0]
+    assert segments and all(line.endswith("(deleted)") for line in segments)
+
+
 @pytest.mark.parametrize(
     ("variables", "expected"),
     [

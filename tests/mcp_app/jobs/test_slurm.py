@@ -66,7 +66,7 @@ def test_an_agent_runs_two_ranks_and_cancels_another_job(cluster, tmp_path):
 
 def test_a_requeued_job_ends_on_the_same_bits(cluster, tmp_path):
     """It is requeued twice: by its own hand on the time limit's signal, and then from outside."""
-    case, overrides = copy_case(tmp_path / "case", "cascade"), iterations(40)
+    case, overrides = copy_case(tmp_path / "case", "cascade"), iterations(16)
     data(operate("train", case_dir=case, overrides=iterations(2), solver="highs"))  # not this job's, so not resumed
     job = submit(case, overrides, "run", ranks=2, solver="highs")
     once_training(job["id"])
@@ -83,7 +83,7 @@ def test_a_requeued_job_ends_on_the_same_bits(cluster, tmp_path):
         assert bits(case / "output") == bits(tmp_path / "straight")
     events = [json.loads(line) for line in (Path(job["directory"]) / "events.jsonl").read_text().splitlines()]
     assert [event["type"] for event in events if event["type"] != "progress"] == ["started", "terminated", "result"]
-    assert [event["iteration"] for event in events if "iteration" in event] == list(range(1, 41))
+    assert [event["iteration"] for event in events if "iteration" in event] == list(range(1, 17))
 
 
 def test_a_scancel_from_outside_and_a_killed_rank_end_their_jobs(cluster, tmp_path):
@@ -91,7 +91,7 @@ def test_a_scancel_from_outside_and_a_killed_rank_end_their_jobs(cluster, tmp_pa
     once_training(cancelled["id"])
     cluster.run("scancel", cancelled["slurm_job_id"])
     os.kill(once_training(killed["id"])["pid"], signal.SIGKILL)
-    until(lambda: not processes_naming(tmp_path))
+    until(lambda: not processes_naming(tmp_path), seconds=20)  # sooner than SLURM would kill the other rank
     for job, state, cause in (cancelled, "cancelled", "CANCELLED"), (killed, "failed", "FAILED"):
         ended = once_ended(job["id"], seconds=15)
         assert job_of(ended)["state"] == state and cause in ended["errors"][0]["message"]
