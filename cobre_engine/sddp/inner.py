@@ -127,7 +127,7 @@ class InnerBound:
         def value(units: range) -> Arrays:
             bases, costs = np.zeros((1, solver.basis_width), dtype=np.uint8), []
             for state in states[units.start * VERTICES_PER_UNIT : units.stop * VERTICES_PER_UNIT]:
-                costs.append(solve_openings("upper bound", solver, node, state[None], bases, units).objective[0])
+                costs.append(solve_openings("upper bound", solver, state[None], bases, units).objective[0])
             return (before.risk.of(np.array(costs)),)
 
         return self.workers.map(value, -(-len(states) // VERTICES_PER_UNIT))[0]

@@ -72,7 +72,7 @@ class Passes:
 
     def lower_bound(self, trace: Trace) -> float:
         root, state = self.nodes[0], self.graph.initial_state[None]
-        outcome = solve_openings("lower bound", root, root.node, state, self.bases[0][-1:], range(1))
+        outcome = solve_openings("lower bound", root, state, self.bases[0][-1:], range(1))
         self._note_binding(outcome)
         trace.solves += outcome.objective.size
         trace.fallbacks += int(outcome.solutions.fallbacks.sum())
@@ -111,7 +111,7 @@ class Passes:
     def _cuts(self, step: int, part: range) -> Arrays:
         before, index = self.graph.path[step - 1 : step + 1]
         solver, states = self.nodes[index], self._trial[step - 1, _rows(part)]
-        outcome = solve_openings("backward pass", solver, solver.node, states, self.bases[index][_rows(part)], part)
+        outcome = solve_openings("backward pass", solver, states, self.bases[index][_rows(part)], part)
         self._note_binding(outcome)
         risk = self.graph.nodes[before].risk
         heights, gradients = self._formulation.combine(outcome.objective, solver.gradients(outcome), risk)

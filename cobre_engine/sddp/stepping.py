@@ -40,6 +40,9 @@ class Outcome:
 
 class NodeSolver(Protocol):
     @property
+    def node(self) -> Node: ...
+
+    @property
     def basis_width(self) -> int: ...
 
     def solve(self, states: Floats, draws: Floats, bases: Bytes, replayed: bool = False, full: bool = False) -> Outcome:
@@ -90,14 +93,19 @@ class Walk:
             try:
                 outcome = self.solvers[node].solve(states, draw, bases_of(node), self.replayed, self.full)
             except NodeUnsolved as error:
-                raise error.within(self.phase, units, None) from None
+                opening = _opening_of(self.solvers[node].node, draw[error.failure.unit, 0])
+                raise error.within(self.phase, units, opening) from None
             yield outcome
             states = outcome.outgoing()[:, 0]
 
 
-def solve_openings(phase: str, solver: NodeSolver, node: Node, states: Floats, bases: Bytes, units: range) -> Outcome:
+def _opening_of(node: Node, draw: Floats) -> int | None:
+    return next((int(opening) for opening in np.flatnonzero((node.openings == draw).all(axis=1))), None)
+
+
+def solve_openings(phase: str, solver: NodeSolver, states: Floats, bases: Bytes, units: range) -> Outcome:
     try:
-        return solver.solve(states, node.openings[None], bases)
+        return solver.solve(states, solver.node.openings[None], bases)
     except NodeUnsolved as error:
         raise error.within(phase, units, error.failure.opening) from None
 

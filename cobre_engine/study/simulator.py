@@ -96,13 +96,17 @@ class _HeadNode:
     problem: StageProblem  # the one solved last
     basis_width = 0
 
+    @property
+    def node(self) -> Node:
+        return self.study.graph.nodes[self.index]
+
     def solve(self, states: Floats, draws: Floats, bases: Bytes, replayed: bool = False, full: bool = False) -> Outcome:
         case, process = self.study.case, self.study.scenarios.stages[self.index]
         stage, hydros = case.stages[self.index], len(case.system.hydros)
         productivity = productivity_at(stage, states[0, :hydros])
         for _ in range(HEAD_ROUNDS):
             self.problem = build_problem(case, with_productivity(stage, productivity), process)
-            solver = self.load(replace(self.study.graph.nodes[self.index], program=self.problem.program))
+            solver = self.load(replace(self.node, program=self.problem.program))
             outcome = solver.solve(states, draws, np.zeros((1, solver.basis_width), dtype=np.uint8), replayed, full)
             mean_storage_hm3 = (states[0, :hydros] + outcome.solutions.forms[0, 0, :hydros]) / 2
             used, productivity = productivity, productivity_at(stage, mean_storage_hm3)

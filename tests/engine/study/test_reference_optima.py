@@ -1,0 +1,75 @@
+"""Every reference case reaches its known optimum under its own `config.json`."""
+
+import json
+import os
+from pathlib import Path
+
+import pytest
+
+import cobre_engine
+
+
+def cases(*groups):
+    root = os.environ.get("COBRE_REFERENCE_CASES")
+    if not root:
+        return [pytest.param(None, None, marks=pytest.mark.skip(reason="COBRE_REFERENCE_CASES is not set"))]
+    return [
+        pytest.param(Path(root, group, name), expected, id=f"{group}/{name}")
+        for group in groups
+        for name, expected in json.loads(Path(root, group, "expected.json").read_text()).items()
+    ]
+
+
+def assert_reaches(folder, expected, output, solver, overrides=None):
+    trained = cobre_engine.train(cobre_engine.load_case(folder, overrides), output, solver=solver, threads=1).training
+    assert trained.final_lower_bound == pytest.approx(expected["lower_bound"], rel=expected["rel_tol"])
+    return trained
+
+
+@pytest.mark.parametrize("solver", ["highs", "kernel"])
+@pytest.mark.parametrize(("folder", "expected"), cases("basic", "features", "brazil"))
+def test_optimum(folder, expected, solver, tmp_path):
+    trained = assert_reaches(folder, expected, tmp_path, solver)
+    assert trained.solver == solver and trained.lp_fallbacks < 0.01 * trained.lp_solves
+
+
+@pytest.mark.parametrize(("folder", "expected"), cases("features"))
+def test_optimum_with_multi_cut(folder, expected, tmp_path):
+    assert_reaches(folder, expected, tmp_path, "kernel", {"training.cut_formulation": "multi"})
+
+
+@pytest.mark.parametrize("method", ["level1", "lml1", "domination"])
+@pytest.mark.parametrize(("folder", "expected"), cases("features"))
+def test_optimum_with_cut_selection(folder, expected, method, tmp_path):
+    selection = {"training.cut_selection": {"enabled": True, "method": method, "check_frequency": 2}}
+    assert_reaches(folder, expected, tmp_path, "kernel", selection)
+    bounds = cobre_engine.open_results(tmp_path).table("convergence")["lower_bound"].to_pylist()
+    assert bounds == sorted(bounds)
+
+
+@pytest.mark.parametrize("name", ["plain", "par1", "cvar-blend"])
+def test_the_gap_rule_stops_on_a_certified_bound_that_is_never_too_low(reference_cases, name, tmp_path):
+    optimum = json.loads((reference_cases / "features/expected.json").read_text())[name]["lower_bound"]
+    overrides = {
+        "upper_bound_evaluation": {"enabled": True, "initial_iteration": 1, "interval_iterations": 2},
+        "training.stopping_rules": [
+            {"type": "iteration_limit", "limit": 100},
+            {"type": "gap", "relative_tolerance": 0.5},
+        ],
+    }
+    events, case = [], cobre_engine.load_case(reference_cases / "features" / name, overrides)
+    trained = cobre_engine.train(case, tmp_path, on_event=events.append).training
+    assert all(event.certified_upper_bound >= optimum for event in events[1:-1])
+    assert trained.termination_reason == "gap" and optimum <= trained.certified_upper_bound <= 1.01 * optimum
+
+
+@pytest.mark.parametrize("solver", ["highs", "kernel"])
+def test_one_thread_and_two_give_the_same_bits_on_the_national_case(reference_cases, solver, tmp_path):
+    overrides = {"training.stopping_rules": [{"type": "iteration_limit", "limit": 2}], "simulation.num_scenarios": 10}
+    case, bits = cobre_engine.load_case(reference_cases / "brazil/brazil-12", overrides), []
+    for threads in 1, 2:
+        output = cobre_engine.run_study(case, tmp_path / str(threads), solver=solver, threads=threads).output_directory
+        nodes = cobre_engine.open_policy(output).policy.nodes
+        cuts = [(node.cuts.intercept.tobytes(), node.cuts.gradient.tobytes()) for node in nodes]
+        bits.append((cuts, cobre_engine.open_results(output).table("hydros")))
+    assert bits[0] == bits[1]
