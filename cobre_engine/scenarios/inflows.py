@@ -48,6 +48,7 @@ def build_inflow_model(context: Context) -> InflowModel:
         "a lag reaches a season before the study that has no statistics, so the first stage's stand in,",
         "Add rows for stages -1, -2 and so on, as far back as the lags go.",
     )
+    _warn_of_other_annual_mean(context, lag_mean)
     return InflowModel(
         levels=levels,
         pre_study=pre_study,
@@ -104,6 +105,20 @@ def _annual_share(dynamics: Dynamics, std: Floats, lags: int) -> Floats:
     if annual := dynamics.annual:
         share[:, :ANNUAL_LAGS] = divided(annual.coefficient * std, ANNUAL_LAGS * np.nan_to_num(annual.std_m3s))[:, None]
     return share
+
+
+def _warn_of_other_annual_mean(context: Context, lag_mean: Floats) -> None:
+    """The annual term is centred on its lags' means, so that each stage keeps its own mean."""
+    annual = context.case.uncertainty.inflows.annual
+    if annual and annual.coefficient.any():
+        distance = np.abs(annual.mean_m3s - lag_mean[:, :ANNUAL_LAGS].mean(axis=1))
+        context.flag_plants(
+            "AnnualMeanDiffers",
+            (annual.coefficient != 0) & (distance > annual.std_m3s / 2),
+            "inflow_annual_component",
+            "the annual term is centred on the last twelve stages' `mean_m3s`, and `annual_mean_m3s` is far from that,",
+            "Make the two tables agree, with rows for stages -1 to -12 where the study lacks their seasons.",
+        )
 
 
 def _reaches_before_study(coefficients: Floats) -> Bools:

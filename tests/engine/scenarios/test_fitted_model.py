@@ -152,3 +152,19 @@ def test_a_lag_across_the_new_year_is_averaged_over_its_pairs(tmp_path):
     assert column(scenarios, "ar_coefficients", "coefficient")[0] == pytest.approx(
         (scores[1:, 0] * scores[:-1, 11]).mean()
     )
+
+
+def test_weekly_seasons_are_iso_weeks(tmp_path):
+    weeks = [date.fromisocalendar(1990, 1, 1) + timedelta(7 * week) for week in range(52 * 40)]
+    flows = (
+        1000.0 * np.array([min(day.isocalendar().week, 52) for day in weeks]) + synthetic_history(180)[: len(weeks), 0]
+    )
+    files = fitted_case(SECOND_ORDER, stages=3)
+    files[HISTORY] = [{"hydro_id": 0, "date": d, "value_m3s": v} for d, v in zip(weeks, flows.tolist(), strict=True)]
+    seasons = [{"id": week, "label": f"W{week + 1}", "month_start": 1} for week in range(52)]
+    files["stages.json"]["season_definitions"] = {"cycle_type": "weekly", "seasons": seasons}
+    starts = [date.fromisocalendar(2030, 51, 1) + timedelta(7 * week) for week in range(4)]
+    files["stages.json"]["stages"] = [stage(t, starts[t], starts[t + 1], (50 + t) % 52) for t in range(3)]
+    scenarios = scenarios_of(tmp_path, files, estimation__max_order=1)
+    assert column(scenarios, "seasonal_stats", "mean_m3s")[-3:] == pytest.approx([51_300, 52_300, 1_300], abs=50)
+    assert scenarios.orders.all()

@@ -62,6 +62,9 @@ def test_the_annual_term_is_spread_over_twelve_lags(tmp_path):
     first = scenarios_of(tmp_path, files).stages[0]
     assert first.lag_coefficients[:, 0] == pytest.approx([0.54] + [0.04] * 11)
     assert first.openings[0, 0] == pytest.approx(2)
+    files["scenarios/inflow_annual_component"][3]["annual_mean_m3s"] = 80.0
+    warnings = scenarios_of(tmp_path, files).warnings
+    assert [w.context["stage_ids"] for w in warnings if w.kind == "AnnualMeanDiffers"] == [[3]]
 
 
 def test_a_lag_before_the_study_takes_the_statistics_of_its_season(tmp_path):
