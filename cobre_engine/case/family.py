@@ -103,7 +103,8 @@ class Family(Generic[Member]):
 
     def missing(self, id_: int) -> tuple[str, str]:
         """The clause and the remedy for a reference to an id that is not here."""
-        near = sorted(self.ids[np.argsort(np.abs(self.ids - id_), kind="stable")[:10]])
+        first = max(min(int(np.searchsorted(self.ids, id_)) - 5, len(self.ids) - 10), 0)
+        near = self.ids[first : first + 10].tolist()
         which = "one of the ids" if len(near) == len(self) else "an id that exists, such as"
         remedy = f"Use {which} {listed(near)}, or add" if near else "Add"
         return f"names {self.noun} {id_}, which does not exist", f"{remedy} {self.noun} {id_} to {self.file}."

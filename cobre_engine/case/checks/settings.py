@@ -17,6 +17,8 @@ _RULES = "training.stopping_rules"
 
 def retire_old_settings(config: Any, report: Report) -> None:
     """Take out of the plain values what older solvers read and this one has no use for."""
+    if isinstance(config, dict):
+        config.pop("version", None)
     training = _object(config, "training")
     if training.get("forward_pass") == {"type": "default"}:
         del training["forward_pass"]
