@@ -18,19 +18,27 @@ class Measured(NamedTuple):
     peak_memory_mb: float
 
 
-def cobre(*words: object) -> Measured:
-    """With an output folder and a job index that are thrown away."""
+def measure(command: list[str], environment: dict[str, str] | None = None) -> Measured:
+    """`command` prints one JSON document."""
+    started = time.perf_counter()
+    with subprocess.Popen(command, stdout=subprocess.PIPE, env=os.environ | (environment or {})) as child:
+        assert child.stdout
+        printed = child.stdout.read()
+        usage = os.wait4(child.pid, 0)[2]
+    seconds = time.perf_counter() - started
+    if not printed:
+        sys.exit(f"{command[0]} failed.")
+    return Measured(json.loads(printed), seconds, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10))
+
+
+def cobre(*words: object, output: Path | None = None) -> Measured:
+    """With a job index that is thrown away, as the output folder is unless one is named."""
     with tempfile.TemporaryDirectory() as scratch:
-        command = [sys.executable, "-m", "cobre_mcp", *map(str, words), "--output", scratch, "--output-format", "json"]
-        started = time.perf_counter()
-        with subprocess.Popen(command, stdout=subprocess.PIPE, env=os.environ | {"COBRE_STATE_DIR": scratch}) as child:
-            assert child.stdout
-            envelope = json.load(child.stdout)
-            usage = os.wait4(child.pid, 0)[2]
-        seconds = time.perf_counter() - started
-    if not envelope["success"]:
-        sys.exit(f"cobre {words[0]} failed: {envelope['errors']}")
-    return Measured(envelope["data"], seconds, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10))
+        flags = ["--output", str(output or scratch), "--output-format", "json"]
+        run = measure([sys.executable, "-m", "cobre_mcp", *map(str, words), *flags], {"COBRE_STATE_DIR": scratch})
+    if not run.data["success"]:
+        sys.exit(f"cobre {words[0]} failed: {run.data['errors']}")
+    return run._replace(data=run.data["data"])
 
 
 def parser_with_cases(description: str | None) -> argparse.ArgumentParser:

@@ -1,0 +1,62 @@
+"""How time and memory grow with threads, cuts and scenarios. Prints a table of docs/performance.md."""
+
+import statistics
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+
+from commands import cobre, machine, markdown_table, parser_with_cases
+
+from cobre_engine import open_results
+
+Finding = tuple[list[str], bool]  # a row of the table, and whether it meets its target
+
+
+def threads(cases: Path, scratch: Path) -> Finding:
+    one, two = (cobre("train", cases / "brazil/brazil-60", "--threads", count) for count in (1, 2))
+    bounds = {run.data["training"]["final_lower_bound"] for run in (one, two)}
+    efficiency = one.seconds / (2 * two.seconds)
+    row = ["Train `brazil-60` on 1 and 2 threads", f"{one.seconds:.1f} s, {two.seconds:.1f} s"]
+    return [*row, f"{efficiency:.0%} parallel efficiency"], efficiency >= 0.8 and len(bounds) == 1
+
+
+def cuts(cases: Path, scratch: Path) -> Finding:
+    limit = "training.stopping_rules.0.limit=202"
+    cobre("train", cases / "brazil/brazil-12", "--threads", 1, "--set", limit, output=scratch)
+    times_ms = open_results(scratch).table("convergence")["time_total_ms"].to_pylist()
+    few, many = (statistics.median(times_ms[middle - 3 : middle + 2]) / 1000 for middle in (20, 200))
+    row = ["An iteration of `brazil-12` at 80 and 800 cuts a stage", f"{few:.2f} s, {many:.2f} s"]
+    return [*row, f"{many / few:.1f} times as long"], many <= 3 * few
+
+
+def scenarios(cases: Path, scratch: Path) -> Finding:
+    words = cases / "brazil/brazil-12", "--threads", 1
+    cobre("train", *words, output=scratch)
+    few, many = (
+        cobre("simulate", *words, "--set", f"simulation.num_scenarios={n}", output=scratch) for n in (200, 2000)
+    )
+    row = ["Simulate 200 and 2,000 scenarios of `brazil-12`", f"{few.seconds:.1f} s, {many.seconds:.1f} s"]
+    memory = f"{few.peak_memory_mb:.0f} and {many.peak_memory_mb:.0f} MB"
+    met = many.seconds <= 11 * few.seconds and many.peak_memory_mb <= 1.25 * few.peak_memory_mb
+    return [*row, f"{many.seconds / few.seconds:.1f} times as long, in {memory}"], met
+
+
+MEASURES: dict[str, Callable[[Path, Path], Finding]] = {"threads": threads, "cuts": cuts, "scenarios": scenarios}
+
+
+def main() -> int:
+    parser = parser_with_cases(__doc__)
+    parser.add_argument("--only", nargs="+", choices=MEASURES, default=list(MEASURES))
+    options = parser.parse_args()
+    cobre("train", Path(__file__).parents[1] / "examples/tiny", "--solver", "kernel")  # warms the cache
+    findings = []
+    for name in options.only:
+        with tempfile.TemporaryDirectory() as scratch:
+            findings.append(MEASURES[name](options.cases, Path(scratch)))
+    print(f"On {machine()}:\n\n{markdown_table(['Work', 'Times', 'Result'], [row for row, _ in findings])}")
+    return int(not all(met for _, met in findings))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,151 @@
+"""Install the Rust solvers and race them: whole processes, in turn, with the same iterations, passes and openings.
+
+Prints the table of docs/performance.md, and fails if a race misses its floor.
+"""
+
+import json
+import statistics
+import sys
+import tempfile
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from commands import Measured, cobre, machine, markdown_table, parser_with_cases
+from peers import COBRE, NOVOMODELO, Peer
+
+BOUNDS_AGREE_WITHIN = 0.15
+SCENARIOS = 200
+
+
+def selecting(**selection: Any) -> dict[str, Any]:
+    return {"training.cut_selection": {"selection": selection}}
+
+
+LEVEL_1 = selecting(method="level1", check_frequency=1, lookback_iterations=2)
+COBRE_SETTINGS = ({}, selecting(method="dynamic"))
+
+
+@dataclass(frozen=True)
+class Race:
+    title: str
+    case: str
+    peer_case: str
+    threads: int
+    floor: float
+    most_memory_mb: float | None
+    peer: Peer = NOVOMODELO
+    peer_settings: tuple[dict[str, Any], ...] = (LEVEL_1,)  # the fastest counts
+    solver: str = "auto"
+    same_tree: bool = True
+    simulates: bool = False
+
+
+BRAZIL_12 = "brazil/brazil-12", "novomodelo-0.23/brazil-12"
+BRAZIL_60 = "brazil/brazil-60", "novomodelo-0.23/brazil-60"
+DECK = "cobre-0.18/brazil-12"
+RACES = {
+    "brazil-12": Race("Train `brazil-12`", *BRAZIL_12, 1, 4, 500),
+    "highs": Race("Train `brazil-12` with `--solver highs`", *BRAZIL_12, 1, 1.5, 500, solver="highs"),
+    "simulate": Race(f"Simulate {SCENARIOS} scenarios of `brazil-12`", *BRAZIL_12, 1, 2, 1000, simulates=True),
+    "brazil-60": Race("Train `brazil-60`", *BRAZIL_60, 2, 4, 1000, same_tree=False),
+    "4ree": Race("Train `4ree`", "basic/4ree", "novomodelo-0.23/4ree", 1, 5, 500, peer_settings=(LEVEL_1, {})),
+    "fpha": Race(
+        "Train `brazil-12` with computed FPHA", DECK, DECK, 1, 2, None, COBRE, COBRE_SETTINGS, same_tree=False
+    ),
+}
+
+
+class Track:
+    """Keeps each training's output, so that races of one round share the runs that they have in common."""
+
+    def __init__(self, cases: Path, scratch: Path) -> None:
+        self._cases, self._scratch = cases, scratch
+        self._trained: dict[str, tuple[Measured, Path]] = {}
+
+    def ours(self, race: Race) -> Measured:
+        words = self._cases / race.case, "--threads", race.threads, "--solver", race.solver
+        trained, output = self._once(words, lambda output: cobre("train", *words, output=output))
+        if not race.simulates:
+            return trained
+        return cobre("simulate", *words, "--set", f"simulation.num_scenarios={SCENARIOS}", output=output)
+
+    def peers(self, race: Race) -> Measured:
+        return min((self._peer(race, setting) for setting in race.peer_settings), key=lambda run: run.seconds)
+
+    def _peer(self, race: Race, setting: dict[str, Any]) -> Measured:
+        case, training = self._cases / race.peer_case, setting | {"simulation.enabled": False}
+        trained, output = self._once(
+            (race.peer, case, race.threads, setting), lambda output: race.peer.run(case, output, race.threads, training)
+        )
+        print(f"  {race.peer.name} trained in {trained.seconds:.1f} s with {json.dumps(setting)}", file=sys.stderr)
+        if not race.simulates:
+            return trained
+        simulation = {"training.enabled": False, "simulation.selection.num_scenarios": SCENARIOS}
+        return race.peer.run(case, output, race.threads, setting | simulation)
+
+    def _once(self, key: object, train: Callable[[Path], Measured]) -> tuple[Measured, Path]:
+        if repr(key) not in self._trained:
+            output = self._scratch / str(len(self._trained))
+            self._trained[repr(key)] = train(output), output
+        return self._trained[repr(key)]
+
+
+def faults(race: Race, ours: Measured, theirs: Measured) -> Iterable[str]:
+    """Signs that the two did not do the same work."""
+    if race.simulates:
+        if not ours.data["simulation"]["scenarios"] == theirs.data["simulation"]["completed"] == SCENARIOS:
+            yield "the scenario counts differ"
+        return
+    trained = ours.data["training"]
+    if trained["iterations"] != theirs.data["iterations"]:
+        yield "the iteration counts differ"
+    if race.same_tree and abs(trained["final_lower_bound"] / theirs.data["lower_bound"] - 1) > BOUNDS_AGREE_WITHIN:
+        yield "the bounds disagree"
+
+
+def judge(race: Race, pairs: list[tuple[Measured, Measured]]) -> tuple[list[str], list[str]]:
+    """The table's row, and what went wrong."""
+    ratio = statistics.median(theirs.seconds / ours.seconds for ours, theirs in pairs)
+    seconds = [statistics.median(run.seconds for run in runs) for runs in zip(*pairs, strict=True)]
+    memory_mb = [max(run.peak_memory_mb for run in runs) for runs in zip(*pairs, strict=True)]
+    ours, theirs = pairs[0]
+    done = ours.data["simulation" if race.simulates else "training"]
+    bounds = "" if race.simulates else f"{done['final_lower_bound'] / theirs.data['lower_bound'] - 1:+.1%}"
+    missed = list(faults(race, ours, theirs))
+    missed += [f"under {race.floor} times as fast"] * (ratio < race.floor)
+    missed += ["too much memory"] * (memory_mb[0] > (race.most_memory_mb or float("inf")))
+    missed += ["1% or more of the solves fell back"] * (done["lp_fallbacks"] >= 0.01 * done["lp_solves"])
+    row = [race.title, str(race.threads), race.peer.name, f"**{ratio:.1f}**"]
+    row += [" / ".join(f"{s:.1f}" for s in seconds), " / ".join(f"{mb:.0f}" for mb in memory_mb)]
+    return [*row, bounds if race.same_tree else "", f"{done['lp_fallbacks']} of {done['lp_solves']:,}"], missed
+
+
+def main() -> int:
+    parser = parser_with_cases(__doc__)
+    parser.add_argument("--only", nargs="+", choices=RACES, default=list(RACES))
+    parser.add_argument("--repeats", type=int, default=1)
+    options = parser.parse_args()
+    races = [RACES[name] for name in options.only]
+    for race in races:
+        race.peer.install()
+    cobre("train", Path(__file__).parents[1] / "examples/tiny", "--solver", "kernel")  # warms the cache
+    pairs: list[list[tuple[Measured, Measured]]] = [[] for _ in races]
+    for _ in range(options.repeats):
+        with tempfile.TemporaryDirectory() as scratch:
+            track = Track(options.cases, Path(scratch))
+            for race, found in zip(races, pairs, strict=True):
+                print(race.title, file=sys.stderr)
+                found.append((track.ours(race), track.peers(race)))
+    rows, missed = zip(*map(judge, races, pairs), strict=True)
+    headers = ["Work", "Threads", "Peer", "Times as fast", "Seconds, ours / peer", "Peak MB, ours / peer"]
+    print(f"On {machine()}:\n\n{markdown_table([*headers, 'Our bound against theirs', 'Fallbacks'], list(rows))}")
+    for race, reasons in zip(races, missed, strict=True):
+        for reason in reasons:
+            print(f"{race.title}: {reason}", file=sys.stderr)
+    return int(any(missed))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
