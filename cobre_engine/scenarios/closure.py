@@ -6,7 +6,7 @@ coefficients give the lags.
 
 import numpy as np
 
-from cobre_engine.arrays import Floats
+from cobre_engine.arrays import Bools, Floats
 
 MAX_YEARS = 1000
 
@@ -22,6 +22,10 @@ def noise_variances(coefficients: Floats, *, cycle: int | None) -> Floats:
         if cycle and lags:
             correlation = _steady(correlation, coefficients[:cycle])
         return _advance(correlation, coefficients)[1]
+
+
+def is_stationary(noise_variance: Floats) -> Bools:
+    return noise_variance > -1e-9
 
 
 def _steady(correlation: Floats, year: Floats) -> Floats:

@@ -6,7 +6,6 @@ import numpy as np
 
 from cobre_engine.case.uncertainty import AnnualTerm, Autoregression
 from cobre_engine.errors import Kind
-from cobre_engine.scenarios.closure import noise_variances
 from cobre_engine.scenarios.context import Context, listed
 from cobre_engine.scenarios.fit import Fit, fit_record
 from cobre_engine.scenarios.moments import Moments
@@ -49,19 +48,11 @@ def _by_stage(context: Context, fit: Fit) -> Dynamics:
     slots = context.slots
     if fit.spread_coefficients[slots].any():
         _refuse_stages_unlike_seasons(context)
-    variance = noise_variances(fit.spread_coefficients, cycle=len(context.calendar))[slots]
-    context.flag_plants(
-        Kind.PHYSICAL_CONSTRAINT,
-        ~(variance > -1e-9),
-        "inflow_history",
-        "the fitted inflow model is not stationary",
-        "Lower estimation.max_order, set estimation.max_coefficient_magnitude, or give a longer history.",
-    )
     autoregression = Autoregression(
         coefficients=fit.coefficients[slots, : fit.order[slots].max(initial=0)],
         order=fit.order[slots],
         standardised=True,
-        residual_std_ratio=np.sqrt(np.fmax(variance, 0)),
+        residual_std_ratio=np.sqrt(np.fmax(fit.noise_variance[slots], 0)),
     )
     if fit.annual is None:
         return Dynamics(autoregression, None, "inflow_history")

@@ -1,11 +1,13 @@
 """PAR(p) and PAR(p)-A by the periodic Yule-Walker equations, for all seasons and plants at once."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from cobre_engine.arrays import Bools, Floats, Ints
 from cobre_engine.case.config import Estimation
+from cobre_engine.scenarios.closure import is_stationary, noise_variances
 from cobre_engine.scenarios.moments import (
     Moments,
     annual_means,
@@ -29,6 +31,11 @@ class Fit:
     annual_coefficient: Floats  # [slot, hydro]
     annual: Moments | None  # of the mean of the last twelve inflows
     spread_coefficients: Floats  # [slot, lag, hydro]; with the annual term spread over its twelve lags
+
+    @cached_property
+    def noise_variance(self) -> Floats:
+        """[slot, hydro]; negative or NaN where no stationary process has these coefficients."""
+        return noise_variances(self.spread_coefficients, cycle=len(self.order))
 
 
 @dataclass(frozen=True)
@@ -95,7 +102,7 @@ def _eliminated(matrix: Floats, variable: int) -> Floats:
 
 
 def _select(candidates: _Candidates, count: Ints, fitted: Bools, max_magnitude: float) -> Fit:
-    """The highest significant lag, under a ceiling that falls until no lag has a negative influence."""
+    """The highest significant lag, under a ceiling that falls until all influences are positive and stationary."""
     partial = candidates.partial_correlation
     lags = np.arange(len(partial))[:, None, None]
     eligible = np.abs(partial) * np.sqrt(count) > NORMAL_QUANTILE_975
@@ -110,10 +117,12 @@ def _select(candidates: _Candidates, count: Ints, fitted: Bools, max_magnitude: 
             dropped |= (fit.coefficients[:, :1] < 0).any(axis=1)
         failing = _has_negative_influence(fit, candidates.std) & ~dropped.any(axis=0)
         if not (failing | dropped).any():
-            return fit
+            failing = ~is_stationary(fit.noise_variance) & fit.spread_coefficients.any(axis=1)
+            if not failing.any():
+                return fit
         # The two models step down differently in Novomodelo, whose orders these must match.
         ceiling = np.where(failing, (fit.order if candidates.annual else ceiling) - 1, ceiling)
-        fitted = fitted & ~dropped & ~(failing & (ceiling == 0))
+        fitted = fitted & ~dropped & ~(failing & (ceiling <= 0))
 
 
 def _has_negative_influence(fit: Fit, std: Floats) -> Bools:

@@ -6,7 +6,7 @@ import numpy as np
 
 from cobre_engine.arrays import Bools, Floats
 from cobre_engine.errors import Kind
-from cobre_engine.scenarios.closure import noise_variances
+from cobre_engine.scenarios.closure import is_stationary, noise_variances
 from cobre_engine.scenarios.context import Context
 from cobre_engine.scenarios.dynamics import Dynamics, stage_dynamics
 from cobre_engine.scenarios.levels import Levels, first_lags, pre_study_levels, stage_levels
@@ -136,7 +136,7 @@ def _ratios(context: Context, dynamics: Dynamics, spread: Floats) -> Floats:
     variance = np.where(spread.any(axis=1), derived_variances(context, spread), 1.0)
     context.flag_plants(
         Kind.PHYSICAL_CONSTRAINT,
-        np.isnan(given) & ~(variance > -1e-9),
+        np.isnan(given) & ~is_stationary(variance),
         dynamics.table,
         "the lags alone vary more than `std_m3s` allows, which leaves the noise a negative variance,",
         "Lower the coefficients, and check their units: with a `residual_std_ratio` column they are standardised, "

@@ -9,7 +9,16 @@ import pytest
 from cobre_engine import load_case
 from cobre_engine.errors import CaseError
 from cobre_engine.scenarios.build import build_scenarios
-from tests.support.inflow_cases import HISTORY, STATS, fitted_case, scenarios_of, stage, synthetic_history, table
+from tests.support.inflow_cases import (
+    HISTORY,
+    STATS,
+    fitted_case,
+    sampled_inflows,
+    scenarios_of,
+    stage,
+    synthetic_history,
+    table,
+)
 
 SECOND_ORDER = synthetic_history(200, (0.4, 0.4))
 
@@ -168,3 +177,14 @@ def test_weekly_seasons_are_iso_weeks(tmp_path):
     scenarios = scenarios_of(tmp_path, files, estimation__max_order=1)
     assert column(scenarios, "seasonal_stats", "mean_m3s")[-3:] == pytest.approx([51_300, 52_300, 1_300], abs=50)
     assert scenarios.orders.all()
+
+
+@pytest.mark.parametrize("selection", ["pacf", "pacf_annual"])
+def test_a_very_short_history_still_gives_a_process_with_its_deviations(tmp_path, selection):
+    history = synthetic_history(5, (0.5,), np.eye(3))
+    options = {"estimation": {"order_selection": selection, "min_observations_per_season": 2}}
+    options["simulation__scenario_source"] = {"inflow": {"scheme": "out_of_sample"}}
+    scenarios = scenarios_of(tmp_path, fitted_case(history, stages=120), **options)
+    sample = sampled_inflows(scenarios, scenarios.simulation, 1000)[:, -12:]
+    assert scenarios.orders.any()
+    assert sample.std(axis=0) == pytest.approx(history.reshape(-1, 12, 3).std(axis=0), rel=0.1)
