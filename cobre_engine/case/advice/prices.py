@@ -65,7 +65,7 @@ def _advise_on_contracts(inputs: Inputs) -> None:
 def _fuel_prices(stage: Stage) -> Floats:
     """[thermal, segment]; NaN where it cannot be paid."""
     thermals = stage.thermals
-    usable = (thermals.segment_mw > 0) & (thermals.max_mw > thermals.min_mw).any(axis=0)[:, None]
+    usable = (thermals.segment_mw > 0) & (thermals.max_mw > thermals.min_mw).T.any(axis=1, keepdims=True)
     return np.where(usable, thermals.segment_cost_per_mwh, np.nan)
 
 
