@@ -10,7 +10,7 @@ import highspy
 import numpy as np
 
 from cobre_engine.arrays import Floats
-from cobre_engine.lp.highs_model import new_highs
+from cobre_engine.lp.highs_model import new_highs, run
 from cobre_engine.lp.protocol import LinearProgram
 from cobre_engine.lp.scaling import scale
 
@@ -75,8 +75,7 @@ class _Sides:
     def is_infeasible(self) -> bool:
         if (self._limits[:, 0] > self._limits[:, 1]).any():
             return True
-        self._highs.run()
-        return bool(self._highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible)
+        return bool(run(self._highs) == highspy.HighsModelStatus.kInfeasible)
 
     def irreducible(self) -> list[tuple[int, int]]:
         crossed = np.flatnonzero(self._limits[:, 0] > self._limits[:, 1])

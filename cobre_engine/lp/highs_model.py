@@ -51,6 +51,16 @@ def new_highs(options: Options) -> Any:
     return highs
 
 
+def run(highs: Any) -> highspy.HighsModelStatus:
+    highs.run()
+    if highs.getModelStatus() == highspy.HighsModelStatus.kNotset:
+        # Other code has started HiGHS's pool of threads at another size. The simplex runs on one of them regardless.
+        highs.setOptionValue("threads", 0)
+        highs.run()
+    status: highspy.HighsModelStatus = highs.getModelStatus()
+    return status
+
+
 class HighsModel:
     def __init__(self, constraints: Constraints, bounds: RowBounds, in_use: Bools, options: Options) -> None:
         program = constraints.program
@@ -97,9 +107,8 @@ class HighsModel:
         return self.solve(bounds)
 
     def _run(self) -> Failure | None:
-        self.highs.run()
+        status = run(self.highs)
         self.pivots += max(0, int(self.highs.getInfoValue("simplex_iteration_count")[1]))
-        status = self.highs.getModelStatus()
         if status == highspy.HighsModelStatus.kOptimal:
             return None
         return Failure(self.highs.modelStatusToString(status), status == highspy.HighsModelStatus.kInfeasible)

@@ -1,5 +1,7 @@
 """The check of HiGHS's answers, and the retries."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import highspy
 import numpy as np
 import pytest
@@ -69,3 +71,17 @@ def test_retries_run_out(wrong_answers, solver, status):
         random_problem(3, shape=(1, 1)).solve(solver)
     assert status in caught.value.status
     assert not caught.value.infeasible
+
+
+def test_works_after_other_code_has_run_highs_on_more_threads():
+    def solve():
+        other = highspy.Highs()
+        other.silent()
+        other.setOptionValue("threads", 2)
+        other.addVar(0, 1)
+        other.run()
+        return problem.solve(HighsSolver()).objective
+
+    problem = random_problem(3, shape=(1, 1))
+    with ThreadPoolExecutor(1) as pool:  # HiGHS keeps a pool for each calling thread
+        assert pool.submit(solve).result() == pytest.approx(problem.references())
