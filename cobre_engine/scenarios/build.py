@@ -1,7 +1,7 @@
 """From a case to its stochastic process."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -61,6 +61,12 @@ def build_scenarios(case: Case) -> Scenarios:
         warnings=tuple(context.warnings),
         export_tables=lambda: export(context, inflows, outcomes, noise, correlation.profiles),
     )
+
+
+def check_scenarios(case: Case) -> Scenarios:
+    """The same faults, warnings and lags, but with independent noise: correlation finds no fault, and is slow."""
+    independent = replace(case.uncertainty, correlation=((),) * len(case.stages))
+    return build_scenarios(replace(case, uncertainty=independent))
 
 
 def _varies(outcomes: Outcomes, stage: int, opening: Floats, samplers: tuple[SchemeSampler, ...]) -> Bools:

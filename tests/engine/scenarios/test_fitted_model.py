@@ -8,7 +8,8 @@ import pytest
 
 from cobre_engine import load_case
 from cobre_engine.errors import CaseError
-from cobre_engine.scenarios.build import build_scenarios
+from cobre_engine.scenarios.build import build_scenarios, check_scenarios
+from tests.support.case_writer import write_case
 from tests.support.inflow_cases import (
     HISTORY,
     STATS,
@@ -188,3 +189,10 @@ def test_a_very_short_history_still_gives_a_process_with_its_deviations(tmp_path
     sample = sampled_inflows(scenarios, scenarios.simulation, 1000)[:, -12:]
     assert scenarios.orders.any()
     assert sample.std(axis=0) == pytest.approx(history.reshape(-1, 12, 3).std(axis=0), rel=0.1)
+
+
+def test_checking_a_case_finds_the_warnings_and_lags_of_a_run(tmp_path):
+    case = load_case(write_case(tmp_path, fitted_case(synthetic_history(40, (0.5,), [[1, 0.7], [0.7, 1]]))))
+    checked, built = check_scenarios(case), build_scenarios(case)
+    assert checked.warnings == built.warnings != ()
+    assert np.array_equal(checked.orders, built.orders)
