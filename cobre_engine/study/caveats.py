@@ -11,7 +11,7 @@ from cobre_engine.case.resolved import Case
 from cobre_engine.errors import CaseError, Diagnostic
 from cobre_engine.model.worth import water_worth
 from cobre_engine.parallel.blas import one_blas_thread
-from cobre_engine.scenarios.build import Scenarios, build_scenarios
+from cobre_engine.scenarios.build import Scenarios, check_scenarios
 
 
 def validate_case(
@@ -24,7 +24,7 @@ def validate_case(
     case = load_case(case_dir, overrides, allow=allow)
     try:
         with one_blas_thread():
-            return replace(case, warnings=caveats(case, build_scenarios(case)))
+            return replace(case, warnings=caveats(case, check_scenarios(case)))
     except CaseError as error:
         raise CaseError(error.errors, merged(case.warnings, error.warnings)) from None
 
