@@ -186,10 +186,15 @@ class Training(Document):
     )
     cut_selection: CutSelection = section("Which cuts stay in the LPs.", CutSelection)
     stopping_rules: Many[StoppingRule] = about("When to stop. One rule must be `iteration_limit`.")
-    stopping_mode: Literal["any", "all"] = about("Stop when any rule holds, or when all do.", "any")
+    stopping_mode: Literal["any", "all", "all_or_limit"] = about(
+        "Stop when any rule holds, or when all do. `all_or_limit` stops when all but `iteration_limit` hold, or at "
+        "that limit.",
+        "any",
+    )
     solver: SolverRetries = section("What to do when a solve fails.", SolverRetries)
     scenario_source: ScenarioSource = section("The scenarios of the forward pass.", ScenarioSource)
 
+    spellings: ClassVar = {"seed": "tree_seed"}
     not_supported: ClassVar = {"forward_pass": 'Remove it, or give it the type "default".'}
 
 
@@ -251,6 +256,8 @@ class Simulation(Document):
     )
     io_channel_capacity: Count = about("The most scenarios that wait in memory to be written.", 64)
     scenario_source: ScenarioSource | None = about("The scenarios to simulate. Left out, those of training.", None)
+
+    not_supported: ClassVar = {"sampling_scheme": "Give it as `scenario_source.inflow.scheme`."}
 
 
 class Exports(Document):

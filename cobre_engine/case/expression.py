@@ -35,6 +35,16 @@ VARIABLES = {
     "contract_import": Variable("contracts", "MW", "Power of an import contract"),
     "contract_export": Variable("contracts", "MW", "Power of an export contract"),
 }
+# What a row's terms may name. Only the later formats have words for those that are added here.
+ROW_VARIABLES = VARIABLES | {
+    "hydro_storage_initial": Variable("hydros", "hm³", "Storage at the start of the stage", by_block=False),
+    "hydro_block_start_storage": Variable("hydros", "hm³", "Storage at the start of a chronological block"),
+    "hydro_block_end_storage": Variable("hydros", "hm³", "Storage at the end of a chronological block"),
+    "hydro_inflow": Variable("hydros", "m³/s", "Natural, upstream and diverted inflow"),
+    "ncs_generation": Variable("non_controllables", "MW", "Power"),
+    "ncs_curtailment": Variable("non_controllables", "MW", "Available power that is not used"),
+    "anticipated_decision": Variable("thermals", "MW", "Power committed now for a later stage", by_block=False),
+}
 _NOT_SUPPORTED = ("non_controllable_generation", "non_controllable_curtailment")
 
 _NUMBER = r"(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?"

@@ -15,23 +15,19 @@ from cobre_engine.case.checks.equipment import check_equipment
 from cobre_engine.case.checks.initial import check_initial_conditions
 from cobre_engine.case.checks.production import check_production
 from cobre_engine.case.checks.rows import check_rows
-from cobre_engine.case.checks.settings import check_settings, retire_old_settings
+from cobre_engine.case.checks.settings import check_settings
 from cobre_engine.case.checks.size import check_case_size, check_iteration_size
 from cobre_engine.case.checks.time import check_time
+from cobre_engine.case.formats import Format, detect_format
 from cobre_engine.case.inputs import Inputs
-from cobre_engine.case.overrides import apply_overrides
-from cobre_engine.case.reading.files import read_files
 from cobre_engine.case.reading.folder import Allow, Folder
 from cobre_engine.case.report import Report, attempt, needed
-from cobre_engine.case.resolved import Case, NegativeInflow
-from cobre_engine.case.resolving.generic import parse_constraints
+from cobre_engine.case.resolved import Case
+from cobre_engine.case.resolving.equipment import resolve_thermals
 from cobre_engine.case.resolving.graph import resolve_graph
 from cobre_engine.case.resolving.grid import Grid
-from cobre_engine.case.resolving.seasons import resolve_seasons
 from cobre_engine.case.resolving.stages import resolve_stages
 from cobre_engine.case.resolving.system import resolve_system
-from cobre_engine.case.resolving.uncertainty import resolve_uncertainty
-from cobre_engine.case.schema.registry import NATIVE_FILES
 from cobre_engine.errors import CaseError, Kind
 
 _CHECKS = (check_settings, check_time, check_equipment, check_initial_conditions, check_rows, check_production)
@@ -48,18 +44,23 @@ def load_case(
     folder, report = _open(case_dir, allow), Report()
     overrides = overrides or {}
 
-    def edit_config(config: Any) -> None:
-        apply_overrides(config, overrides, report)
-        retire_old_settings(config, report)
+    format_ = detect_format(folder)
+    try:
+        case = _load(format_, folder, overrides, report)
+    except CaseError as error:
+        raise CaseError(format_.respelled(error.errors), format_.respelled(error.warnings)) from None
+    return replace(case, warnings=format_.respelled(report.warnings))
 
-    inputs = Inputs(read_files(folder, NATIVE_FILES, report, {"config": edit_config}), report)
+
+def _load(format_: Format, folder: Folder, overrides: Mapping[str, Any], report: Report) -> Case:
+    inputs = format_.read(folder, overrides, report)
     for check in _CHECKS:
         check(inputs)
     attempt(check_iteration_size, inputs)
-    case = _resolve(inputs, folder, overrides)
+    case = _resolve(format_, inputs, folder, overrides)
     for advise in (advise_on_time, advise_on_units, advise_on_prices, advise_on_idle):
         advise(inputs, case)
-    return replace(case, warnings=report.warnings)
+    return case
 
 
 def _open(case_dir: str | os.PathLike[str], allow: Allow | None) -> Folder:
@@ -77,32 +78,27 @@ def _grid(inputs: Inputs) -> Grid:
     return Grid(inputs)
 
 
-def _resolve(inputs: Inputs, folder: Folder, overrides: Mapping[str, Any]) -> Case:
-    grid, system, graph = attempt(_grid, inputs), attempt(resolve_system, inputs), attempt(resolve_graph, inputs)
-    seasons, expressions = attempt(resolve_seasons, inputs), parse_constraints(inputs)
-    stages = attempt(lambda: resolve_stages(needed(grid), system, graph, seasons, expressions))
-    uncertainty = attempt(lambda: resolve_uncertainty(needed(grid), seasons))
+def _resolve(format_: Format, inputs: Inputs, folder: Folder, overrides: Mapping[str, Any]) -> Case:
+    resolvers = format_.resolvers
+    grid, graph = attempt(_grid, inputs), attempt(resolve_graph, inputs)
+    seasons, generic_rows = attempt(resolvers.seasons, inputs), resolvers.generic_rows(inputs)
+    thermals = attempt(lambda: resolve_thermals(needed(grid)))
+    anticipation = attempt(lambda: resolvers.anticipation(needed(grid), needed(thermals)))
+    system = attempt(lambda: resolve_system(inputs, needed(anticipation)))
+    thermals = anticipation.stages if anticipation else thermals
+    stages = attempt(lambda: resolve_stages(needed(grid), system, graph, seasons, thermals, generic_rows, resolvers))
+    uncertainty = attempt(lambda: resolvers.uncertainty(needed(grid), seasons))
     inputs.report.raise_errors()
     return Case(
         directory=folder.directory,
-        format="native",
+        format=format_.name,
         config=inputs.config,
         overrides=deepcopy(dict(overrides)),
         system=needed(system),
         stages=needed(stages),
         max_horizon_length=needed(graph).max_horizon_length,
-        negative_inflow=_negative_inflow(inputs.config.modeling.inflow_non_negativity.method),
+        negative_inflow=format_.negative_inflow[inputs.config.modeling.inflow_non_negativity.method],
         uncertainty=needed(uncertainty),
         file_hashes=dict(sorted(folder.hashes.items())),
         warnings=(),
-    )
-
-
-def _negative_inflow(method: str) -> NegativeInflow:
-    has_slack = method in ("penalty", "truncation_with_penalty")
-    return NegativeInflow(
-        truncates_inflow=method == "truncation",
-        truncates_lag=method in ("truncation", "truncation_with_penalty"),
-        has_slack=has_slack,
-        slack_reaches_zero=has_slack,
     )

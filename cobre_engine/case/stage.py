@@ -33,6 +33,8 @@ class ThermalStage:
     max_mw: Floats  # [block, thermal]; never above the sum of the segments
     segment_mw: Floats  # [thermal, segment]; a single price is one infinite segment, and padding is 0
     segment_cost_per_mwh: Floats  # [thermal, segment]; does not fall along a plant's own segments
+    is_committed: Bools  # [thermal]; this stage's mean power was decided, and paid for, earlier
+    commits_ahead: Ints  # [thermal]; it decides now the power of the stage this many steps on. 0 for none
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,6 +87,7 @@ class HydroPrices:
     withdrawal_above: Floats
     withdrawal_below: Floats
     inflow_slack: Floats
+    above_planes: Floats  # generation above the planes; 0 where they are hard
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -99,7 +102,10 @@ class HydroStage:
     max_outflow_m3s: Floats  # [block, hydro]; infinite for an absent plant
     min_generation_mw: Floats  # [block, hydro]
     max_generation_mw: Floats  # [block, hydro]
+    min_diversion_m3s: Floats  # [block, hydro]; hard, as are the next three
     max_diversion_m3s: Floats  # [block, hydro]
+    min_spillage_m3s: Floats  # [block, hydro]
+    max_spillage_m3s: Floats  # [block, hydro]; 0 for an absent plant
     withdrawal_m3s: Floats  # [hydro]; negative adds water
     evaporates: Bools  # [hydro]; evaporation = evaporation_m3s + evaporation_m3s_per_hm3·(mean storage)
     evaporation_m3s: Floats  # [hydro]

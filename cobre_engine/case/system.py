@@ -43,6 +43,8 @@ class Hydros(Entities):
 @dataclass(frozen=True, kw_only=True)
 class Thermals(Entities):
     bus: Ints
+    lead_stages: Ints  # the most stages by which its dispatch is committed ahead; 0 for an ordinary plant
+    initial_commitment_mw: Floats  # [thermal, stage]; for the first stages, which were decided before the study
 
 
 @dataclass(frozen=True, kw_only=True)

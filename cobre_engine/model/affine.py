@@ -103,6 +103,12 @@ class Affine:
         return Affine(np.shape(sources), element, self.variable[terms], self.coefficient[terms])
 
 
+def concatenated(first: Affine, second: Affine) -> Affine:
+    """Of two flat arrays."""
+    shape = (first.size + second.size,)
+    return first.reshape(shape) + Affine(shape, first.size + second.element, second.variable, second.coefficient)
+
+
 def filled(shape: Shape, values: Numbers) -> Floats:
     array = np.empty(shape)
     array[...] = values

@@ -59,6 +59,7 @@ def add_hydros(frame: Frame, initial: Affine, inflow: Affine, pumped: Affine, tr
     frame.inject(hydros.bus, releases.generation_mw)
     frame.variables.update(
         hydro_storage=storage.final,
+        hydro_storage_initial=storage.initial,
         hydro_turbined=releases.turbined,
         hydro_spillage=releases.spilled,
         hydro_diversion=releases.diverted,
@@ -67,6 +68,12 @@ def add_hydros(frame: Frame, initial: Affine, inflow: Affine, pumped: Affine, tr
         hydro_evaporation=evaporation.actual,
         hydro_withdrawal=withdrawal.actual,
     )
+    if frame.stage.generic_rows:
+        frame.variables.update(
+            hydro_block_start_storage=_starting_levels(storage),
+            hydro_block_end_storage=storage.levels,
+            hydro_inflow=arrivals.natural + arrivals.upstream + arrivals.diverted,
+        )
     frame.tables["hydros"] = lambda solved: {
         **frame.keys("hydro_id", hydros.ids),
         **_storage_columns(frame, solved, storage),
@@ -85,9 +92,12 @@ def _water_balance(frame: Frame, storage: Storage, steady_m3s: Affine, by_block_
     if not frame.stage.chronological:
         gain = (by_block_m3s * volume).sum() + steady_m3s * float(volume.sum())
         return frame.lp.equations(label, storage.final - storage.initial - gain)
-    blocks = np.arange(len(volume))
-    before = storage.levels[blocks - 1] * (blocks > 0)[:, None] + storage.initial * (blocks == 0)[:, None]
-    return frame.lp.equations(label, storage.levels - before - (by_block_m3s + steady_m3s) * volume)
+    return frame.lp.equations(label, storage.levels - _starting_levels(storage) - (by_block_m3s + steady_m3s) * volume)
+
+
+def _starting_levels(storage: Storage) -> Affine:
+    steps = np.arange(storage.levels.shape[0])
+    return storage.levels[steps - 1] * (steps > 0)[:, None] + storage.initial * (steps == 0)[:, None]
 
 
 def _storage_columns(frame: Frame, solved: Solved, storage: Storage) -> Columns:

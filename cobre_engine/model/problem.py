@@ -8,7 +8,7 @@ import numpy as np
 from cobre_engine.case.resolved import Case
 from cobre_engine.case.stage import Stage
 from cobre_engine.lp.protocol import LinearProgram
-from cobre_engine.model.affine import Affine
+from cobre_engine.model.affine import Affine, concatenated
 from cobre_engine.model.builder import Builder
 from cobre_engine.model.buses import add_buses
 from cobre_engine.model.contracts import add_contracts
@@ -25,8 +25,8 @@ from cobre_engine.scenarios.process import StageProcess
 
 @dataclass(frozen=True, kw_only=True)
 class StageProblem:
-    """The parameters are the incoming storage and then a draw, with its inflows whole. The forms are the outgoing
-    storage. Inflow lags stay outside: they only move the inflows and the cuts."""
+    """The parameters are the incoming storage and commitments and then a draw, with its inflows whole. The forms are
+    the outgoing storage and commitments. Inflow lags stay outside: they only move the inflows and the cuts."""
 
     stage: Stage
     program: LinearProgram
@@ -41,12 +41,13 @@ def build_problem(case: Case, stage: Stage, process: StageProcess) -> StageProbl
     system, lp = case.system, Builder()
     frame = Frame(lp, system, stage)
     initial_storage = lp.parameters(len(system.hydros))
+    commitments = lp.parameters(int(system.thermals.lead_stages.sum()))
     inflow, load = lp.parameters(len(system.hydros)), lp.parameters(len(system.buses))
     sources = np.s_[inflow.size + load.size :]
     available = lp.parameters(len(system.non_controllables))
 
     final_storage = add_hydros(frame, initial_storage, inflow, add_pumping(frame), case.negative_inflow)
-    add_thermals(frame)
+    outgoing_commitments = add_thermals(frame, case.stages, commitments)
     add_lines(frame)
     add_contracts(frame)
     add_non_controllables(frame, available, process.varies[sources], process.openings[0, sources])
@@ -54,7 +55,7 @@ def build_problem(case: Case, stage: Stage, process: StageProcess) -> StageProbl
     add_generic_constraints(frame)
     return StageProblem(
         stage=stage,
-        program=lp.program(final_storage),
+        program=lp.program(concatenated(final_storage, outgoing_commitments)),
         least_cost=float(lp.extremes(lp.objective())[0]),
         costs=lp.costs,
         tables=frame.tables,

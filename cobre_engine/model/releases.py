@@ -35,10 +35,10 @@ def add_releases(frame: Frame, mean_storage: Affine) -> Releases:
         return Label(quantity, "hydro", hydros)
 
     turbined, turbined_below = lp.floored_columns(label("turbined flow"), data.min_turbined_m3s, _turbine_limit(data))
-    spilled = lp.slack(label("spillage"), present)
+    spilled = lp.columns(label("spillage"), lower=data.min_spillage_m3s, upper=data.max_spillage_m3s)
     passing_m3s = np.where(present, 0.0, np.inf)
     passed = lp.columns(label("passing flow"), lower=-passing_m3s, upper=passing_m3s)
-    diverted = lp.columns(label("diversion"), upper=data.max_diversion_m3s)
+    diverted = lp.columns(label("diversion"), lower=data.min_diversion_m3s, upper=data.max_diversion_m3s)
     outflow_below, outflow_above = lp.limits(
         label("outflow"), turbined + spilled, lower=data.min_outflow_m3s, upper=data.max_outflow_m3s
     )
@@ -88,6 +88,10 @@ def _plane_generation(frame: Frame, mean_storage: Affine, turbined: Affine, spil
         + turbined[:, plant] * planes.mw_per_turbined_m3s
         + spilled[:, plant] * planes.mw_per_spilled_m3s
     )
+    above = frame.lp.slack(Label("plane overrun", "hydro", hydros), running & (data.prices.above_planes > 0))
+    frame.lp.charge("generation_violation_cost", above * (data.prices.above_planes * frame.hours))
     label = Label("production plane", "hydro", hydros, plant)
-    frame.lp.rows(label, generation[:, plant] - rise, upper=planes.intercept_mw, where=running[:, plant], lazy=True)
+    frame.lp.rows(
+        label, (generation - above)[:, plant] - rise, upper=planes.intercept_mw, where=running[:, plant], lazy=True
+    )
     return generation

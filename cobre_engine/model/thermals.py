@@ -1,23 +1,30 @@
 """Thermal plants."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from cobre_engine.arrays import Floats
-from cobre_engine.case.stage import ThermalStage
+from cobre_engine.case.stage import Stage
+from cobre_engine.model.affine import Affine
+from cobre_engine.model.anticipated import add_anticipation
 from cobre_engine.model.frame import Columns, Frame, Solved, operative_state
 from cobre_engine.model.labels import Label
+from cobre_engine.model.segments import by_segment
 
 
-def add_thermals(frame: Frame) -> None:
+def add_thermals(frame: Frame, stages: Sequence[Stage], commitments: Affine) -> Affine:
+    """Takes the commitments that the stage receives, and answers with those that it hands on."""
     lp, thermals, data, hours = frame.lp, frame.system.thermals, frame.stage.thermals, frame.hours
     if not thermals:
-        return
+        return commitments
     label = Label("generation", "thermal", thermals)
-    segments = lp.columns(label, lower=_by_segment(data, data.min_mw), upper=_by_segment(data, data.max_mw))
+    segments = lp.columns(label, lower=by_segment(data, data.min_mw), upper=by_segment(data, data.max_mw))
     generation = segments.sum()
     frame.inject(thermals.bus, generation)
-    cost = lp.charge("thermal_cost", (segments * (data.segment_cost_per_mwh.T[:, None, :] * hours)).sum())
-    frame.variables.update(thermal_generation=generation)
+    anticipated = add_anticipation(frame, stages, commitments, generation)
+    fuel = (segments * (data.segment_cost_per_mwh.T[:, None, :] * hours * ~data.is_committed)).sum()
+    cost = lp.charge("thermal_cost", fuel + anticipated.cost * (hours / frame.stage.hours))
+    frame.variables.update(thermal_generation=generation, anticipated_decision=anticipated.decided_mw)
 
     def table(solved: Solved) -> Columns:
         generation_mw = solved(generation)
@@ -26,17 +33,11 @@ def add_thermals(frame: Frame) -> None:
             "generation_mw": generation_mw,
             "generation_mwh": generation_mw * hours,
             "generation_cost": solved(cost),
-            "is_gnl": np.zeros(len(thermals), dtype=bool),
-            "gnl_committed_mw": np.full(len(thermals), np.nan),
-            "gnl_decision_mw": np.full(len(thermals), np.nan),
+            "is_gnl": thermals.lead_stages > 0,
+            "gnl_committed_mw": np.where(data.is_committed, solved(anticipated.due_mw), np.nan),
+            "gnl_decision_mw": np.where(data.commits_ahead > 0, solved(anticipated.decided_mw), np.nan),
             "operative_state_code": operative_state(data.in_service),
         }
 
     frame.tables["thermals"] = table
-
-
-def _by_segment(data: ThermalStage, total_mw: Floats) -> Floats:
-    """[segment, block, thermal]. Prices rise, so segments fill in order and a limit on their sum needs no row."""
-    width_mw = data.segment_mw.T[:, None, :]
-    start_mw = np.concatenate((np.zeros_like(width_mw[:1]), np.cumsum(width_mw, axis=0)[:-1]))
-    return np.clip(total_mw - start_mw, 0.0, width_mw)
+    return anticipated.outgoing_mw

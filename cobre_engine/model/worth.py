@@ -61,6 +61,8 @@ def water_worth(system: System, stage: Stage) -> Worth:
     )
     # An emptied reservoir can only be made good by the inflow slack.
     passed = (reach * flow).sum(axis=1) + (reach * prices.inflow_slack).max(axis=1, initial=0.0)
+    is_proven &= not (data.min_spillage_m3s.any() or data.min_diversion_m3s.any())
+    is_proven &= not np.isfinite(data.max_spillage_m3s[:, data.present]).any()
     return Worth((reach * held).max(axis=1, initial=0.0), passed / HM3_PER_M3S_HOUR, is_proven)
 
 

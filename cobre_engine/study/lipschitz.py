@@ -6,6 +6,7 @@ import numpy as np
 
 from cobre_engine.arrays import Floats
 from cobre_engine.case.stage import HM3_PER_M3S_HOUR
+from cobre_engine.model.anticipated import miss_price_per_mwh, pipeline
 from cobre_engine.model.worth import water_worth
 from cobre_engine.study.setup import Study
 
@@ -20,9 +21,19 @@ def lipschitz_constants(study: Study, cut_gradients: Sequence[Floats]) -> Floats
     storage = study.graph.discounted_sums(carried) + passed
     if settings.fallback_value is not None and not all(worth.is_proven for worth in worths):
         storage = np.maximum(storage, settings.fallback_value)
-    derived = np.hstack((storage, _lag_constants(study, storage)))
+    derived = np.hstack((storage, _commitment_constants(study), _lag_constants(study, storage)))
     seen = np.array([np.abs(gradient).max(axis=0, initial=0.0) for gradient in cut_gradients])
     return np.asarray(settings.scale_factor * np.maximum(derived, seen))
+
+
+def _commitment_constants(study: Study) -> Floats:
+    """A stage can always miss its commitment at a price, so a MW is worth at most that price."""
+    system, stages = study.case.system, study.case.stages
+    _, plant = pipeline(system.thermals)
+    if not len(plant):
+        return np.zeros((len(stages), 0))
+    dearest = np.max([miss_price_per_mwh(system, stage) * stage.hours for stage in stages], axis=0)
+    return np.tile(dearest[plant], (len(stages), 1))
 
 
 def _lag_constants(study: Study, storage: Floats) -> Floats:

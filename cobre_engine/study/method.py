@@ -1,5 +1,7 @@
 """`config.json` to the algorithm's plug-ins."""
 
+from collections.abc import Iterable
+from functools import partial
 from typing import assert_never
 
 from cobre_engine.case import config as settings
@@ -21,7 +23,16 @@ def method_of(config: settings.Config) -> Method:
 
 def stopping_of(config: settings.Config) -> stopping.Stopping:
     rules = [_rule(rule, config.upper_bound_evaluation.enabled) for rule in config.training.stopping_rules]
+    if config.training.stopping_mode == "all_or_limit":
+        is_limit = [isinstance(rule, stopping.IterationLimit) for rule in rules]
+        return stopping.Stopping(rules, partial(_all_or_limit, is_limit))
     return stopping.Stopping(rules, any if config.training.stopping_mode == "any" else all)
+
+
+def _all_or_limit(is_limit: list[bool], holding: Iterable[bool]) -> bool:
+    rules = list(zip(is_limit, holding, strict=True))
+    groups = [holds for limit, holds in rules if limit], [holds for limit, holds in rules if not limit]
+    return any(group and all(group) for group in groups)
 
 
 def _selection(given: settings.CutSelection) -> Selection | None:

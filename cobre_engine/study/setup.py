@@ -8,6 +8,7 @@ from cobre_engine.case.resolved import Case
 from cobre_engine.errors import CallError, Diagnostic, Kind
 from cobre_engine.lp.choose import choose_solver
 from cobre_engine.lp.protocol import Solver
+from cobre_engine.model.anticipated import initial_commitments_mw, pipeline
 from cobre_engine.model.problem import StageProblem, build_problem
 from cobre_engine.scenarios.build import Scenarios, build_scenarios
 from cobre_engine.scenarios.process import StageProcess
@@ -43,11 +44,17 @@ class Study:
 
     @property
     def state_variables(self) -> tuple[StateVariable, ...]:
-        hydros = self.case.system.hydros
+        hydros, thermals = self.case.system.hydros, self.case.system.thermals
         lags = range(1, len(self.scenarios.initial_lags_m3s) + 1)
-        kinds = [("storage", "hm3"), *((f"inflow_lag_{lag}", "m3s") for lag in lags)]
         plants = list(zip(hydros.ids.tolist(), hydros.names, strict=True))
-        return tuple(StateVariable(kind, "hydro", id_, name, unit) for kind, unit in kinds for id_, name in plants)
+        return (
+            *(StateVariable("storage", "hydro", id_, name, "hm3") for id_, name in plants),
+            *(
+                StateVariable(f"gnl_commitment_{ahead}", "thermal", int(thermals.ids[at]), thermals.names[at], "MW")
+                for ahead, at in zip(*pipeline(thermals), strict=True)
+            ),
+            *(StateVariable(f"inflow_lag_{lag}", "hydro", id_, name, "m3s") for lag in lags for id_, name in plants),
+        )
 
 
 def prepare(case: Case) -> Study:
@@ -55,7 +62,8 @@ def prepare(case: Case) -> Study:
     stages = list(zip(case.stages, scenarios.stages, strict=True))
     problems = tuple(build_problem(case, stage, process) for stage, process in stages)
     nodes = [_node(case, index, problems[index], process) for index, process in enumerate(scenarios.stages)]
-    initial_state = np.concatenate((case.system.hydros.initial_storage_hm3, scenarios.initial_lags_m3s.ravel()))
+    decided = case.system.hydros.initial_storage_hm3, initial_commitments_mw(case.system.thermals)
+    initial_state = np.concatenate((*decided, scenarios.initial_lags_m3s.ravel()))
     graph = Graph(nodes, initial_state, case.max_horizon_length)
     return Study(case, scenarios, problems, graph, caveats(case, scenarios))
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from cobre_engine.case.expression import VARIABLES
+from cobre_engine.case.expression import ROW_VARIABLES
 from cobre_engine.case.inputs import Inputs
 from cobre_engine.case.report import listed
 from cobre_engine.case.stage import GenericRow
@@ -65,15 +65,15 @@ class _StageCheck:
     def expanded(self, row: GenericRow) -> _Row:
         coefficients: dict[_Column, float] = defaultdict(float)
         for coefficient, variable, entity, own_block in row.terms:
-            block = (row.block if own_block is None else own_block) if VARIABLES[variable].by_block else 0
+            block = (row.block if own_block is None else own_block) if ROW_VARIABLES[variable].by_block else 0
             for each in range(len(self.block_ids)) if block is None else [block]:
                 coefficients[variable, entity, each] += coefficient
         return _Row(row, {column: value for column, value in coefficients.items() if value})
 
     def _limits(self, column: _Column) -> tuple[float, float]:
         variable, entity, block = column
-        family = self.families[VARIABLES[variable].family]
-        if variable in ("hydro_evaporation", "hydro_withdrawal"):
+        family = self.families[ROW_VARIABLES[variable].family]
+        if variable in ("hydro_evaporation", "hydro_withdrawal", "hydro_inflow"):
             return -inf, inf
         if family is None or variable not in _LIMITS:
             return 0.0, inf
@@ -140,7 +140,9 @@ class _StageCheck:
 
     def entities(self, rows: list[_Row]) -> str:
         columns = [column for row in rows for column in row.coefficients]
-        labels = dict.fromkeys(self.inputs.family(VARIABLES[name].family).label(entity) for name, entity, _ in columns)
+        labels = dict.fromkeys(
+            self.inputs.family(ROW_VARIABLES[name].family).label(entity) for name, entity, _ in columns
+        )
         return listed(labels, most=6) or "its terms, which cancel,"
 
     def refuse(self, rows: list[_Row], why: str) -> None:

@@ -72,6 +72,8 @@ def resolve_thermals(grid: Grid) -> list[ThermalStage]:
             max_mw=high[slots],
             segment_mw=sizes,
             segment_cost_per_mwh=by_stage[t],
+            is_committed=np.zeros(len(thermals), bool),
+            commits_ahead=np.zeros(len(thermals), np.int64),
         )
         for t, slots in enumerate(grid.slots)
     ]

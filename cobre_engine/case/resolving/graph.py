@@ -26,7 +26,8 @@ def resolve_graph(inputs: Inputs) -> Graph:
     stages, graph = inputs.stages, inputs.time.policy_graph
     successors: list[int | None] = [*range(1, len(stages.ids)), None]
     transitions = _checked_transitions(inputs)
-    rates = [graph.annual_discount_rate] * len(stages)
+    own_rates = [getattr(stage, "annual_discount_rate_override", None) for stage in stages]  # in the later formats
+    rates = [graph.annual_discount_rate if rate is None else rate for rate in own_rates]
     for transition in transitions:
         source = stages.positions[transition.source_id]
         successors[source] = stages.positions[transition.target_id]

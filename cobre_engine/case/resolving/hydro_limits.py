@@ -26,7 +26,10 @@ class HydroLimits(NamedTuple):
     max_outflow_m3s: Floats
     min_generation_mw: Floats
     max_generation_mw: Floats
+    min_diversion_m3s: Floats
     max_diversion_m3s: Floats
+    min_spillage_m3s: Floats
+    max_spillage_m3s: Floats
 
     @property
     def present(self) -> Bools:
@@ -57,19 +60,22 @@ def resolve_hydro_limits(grid: Grid) -> HydroLimits:
         min_outflow,
         grid.where(present, max_outflow, np.inf),
         *limits(operating, "generation", "generation_mw"),
+        np.zeros_like(min_outflow),
         grid.where(operating, _max_diversion(bounds)),
+        np.zeros_like(min_outflow),
+        grid.where(present, np.full_like(min_outflow, np.inf)),
     )
 
 
 def _max_diversion(bounds: Overrides) -> Floats:
     hydros, column = bounds.family, "max_diversion_m3s"
-    has_none = hydros.numbers("diversion.max_flow_m3s", -1.0) < 0
+    has_none = hydros.numbers("diversion.downstream_id", -np.inf) == -np.inf
     rows, remedy = (
         has_none[bounds.entity] & (bounds.table[column] > 0),
         "Give the plant a `diversion`, or empty the cell.",
     )
     bounds.refuse(rows, column, Kind.INCOMPATIBLE_SETTINGS, "is {} for a plant with no `diversion`", remedy)
-    return bounds.by_slot(column, hydros.numbers("diversion.max_flow_m3s", 0.0))
+    return bounds.by_slot(column, np.where(has_none, 0.0, hydros.numbers("diversion.max_flow_m3s", np.inf)))
 
 
 def _filling_targets(bounds: Overrides, filling: Bools, min_storage: Floats) -> Floats:

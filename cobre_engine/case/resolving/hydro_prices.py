@@ -33,7 +33,7 @@ def hydro_price(grid: Grid, *names: str, default: float = np.nan) -> Floats:
     return price
 
 
-def resolve_hydro_prices(grid: Grid, filling: Bools, uses_planes: Bools) -> HydroPrices:
+def resolve_hydro_prices(grid: Grid, filling: Bools, pays_for_turbining: Bools) -> HydroPrices:
     """With every array as [stage, hydro]."""
 
     def violation(name: str) -> Floats:
@@ -42,10 +42,11 @@ def resolve_hydro_prices(grid: Grid, filling: Bools, uses_planes: Bools) -> Hydr
     def one_way(name: str, way: str) -> Floats:
         return hydro_price(grid, f"{name}_violation_{way}_cost", f"{name}_violation_cost")
 
+    has_soft_planes = getattr(grid.inputs.penalties.hydro, "fpha_violation_cost", None) is not None
     inflow_default = number_at(grid.inputs.config, "modeling.inflow_non_negativity.penalty_cost")
     return HydroPrices(
         spillage=hydro_price(grid, "spillage_cost"),
-        turbined=np.where(uses_planes, hydro_price(grid, "fpha_turbined_cost"), 0.0),
+        turbined=np.where(pays_for_turbining, hydro_price(grid, "fpha_turbined_cost"), 0.0),
         diversion=hydro_price(grid, "diversion_cost"),
         storage_below=np.where(filling, violation("filling_target_violation"), violation("storage_violation_below")),
         turbined_below=violation("turbined_violation_below"),
@@ -57,6 +58,7 @@ def resolve_hydro_prices(grid: Grid, filling: Bools, uses_planes: Bools) -> Hydr
         withdrawal_above=one_way("water_withdrawal", "pos"),
         withdrawal_below=one_way("water_withdrawal", "neg"),
         inflow_slack=hydro_price(grid, "inflow_nonnegativity_cost", default=inflow_default),
+        above_planes=violation("fpha_violation") if has_soft_planes else np.zeros(filling.shape),
     )
 
 

@@ -10,18 +10,22 @@ from cobre_engine.case.resolving.geometry import resolve_evaporation
 from cobre_engine.case.resolving.grid import Grid
 from cobre_engine.case.resolving.hydro_limits import HydroLimits
 from cobre_engine.case.resolving.hydro_prices import lift_storage_price, resolve_hydro_prices
-from cobre_engine.case.resolving.production import Production, resolve_production
+from cobre_engine.case.resolving.production import Production
+from cobre_engine.case.resolving.resolvers import Resolvers
 from cobre_engine.case.resolving.seasons import Seasons
 from cobre_engine.case.stage import HydroPrices, HydroStage
 from cobre_engine.case.system import System
 from cobre_engine.errors import Kind
 
 
-def resolve_hydros(grid: Grid, limits: HydroLimits, seasons: Seasons | None, system: System | None) -> list[HydroStage]:
+def resolve_hydros(
+    grid: Grid, limits: HydroLimits, seasons: Seasons | None, system: System | None, resolvers: Resolvers
+) -> list[HydroStage]:
     """Without seasons or a system the case has faults, and this only looks for more."""
     evaporation = resolve_evaporation(grid, seasons.months if seasons else [0] * len(grid), limits.present)
-    production = resolve_production(grid, seasons, limits.operating)
-    prices = resolve_hydro_prices(grid, limits.filling, production.uses_planes)
+    production = resolvers.production(grid, seasons, limits.operating)
+    pays_for_turbining = production.uses_planes | resolvers.prices_every_turbine
+    prices = resolve_hydro_prices(grid, limits.filling, pays_for_turbining)
     _check_turbined_price(grid, production, prices)
     if not grid.inputs.report.error_count:
         prices = lift_storage_price(grid, needed(system), limits, production, evaporation, prices)
@@ -38,7 +42,10 @@ def resolve_hydros(grid: Grid, limits: HydroLimits, seasons: Seasons | None, sys
             max_outflow_m3s=limits.max_outflow_m3s[slots],
             min_generation_mw=limits.min_generation_mw[slots],
             max_generation_mw=limits.max_generation_mw[slots],
+            min_diversion_m3s=limits.min_diversion_m3s[slots],
             max_diversion_m3s=limits.max_diversion_m3s[slots],
+            min_spillage_m3s=limits.min_spillage_m3s[slots],
+            max_spillage_m3s=limits.max_spillage_m3s[slots],
             withdrawal_m3s=limits.withdrawal_m3s[t],
             evaporates=evaporation.occurs[t],
             evaporation_m3s=evaporation.m3s[t],

@@ -5,35 +5,39 @@ from typing import Any
 import numpy as np
 
 from cobre_engine.case.checks.feasibility import check_hard_rows
-from cobre_engine.case.expression import Expression
 from cobre_engine.case.report import attempt, needed
 from cobre_engine.case.resolving import equipment
-from cobre_engine.case.resolving.generic import resolve_generic_rows
 from cobre_engine.case.resolving.graph import Graph
 from cobre_engine.case.resolving.grid import Grid
-from cobre_engine.case.resolving.hydro_limits import resolve_hydro_limits
 from cobre_engine.case.resolving.hydros import resolve_hydros
+from cobre_engine.case.resolving.resolvers import Resolvers, RowResolver
 from cobre_engine.case.resolving.seasons import Seasons
 from cobre_engine.case.schema.stages import RiskMeasure, StageEntry
-from cobre_engine.case.stage import Risk, Stage
+from cobre_engine.case.stage import Risk, Stage, ThermalStage
 from cobre_engine.case.system import System
 
 
 def resolve_stages(
-    grid: Grid, system: System | None, graph: Graph | None, seasons: Seasons | None, expressions: dict[int, Expression]
+    grid: Grid,
+    system: System | None,
+    graph: Graph | None,
+    seasons: Seasons | None,
+    thermals: list[ThermalStage] | None,
+    generic_rows: RowResolver,
+    resolvers: Resolvers,
 ) -> tuple[Stage, ...]:
     """Each family is tried on its own, so that its faults are found whatever is wrong elsewhere."""
-    limits = attempt(resolve_hydro_limits, grid)
+    limits = attempt(resolvers.hydro_limits, grid)
     families: dict[str, list[Any] | None] = {
         "buses": attempt(equipment.resolve_buses, grid),
         "lines": attempt(equipment.resolve_lines, grid),
-        "hydros": attempt(lambda: resolve_hydros(grid, needed(limits), seasons, system)),
-        "thermals": attempt(equipment.resolve_thermals, grid),
+        "hydros": attempt(lambda: resolve_hydros(grid, needed(limits), seasons, system, resolvers)),
+        "thermals": thermals,
         "non_controllables": attempt(equipment.resolve_non_controllables, grid),
         "pumping_stations": attempt(lambda: equipment.resolve_pumping(grid, needed(limits).present)),
         "contracts": attempt(equipment.resolve_contracts, grid),
     }
-    rows = resolve_generic_rows(grid, expressions)
+    rows = generic_rows(grid, seasons)
     check_hard_rows(grid.inputs, rows, families)
     return tuple(
         Stage(

@@ -9,10 +9,11 @@ from cobre_engine.arrays import Floats
 from cobre_engine.case import system
 from cobre_engine.case.family import Family
 from cobre_engine.case.inputs import Inputs
+from cobre_engine.case.resolving.anticipation import Anticipation
 from cobre_engine.case.resolving.equipment import padded
 
 
-def resolve_system(inputs: Inputs) -> system.System:
+def resolve_system(inputs: Inputs, anticipation: Anticipation) -> system.System:
     buses, hydros, stations = inputs.buses, inputs.hydros, inputs.pumping_stations
     deficits = [bus.deficit_segments or inputs.penalties.bus.deficit_segments for bus in buses]
 
@@ -37,11 +38,15 @@ def resolve_system(inputs: Inputs) -> system.System:
             diversion_target=hydros.references(hydros, "diversion.downstream_id"),
             initial_storage_hm3=initial_storage_hm3(inputs),
         ),
-        thermals=system.Thermals(**on_buses(inputs.thermals)),
+        thermals=system.Thermals(
+            **on_buses(inputs.thermals),
+            lead_stages=anticipation.lead_stages,
+            initial_commitment_mw=anticipation.initial_mw,
+        ),
         non_controllables=system.NonControllables(
             **on_buses(inputs.non_controllables),
             max_generation_mw=inputs.non_controllables.numbers("max_generation_mw"),
-            curtailable=np.ones(len(inputs.non_controllables), bool),
+            curtailable=np.array([getattr(s, "allow_curtailment", True) for s in inputs.non_controllables], bool),
         ),
         pumping_stations=system.PumpingStations(
             **on_buses(stations),
@@ -68,4 +73,4 @@ def initial_storage_hm3(inputs: Inputs) -> Floats:
     )
     for entry in (*inputs.initial.storage, *inputs.initial.filling_storage):
         storage[hydros.positions[entry.hydro_id]] = entry.value_hm3
-    return storage
+    return np.minimum(storage, hydros.numbers("reservoir.max_storage_hm3"))  # a rounded volume may be just above it

@@ -4,7 +4,20 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
-from cobre_engine.case.document import Document, Many, Name, Natural, NonNegative, Number, Whole, about, number
+from cobre_engine.case import limits
+from cobre_engine.case.document import (
+    Document,
+    Many,
+    Name,
+    Natural,
+    NonNegative,
+    Number,
+    Size,
+    Whole,
+    about,
+    number,
+    within,
+)
 from cobre_engine.case.schema.penalties import DeficitSegments
 
 
@@ -49,9 +62,12 @@ class CostSegment(Document):
     cost_per_mwh: NonNegative = about("Its price, in $/MWh. It does not fall from segment to segment.")
 
 
+class GnlConfig(Document):
+    lag_stages: Annotated[Size, within(limits.LEAD)] = about("Stages from decision to dispatch; 0 is no anticipation.")
+
+
 class Thermal(Equipment):
     noun: ClassVar = "Thermal"
-    not_supported: ClassVar = {"gnl_config": "Remove it, to dispatch the plant in each stage without anticipation."}
 
     bus_id: Whole = about("The bus that it feeds.")
     cost_per_mwh: NonNegative | None = about("One price for all its power, in $/MWh.", None)
@@ -59,6 +75,7 @@ class Thermal(Equipment):
         "A price that rises with power, in place of `cost_per_mwh`.", None
     )
     generation: PowerRange = about("Limits on its power.")
+    gnl_config: GnlConfig | None = about("Makes it anticipated: its mean power is committed stages ahead.", None)
 
 
 class NonControllable(Equipment):

@@ -170,12 +170,21 @@ class Observation(Document):
     value_m3s: Number = about("Mean inflow, in m³/s.")
 
 
+class PipelineEntry(Document):
+    thermal_id: Whole = about("A plant with `gnl_config`.")
+    stage_offset: Whole = about("1 for the first stage of the study, and so on up to the plant's `lag_stages`.")
+    committed_mw: NonNegative = about("Its mean power in that stage, in MW. The fuel is already paid for.")
+
+
 class InitialConditions(Document):
     """The state at the start of the study."""
 
     storage: Many[InitialStorage] = about("One entry for each plant that can store water and is not filling.")
     filling_storage: Many[InitialStorage] = about("One entry for each plant with `filling`.", ())
     past_inflows: Many[PastInflows] = about("The initial lags of the inflow model.", ())
+    gnl_pipeline: Many[PipelineEntry] = about(
+        "What anticipated thermals committed before the study. A stage that is left out is at the plant's minimum.", ()
+    )
     recent_observations: Many[Observation] = about(
         "Inflows of the season under way. Refused if the case has lags and starts within a season; else unused.", ()
     )
