@@ -48,7 +48,8 @@ def test_a_wrong_override_is_explained(folder, key, words):
 
 def test_defaults_that_depend_on_other_settings(folder):
     overrides = {
-        "training.tree_seed": -7,
+        "version": "2.0.0",
+        "training.seed": -7,
         "training.cut_formulation": None,
         "training.cut_selection": {"method": "lml1", "threshold": 2, "memory_window": 6, "domination_epsilon": 0.5},
         "training.forward_pass": {"type": "default"},

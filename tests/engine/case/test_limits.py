@@ -102,6 +102,7 @@ CASES = {
     "STAGES": with_changes(lambda: {"stages.stages": more_stages(past("STAGES"))}),
     "BLOCKS": with_changes(lambda: {"stages.stages.0.blocks": blocks(past("BLOCKS"))}),
     "SEGMENTS": with_changes(lambda: {"penalties.bus.deficit_segments": [{"cost": 1}] * past("SEGMENTS")}),
+    "LEAD": with_changes(lambda: {"thermals.thermals.0.gnl_config": {"lag_stages": past("LEAD")}}),
     "OPENINGS": setting("stages.stages.0.num_scenarios", "OPENINGS"),
     "LAGS": with_changes(lambda: {"inflow_ar_coefficients.0.lag": 2**31 - 1}),
     "GRID_POINTS": setting(
