@@ -163,7 +163,7 @@ class MpiWorkers:
             if now - checked > NEIGHBOUR_CHECK_SECONDS:
                 checked = now
                 self._check_neighbours()
-            time.sleep(min(longest, max(SHORTEST_NAP_SECONDS, (now - start) / 10)))
+            time.sleep(min(longest, max(SHORTEST_NAP_SECONDS, (now - start) / 50)))
         self.communication_seconds += time.perf_counter() - start
 
     def _check_neighbours(self) -> None:

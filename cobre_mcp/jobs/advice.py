@@ -55,4 +55,6 @@ def _worthwhile(forecast: Forecast, most: int) -> int:
 def _ceiling(forecast: Forecast) -> str:
     if not forecast.work.iterations:
         return "Simulation gains until each thread has one batch of scenarios."
+    if forecast.useful_workers == 1:
+        return "These forward passes are too few or too small for training to gain from a second thread."
     return f"Training gains nothing from more than {forecast.useful_workers} threads in all, at these forward passes."

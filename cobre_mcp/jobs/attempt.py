@@ -5,10 +5,10 @@ import os
 import socket
 import threading
 import time
-from dataclasses import replace
+from collections.abc import Callable
 from pathlib import Path
 
-from cobre_engine.errors import CobreError
+from cobre_engine.errors import CobreError, Diagnostic
 from cobre_engine.events import Event, Started, Terminated, TrainingProgress
 from cobre_mcp.framework.context import Context
 from cobre_mcp.jobs import event_log, locks, requeue, results
@@ -28,30 +28,30 @@ class Attempt:
         self._resources = contextlib.ExitStack()
         self._state: WorkerState | None = None
         self._terminated: Terminated | None = None
-        self._has_trained = False
+        self._iterations = self._training_ms = 0
+        self._has_saved: Callable[[], bool] = lambda: False
         self._done = threading.Event()
 
-    def begin(self, policy_dir: Path) -> bool:
-        """Whether an earlier attempt saved a policy to resume from. One from before the job does not count."""
+    def begin(self, policy_dir: Path) -> WorkerState | None:
+        """What earlier attempts did, if they saved a policy to resume from. One from before the job does not count."""
         job, stamp = self._job, requeue.policy_stamp(policy_dir)
+        self._has_saved = lambda: requeue.policy_stamp(policy_dir) != stamp
         earlier = job.state() or (_state_before_restart(job) if requeue.is_restart() else None)
-        self._state = WorkerState(
-            host=socket.gethostname(),
-            pid=os.getpid(),
-            attempt=earlier.attempt + 1 if earlier else 1,
-            slurm_job_id=requeue.slurm_job_id(),
-            policy_at_start=earlier.policy_at_start if earlier else stamp,
-        )
+        carried = earlier.model_dump() | {"attempt": earlier.attempt + 1} if earlier else {"policy_at_start": stamp}
+        own = {"host": socket.gethostname(), "pid": os.getpid(), "slurm_job_id": requeue.slurm_job_id(), "paused": None}
+        self._state = WorkerState.model_validate(carried | own)
         with writable(job.folder / WORKER_LOCK):
             self._resources.enter_context(locks.hold(job.folder / WORKER_LOCK))
         job.write(STATE, self._state)
         event_log.mend(job)
         self._look_for_stop()
         threading.Thread(target=self._keep_watch, daemon=True).start()
-        return stamp is not None and stamp != self._state.policy_at_start
+        return self._state if stamp not in (None, self._state.policy_at_start) else None
 
     def on_event(self, event: Event) -> None:
-        self._has_trained |= isinstance(event, TrainingProgress)
+        if isinstance(event, TrainingProgress):
+            self._iterations += 1
+            self._training_ms += event.iteration_time_ms
         if isinstance(event, Terminated):
             self._terminated = event  # logged only if no other attempt follows
         elif not (isinstance(event, Started) and event_log.started(self._job)):
@@ -65,20 +65,32 @@ class Attempt:
             was_stopped = answer.data and answer.data.job and answer.data.job.state == "cancelled"
             if not (was_stopped and requeue.is_wanted()) or job.has(CANCEL):
                 return self._store(answer)
-            if job.record.placement.executor == "slurm":
-                self._pause(answer)
-            else:  # submitted by hand: the next attempt makes a job of its own
+            self._pause(answer)
+            if job.record.placement.executor != "slurm":  # submitted by hand: the next attempt makes a job of its own
                 self._store(answer)
-            if requeue.time_is_short.is_set() and (refusal := requeue.requeue() if self._has_trained else _NO_PROGRESS):
-                return self._store(replace(answer, warnings=[*answer.warnings, refusal]))
+            if refusal := self._requeue():
+                return self._store(results.warned(answer, [refusal]))
             return answer
 
     def _pause(self, answer: Answer) -> None:
         """A signal does not say whether SLURM will start the job again. Readers ask it, and then settle the result."""
-        if self._state:
-            with contextlib.suppress(CobreError):
-                paused = results.as_envelope(self._job, answer)
-                self._job.write(STATE, self._state.model_copy(update={"paused": paused}))
+        if self._state is None:
+            return
+        training = answer.data.training if answer.data else None
+        changes = {
+            "paused": results.as_envelope(self._job, answer),
+            "training_ms": self._state.training_ms + self._training_ms,
+            "trained": training if training and training.termination_reason != "shutdown" else None,
+        }
+        with contextlib.suppress(CobreError):
+            self._job.write(STATE, self._state.model_copy(update=changes))
+
+    def _requeue(self) -> Diagnostic | None:
+        if not requeue.time_is_short.is_set():
+            return None
+        if self._iterations and self._has_saved():
+            return requeue.requeue()
+        return requeue.not_requeued("This attempt saved no new iteration, so another would get no further.")
 
     def _store(self, answer: Answer) -> Answer:
         if self._terminated and not results.exists(self._job):
@@ -98,9 +110,6 @@ class Attempt:
     def _look_for_stop(self) -> None:
         if self._job.has(CANCEL) or self._context.closing.is_set() or _is_deleted(self._job):
             self._context.stop.set()
-
-
-_NO_PROGRESS = requeue.not_requeued("This attempt trained no iteration, so another would get no further.")
 
 
 def _is_deleted(job: Job) -> bool:

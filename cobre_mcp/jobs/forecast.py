@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from cobre_mcp.jobs.trial import Trial
 from cobre_mcp.jobs.workload import Workload
 
-STEEPEST_GROWTH = 0.5  # an iteration's time rises at most with the square root of the cuts
+LEAST_GROWTH, STEEPEST_GROWTH = 0.2, 0.5  # a short probe is noisy; whole runs show 0.2 to 0.3
 STAGE_SERIAL_SECONDS = 4e-4  # Python's part of a stage, which threads do not share
 WRITE_SECONDS_PER_SCENARIO = 4e-3
 RANK_START_SECONDS = 0.5
@@ -87,9 +87,9 @@ class Forecast:
         """The exponent in: an iteration's time is proportional to the cuts, raised to it."""
         third = len(self._settled) // 3
         if third < 2:
-            return 0.2
+            return LEAST_GROWTH
         early, late = statistics.median(self._settled[third:-third]), statistics.median(self._settled[-third:])
-        return min(STEEPEST_GROWTH, max(0.1, math.log(late / early) / math.log(5 / 3)))
+        return min(STEEPEST_GROWTH, max(LEAST_GROWTH, math.log(late / early) / math.log(5 / 3)))
 
     def _unlimited_training_seconds(self, workers: int) -> float:
         trial, work, power = self.trial, self.work, 1 + self._growth

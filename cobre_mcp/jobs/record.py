@@ -5,6 +5,8 @@ from typing import Any, Literal, TypeAlias
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from cobre_engine.summaries import TrainingSummary
+
 FORMAT_VERSION = 1
 ID_PATTERN = r"[0-9]{8}-[0-9]{6}-[0-9a-f]{6}"  # the time of submission in UTC, and a random part
 
@@ -62,4 +64,6 @@ class WorkerState(Stored):
     attempt: int = 1
     slurm_job_id: str | None = None
     policy_at_start: str | None = None  # of the first attempt; another stamp means that this job has saved one
+    training_ms: int = 0  # spent by the attempts that were stopped
+    trained: TrainingSummary | None = None  # by an attempt that was stopped in its simulation
     paused: dict[str, Any] | None = None  # the result of an attempt that SLURM stopped, and may yet start again

@@ -65,6 +65,10 @@ def failed(job: Job, errors: Sequence[Diagnostic], warnings: Sequence[Diagnostic
     return with_log(job, Reply(data, warnings, errors))
 
 
+def warned(answer: Answer, warnings: Sequence[Diagnostic]) -> Answer:
+    return replace(answer, warnings=[*answer.warnings, *warnings])
+
+
 def with_log(job: Job, answer: Answer) -> Answer:
     if not (answer.errors and answer.data and answer.data.job and (lines := job.log_tail())):
         return answer

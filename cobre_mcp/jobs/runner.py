@@ -14,6 +14,7 @@ from cobre_mcp.framework.definition import Reply
 from cobre_mcp.jobs import results
 from cobre_mcp.jobs.attempt import Attempt
 from cobre_mcp.jobs.folder import Job
+from cobre_mcp.jobs.record import WorkerState
 from cobre_mcp.jobs.results import Answer
 
 if TYPE_CHECKING:
@@ -54,14 +55,15 @@ def _run_study(
         case = open_case(study.case_dir, study.overrides, context)
         confine_run(case, study.output_dir, context)
     notes = (CASE_CHANGED,) if digest(case) != study.case_digest else ()
-    policy_dir = study.output_dir / case.config.policy.path
-    resumes = attempt is not None and attempt.begin(policy_dir)
-    if (workers.any(resumes) if workers else resumes) and study.operation != "simulate":
-        case = open_case(study.case_dir, study.overrides | {"policy.mode": "resume"}, context)
+    earlier = attempt.begin(study.output_dir / case.config.policy.path) if attempt else None
+    earlier = workers.on_first_rank(lambda: earlier) if workers else earlier
+    trained = earlier.trained if earlier else None
+    if earlier and not trained and study.operation != "simulate":
+        case = open_case(study.case_dir, study.overrides | _resumption(case, earlier), context)
     summary: RunSummary = cobre_engine.run_study(
         case,
         study.output_dir,
-        **PHASES[study.operation],
+        **PHASES["simulate" if trained else study.operation],
         policy_dir=study.policy_dir,
         threads=workers.threads if workers else job.record.placement.threads,
         solver=study.solver,
@@ -69,7 +71,16 @@ def _run_study(
         stop=context.stop,
         workers=workers,
     )
-    return replace(summary, warnings=summary.warnings + notes)
+    return replace(summary, training=summary.training or trained, warnings=summary.warnings + notes)
+
+
+def _resumption(case: "Case", earlier: WorkerState) -> dict[str, Any]:
+    """The overrides of a later attempt. A time limit is the job's, so it does not start anew."""
+    rules = [rule.model_dump() for rule in case.config.training.stopping_rules]
+    limits = [rule for rule in rules if rule["type"] == "time_limit"]
+    for rule in limits:
+        rule["seconds"] = max(1e-3, rule["seconds"] - earlier.training_ms / 1000)
+    return {"policy.mode": "resume"} | ({"training.stopping_rules": rules} if limits else {})
 
 
 def digest(case: "Case") -> str:

@@ -7,21 +7,22 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 from cobre_engine.errors import CobreError, Diagnostic, Kind
-from cobre_engine.parallel.launch import Launch, launch
-from cobre_mcp.framework.cases import confine_run, open_case
+from cobre_engine.parallel.launch import launch
 from cobre_mcp.framework.context import Context
 from cobre_mcp.framework.definition import Reply
 from cobre_mcp.jobs import creation, requeue, status
+from cobre_mcp.jobs.call import Call
 from cobre_mcp.jobs.folder import RESULT, Job
 from cobre_mcp.jobs.follow import ask_to_stop, follow, has_ended
-from cobre_mcp.jobs.options import LONGEST_WAIT_SECONDS, RunOptions
-from cobre_mcp.jobs.placement import SLURM_ONLY, place, refusal
-from cobre_mcp.jobs.record import Phases, Placement, Study
-from cobre_mcp.jobs.results import Answer
-from cobre_mcp.jobs.runner import digest, run_job
+from cobre_mcp.jobs.launched import run_as_rank
+from cobre_mcp.jobs.options import LONGEST_WAIT_SECONDS
+from cobre_mcp.jobs.placement import place, refusal
+from cobre_mcp.jobs.record import Placement, Study
+from cobre_mcp.jobs.results import Answer, warned
+from cobre_mcp.jobs.runner import run_job
 from cobre_mcp.jobs.settings import Site, load_site
 from cobre_mcp.jobs.workload import Workload
 
@@ -29,32 +30,7 @@ if TYPE_CHECKING:
     from cobre_engine.case.resolved import Case
 
 STOPPED_EARLY = Diagnostic(Kind.INTERRUPTED, "Stopped before the job was submitted.", "Start it again.")
-
-
-class Call(NamedTuple):
-    operation: Phases
-    options: RunOptions
-    context: Context
-    policy_dir: Path | None = None
-
-    @property
-    def waits_to_the_end(self) -> bool:
-        return self.context.caller == "command" and not self.options.detach
-
-    def open(self, case_dir: Path, *, validate: bool) -> "Case":
-        return open_case(case_dir, self.options.overrides, self.context, validate)
-
-    def study(self, case: "Case") -> Study:
-        return Study(
-            operation=self.operation,
-            case_dir=case.directory,
-            output_dir=confine_run(case, self.options.output_dir, self.context),
-            policy_dir=self.policy_dir,
-            overrides=self.options.overrides,
-            solver=self.options.solver,
-            case_digest=digest(case),
-            allowed_dirs=self.context.guard.roots,
-        )
+_starting = threading.Lock()  # two calls at once must not both find an output folder free
 
 
 def submit(call: Call) -> Answer:
@@ -62,7 +38,7 @@ def submit(call: Call) -> Answer:
     deadline = time.monotonic() + min(options.wait_seconds, LONGEST_WAIT_SECONDS)
     is_alone = "ranks" in options.model_fields_set and options.ranks == 1
     if context.caller == "command" and not is_alone and (launched := launch()):
-        return _as_launched_rank(call, launched)
+        return run_as_rank(call, launched)
     site = load_site()
     # A study that runs here finds its remaining faults as it starts, so it is spared a second fit.
     may_run_here = call.waits_to_the_end and options.executor in ("auto", "in_process") and options.ranks == 1
@@ -76,7 +52,7 @@ def submit(call: Call) -> Answer:
         return Reply(None, errors=[STOPPED_EARLY])
     jobs, warnings = _start(call, case, placement, site)
     answer = _wait(call, jobs, deadline)
-    return _warned(answer, [*(() if has_ended(answer) else case.warnings), *warnings])
+    return warned(answer, [*(() if has_ended(answer) else case.warnings), *warnings])
 
 
 def _run_here(call: Call, case: "Case", placement: Placement, site: Site) -> Answer:
@@ -85,54 +61,7 @@ def _run_here(call: Call, case: "Case", placement: Placement, site: Site) -> Ans
     requeue.listen(call.context.stop)
     new = creation.create(study, placement)
     with new.owner_lock:
-        return _warned(run_job(new.job, call.context, case), new.warnings)
-
-
-def _as_launched_rank(call: Call, launched: Launch) -> Answer:
-    """`mpiexec -n 4 cobre run CASE`. The first rank tells of any fault; the others end well, so it is not cut short."""
-    try:
-        return _run_among_ranks(call, launched)
-    except Exception:
-        if launched.rank == 0:
-            raise
-        return Reply(None)
-
-
-def _run_among_ranks(call: Call, launched: Launch) -> Answer:
-    from cobre_engine.parallel.mpi import MpiWorkers
-
-    options = call.options
-    requeue.listen(call.context.stop)
-    workers = MpiWorkers(options.threads, launched.ranks)
-    reason = "A launcher started the command."
-    placement = Placement(executor="mpi", reason=reason, ranks=workers.ranks, threads=workers.threads)
-    created: list[creation.NewJob] = []
-
-    def create(study: Study) -> Job:
-        creation.refuse_if_busy(study.output_dir)
-        created.append(creation.create(study, placement))
-        return created[0].job
-
-    with workers:
-        _check_launched(options, workers.ranks)
-        case = call.open(options.case_dir, validate=False)
-        study = call.study(case)
-        job = workers.on_first_rank(lambda: create(study))
-    with ExitStack() as ownership:
-        for new in created:
-            ownership.enter_context(new.owner_lock)
-        return _warned(run_job(job, call.context, case, workers), [note for new in created for note in new.warnings])
-
-
-def _check_launched(options: RunOptions, ranks: int) -> None:
-    misfits = {
-        "ranks": options.ranks not in (1, ranks),
-        "executor": options.executor in ("local", "slurm"),
-        **{name: getattr(options, name) for name in ("detach", *SLURM_ONLY)},
-    }
-    if name := next((name for name, misfit in misfits.items() if misfit), None):
-        message = f"A launcher has already started this command as {ranks} ranks, so this {name} cannot apply."
-        raise refusal(name, message, f"Leave --{name.replace('_', '-')} out, or run the command without the launcher.")
+        return warned(run_job(new.job, call.context, case), new.warnings)
 
 
 def _start(call: Call, case: "Case", placement: Placement, site: Site) -> tuple[list[Job], list[Diagnostic]]:
@@ -152,9 +81,6 @@ def _start(call: Call, case: "Case", placement: Placement, site: Site) -> tuple[
         else:
             detached.start(new.job, launcher, new.owner_lock)
     return [new.job], new.warnings
-
-
-_starting = threading.Lock()  # two calls at once must not both find an output folder free
 
 
 def _submit_to_slurm(studies: list[Study], placement: Placement, site: Site) -> tuple[list[Job], list[Diagnostic]]:
@@ -232,7 +158,3 @@ def _with_array(first: Answer, others: list[Job]) -> Answer:
     infos = [answer.data.job for answer in answers if answer.data and answer.data.job]
     data = first.data and first.data.model_copy(update={"jobs": infos})
     return Reply(data, first.warnings, [error for answer in answers for error in answer.errors])
-
-
-def _warned(answer: Answer, warnings: Sequence[Diagnostic]) -> Answer:
-    return replace(answer, warnings=[*answer.warnings, *warnings])

@@ -6,7 +6,8 @@ from cobre_mcp.views.jobs import study_view
 
 
 def run(request: RunOptions, context: Context) -> Reply[StudyData]:
-    from cobre_mcp.jobs.submission import Call, submit
+    from cobre_mcp.jobs.call import Call
+    from cobre_mcp.jobs.submission import submit
 
     return submit(Call("run", request, context))
 

@@ -14,7 +14,8 @@ class SimulateRequest(RunOptions):
 
 
 def simulate(request: SimulateRequest, context: Context) -> Reply[StudyData]:
-    from cobre_mcp.jobs.submission import Call, submit
+    from cobre_mcp.jobs.call import Call
+    from cobre_mcp.jobs.submission import submit
 
     return submit(Call("simulate", request, context, request.policy_dir))
 

@@ -6,7 +6,8 @@ from cobre_mcp.views.jobs import study_view
 
 
 def train(request: RunOptions, context: Context) -> Reply[StudyData]:
-    from cobre_mcp.jobs.submission import Call, submit
+    from cobre_mcp.jobs.call import Call
+    from cobre_mcp.jobs.submission import submit
 
     return submit(Call("train", request, context))
 

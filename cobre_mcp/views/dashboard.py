@@ -94,14 +94,15 @@ class Dashboard:
 
     def _results(self) -> list[tuple[str, str]]:
         last = self._last
-        interval = f" +- {last['ci_95']:.2g}" if last.get("ci_95") else ""
-        active = f", {number(last['active_cuts'])} active" if "active_cuts" in last else ""
+        mean = abs(last.get("upper_bound", 0))
+        interval = f" ± {last['ci_95'] / mean:.1%}" if last.get("ci_95") and mean >= 1 else ""
+        active = f" ({number(last['active_cuts'])} active)" if "active_cuts" in last else ""
         return [
-            ("lower bound", _shown(last, "lower_bound", "{:,.8g}")),
-            ("forward cost", _shown(last, "upper_bound", "{:,.6g}") + interval),
-            ("certified", _shown(last, "certified_upper_bound", "{:,.8g}")),
+            ("lower bound", _shown(last, "lower_bound")),
+            ("forward cost", _shown(last, "upper_bound") + interval),
+            ("certified", _shown(last, "certified_upper_bound")),
             ("gap", _shown(last, "gap", "{:.2%}")),
-            ("cuts", _shown(last, "total_cuts", "{:,.0f}") + active),
+            ("cuts", _shown(last, "total_cuts") + active),
             ("memory", _shown(last, "peak_memory_mb", "{:,.0f} MB a rank")),
         ]
 
@@ -150,8 +151,8 @@ def _is_number(value: Any) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < LARGEST_NUMBER
 
 
-def _shown(numbers: Numbers, key: str, form: str) -> str:
-    return form.format(numbers[key]) if key in numbers else "-"
+def _shown(numbers: Numbers, key: str, form: str | None = None) -> str:
+    return (form.format if form else number)(numbers[key]) if key in numbers else "-"
 
 
 def _time(milliseconds: float) -> str:

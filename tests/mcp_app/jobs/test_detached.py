@@ -138,6 +138,15 @@ def test_a_signal_to_one_rank_stops_them_all_and_keeps_the_policy(case):
 
 
 @needs_mpi
+def test_ranks_started_by_hand_save_and_end_when_their_launcher_is_killed(case):
+    launcher = start("train", case, *flags(ENDLESS), launcher=mpiexec(2))
+    job = once_training(until(lambda: data(operate("job_status"))["jobs"])[0]["id"])
+    launcher.kill()
+    finish(launcher)
+    assert once_ended(job["id"], seconds=15)["data"]["training"]["termination_reason"] == "shutdown"
+
+
+@needs_mpi
 def test_an_exception_in_one_rank_fails_the_job_with_that_exception(case, tmp_path, monkeypatch):
     (tmp_path / "sitecustomize.py").write_text(
         "import os\n"
@@ -148,6 +157,16 @@ def test_an_exception_in_one_rank_fails_the_job_with_that_exception(case, tmp_pa
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
     ended = operate("train", case_dir=case, ranks=2)
     assert job_of(ended)["state"] == "failed" and "ZeroDivisionError" in ended["errors"][0]["message"]
+
+
+@needs_mpi
+def test_an_infeasible_opening_is_explained_as_on_one_rank(case):
+    inflows = case / "scenarios" / "inflow_seasonal_stats.csv"
+    inflows.write_text(inflows.read_text().replace("0,2,30.0,20.0", "0,2,30.0,5000.0"))
+    arguments = {"case_dir": case, "overrides": {"modeling.inflow_non_negativity.method": "none"}}
+    (alone,), (together,) = (operate("train", **arguments, ranks=ranks)["errors"] for ranks in (1, 2))
+    assert (alone["kind"], alone["context"]["stage_id"]) == ("SolverFailure", 2)
+    assert (together["message"], together["suggestion"]) == (alone["message"], alone["suggestion"])
 
 
 @needs_mpi

@@ -55,8 +55,16 @@ def test_an_agent_trains_and_simulates_with_progress(case):
         trained = data(agent.finish("train", case_dir=case, overrides=iterations(6)))
         assert agent.progress and trained["simulation"] is None
         assert trained["job"]["executor"] == "in_process" and "small" in trained["job"]["executor_reason"]
-        simulated = data(agent.finish("simulate", case_dir=case, output_dir=case / "other", policy_dir=case / "output"))
-        assert simulated["training"] is None and simulated["simulation"]["scenarios"] == 200
+        simulated = data(
+            agent.finish(
+                "simulate",
+                case_dir=case,
+                output_dir=case / "other",
+                policy_dir=case / "output",
+                overrides=iterations(1),
+            )
+        )
+        assert simulated["training"] is None and simulated["simulation"]["scenarios"] == 7
         listed = data(agent.call("job_status", limit=5))["jobs"]
         assert [job["id"] for job in listed] == [simulated["job"]["id"], trained["job"]["id"]]
 
@@ -69,7 +77,27 @@ def test_a_fault_of_the_case_is_answered_before_anything_is_submitted(case, exec
     assert not (case / "output").exists()
 
 
+@pytest.mark.parametrize(
+    ("operation", "overrides", "kind"),
+    [
+        ("simulate", {}, "OutputNotFound"),
+        ("train", {"policy.mode": "resume"}, "OutputNotFound"),
+    ],
+)
+def test_a_run_with_nothing_to_start_from_is_not_submitted(case, operation, overrides, kind):
+    assert kinds(operate(operation, case_dir=case, overrides=overrides, executor="slurm")) == [kind]
+    assert not (case / "output").exists()
+
+
+def test_a_policy_that_an_output_folder_points_to_is_confined(case, tmp_path):
+    data(operate("train", case_dir=case, overrides=iterations(2, **{"policy.path": str(tmp_path / "outside")})))
+    confined = Context(caller="tool", guard=Guard((case,)))
+    assert kinds(operate("simulate", confined, case_dir=case, policy_dir=case / "output")) == ["PathNotAllowed"]
+
+
 def test_a_failed_run_is_a_failed_job(case):
+    data(operate("train", case_dir=case, overrides=iterations(2)))
+    (case / "output" / "policy" / "state_dictionary.json").write_text("")
     envelope = operate("simulate", case_dir=case)
     assert not envelope["success"] and job_of(envelope)["state"] == "failed"
     assert operate("job_status", job_id=job_of(envelope)["id"])["errors"] == envelope["errors"]

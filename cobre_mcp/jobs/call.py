@@ -1,0 +1,57 @@
+"""A call of train, simulate or run, and the study that it asks for."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+from cobre_engine.errors import CallError
+from cobre_mcp.framework.cases import confine_run, open_case
+from cobre_mcp.framework.context import Context
+from cobre_mcp.jobs.creation import refuse_if_busy
+from cobre_mcp.jobs.options import RunOptions
+from cobre_mcp.jobs.record import Phases, Study
+from cobre_mcp.jobs.runner import digest
+
+if TYPE_CHECKING:
+    from cobre_engine.case.resolved import Case
+
+
+class Call(NamedTuple):
+    operation: Phases
+    options: RunOptions
+    context: Context
+    policy_dir: Path | None = None
+
+    @property
+    def waits_to_the_end(self) -> bool:
+        return self.context.caller == "command" and not self.options.detach
+
+    def open(self, case_dir: Path, *, validate: bool) -> "Case":
+        return open_case(case_dir, self.options.overrides, self.context, validate)
+
+    def study(self, case: "Case") -> Study:
+        output_dir = confine_run(case, self.options.output_dir, self.context)
+        self._check_policy(case, output_dir)
+        return Study(
+            operation=self.operation,
+            case_dir=case.directory,
+            output_dir=output_dir,
+            policy_dir=self.policy_dir,
+            overrides=self.options.overrides,
+            solver=self.options.solver,
+            case_digest=digest(case),
+            allowed_dirs=self.context.guard.roots,
+        )
+
+    def _check_policy(self, case: "Case", output_dir: Path) -> None:
+        """A policy to start from must be there, and allowed: an output folder may point to one elsewhere."""
+        config = case.config
+        trains = self.operation == "train" or (self.operation == "run" and config.training.enabled)
+        if config.policy.mode != "fresh" if trains else self.operation == "simulate" or config.simulation.enabled:
+            from cobre_engine.store.policy_reader import find_policy
+
+            try:
+                folder = find_policy(self.policy_dir or output_dir / config.policy.path)
+            except CallError:
+                refuse_if_busy(output_dir)  # the policy may be on its way
+                raise
+            self.context.guard.check_tree(folder, field="policy_dir")
