@@ -32,6 +32,8 @@ def place_of(name: str) -> Place:
 
 
 class Inputs:
+    geometry_spans_storage = True  # else a reservoir's curve may be shorter, and is level beyond its ends
+
     def __init__(self, files: Files, report: Report) -> None:
         self.report = report
         self.documents = files.documents

@@ -12,7 +12,6 @@ from cobre_engine.case.advice.prices import advise_on_prices
 from cobre_engine.case.advice.time import advise_on_time
 from cobre_engine.case.advice.units import advise_on_units
 from cobre_engine.case.checks.equipment import check_equipment
-from cobre_engine.case.checks.initial import check_initial_conditions
 from cobre_engine.case.checks.production import check_production
 from cobre_engine.case.checks.rows import check_rows
 from cobre_engine.case.checks.settings import check_settings
@@ -29,8 +28,6 @@ from cobre_engine.case.resolving.grid import Grid
 from cobre_engine.case.resolving.stages import resolve_stages
 from cobre_engine.case.resolving.system import resolve_system
 from cobre_engine.errors import CaseError, Kind
-
-_CHECKS = (check_settings, check_time, check_equipment, check_initial_conditions, check_rows, check_production)
 
 
 def load_case(
@@ -54,7 +51,7 @@ def load_case(
 
 def _load(format_: Format, folder: Folder, overrides: Mapping[str, Any], report: Report) -> Case:
     inputs = format_.read(folder, overrides, report)
-    for check in _CHECKS:
+    for check in check_settings, check_time, check_equipment, format_.check_initial, check_rows, check_production:
         check(inputs)
     attempt(check_iteration_size, inputs)
     case = _resolve(format_, inputs, folder, overrides)

@@ -70,6 +70,9 @@ class Report:
     def warnings(self) -> tuple[Diagnostic, ...]:
         return self._with_counts(self._warnings)
 
+    def has_errors_in(self, file: str) -> bool:
+        return any(error.context["file"] == file for error in self._errors.values())
+
     def raise_errors(self) -> None:
         if self._errors:
             raise CaseError(self._with_counts(self._errors), self.warnings)

@@ -58,7 +58,7 @@ def _choice(choice: ModelChoice) -> None:
     if choice.productivity_override is not None:
         raise Wrong(Kind.INCOMPATIBLE_SETTINGS, "productivity_override", "has no effect under `fpha`", "Remove it.")
     for axis in ("volume", "turbine", "spillage") if choice.fpha_config else ():
-        if getattr(choice.fpha_config, name := f"{axis}_discretization_points") < 2:
+        if getattr(choice.fpha_config, name := f"{axis}_discretization_points") in (0, 1):
             raise Wrong(Kind.OUT_OF_RANGE, f"fpha_config.{name}", "is below 2", "Give 2 or more.")
 
 

@@ -71,8 +71,16 @@ def detect_format(folder: Folder) -> Format:
     signs += [_Sign(file, formats, "this file") for file, formats in _FILES.items() if folder.has(file)]
     for name in FORMATS:
         if all(name in sign.formats for sign in signs):
-            return FORMATS[name]
+            return _as_spelled(name, folder)
     raise _mixed(signs)
+
+
+def _as_spelled(name: str, folder: Folder) -> Format:
+    if name == NOVOMODELO and folder.has("initial_conditions.json"):
+        from cobre_engine.case.formats.novomodelo import WITH_INITIAL_CONDITIONS
+
+        return WITH_INITIAL_CONDITIONS
+    return FORMATS[name]
 
 
 def _document_signs(folder: Folder) -> Iterator[_Sign]:

@@ -19,6 +19,7 @@ class Format:
     name: str
     files: Mapping[str, InputFile]  # by name, in the format's own spelling
     read: Callable[[Folder, Mapping[str, Any], Report], Inputs]  # given the overrides; the result is in native terms
+    check_initial: Callable[[Inputs], None]
     resolvers: Resolvers
     negative_inflow: Mapping[str, NegativeInflow]  # by method
     settings: Mapping[str, str] = field(default_factory=dict)  # a native key of config.json to the format's own

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from cobre_engine.case.checks.initial import check_initial_conditions
 from cobre_engine.case.checks.settings import retire_old_settings
 from cobre_engine.case.formats.format import Format
 from cobre_engine.case.formats.registry import NATIVE
@@ -38,6 +39,7 @@ FORMAT = Format(
     name=NATIVE,
     files=NATIVE_FILES,
     read=_read,
+    check_initial=check_initial_conditions,
     resolvers=Resolvers(),
     negative_inflow={
         method: _negative_inflow(method) for method in ("none", "penalty", "truncation", "truncation_with_penalty")

@@ -65,7 +65,7 @@ def fit_planes(
     power = flow * head.productivity(storage, flow)
     if power.max() <= 0:
         raise ValueError("the net head is not above zero anywhere in the fitting window")
-    planes = _upper_hull(storage, flow, power)
+    planes = upper_hull(storage, flow, power)
     excess = (planes[:, :1] + planes[:, 1:2] * storage + planes[:, 2:] * flow - power) / power.max()  # [plane, point]
     kept = _most_useful(excess, flow == 0, max_planes)
     spilled = np.linspace(0, SPILLAGE_SHARE * max_turbined_m3s, spillage_points)
@@ -86,7 +86,7 @@ def _grid(volumes: Floats, flows: Floats, min_storage_hm3: float) -> tuple[Float
     return storage, flow
 
 
-def _upper_hull(storage: Floats, flow: Floats, power: Floats) -> Floats:
+def upper_hull(storage: Floats, flow: Floats, power: Floats) -> Floats:
     """[plane, 3]: the intercept and two slopes of each face that bounds the points from above."""
     from scipy.spatial import ConvexHull
 

@@ -21,11 +21,11 @@ from cobre_engine.errors import Kind
 def parse_constraints(inputs: Inputs) -> dict[int, Expression]:
     """By id, those that can be read and name only what exists."""
     parsed: dict[int, Expression] = {}
-    check_each(inputs.generic_constraints, inputs.report, _slack_has_a_price, partial(_parse, inputs, parsed))
+    check_each(inputs.generic_constraints, inputs.report, slack_has_a_price, partial(_parse, inputs, parsed))
     return parsed
 
 
-def _slack_has_a_price(constraint: Constraint) -> None:
+def slack_has_a_price(constraint: Constraint) -> None:
     price = constraint.slack.penalty
     if constraint.slack.enabled and (price is None or price <= 0):
         kind, clause = (Kind.SCHEMA_VIOLATION, "is missing") if price is None else (Kind.OUT_OF_RANGE, f"is {price:g}")

@@ -39,7 +39,7 @@ def curve_of(inputs: Inputs, hydro: Hydro, field: str) -> Curve:
         raise Unusable
     curve = Curve(*(table[name][rows] for name in Curve._fields))
     low, high = hydro.reservoir.min_storage_hm3, hydro.reservoir.max_storage_hm3
-    if max(curve.volume_hm3[0] - low, high - curve.volume_hm3[-1]) > ROUNDING * high:
+    if inputs.geometry_spans_storage and max(curve.volume_hm3[0] - low, high - curve.volume_hm3[-1]) > ROUNDING * high:
         first, last = curve.volume_hm3[[0, -1]]
         clause = f"runs from {low:g} to {high:g} hm³, and its geometry from {first:g} to {last:g}"
         inputs.report.error(Kind.COVERAGE_MISMATCH, place, "reservoir", clause, f"Extend its rows in {table.file}.")

@@ -1,5 +1,6 @@
 """When each plant is there, and its limits."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -36,7 +37,9 @@ class HydroLimits(NamedTuple):
         return self.operating | self.filling
 
 
-def resolve_hydro_limits(grid: Grid) -> HydroLimits:
+def resolve_hydro_limits(
+    grid: Grid, filling_targets: Callable[[Overrides, Bools, Floats], Floats] | None = None
+) -> HydroLimits:
     hydros = grid.inputs.hydros
     bounds, operating = grid.overrides("hydro_bounds", hydros), grid.in_service(hydros)
     ids = grid.stage_ids[:, None]
@@ -53,7 +56,7 @@ def resolve_hydro_limits(grid: Grid) -> HydroLimits:
     return HydroLimits(
         operating,
         filling,
-        np.where(filling, _filling_targets(bounds, filling, min_storage), min_storage),
+        np.where(filling, (filling_targets or _filling_targets)(bounds, filling, min_storage), min_storage),
         np.where(present, max_storage, largest),
         np.where(present, bounds.by_stage("water_withdrawal_m3s", 0.0), 0.0),
         *limits(operating, "generation", "turbined_m3s"),

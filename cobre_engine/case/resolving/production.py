@@ -28,14 +28,14 @@ class Production(NamedTuple):
     head_reference: Floats
 
 
-class _Model(NamedTuple):
+class PlantModel(NamedTuple):
     productivity: float
     planes: Floats | None = None  # [plane, 4]
     head_gain: float = 0.0
     head_reference: float = 0.0
 
 
-_UNKNOWN = _Model(np.nan)
+UNKNOWN_MODEL = PlantModel(np.nan)
 
 
 def resolve_production(grid: Grid, seasons: Seasons | None, operating: Bools) -> Production:
@@ -43,10 +43,14 @@ def resolve_production(grid: Grid, seasons: Seasons | None, operating: Bools) ->
     entries = {entry.hydro_id: entry for entry in inputs.production_models}
     season_ids = [None if at is None else seasons.seasons[at].id for at in seasons.of_stage] if seasons else None
     by_plant = [
-        attempt(_Plant(inputs, hydro).models, entries.get(id_), season_ids) or [_UNKNOWN] * len(grid)
+        attempt(Plant(inputs, hydro).models, entries.get(id_), season_ids) or [UNKNOWN_MODEL] * len(grid)
         for id_, hydro in zip(inputs.hydros.positions, inputs.hydros, strict=True)
     ]
-    by_stage = [[models[t] for models in by_plant] for t in range(len(grid))]
+    return production_of(grid, by_plant, operating)
+
+
+def production_of(grid: Grid, by_plant: list[list[PlantModel]], operating: Bools) -> Production:
+    inputs, by_stage = grid.inputs, [[models[t] for models in by_plant] for t in range(len(grid))]
     planes = sum(len(model.planes) for models in by_plant for model in models if model.planes is not None)
     inputs.report.hold_to(limits.CASE_BYTES, 80 * planes, Place(inputs.tables["fpha_hyperplanes"].file))
 
@@ -63,7 +67,7 @@ def resolve_production(grid: Grid, seasons: Seasons | None, operating: Bools) ->
     )
 
 
-def _stage_planes(models: list[_Model], uses_planes: Bools) -> Planes:
+def _stage_planes(models: list[PlantModel], uses_planes: Bools) -> Planes:
     own = {int(at): planes for at in np.flatnonzero(uses_planes) if (planes := models[at].planes) is not None}
     intercept, per_hm3, per_turbined, per_spilled = np.vstack([np.zeros((0, 4)), *own.values()]).T.copy()
     return Planes(
@@ -75,12 +79,12 @@ def _stage_planes(models: list[_Model], uses_planes: Bools) -> Planes:
     )
 
 
-class _Plant:
+class Plant:
     def __init__(self, inputs: Inputs, hydro: schema.Hydro) -> None:
         self.inputs, self.hydro = inputs, hydro
         self.table = inputs.tables["fpha_hyperplanes"]
 
-    def models(self, entry: schema.ProductionModel | None, season_ids: list[int | None] | None) -> list[_Model]:
+    def models(self, entry: schema.ProductionModel | None, season_ids: list[int | None] | None) -> list[PlantModel]:
         self.rows = np.flatnonzero(self.table["hydro_id"] == self.hydro.id)
         with_planes = set(self.table["stage_id"][self.rows].tolist())
         is_seasonal = entry is not None and entry.selection_mode == "seasonal"
@@ -88,10 +92,10 @@ class _Plant:
         default = schema.ModelChoice.of(
             model=name or self.hydro.generation.model, fpha_config=None, productivity_override=None
         )
-        known: dict[object, _Model] = {}
+        known: dict[object, PlantModel] = {}
         models = []
         for stage_id, t in self.inputs.stages.positions.items():
-            choice = _chosen(entry, stage_id, needed(season_ids)[t] if is_seasonal else None) or default
+            choice = chosen_model(entry, stage_id, needed(season_ids)[t] if is_seasonal else None) or default
             settings = choice.fpha_config and repr(choice.fpha_config)
             key = choice.model, settings, choice.productivity_override, stage_id if stage_id in with_planes else None
             if key not in known:
@@ -107,7 +111,7 @@ class _Plant:
     def storage_hm3(self) -> tuple[float, float]:
         return self.hydro.reservoir.min_storage_hm3, self.hydro.reservoir.max_storage_hm3
 
-    def model(self, choice: schema.ModelChoice, stage_id: int) -> _Model:
+    def model(self, choice: schema.ModelChoice, stage_id: int) -> PlantModel:
         try:
             return self.fpha(choice.fpha_config, stage_id) if choice.model == "fpha" else self.linear(choice)
         except ValueError as error:
@@ -116,21 +120,21 @@ class _Plant:
                 Kind.PHYSICAL_CONSTRAINT, "generation.model", f"cannot be built as `{choice.model}`: {error}", remedy
             )
 
-    def linear(self, choice: schema.ModelChoice) -> _Model:
+    def linear(self, choice: schema.ModelChoice) -> PlantModel:
         productivity = choice.productivity_override or self.hydro.generation.productivity_mw_per_m3s
         if productivity is None:
             field, remedy = "generation.productivity_mw_per_m3s", "Add it, or use `fpha` in every stage."
             self.refuse(Kind.SCHEMA_VIOLATION, field, f"is missing, and `{choice.model}` needs it", remedy)
         if choice.model == "constant_productivity":
-            return _Model(productivity)
-        return _Model(productivity, None, *production.linearize_head(self.head(productivity), self.storage_hm3))
+            return PlantModel(productivity)
+        return PlantModel(productivity, None, *production.linearize_head(self.head(productivity), self.storage_hm3))
 
-    def fpha(self, config: schema.FphaConfig | None, stage_id: int) -> _Model:
+    def fpha(self, config: schema.FphaConfig | None, stage_id: int) -> PlantModel:
         self.table.require_whole()
         config = config or schema.FphaConfig(source="precomputed" if len(self.rows) else "computed")
         return self.given_planes(stage_id) if config.source == "precomputed" else self.fitted_planes(config)
 
-    def given_planes(self, stage_id: int) -> _Model:
+    def given_planes(self, stage_id: int) -> PlantModel:
         table, stages = self.table, self.table["stage_id"][self.rows]
         rows = self.rows[stages == stage_id if stage_id in stages else np.isnan(stages)]
         if not len(rows):
@@ -147,9 +151,9 @@ class _Plant:
         planes[:, 0] *= np.nan_to_num(table["kappa"][rows], nan=1.0)
         flow = self.hydro.generation.max_turbined_m3s
         power = (planes[:, :3] @ [1.0, sum(self.storage_hm3) / 2, flow]).min()
-        return _Model(max(power, 0.0) / flow if flow > 1e-9 else 0.0, planes)
+        return PlantModel(max(power, 0.0) / flow if flow > 1e-9 else 0.0, planes)
 
-    def fitted_planes(self, config: schema.FphaConfig) -> _Model:
+    def fitted_planes(self, config: schema.FphaConfig) -> PlantModel:
         window = config.fitting_window or schema.FittingWindow()
         fit = production.fit_planes(
             self.head(self.hydro.generation.productivity_mw_per_m3s),
@@ -167,7 +171,7 @@ class _Plant:
             spillage_points=config.spillage_discretization_points,
             max_planes=config.max_planes_per_hydro,
         )
-        return _Model(fit.productivity_mw_per_m3s, fit.planes)
+        return PlantModel(fit.productivity_mw_per_m3s, fit.planes)
 
     def head(self, productivity: float | None) -> production.Head:
         hydro, losses = self.hydro, self.hydro.hydraulic_losses
@@ -175,7 +179,7 @@ class _Plant:
         return production.Head(
             volume_hm3=curve.volume_hm3,
             height_m=curve.height_m,
-            tailrace=_tailrace(hydro),
+            tailrace=tailrace_of(hydro),
             loss_share=losses.value if isinstance(losses, schema.LossFactor) else 0.0,
             loss_m=losses.value_m if isinstance(losses, schema.ConstantLoss) else 0.0,
             efficiency=hydro.efficiency.value if hydro.efficiency else None,
@@ -183,7 +187,9 @@ class _Plant:
         )
 
 
-def _chosen(entry: schema.ProductionModel | None, stage_id: int, season_id: int | None) -> schema.ModelChoice | None:
+def chosen_model(
+    entry: schema.ProductionModel | None, stage_id: int, season_id: int | None
+) -> schema.ModelChoice | None:
     if entry is None:
         return None
     if entry.selection_mode == "seasonal":
@@ -194,7 +200,7 @@ def _chosen(entry: schema.ProductionModel | None, stage_id: int, season_id: int 
     return None
 
 
-def _tailrace(hydro: schema.Hydro) -> production.Tailrace | None:
+def tailrace_of(hydro: schema.Hydro) -> production.Tailrace | None:
     if isinstance(hydro.tailrace, schema.PiecewiseTailrace):
         points = hydro.tailrace.points
         return production.piecewise_tailrace([p.outflow_m3s for p in points], [p.height_m for p in points])

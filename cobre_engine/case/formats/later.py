@@ -1,0 +1,89 @@
+"""What the readers of Cobre 0.18 and Novomodelo 0.23 share."""
+
+from collections.abc import Mapping
+from typing import Any, cast
+
+from cobre_engine.case import config as native
+from cobre_engine.case.family import Family
+from cobre_engine.case.formats.schema import config, constraints, time
+from cobre_engine.case.formats.schema.files import NATIVE_COLUMNS, UNBUILT_FILES
+from cobre_engine.case.formats.schema.status import tuning_fields
+from cobre_engine.case.formats.settings import native_config
+from cobre_engine.case.inputs import Inputs
+from cobre_engine.case.overrides import CONFIG, apply_overrides
+from cobre_engine.case.reading.files import Files, read_files
+from cobre_engine.case.reading.folder import Folder
+from cobre_engine.case.reading.table import Table
+from cobre_engine.case.report import Place, Report, attempt, listed
+from cobre_engine.case.schema.files import InputFile
+from cobre_engine.errors import Kind
+
+SPELLINGS = {
+    "num_scenarios": "num_openings",
+    "fpha_turbined_cost": "turbined_cost",
+    "filling_inflow_m3s": "filling_min_rate_m3s",
+    "productivity_override": "productivity_mw_per_m3s",
+    "past_inflows": "recent_observations",
+}
+
+
+class LaterInputs(Inputs):
+    geometry_spans_storage = False
+
+    def __init__(self, files: Files, report: Report, default_inflow_method: str) -> None:
+        super().__init__(files, report)
+        self.own_config = cast(config.Config, self.config)
+        is_sound = not report.has_errors_in(CONFIG.file)
+        self.config = native_config(self.own_config, default_inflow_method) if is_sound else native.Config.of()
+        self.own_initial = cast(time.InitialConditions, self.initial)
+        self.initial = time.InitialConditions.of(**vars(self.own_initial) | {"recent_observations": ()})
+        self.parameters: Family[constraints.Parameter] = Family(
+            "parameter",
+            "constraints/generic_parameters.json",
+            lambda: self.entries("generic_parameters", "scalar_parameters"),
+            report,
+        )
+
+
+def later(inputs: Inputs) -> LaterInputs:
+    assert isinstance(inputs, LaterInputs)
+    return inputs
+
+
+def read_later_files(
+    folder: Folder, specs: Mapping[str, InputFile], overrides: Mapping[str, Any], report: Report
+) -> Files:
+    files = read_files(folder, specs, report, {"config": lambda given: apply_overrides(given, overrides, report)})
+    for file in filter(folder.has, UNBUILT_FILES):
+        report.error(Kind.NOT_SUPPORTED, Place(file), None, "is not supported", UNBUILT_FILES[file])
+    for name in ("config", "hydro_production_models"):
+        _warn_of_tuning(files, name, Place(specs[name].path), report)
+    for name, (own, shared) in NATIVE_COLUMNS.items():
+        if own in files.tables[name].columns:
+            files.tables[name].columns[shared] = files.tables[name].columns.pop(own)
+    attempt(_choose_openings, files, report)
+    return files
+
+
+def _warn_of_tuning(files: Files, name: str, place: Place, report: Report) -> None:
+    for path, value, why in tuning_fields(files.documents[name]) if name in files.documents else ():
+        keys = f" (with {listed(f'`{key[:60]}`' for key in value)})" if isinstance(value, dict) else ""
+        clause = f"only tunes the solver that the case was written for{keys}, and has no effect here: {why}"
+        report.warn("IgnoredSetting", place, path, clause, "Nothing needs to change.")
+
+
+def _choose_openings(files: Files, report: Report) -> None:
+    settings, table = cast(config.Config, files.documents["config"]), files.tables["noise_openings"]
+    openings, field = settings.training.scenario_source.openings, "training.scenario_source.openings.source"
+    from_file = openings is not None and openings.source == "file"
+    if from_file and not table.exists:
+        clause = f"is `file`, and the case has no {table.file}"
+        report.error(Kind.MISSING_FILE, CONFIG, field, clause, "Add that table, or use `generated`.")
+    if table.exists and not from_file:
+        remedy = f"Set `{field}` to `file` to use it."
+        report.warn("IgnoredSetting", Place(table.file), None, "is not used, since the openings are generated", remedy)
+        files.tables["noise_openings"] = Table(table.spec, table.file)
+    simulated = settings.simulation.scenario_source
+    if simulated and simulated.openings and (simulated.openings.source == "file") != from_file:
+        clause, remedy = "differs from that of training", "Remove it: both phases share one opening tree."
+        report.error(Kind.NOT_SUPPORTED, CONFIG, "simulation.scenario_source.openings", clause, remedy)

@@ -1,0 +1,76 @@
+"""The format of Novomodelo 0.23: that of Cobre 0.18, with the initial state grouped by plant."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, cast
+
+from cobre_engine.case.formats import cobre
+from cobre_engine.case.formats.checks import check_unit_groups
+from cobre_engine.case.formats.later import SPELLINGS, LaterInputs, read_later_files
+from cobre_engine.case.formats.registry import NOVOMODELO
+from cobre_engine.case.formats.schema import time
+from cobre_engine.case.formats.schema.files import NOVOMODELO_FILES
+from cobre_engine.case.inputs import Inputs
+from cobre_engine.case.reading.files import Files
+from cobre_engine.case.reading.folder import Folder
+from cobre_engine.case.report import Place, Report, attempt
+from cobre_engine.case.schema.stages import InitialStorage, Observation
+from cobre_engine.errors import Kind
+
+BOUNDARY = Place("boundary_conditions.json")
+
+
+def _read(folder: Folder, overrides: Mapping[str, Any], report: Report) -> Inputs:
+    files = read_later_files(folder, NOVOMODELO_FILES, overrides, report)
+    _choose_initial_file(files, report)
+    inputs = LaterInputs(files, report, "truncation_with_penalty")
+    check_unit_groups(inputs)
+    return inputs
+
+
+def _choose_initial_file(files: Files, report: Report) -> None:
+    boundary = cast(time.BoundaryConditions | None, files.documents.get("boundary_conditions"))
+    if boundary is not None and "initial_conditions" in files.documents:
+        clause, remedy = "and initial_conditions.json both hold the initial state", "Keep only one of them."
+        report.error(Kind.INCOMPATIBLE_SETTINGS, BOUNDARY, None, clause, remedy)
+    elif boundary is not None:
+        files.documents["initial_conditions"] = attempt(_flattened, boundary) or time.InitialConditions.of()
+    elif "initial_conditions" not in files.documents:
+        report.error(Kind.MISSING_FILE, BOUNDARY, None, "is missing", "Add it, with each reservoir's `storage_hm3`.")
+        files.documents["initial_conditions"] = time.InitialConditions.of()
+
+
+def _flattened(boundary: time.BoundaryConditions) -> time.InitialConditions:
+    hydros, thermals = boundary.hydros, boundary.thermals
+    return time.InitialConditions.of(
+        storage=tuple(
+            InitialStorage.of(hydro_id=h.hydro_id, value_hm3=h.storage_hm3) for h in hydros if h.storage_hm3 is not None
+        ),
+        filling_storage=(),
+        recent_observations=tuple(
+            Observation.of(hydro_id=h.hydro_id, **vars(window)) for h in hydros for window in h.recent_inflows
+        ),
+        past_anticipated_commitments=tuple(
+            time.PastCommitment.of(thermal_id=t.thermal_id, **vars(window))
+            for t in thermals
+            for window in t.commitments
+        ),
+    )
+
+
+FORMAT = replace(
+    cobre.FORMAT,
+    name=NOVOMODELO,
+    files=NOVOMODELO_FILES,
+    read=_read,
+    spellings=SPELLINGS
+    | {
+        "initial_conditions.json": BOUNDARY.file,
+        "past_inflows": "recent_inflows",
+        "recent_observations": "recent_inflows",
+        "past_anticipated_commitments": "commitments",
+        "value_hm3": "storage_hm3",
+    },
+)
+# The same format, for a case that still has initial_conditions.json.
+WITH_INITIAL_CONDITIONS = replace(FORMAT, spellings=SPELLINGS)

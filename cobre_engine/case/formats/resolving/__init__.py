@@ -1,0 +1,1 @@
+"""The steps of the resolution in which the later formats differ from the native one."""

@@ -1,0 +1,98 @@
+"""The limits that the later formats add: unit groups, spillage, least diversion, and their own filling targets."""
+
+from typing import Any
+
+import numpy as np
+
+from cobre_engine.arrays import Bools, Floats, Ints
+from cobre_engine.case.formats.resolving.energy import Energy
+from cobre_engine.case.report import Fault, listed
+from cobre_engine.case.resolving import hydro_limits as native
+from cobre_engine.case.resolving.grid import Grid, Overrides
+from cobre_engine.case.resolving.hydro_limits import HydroLimits
+from cobre_engine.case.stage import HM3_PER_M3S_HOUR
+from cobre_engine.errors import Kind
+
+_BY_STAGE_ONLY = ("min_storage_hm3", "max_storage_hm3", "filling_inflow_m3s", "water_withdrawal_m3s")
+_GROUP_LIMITS = ("min_turbined_m3s", "max_turbined_m3s", "min_generation_mw", "max_generation_mw")
+
+
+def resolve_hydro_limits(grid: Grid) -> HydroLimits:
+    bounds = grid.overrides("hydro_bounds", grid.inputs.hydros)
+    for column in _BY_STAGE_ONLY:
+        remedy = "Give it in a row with an empty `block_id`."
+        bounds.refuse(bounds.table.gives("block_id"), column, Kind.INCOMPATIBLE_SETTINGS, "is given by block", remedy)
+    limits = native.resolve_hydro_limits(grid, filling_targets=_filling_targets)
+    spillage = [
+        grid.inputs.hydros.numbers(f"spillage.{side}_spillage_m3s", end) for side, end in (("min", 0), ("max", np.inf))
+    ]
+    min_spillage = grid.where(limits.present, bounds.by_slot("min_spillage_m3s", spillage[0]))
+    max_spillage = grid.where(limits.present, bounds.by_slot("max_spillage_m3s", spillage[1]))
+    min_diversion = grid.where(limits.operating, bounds.by_slot("min_diversion_m3s", 0.0))
+    bounds.refuse_crossed(min_spillage, max_spillage, "min_spillage_m3s", "max_spillage_m3s")
+    bounds.refuse_crossed(min_diversion, limits.max_diversion_m3s, "min_diversion_m3s", "max_diversion_m3s")
+    return limits._replace(
+        min_spillage_m3s=min_spillage,
+        max_spillage_m3s=max_spillage,
+        min_diversion_m3s=min_diversion,
+        **_with_groups(bounds, limits),
+    )
+
+
+def _filling_targets(bounds: Overrides, filling: Bools, min_storage: Floats) -> Floats:
+    """[stage, hydro]: the dead volume, less what the later filling stages must still add."""
+    grid, column = bounds.grid, "filling_inflow_m3s"
+    rate = np.where(filling, bounds.by_stage(column, bounds.family.numbers(f"filling.{column}", 0.0)), 0.0)
+    added = HM3_PER_M3S_HOUR * grid.hours[:, None] * rate
+    still_to_add = added.sum(axis=0) - np.cumsum(added, axis=0)
+    last = len(grid) - 1 - filling[::-1].argmax(axis=0)
+    return np.clip(min_storage[last, np.arange(len(last))] - still_to_add, 0.0, min_storage)
+
+
+def _with_groups(bounds: Overrides, limits: HydroLimits) -> dict[str, Any]:
+    """Groups on one bus share a productivity, so the sums of their limits allow exactly what they do one by one."""
+    grid, hydros = bounds.grid, bounds.family
+    groups = [(at, group) for at, hydro in enumerate(hydros) for group in hydro.unit_groups]
+    plant = np.array([at for at, _ in groups], np.int64)
+    declared = {name: np.array([getattr(group, name) for _, group in groups], float) for name in _GROUP_LIMITS}
+    own = _by_slot(grid, groups, declared)
+    if len(groups) > len(hydros):
+        own["max_turbined_m3s"] = _within_power(grid, plant, own)
+    starts, result = np.searchsorted(plant, np.arange(len(hydros))), {}
+    for name in _GROUP_LIMITS if groups else ():
+        total = np.add.reduceat(own[name], starts, axis=1)
+        if name.startswith("max"):
+            result[name] = np.minimum(total, getattr(limits, name))
+        else:
+            # A plant's own minimum that only repeats its groups' gives way when a stage lowers theirs.
+            whole = hydros.numbers(f"generation.{name}")
+            extra = np.where(whole > np.add.reduceat(declared[name], starts) * (1 + 1e-9), whole, 0.0)
+            result[name] = grid.where(limits.operating, np.maximum(total, bounds.by_slot(name, extra)))
+    return result
+
+
+def _by_slot(grid: Grid, groups: list[tuple[int, Any]], declared: dict[str, Floats]) -> dict[str, Floats]:
+    """Each is [slot, group]."""
+    inputs, column = grid.inputs, "hydro_unit_group_id"
+    table, places = inputs.tables["hydro_unit_group_bounds"], {(at, g.id): k for k, (at, g) in enumerate(groups)}
+
+    def keys() -> list[tuple[int, int]]:
+        return list(zip(inputs.hydros.locate(table["hydro_id"]).tolist(), table.ints(column).tolist(), strict=True))
+
+    if unknown := [key for key in keys() if key not in places]:
+        remedy = f"Use one of the plant's groups: {listed(id_ for at, id_ in places if at == unknown[0][0])}."
+        fault = Fault(Kind.MISSING_REFERENCE, "names group {}, which that plant does not have", remedy)
+        table.refuse(np.array([key not in places for key in keys()]), column, fault, inputs.report)
+    entity = np.array([places[key] for key in keys()], np.int64)
+    rows = Overrides(grid, table, groups, entity, inputs.stages.locate(table["stage_id"]))  # type: ignore[arg-type]
+    return {name: rows.by_slot(name, values) for name, values in declared.items()}
+
+
+def _within_power(grid: Grid, plant: Ints, own: dict[str, Floats]) -> Floats:
+    """One group may be held by its flow and another by its power, so each is cut before they are added."""
+    energy = Energy(grid)
+    productivity = np.where(energy.uses_planes, 0.0, energy.given_productivity)[grid.stage_of_slot][:, plant]
+    by_power = np.divide(
+        own["max_generation_mw"], productivity, np.full(productivity.shape, np.inf), where=productivity > 0
+    )
+    return np.asarray(np.minimum(own["max_turbined_m3s"], by_power))

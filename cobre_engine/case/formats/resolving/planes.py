@@ -1,0 +1,48 @@
+"""Computed FPHA as the later formats define it.
+
+The planes are the upper hull of the power on a grid of storage and flow, capped at the plant's capacity. One factor
+scales them to the least squared error, and each takes the slope of the loss to spillage where it gives most power.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cobre_engine.arrays import Floats
+from cobre_engine.case.production import Head
+from cobre_engine.case.production.planes import upper_hull
+
+SPILLAGE_POINTS = 9
+ROUNDING = 1e-9  # of full power
+
+
+class Fit(NamedTuple):
+    planes: Floats  # [plane, 4]: MW, MW per hm³, MW per m³/s turbined, MW per m³/s spilled
+    deviation: float  # mean absolute, as a share of the mean power
+
+
+def fit_planes(head: Head, volumes_hm3: Floats, flows_m3s: Floats, capacity_mw: float, spillage_m3s: float) -> Fit:
+    storage, flow = (axis.ravel() for axis in np.meshgrid(volumes_hm3, flows_m3s, indexing="ij"))
+    power = np.minimum(flow * head.productivity(storage, flow), capacity_mw)
+    if power.max() <= 0:
+        raise ValueError("the net head is not above zero anywhere in the fitting window")
+    tolerance = ROUNDING * power.max()
+    planes = upper_hull(storage, flow, power)
+    heights = planes @ np.array([np.ones_like(flow), storage, flow])  # [plane, point]
+    touches = heights <= heights.min(axis=0) + tolerance
+    _, distinct = np.unique(touches, axis=0, return_index=True)  # the triangles of one face
+    planes, heights, touches = planes[distinct], heights[distinct], touches[distinct]
+    planes[np.abs(planes) * [1.0, storage.max(), flow.max()] < tolerance] = 0.0
+    envelope = heights.min(axis=0)
+    factor = envelope @ power / (envelope @ envelope)
+    highest = np.where(touches, heights, -np.inf)
+    point = (highest >= highest.max(axis=1, keepdims=True) - tolerance).argmax(axis=1)
+    slopes = _spillage_slopes(head, storage[point, None], flow[point, None], spillage_m3s)
+    return Fit(np.column_stack([factor * planes, slopes]), float(np.abs(factor * envelope - power).sum() / power.sum()))
+
+
+def _spillage_slopes(head: Head, storage: Floats, flow: Floats, spillage_m3s: float) -> Floats:
+    spilled = np.linspace(0.0, spillage_m3s, SPILLAGE_POINTS)
+    power, centred = flow * head.productivity(storage, flow + spilled), spilled - spilled.mean()
+    slopes = (power - power[:, :1]) @ centred / (centred @ centred)
+    return np.where(slopes < -1e-10, slopes, 0.0)

@@ -1,0 +1,31 @@
+"""Tailrace levels from families of quartic segments, each family for one level of the next reservoir."""
+
+import numpy as np
+
+from cobre_engine.arrays import Floats, Ints
+from cobre_engine.case.production import Tailrace
+from cobre_engine.case.reading.table import Table
+
+
+def family_tailrace(table: Table, rows: Ints, downstream_level_m: float) -> Tailrace:
+    """Linear between the two nearest families, and never beyond them. With no level, the lowest serves."""
+    families = [rows[table["family_id"][rows] == id_] for id_ in np.unique(table["family_id"][rows])]
+    levels = np.nan_to_num([table["downstream_reference_level_m"][own[0]] for own in families])
+    order = np.argsort(levels, kind="stable")
+    at = 0.0 if np.isnan(downstream_level_m) else np.interp(downstream_level_m, levels[order], np.arange(len(order)))
+    below, above = (_curve(table, families[order[int(index)]]) for index in (np.floor(at), np.ceil(at)))
+    share = float(at % 1)
+    return lambda outflow: (1 - share) * below(outflow) + share * above(outflow)
+
+
+def _curve(table: Table, rows: Ints) -> Tailrace:
+    rows = rows[np.argsort(table["outflow_min_m3s"][rows], kind="stable")]
+    first, ends = table["outflow_min_m3s"][rows[0]], table["outflow_max_m3s"][rows]
+    coefficients = np.array([table[f"coefficient_{degree}"][rows] for degree in range(5)])
+
+    def level_m(outflow_m3s: Floats) -> Floats:
+        within = np.clip(outflow_m3s, first, ends.max())
+        piece = np.minimum(np.searchsorted(ends, within), len(ends) - 1)
+        return np.asarray(np.polynomial.polynomial.polyval(within, coefficients[:, piece], tensor=False))
+
+    return level_m

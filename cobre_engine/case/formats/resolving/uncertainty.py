@@ -1,0 +1,159 @@
+"""Inflows as dated windows, standardised coefficients, and the order of the noise."""
+
+from dataclasses import replace
+from datetime import date, timedelta
+
+import numpy as np
+
+from cobre_engine.arrays import Floats, Ints
+from cobre_engine.case import limits
+from cobre_engine.case.checks.time import has_inflow_lags
+from cobre_engine.case.formats.later import later
+from cobre_engine.case.inputs import Inputs, place_of
+from cobre_engine.case.overrides import CONFIG
+from cobre_engine.case.reading.table import Table
+from cobre_engine.case.report import Fault, Place, Unusable, attempt, needed
+from cobre_engine.case.resolving import seasons as native_seasons
+from cobre_engine.case.resolving import uncertainty as native
+from cobre_engine.case.resolving.grid import Grid
+from cobre_engine.case.resolving.seasons import Seasons
+from cobre_engine.case.uncertainty import History, Uncertainty
+from cobre_engine.errors import Kind
+
+ANNUAL_LAGS = 12
+
+
+def resolve_seasons(inputs: Inputs) -> Seasons:
+    """Evaporation goes by the month in which a stage starts."""
+    return native_seasons.resolve_seasons(inputs)._replace(months=[s.start_date.month - 1 for s in inputs.stages])
+
+
+def resolve_uncertainty(grid: Grid, seasons: Seasons | None) -> Uncertainty:
+    inputs, table = grid.inputs, grid.inputs.tables["inflow_history"]
+    _check_windows(table, inputs)
+    past = attempt(lambda: _past_m3s(inputs, needed(seasons)))
+    inputs.tables["inflow_history"] = _by_period(table, inputs, seasons)
+    found = native.resolve_uncertainty(grid, seasons)
+    model, history = found.inflows.autoregression, found.inflows.history
+    inflows = replace(
+        found.inflows,
+        past_m3s=needed(past),
+        autoregression=model and replace(model, standardised=True),
+        history=history and _fitted_years(inputs, history),
+    )
+    return replace(found, inflows=inflows, noise_openings=_in_id_order(inputs, found.noise_openings))
+
+
+def _check_windows(table: Table, inputs: Inputs) -> None:
+    fault = Fault(Kind.STAGE_MISMATCH, "is not after `start_date`", "Give the day after the window's last.")
+    table.refuse(table["end_date"] <= table["start_date"], "end_date", fault, inputs.report)
+    overlaps = (np.diff(table["hydro_id"]) == 0) & (table["start_date"][1:] < table["end_date"][:-1])
+    fault = Fault(Kind.STAGE_MISMATCH, "lies within the window before", "End each window where the next starts.")
+    table.refuse(np.append(False, overlaps)[: len(table)], "start_date", fault, inputs.report)
+
+
+def _days(dates: list[date]) -> Ints:
+    return np.array(dates, "datetime64[D]").astype(np.int64)
+
+
+def _paint(daily: Floats, first_day: int, plant: Ints, start: Ints, end: Ints, value: Floats) -> None:
+    """Writes windows into `daily` [day, hydro]."""
+    start, end = (np.clip(days - first_day, 0, len(daily)) for days in (start, end))
+    for row in np.flatnonzero(end > start):
+        daily[start[row] : end[row], plant[row]] = value[row]
+
+
+def _daily_history(inputs: Inputs, table: Table, first_day: int, end_day: int) -> Floats:
+    inputs.report.hold_to(limits.TABLE_BYTES, 8 * (end_day - first_day) * len(inputs.hydros), Place(table.file))
+    daily = np.full((end_day - first_day, len(inputs.hydros)), np.nan)
+    windows = table.ints("start_date"), table.ints("end_date"), table["value_m3s"]
+    _paint(daily, first_day, inputs.hydros.locate(table["hydro_id"]), *windows)
+    return daily
+
+
+def _means(daily: Floats, starts: Ints) -> Floats:
+    """[period, hydro] over the days that are known. A period of one value gives exactly that value."""
+    least, known = np.fmin.reduceat(daily, starts), np.add.reduceat(~np.isnan(daily), starts, dtype=np.int64)
+    above = np.nan_to_num(daily - np.repeat(least, np.diff([*starts, len(daily)]), axis=0))
+    return np.asarray(least + np.add.reduceat(above, starts) / np.maximum(known, 1))
+
+
+def _by_period(table: Table, inputs: Inputs, seasons: Seasons | None) -> Table:
+    """The history with a `date` column. Under monthly seasons, windows of other lengths are cast onto whole months."""
+    start, end = (table.ints(name).astype("datetime64[D]") for name in ("start_date", "end_date"))
+    month = start.astype("datetime64[M]")
+    if not seasons or seasons.cycle_type != "monthly" or ((start == month) & (end == month + 1)).all():
+        return replace(table, columns=table.columns | {"date": table["start_date"]})
+    edges = np.arange(month.min(), end.max().astype("datetime64[M]") + 2).astype("datetime64[D]").astype(np.int64)
+    daily, starts = _daily_history(inputs, table, edges[0], edges[-1]), edges[:-1] - edges[0]
+    plant, period = np.nonzero(~np.logical_or.reduceat(np.isnan(daily), starts).T)
+    columns = {
+        "hydro_id": inputs.hydros.ids[plant],
+        "date": edges[period],
+        "value_m3s": _means(daily, starts)[period, plant],
+    }
+    return replace(table, columns={k: v.astype(float) for k, v in columns.items()}, rows=np.arange(1, len(plant) + 1))
+
+
+def _past_m3s(inputs: Inputs, seasons: Seasons) -> Floats:
+    """[lag, hydro]: the history's mean over each period before the study, under the observations where they have any."""
+    if not has_inflow_lags(inputs):
+        if later(inputs).own_initial.recent_observations:
+            clause, remedy = "has no effect, since the inflow model has no lags", "Nothing needs to change."
+            inputs.report.warn("IgnoredSetting", place_of("initial_conditions"), "recent_observations", clause, remedy)
+        return np.zeros((0, len(inputs.hydros)))
+    edges = _days(_period_starts(inputs, seasons, _lag_count(inputs)))
+    daily = _daily_history(inputs, inputs.tables["inflow_history"], edges[0], edges[-1])
+    seen = later(inputs).own_initial.recent_observations
+    plant = np.array([inputs.hydros.positions[window.hydro_id] for window in seen], np.int64)
+    start, end = _days([window.start_date for window in seen]), _days([window.end_date for window in seen])
+    _paint(daily, edges[0], plant, start, end, np.array([window.value_m3s for window in seen]))
+    return _means(daily, edges[:-1] - edges[0])[::-1]
+
+
+def _lag_count(inputs: Inputs) -> int:
+    given = int(inputs.tables["inflow_ar_coefficients"]["lag"].max(initial=0))
+    return min(max(given, inputs.config.estimation.max_order, ANNUAL_LAGS), limits.LAGS.most)
+
+
+def _period_starts(inputs: Inputs, seasons: Seasons, lags: int) -> list[date]:
+    """The first days of the lags' periods, oldest first, and then that of the study."""
+    first = inputs.stages[0].start_date
+    if first.year <= lags + 1:
+        return [first.replace(year=1, month=1, day=1), first.replace(year=max(first.year, 2))]
+    if seasons.cycle_type == "weekly":
+        return [first - timedelta(weeks=lag) for lag in range(lags, -1, -1)]
+    days = {season.start for season in seasons.seasons if season.start and season.start != (2, 29)}
+    days = days if seasons.cycle_type == "custom" else {(month, 1) for month in range(1, 13)}
+    starts = [date(year, *day) for year in range(first.year - lags - 1, first.year + 1) for day in sorted(days)]
+    if first not in starts:
+        clause = "starts within a season, which is not supported with inflow lags"
+        remedy = "Start on a season's first day, or use an inflow model without lags."
+        inputs.report.error(Kind.NOT_SUPPORTED, inputs.stages.place(inputs.stages[0]), "start_date", clause, remedy)
+        raise Unusable
+    return starts[: starts.index(first) + 1][-lags - 1 :]
+
+
+def _fitted_years(inputs: Inputs, history: History) -> History:
+    years, config, field = later(inputs).own_config.estimation.history_years, inputs.config, "estimation.history_years"
+    if years is None:
+        return history
+    year = history.dates.astype("datetime64[Y]").astype(np.int64) + 1970
+    schemes = config.training.scenario_source.inflow.scheme, config.simulation_source.inflow.scheme
+    if years.first < year[0] or years.last > year[-1]:
+        clause = f"reaches outside the history, which runs from {year[0]} to {year[-1]}"
+        inputs.report.error(Kind.OUT_OF_RANGE, CONFIG, field, clause, "Give years that it holds.")
+    elif "historical" in schemes or any(stage.sampling_method == "historical_residuals" for stage in inputs.stages):
+        clause, remedy = "is not supported when the history is also replayed", "Remove it, or cut the history itself."
+        inputs.report.error(Kind.NOT_SUPPORTED, CONFIG, field, clause, remedy)
+    kept = (years.first <= year) & (year <= years.last)
+    return History(dates=history.dates[kept], inflow_m3s=history.inflow_m3s[kept])
+
+
+def _in_id_order(inputs: Inputs, openings: tuple[Floats, ...] | None) -> tuple[Floats, ...] | None:
+    """The file lists the hydros by `operational_start_date`, and then by id."""
+    started = _days([getattr(hydro, "operational_start_date") for hydro in inputs.hydros])  # noqa: B009
+    if openings is None or any(own.shape[1] < len(started) for own in openings):
+        return openings
+    column = np.argsort(np.argsort(started, kind="stable"))
+    return tuple(np.hstack((own[:, column], own[:, len(column) :])) for own in openings)

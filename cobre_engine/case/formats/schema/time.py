@@ -1,0 +1,77 @@
+# mypy: disable-error-code="assignment, misc"
+"""`stages.json`, and the two files that may hold the state at the start."""
+
+from datetime import date
+from typing import Annotated, Any, ClassVar
+
+from pydantic import Field
+
+from cobre_engine.case import limits
+from cobre_engine.case.document import Document, Many, NonNegative, Number, PositiveSize, Whole, about, within
+from cobre_engine.case.formats.schema.status import unbuilt
+from cobre_engine.case.schema import stages as native
+
+AFTER_THE_STUDY = "Remove it: nothing is committed or valued past the last stage. Extend the horizon instead."
+_IN_TRANSIT = "Remove it, with `travel_time_hours`: released water arrives within its stage."
+
+
+class StageEntry(native.StageEntry):
+    num_scenarios: Annotated[PositiveSize, within(limits.OPENINGS)] = about("Its openings.", alias="num_openings")
+    annual_discount_rate_override: native.Rate | None = about("Replaces the graph's rate over this stage.", None)
+
+
+class PolicyGraph(native.PolicyGraph):
+    nodes: Any = unbuilt("Use a chain of stages, with `num_openings` for the uncertainty.")
+
+
+class StageFile(native.StageFile):
+    policy_graph: PolicyGraph = about("How the stages follow each other.")
+    stages: Annotated[Many[StageEntry], Field(min_length=1)] = about("The stages of the study.")
+    post_study_thermal_stages: Any = unbuilt(AFTER_THE_STUDY)
+    post_study_water_stages: Any = unbuilt(AFTER_THE_STUDY)
+
+
+class Window(Document):
+    start_date: date = about("First day.")
+    end_date: date = about("The day after the last.")
+
+
+class InflowWindow(Window):
+    value_m3s: Number = about("Mean incremental inflow, in m³/s.")
+
+
+class PowerWindow(Window):
+    value_mw: NonNegative = about("Mean power, in MW. The fuel is already paid for.")
+
+
+class PastCommitment(PowerWindow):
+    thermal_id: Whole = about("An anticipated plant.")
+
+
+class InitialConditions(native.InitialConditions):
+    past_inflows: ClassVar = ()
+    gnl_pipeline: ClassVar = ()
+
+    recent_observations: Many[native.Observation] = about("The initial lags. They win over the history.", ())
+    past_anticipated_commitments: Many[PastCommitment] = about("They cover the stages decided before the study.", ())
+    past_defluences: Any = unbuilt(_IN_TRANSIT)
+
+
+class HydroBoundary(Document):
+    hydro_id: Whole = about("The plant.")
+    storage_hm3: NonNegative | None = about("Its total volume at the start, in hm³.", None)
+    recent_inflows: Many[InflowWindow] = about("The initial lags. They win over the history.", ())
+    past_defluences: Any = unbuilt(_IN_TRANSIT)
+
+
+class ThermalBoundary(Document):
+    thermal_id: Whole = about("An anticipated plant.")
+    commitments: Many[PowerWindow] = about("They cover the stages decided before the study.", ())
+    post_study_bounds: Any = unbuilt(AFTER_THE_STUDY)
+
+
+class BoundaryConditions(Document):
+    """The state at the start of the study, by plant."""
+
+    hydros: Many[HydroBoundary] = about("At most one entry for each plant.", ())
+    thermals: Many[ThermalBoundary] = about("At most one entry for each plant.", ())
