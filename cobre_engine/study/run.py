@@ -68,7 +68,7 @@ def run_study(
     The output folder is `output` in the case's by default. Setting `stop` ends the run with the status "partial",
     after it has saved what it finished. Raises a `CobreError` on any failure.
     """
-    phases = _phases(case, train, simulate, None if policy_dir is None else Path(policy_dir))
+    phases = phases_of(case, train, simulate, None if policy_dir is None else Path(policy_dir))
     if threads is not None and threads < 1:
         raise CallError.of(Kind.INVALID_ARGUMENT, f"`threads` is {threads}.", "Give 1 or more.", field="threads")
     with ExitStack() as stack:
@@ -147,7 +147,7 @@ class _Phases:
         return self.simulation is not None and self.simulation.scenarios == wanted
 
 
-def _phases(case: Case, train: bool | None, simulate: bool | None, policy_dir: Path | None) -> _Phases:
+def phases_of(case: Case, train: bool | None, simulate: bool | None, policy_dir: Path | None) -> _Phases:
     config = case.config
     trains = config.training.enabled if train is None else train
     simulates = config.simulation.enabled and config.simulation.num_scenarios > 0 if simulate is None else simulate
