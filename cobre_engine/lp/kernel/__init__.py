@@ -2,8 +2,11 @@
 
 The algorithm, from the bottom up. It is plain Python over the records of `state`, so tests can run each part as it is:
 
-    sparse       sparse matrices, vectors and triangular solves
-    lu           the factors of a basis, and their updates
+    sparse       sparse matrices and vectors
+    triangle     triangular factors that grow
+    elimination  the factors of a basis
+    lu           solves with the factors, and their updates
+    variables    into and out of the basis
     products     products with the rows and cuts
     working_set  which rows take part, and the basis over them
     solution     primal and dual values for a basis

@@ -9,6 +9,9 @@ from cobre_engine.lp.kernel.sparse import add_line, dot
 from cobre_engine.lp.kernel.state import Batch, Program, Workspace
 from cobre_engine.lp.kernel.working_set import is_basis, store_basis
 
+BRANCHING_ROWS = 30  # with fewer, going back to an earlier basis costs more than the pivots that it saves
+MOST_SOLVES_PROBED = 100
+
 
 @compiled
 def solve_batch(lp: Program, w: Workspace, batch: Batch) -> int:
@@ -19,7 +22,7 @@ def solve_batch(lp: Program, w: Workspace, batch: Batch) -> int:
     for cut in range(lp.cuts):
         w.upper[lp.columns + lp.rows + cut] = math.inf
     failures = 0
-    for unit in range(batch.units):
+    for unit in range(batch.units if batch.solves else 0):
         batch.fallbacks[unit] = _solve_unit(lp, w, batch, unit)
         batch.pivots[unit] = w.pivots
         failures += batch.fallbacks[unit]
@@ -28,25 +31,47 @@ def solve_batch(lp: Program, w: Workspace, batch: Batch) -> int:
 
 @compiled
 def _solve_unit(lp: Program, w: Workspace, batch: Batch, unit: int) -> int:
-    stored, first = batch.bases[unit * batch.basis_width :], unit * batch.solves
-    plan_visits(lp, w, batch.parameters[first * lp.parameters :], batch.solves)
-    w.pivots, failures, solved = 0, 0, False
+    stored, first, plan = batch.bases[unit * batch.basis_width :], unit * batch.solves, w.plan
+    width, branching = lp.columns + lp.rows + lp.cuts, lp.rows >= BRANCHING_ROWS and batch.solves > 2
+    _set_bounds(lp, w, batch, first)
+    ready = simplex.start(lp, w, stored, not is_basis(lp, stored))
+    last = _closest_solve(lp, w, batch, first) if ready and branching else 0
+    plan_visits(lp, plan, batch.parameters[first * lp.parameters :], batch.solves, last, branching)
+    w.pivots = failures = 0
     for visit in range(batch.solves):
-        solve = first + w.visit_order[visit]
-        _set_bounds(lp, w, batch, solve)
-        if solved:
+        solve, source = plan.order[visit], plan.source[plan.order[visit]]
+        if visit or branching:
+            _set_bounds(lp, w, batch, first + solve)
+        if source != last and not math.isnan(batch.objective[first + source]):
+            ready = simplex.start(lp, w, plan.bases[source * width :], False)
+        elif ready:
             simplex.restart(lp, w)
-        solved = (solved or simplex.start(lp, w, stored, not is_basis(lp, stored))) and simplex.optimise(lp, w)
-        solved = solved or (simplex.start(lp, w, stored, True) and simplex.optimise(lp, w))
-        if not solved:
-            batch.objective[solve] = math.nan
+        ready = (ready and simplex.optimise(lp, w)) or (simplex.start(lp, w, stored, True) and simplex.optimise(lp, w))
+        last = solve
+        if not ready:
+            batch.objective[first + solve] = math.nan
             failures += 1
             continue
-        _write_primal(lp, w, batch, solve)
-        _write_duals(lp, w, batch, solve)
-        if visit == batch.solves // 2:
+        _write_primal(lp, w, batch, first + solve)
+        _write_duals(lp, w, batch, first + solve)
+        if branching:
+            store_basis(lp, w, plan.bases[solve * width :])
+        if visit == batch.solves // 2:  # as near as any to whatever comes next
             store_basis(lp, w, stored)
     return failures
+
+
+@compiled
+def _closest_solve(lp: Program, w: Workspace, batch: Batch, first: int) -> int:
+    """The solve for which the basis in hand has the fewest infeasibilities."""
+    closest, fewest = 0, simplex.count_infeasible(w)
+    for solve in range(1, min(batch.solves, MOST_SOLVES_PROBED)):
+        _set_bounds(lp, w, batch, first + solve)
+        simplex.restart(lp, w)
+        count = simplex.count_infeasible(w)
+        if count < fewest:
+            closest, fewest = solve, count
+    return closest
 
 
 @compiled

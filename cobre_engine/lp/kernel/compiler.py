@@ -4,6 +4,7 @@
 """
 
 import dataclasses
+import dis
 import functools
 import itertools
 import operator
@@ -16,12 +17,12 @@ import numba
 from llvmlite import ir
 from numba import extending, types
 from numba.core.typing.templates import AttributeTemplate
-from numba.cpython.unsafe.numbers import trailing_zeros
+from numba.cpython.unsafe.numbers import leading_zeros, trailing_zeros
 
 from cobre_engine.arrays import Bytes, Floats, Ints
 from cobre_engine.lp.kernel.batch import solve_batch
 from cobre_engine.lp.kernel.machine_code import ENTRY_POINT, host_machine
-from cobre_engine.lp.kernel.records import COMPILED, Indices, lowest_bit
+from cobre_engine.lp.kernel.records import COMPILED, Indices, bit, highest_bit, lowest_bit
 
 # No fast-math: sums keep their order, so the bits do not depend on the processor's vector width.
 OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
@@ -91,18 +92,23 @@ def _teach_helpers() -> None:
             return lambda pointer, part: advance(pointer, part.start)
         return None
 
-    extending.overload(operator.getitem, jit_options=OPTIONS, strict=False)(tail)
-    extending.overload(lowest_bit, jit_options=OPTIONS, strict=False)(lambda word: lambda word: trailing_zeros(word))
+    teach = functools.partial(extending.overload, jit_options=OPTIONS, strict=False)
+    teach(operator.getitem)(tail)
+    teach(bit)(lambda position: lambda position: 1 << (position & 63))
+    teach(lowest_bit)(lambda word: lambda word: trailing_zeros(word))
+    teach(highest_bit)(lambda word: lambda word: 63 - leading_zeros(word))
 
 
 @functools.cache
 def _jit(function: Any) -> Any:
     """Compile once, for the annotated types, after putting compiled callees in place of the plain ones."""
-    names = function.__code__.co_names
-    modules = [vars(found) for name in names if isinstance(found := function.__globals__.get(name), ModuleType)]
-    for scope, name in itertools.product([function.__globals__, *modules], names):
-        if any(scope.get(name) is marked for marked in COMPILED):
-            scope[name] = _jit(scope[name])
+    for step, following in itertools.pairwise(dis.get_instructions(function)):
+        if step.opname == "LOAD_GLOBAL":
+            scope, name = function.__globals__, step.argval
+            if isinstance(scope.get(name), ModuleType):
+                scope, name = vars(scope[name]), following.argval
+            if scope.get(name) in COMPILED:
+                scope[name] = _jit(scope[name])
     *arguments, returned = map(_numba_type, function.__annotations__.values())
     return numba.njit(returned(*arguments), **OPTIONS)(function)
 

@@ -3,9 +3,10 @@
 Dense rows such as cuts thus come last, where they cause no fill.
 """
 
-from cobre_engine.lp.kernel.records import compiled, lowest_bit
+from cobre_engine.lp.kernel.records import bit, compiled, lowest_bit
 from cobre_engine.lp.kernel.sparse import NEGLIGIBLE, transpose
 from cobre_engine.lp.kernel.state import COUNT_BUCKETS, NONE, NOWHERE, Elimination, Factors
+from cobre_engine.lp.kernel.triangle import SPARE_ENTRIES, cross
 
 SMALLEST_PIVOT = 1e-11
 PIVOT_SHARE = 0.1  # of the largest entry in its row
@@ -24,7 +25,8 @@ def factorise(e: Elimination, rows: int, columns: int, f: Factors) -> bool:
         if e.row_place[row] == NOWHERE:
             _enqueue(e, row, rows)
     while f.size <= rows:
-        if max(f.lower.lines.start[f.size], f.upper.crossed.start[f.size]) + rows + columns > f.entry_limit:
+        entries = max(f.lower.lines.start[f.size], f.upper.crossed.start[f.size])
+        if 4 * (entries + (SPARE_ENTRIES + 2) * (rows + columns + 2)) > f.entry_limit:
             return False
         row = _shortest_row(e, rows)
         _reduce(e, row, f)
@@ -123,10 +125,10 @@ def _reduce(e: Elimination, row: int, f: Factors) -> None:
     for entry in range(e.by_row.start[row], e.by_row.start[row + 1]):
         e.column_count[e.by_row.index[entry]] -= 1
         _accumulate(e, e.by_row.index[entry], e.by_row.value[entry])
-    for word in range((f.size >> 5) + 1):
+    for word in range((f.size >> 6) + 1):
         while e.pending[word]:
-            place = (word << 5) + lowest_bit(e.pending[word])
-            e.pending[word] &= e.pending[word] - 1
+            place = (word << 6) + lowest_bit(e.pending[word])
+            e.pending[word] ^= bit(place)
             multiplier = e.row.value[e.column_at[place]] * f.upper.inverse_diagonal[place]
             e.row.value[e.column_at[place]] = 0.0
             if abs(multiplier) > NEGLIGIBLE:
@@ -142,7 +144,7 @@ def _accumulate(e: Elimination, column: int, value: float) -> None:
     e.row.value[column] += value
     place = e.column_place[column]
     if place != NOWHERE:
-        e.pending[place >> 5] |= 1 << int(place & 31)
+        e.pending[place >> 6] |= bit(place)
     elif not e.seen[column]:
         e.seen[column] = 1
         e.row.index[e.row.count] = column
@@ -187,5 +189,6 @@ def _finish(e: Elimination, f: Factors) -> None:
     for entry in range(upper.start[f.size]):
         upper.index[entry] = e.column_place[upper.index[entry]]
     transpose(upper, f.size, f.size, f.upper.lines)
-    transpose(f.lower.lines, f.size, f.size, f.lower.crossed)
+    cross(f.upper, f.size)
+    cross(f.lower, f.size)
     f.factored = f.size

@@ -5,45 +5,46 @@ and the place of a variable that leaves is given up by a zero in the inverse dia
 """
 
 from cobre_engine.lp.kernel.records import compiled
-from cobre_engine.lp.kernel.sparse import append_line, pack, solve_backward, solve_forward
-from cobre_engine.lp.kernel.state import MAX_UPDATES, NOWHERE, Factors, Vector
+from cobre_engine.lp.kernel.state import MAX_UPDATES, Factors, Marked
+from cobre_engine.lp.kernel.triangle import SPARE_ENTRIES, append_line, solve_backward, solve_forward
 
 
 @compiled
-def solve(f: Factors, vector: Vector) -> None:
-    """B⁻¹·vector: from the places of constraints to those of variables."""
-    solve_forward(f.lower, NOWHERE + 1, f.factored, f.size, vector.value)
-    solve_backward(f.upper, f.size, vector)
+def solve(f: Factors, vector: Marked) -> None:
+    """B⁻¹·vector: from the places of constraints to those of variables. Keeps what `replace_column` needs."""
+    solve_forward(f.lower, f.size, vector, f.spike)
+    solve_backward(f.upper, f.size, f.spike, vector)
 
 
 @compiled
-def solve_entering(f: Factors, vector: Vector) -> None:
-    """As `solve`, and keep what `replace_column` needs."""
-    solve_forward(f.lower, NOWHERE + 1, f.factored, f.size, vector.value)
-    pack(vector.value, NOWHERE + 1, f.size, f.upper.inverse_diagonal, f.spike)
-    solve_backward(f.upper, f.size, vector)
+def solve_aside(f: Factors, vector: Marked) -> None:
+    """As `solve`, but leave what an earlier solve kept."""
+    solve_forward(f.lower, f.size, vector, f.scratch)
+    solve_backward(f.upper, f.size, f.scratch, vector)
 
 
 @compiled
-def solve_transposed(f: Factors, first: int, vector: Vector) -> None:
-    """vector·B⁻¹ for a vector that is zero before `first`. Keeps what `replace_column` and `append_row` need.
+def solve_transposed(f: Factors, vector: Marked) -> None:
+    """vector·B⁻¹. Keeps what `replace_column` and `append_row` need.
 
     The result also has values at the places that `replace_column` made, which belong to no constraint.
     """
-    solve_forward(f.upper, first, f.factored, f.size, vector.value)
-    pack(vector.value, first, f.size, f.upper.inverse_diagonal, f.multipliers)
-    solve_backward(f.lower, f.size, vector)
+    solve_forward(f.upper, f.size, vector, f.multipliers)
+    solve_backward(f.lower, f.size, f.multipliers, vector)
 
 
 @compiled
-def has_room(f: Factors, updates: int) -> bool:
-    entries = max(f.lower.lines.start[f.size], f.upper.lines.start[f.size]) + updates * (f.size + updates)
-    return bool(f.size + updates <= f.factored + MAX_UPDATES and entries <= f.entry_limit)
+def has_room(f: Factors, places: int) -> bool:
+    """For so many more places. With all its moves, a crossed line takes under four times its length."""
+    entries = max(f.lower.lines.start[f.size], f.upper.lines.start[f.size]) + (SPARE_ENTRIES + places) * (
+        f.size + places
+    )
+    return bool(f.size + places <= f.factored + MAX_UPDATES and 4 * entries <= f.entry_limit)
 
 
 @compiled
 def replace_column(f: Factors, leaving: int, pivot: float) -> int:
-    """After `solve_transposed` of the unit vector at `leaving`, and `solve_entering`. Returns the new place."""
+    """After `solve_transposed` of the unit vector at `leaving`, and `solve`. Returns the new place."""
     f.upper.inverse_diagonal[leaving] = 0.0
     return _append(f, -1.0, pivot)
 
@@ -58,10 +59,8 @@ def append_row(f: Factors) -> int:
 @compiled
 def _append(f: Factors, sign: float, diagonal: float) -> int:
     place = f.size
-    append_line(f.lower.lines, place, sign, f.multipliers)
-    append_line(f.upper.lines, place, 1.0, f.spike)
-    f.lower.inverse_diagonal[place] = 1.0
-    f.upper.inverse_diagonal[place] = 1.0 / diagonal
+    append_line(f.lower, place, sign, f.multipliers, 1.0)
+    append_line(f.upper, place, 1.0, f.spike, diagonal)
     f.size = place + 1
     return place
 

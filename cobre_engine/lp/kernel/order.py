@@ -1,56 +1,45 @@
-"""The order of a unit's solves. Each starts from the one before, so neighbours should be alike."""
+"""The order of a unit's solves, and the earlier solve that each starts from: the more alike, the fewer pivots."""
 
 import math
 
 from cobre_engine.arrays import Floats
 from cobre_engine.lp.kernel.records import compiled
-from cobre_engine.lp.kernel.state import Program, Workspace
+from cobre_engine.lp.kernel.state import Plan, Program
 
 
 @compiled
-def plan_visits(lp: Program, w: Workspace, parameters: Floats, solves: int) -> None:
-    """Fill `w.visit_order`: start at the solve with the smallest parameters, and go on to the nearest one left."""
-    order = w.visit_order
+def plan_visits(lp: Program, plan: Plan, parameters: Floats, solves: int, first: int, branching: bool) -> None:
+    """A shortest tree from the solve `first` (Prim), or without branching a path to the nearest solve left."""
+    order = plan.order
     for solve in range(solves):
-        order[solve] = solve
-    if solves < 3:
-        return
-    _weigh_parameters(lp, w, parameters, solves)
-    for visit in range(solves - 1):
-        nearest, shortest = visit, math.inf
+        order[solve], plan.distance[solve], plan.source[solve] = solve, math.inf, first
+    order[0], order[first] = first, 0
+    _weigh_parameters(lp, plan, parameters, solves)
+    for visit in range(1, solves):
+        last, nearest = order[visit - 1], visit
         for k in range(visit, solves):
-            here = parameters[order[k] * lp.parameters :]
-            distance = (
-                _distance(lp, w, here, parameters[order[visit - 1] * lp.parameters :]) if visit else _level(lp, w, here)
-            )
-            if distance < shortest:
-                nearest, shortest = k, distance
+            distance = _distance(lp, plan, parameters[order[k] * lp.parameters :], parameters[last * lp.parameters :])
+            if distance < plan.distance[order[k]] or not branching:
+                plan.distance[order[k]], plan.source[order[k]] = distance, last
+            if plan.distance[order[k]] < plan.distance[order[nearest]]:
+                nearest = k
         order[visit], order[nearest] = order[nearest], order[visit]
 
 
 @compiled
-def _weigh_parameters(lp: Program, w: Workspace, parameters: Floats, solves: int) -> None:
-    for p in range(lp.parameters):
+def _weigh_parameters(lp: Program, plan: Plan, parameters: Floats, solves: int) -> None:
+    """A small river causes pivots too, so a parameter counts with the root of its spread."""
+    for p in range(lp.parameters if solves > 1 else 0):
         low = high = parameters[p]
         for solve in range(1, solves):
-            low, high = (
-                min(low, parameters[solve * lp.parameters + p]),
-                max(high, parameters[solve * lp.parameters + p]),
-            )
-        w.parameter_weight[p] = 1.0 / math.sqrt(high - low) if high > low else 0.0
+            value = parameters[solve * lp.parameters + p]
+            low, high = min(low, value), max(high, value)
+        plan.weight[p] = 1.0 / math.sqrt(high - low) if high > low else 0.0
 
 
 @compiled
-def _level(lp: Program, w: Workspace, here: Floats) -> float:
+def _distance(lp: Program, plan: Plan, here: Floats, there: Floats) -> float:
     total = 0.0
     for p in range(lp.parameters):
-        total += w.parameter_weight[p] * here[p]
-    return total
-
-
-@compiled
-def _distance(lp: Program, w: Workspace, here: Floats, there: Floats) -> float:
-    total = 0.0
-    for p in range(lp.parameters):
-        total += w.parameter_weight[p] * abs(here[p] - there[p])
+        total += plan.weight[p] * abs(here[p] - there[p])
     return total

@@ -1,11 +1,11 @@
 """Products with the constraints. A cut stays a gradient in the forms: it is never written out as a row."""
 
 from cobre_engine.arrays import Floats
-from cobre_engine.lp.kernel.records import compiled
-from cobre_engine.lp.kernel.sparse import add_line, dot
-from cobre_engine.lp.kernel.state import NONE, NOWHERE, Program, Sparse, Vector, Workspace
+from cobre_engine.lp.kernel.records import Indices, compiled
+from cobre_engine.lp.kernel.sparse import add_line, dot, put
+from cobre_engine.lp.kernel.state import NONE, Marked, Program, Sparse, Vector, Workspace
 
-CANCELLED = 1e-100  # stands for a sum of zero, so that the entry is not listed twice
+TRACE = 1e-100  # keeps a sum that cancels from being zero, so that its entry is not listed twice
 
 
 @compiled
@@ -15,46 +15,41 @@ def cut_entry(lp: Program, cut: int, column: int) -> float:
 
 
 @compiled
-def add_column(lp: Program, w: Workspace, variable: int, factor: float, by_place: Floats) -> None:
+def add_column(lp: Program, w: Workspace, variable: int, factor: float, vector: Marked) -> None:
     """Add a multiple of a variable's column, over the constraints in use."""
     if variable >= lp.columns:
-        by_place[w.constraint_place[variable - lp.columns]] -= factor
+        put(vector, w.constraint_place[variable - lp.columns], -factor)
         return
-    for entry in range(lp.by_column.start[variable], lp.by_column.start[variable + 1]):
-        by_place[w.constraint_place[lp.by_column.index[entry]]] += factor * lp.by_column.value[entry]
-    if lp.in_cuts[variable]:
-        for k in range(w.used_cut_count):
-            cut = w.used_cuts[k]
-            by_place[w.constraint_place[lp.rows + cut]] += factor * cut_entry(lp, cut, variable)
+    _add_by_place(lp.by_column, variable, factor, w.constraint_place, vector)
+    for k in range(w.used_cut_count if lp.in_cuts[variable] else 0):
+        cut = w.used_cuts[k]
+        put(vector, w.constraint_place[lp.rows + cut], factor * cut_entry(lp, cut, variable))
 
 
 @compiled
-def add_basic_entries(lp: Program, w: Workspace, constraint: int, by_place: Floats) -> None:
+def add_basic_entries(lp: Program, w: Workspace, constraint: int, vector: Marked) -> None:
     """Add a constraint's entries in the basic columns."""
     if constraint < lp.rows:
-        _add_by_place(lp.by_row, constraint, 1.0, w, by_place)
-    else:
-        cut = constraint - lp.rows
-        by_place[w.place[lp.cut_target[cut]]] += lp.cut_weight[cut]
-        for form in range(lp.forms):
-            _add_by_place(lp.forms_by_form, form, -lp.cut_gradient[cut * lp.forms + form], w, by_place)
-    by_place[NOWHERE] = 0.0
+        _add_by_place(lp.by_row, constraint, 1.0, w.place, vector)
+        return
+    cut = constraint - lp.rows
+    put(vector, w.place[lp.cut_target[cut]], lp.cut_weight[cut])
+    for form in range(lp.forms):
+        _add_by_place(lp.forms_by_form, form, -lp.cut_gradient[cut * lp.forms + form], w.place, vector)
 
 
 @compiled
-def _add_by_place(matrix: Sparse, line: int, factor: float, w: Workspace, by_place: Floats) -> None:
+def _add_by_place(matrix: Sparse, line: int, factor: float, place: Indices, vector: Marked) -> None:
     for entry in range(matrix.start[line], matrix.start[line + 1]):
-        by_place[w.place[matrix.index[entry]]] += factor * matrix.value[entry]
+        put(vector, place[matrix.index[entry]], factor * matrix.value[entry])
 
 
 @compiled
-def combine_rows(lp: Program, w: Workspace, by_place: Vector, result: Vector) -> None:
+def combine_rows(lp: Program, w: Workspace, by_place: Marked, result: Vector) -> None:
     """The sum of the constraints, each times its value in `by_place`, over all variables."""
     count, any_cut = 0, False
     for k in range(by_place.count):
         constraint, factor = w.constraint_at[by_place.index[k]], by_place.value[by_place.index[k]]
-        if constraint == NONE:
-            continue
         count = _add_entry(lp.columns + constraint, -factor, result, count)
         if constraint < lp.rows:
             count = _add_row(lp.by_row, constraint, factor, result, count)
@@ -78,11 +73,9 @@ def _add_row(matrix: Sparse, line: int, factor: float, result: Vector, count: in
 
 @compiled
 def _add_entry(variable: int, value: float, result: Vector, count: int) -> int:
-    total = result.value[variable] + value
-    result.index[count] = variable
-    count += int(result.value[variable] == 0.0)
-    result.value[variable] = total if total != 0.0 else CANCELLED
-    return count
+    before = result.value[variable]
+    result.index[count], result.value[variable] = variable, before + value + TRACE
+    return count + int(before == 0.0)
 
 
 @compiled
@@ -100,13 +93,34 @@ def compute_activities(lp: Program, w: Workspace) -> None:
     for form in range(lp.forms):
         w.form_value[form] = dot(lp.forms_by_form, form, w.value)
     activity = w.activity[lp.rows :]
-    for cut in range(lp.cuts):
-        activity[cut] = lp.cut_weight[cut] * w.value[lp.cut_target[cut]]
-    for form in range(lp.forms):
-        gradient, value = lp.cut_gradient_by_form[form * lp.cut_capacity :], w.form_value[form]
-        if value != 0.0:
-            for cut in range(lp.cuts):
-                activity[cut] -= value * gradient[cut]
+    if lp.only_target == NONE:
+        for cut in range(lp.cuts):
+            activity[cut] = lp.cut_weight[cut] * w.value[lp.cut_target[cut]]
+    else:  # the same, in a form that vectorises
+        target = w.value[lp.only_target]
+        for cut in range(lp.cuts):
+            activity[cut] = lp.cut_weight[cut] * target
+    _subtract_gradients(lp, w.form_value, activity)
+
+
+@compiled
+def _subtract_gradients(lp: Program, value: Floats, activity: Floats) -> None:
+    """Four forms a pass, which quarters the traffic to `activity`."""
+    stride, fours = lp.cut_capacity, lp.forms - lp.forms % 4
+    for form in range(0, fours, 4):
+        g, a, b, c, d = (
+            lp.cut_gradient_by_form[form * stride :],
+            value[form],
+            value[form + 1],
+            value[form + 2],
+            value[form + 3],
+        )
+        for cut in range(lp.cuts):
+            activity[cut] -= (a * g[cut] + b * g[stride + cut]) + (c * g[2 * stride + cut] + d * g[3 * stride + cut])
+    for form in range(fours, lp.forms):
+        g, a = lp.cut_gradient_by_form[form * stride :], value[form]
+        for cut in range(lp.cuts):
+            activity[cut] -= a * g[cut]
 
 
 @compiled

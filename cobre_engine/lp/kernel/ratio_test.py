@@ -1,7 +1,7 @@
 """The entering variable: a long-step ratio test with Harris's tolerance.
 
-A dual step uses up the reduced costs of the candidates one after another. A candidate with two bounds can be passed
-by flipping it, for as long as the leaving variable stays infeasible. Near ties go to the largest pivot.
+A dual step uses up the reduced costs of the candidates, a group of near ties at a time. A group can be passed by
+flipping its members to their other bounds, for as long as the leaving variable stays infeasible.
 """
 
 import math
@@ -11,74 +11,113 @@ from cobre_engine.lp.kernel.state import NONE, Candidates, Workspace
 
 SMALLEST_RATE = 1e-9
 HARRIS = 1e-8  # how far a reduced cost may pass zero
-POOR_PIVOT_SHARE = 1e-4  # of the best pivot passed on the way
+LONGEST_STEP = 1e100
+ROUNDED_UP = 1 + 1e-15  # so that a step cannot leave out the candidate that set it
+POOR_GROUP_SHARE = 1e-4  # of the largest pivot in the group before
+POOR_PIVOT_SHARE = 1e-2  # of the largest pivot in its group
+UNBOUNDED_SPAN = 300.0  # how far a variable without a second bound is reckoned to get
+MOST_TIES_FLIPPED = 4
 
 
 @compiled
 def choose_entering(w: Workspace, sign: float, infeasibility: float) -> int:
     """`sign` is +1 if the leaving variable is above its bound. Also lists the flips, in `w.candidates`."""
     c = w.candidates
-    count = _drop_unreachable(w, _list_candidates(w, sign), infeasibility)
-    c.flips = 0
-    passed, passed_rate, passed_flips = NONE, 0.0, 0
-    while count:
-        flips = c.flips
-        step = _harris_step(c, count)
-        best, best_rate, left = NONE, 0.0, 0
-        for k in range(count):
-            variable, rate = c.variable[k], c.rate[k]
-            if c.room[k] <= step * rate:
-                infeasibility -= rate * (w.upper[variable] - w.lower[variable])
-                c.flipped[c.flips] = variable
-                c.flips += 1
-                if rate > best_rate:
-                    best, best_rate = variable, rate
-            else:
-                _move(c, k, left)
-                left += 1
-        if best == NONE:  # a price is not a number
+    count = _list_candidates(w, sign, infeasibility)
+    c.flips = first = end = 0
+    largest, needed = 0.0, infeasibility
+    while count and infeasibility > 0.0:
+        group = c.flips
+        count = _take_group(c, count)
+        rate = _largest_rate(w, group, c.flips)
+        if group == c.flips:  # a price is not a number
             break
-        count = left if infeasibility > 0.0 else 0
-        if best_rate >= POOR_PIVOT_SHARE * min(passed_rate, 1.0):
-            passed, passed_rate, passed_flips = best, best_rate, flips
-    c.flips = passed_flips
-    return passed
+        if rate >= POOR_GROUP_SHARE * min(largest, 1.0):
+            first, end, largest, needed = group, c.flips, rate, infeasibility
+        for k in range(group, c.flips):
+            infeasibility -= _gain(w, c.flipped[k])
+    c.flips = first
+    return _choose_among_ties(w, end, POOR_PIVOT_SHARE * largest, needed) if end else NONE
 
 
 @compiled
-def _list_candidates(w: Workspace, sign: float) -> int:
-    c, row, count = w.candidates, w.pivot_row, 0
+def _list_candidates(w: Workspace, sign: float, infeasibility: float) -> int:
+    """Only those within reach: the step cannot pass a candidate whose flip alone would end the infeasibility."""
+    c, row, count, longest = w.candidates, w.pivot_row, 0, LONGEST_STEP
     for k in range(row.count):
         variable = row.index[k]
-        rate = sign * row.value[variable] * w.direction[variable]
-        c.variable[count], c.rate[count] = variable, rate
-        count += rate > SMALLEST_RATE
-    return count
-
-
-@compiled
-def _drop_unreachable(w: Workspace, count: int, infeasibility: float) -> int:
-    """The step cannot pass a candidate whose flip alone would end the infeasibility."""
-    c, longest = w.candidates, math.inf
-    for k in range(count):
-        variable = c.variable[k]
-        c.room[k] = max(w.direction[variable] * w.price[variable], -0.5 * HARRIS)
-        stops = c.rate[k] * (w.upper[variable] - w.lower[variable]) >= infeasibility
-        longest = min(longest, (c.room[k] + HARRIS) / c.rate[k] if stops else math.inf)
+        rate, room = sign * row.value[variable] * w.direction[variable], w.direction[variable] * w.price[variable]
+        if min(rate - SMALLEST_RATE, longest * rate - room) >= 0.0:  # one test, which is seldom true
+            room = max(room, -0.5 * HARRIS)
+            c.variable[count], c.rate[count], c.room[count] = variable, rate, room
+            count += 1
+            if _gain(w, variable) >= infeasibility:
+                longest = min(longest, (room + HARRIS) / rate * ROUNDED_UP)
     left = 0
     for k in range(count):
-        reachable = c.room[k] <= longest * c.rate[k] * (1.0 + 1e-15)
+        reachable = c.room[k] <= longest * c.rate[k]
         _move(c, k, left)
         left += reachable
     return left
 
 
 @compiled
-def _harris_step(c: Candidates, count: int) -> float:
-    step = math.inf
+def _take_group(c: Candidates, count: int) -> int:
+    """Move the nearest candidate and its near ties to the flips. Returns how many candidates are left."""
+    step, left, flips = math.inf, 0, c.flips
     for k in range(count):
-        step = min(step, (c.room[k] + HARRIS) / c.rate[k])
-    return step * (1.0 + 1e-15)  # so that rounding cannot leave out the candidate that set it
+        step = min(step, (c.room[k] + HARRIS) / c.rate[k] * ROUNDED_UP)
+    for k in range(count):
+        tied = c.room[k] <= step * c.rate[k]
+        c.flipped[flips] = c.variable[k]
+        _move(c, k, left)
+        flips, left = flips + tied, left + (not tied)
+    c.flips = flips
+    return left
+
+
+@compiled
+def _choose_among_ties(w: Workspace, end: int, least_rate: float, infeasibility: float) -> int:
+    """Take the tie that can do the most. If it cannot do all, flip it and take the next.
+
+    Blocks with equal prices make most steps degenerate, so this choice sets the number of pivots.
+    """
+    c = w.candidates
+    _bring_forward(w, c.flips, end, least_rate)
+    for _ in range(MOST_TIES_FLIPPED):
+        infeasibility -= _gain(w, c.flipped[c.flips])
+        if infeasibility <= 0.0 or not _bring_forward(w, c.flips + 1, end, least_rate):
+            break
+        c.flips += 1
+    return int(c.flipped[c.flips])
+
+
+@compiled
+def _bring_forward(w: Workspace, first: int, end: int, least_rate: float) -> bool:
+    """Swap the most able of these ties to `first`; false if none has a pivot that is large enough."""
+    ties, best, best_gain = w.candidates.flipped, NONE, -1.0
+    for k in range(first, end):
+        rate, gain = abs(w.pivot_row.value[ties[k]]), _gain(w, ties[k])
+        gain = gain if gain < math.inf else rate * UNBOUNDED_SPAN
+        if gain > best_gain and rate >= least_rate:
+            best, best_gain = k, gain
+    if best != NONE:
+        ties[first], ties[best] = ties[best], ties[first]
+    return best != NONE
+
+
+@compiled
+def _gain(w: Workspace, variable: int) -> float:
+    """How much infeasibility a flip removes."""
+    return float(abs(w.pivot_row.value[variable]) * (w.upper[variable] - w.lower[variable]))
+
+
+@compiled
+def _largest_rate(w: Workspace, first: int, end: int) -> float:
+    largest = 0.0
+    for k in range(first, end):
+        largest = max(largest, abs(w.pivot_row.value[w.candidates.flipped[k]]))
+    return largest
 
 
 @compiled

@@ -44,6 +44,14 @@ class Packed:
         return self._parts[-1].address
 
 
+def bit(position: int) -> int:
+    """A 64-bit word with the one bit `position` modulo 64. The compiler has an instruction for each of these three."""
+    return (1 << int(position & 63)) - (1 << 64 if position & 63 == 63 else 0)
+
+
 def lowest_bit(word: int) -> int:
-    """The position of the lowest bit that is set. The compiler has one instruction for it."""
-    return int(word & -word).bit_length() - 1
+    return (int(word) & -int(word)).bit_length() - 1
+
+
+def highest_bit(word: int) -> int:
+    return (int(word) % (1 << 64)).bit_length() - 1

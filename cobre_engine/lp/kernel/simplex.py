@@ -3,7 +3,7 @@
 from cobre_engine.arrays import Bytes
 from cobre_engine.lp.kernel import lu
 from cobre_engine.lp.kernel.certificate import is_optimal
-from cobre_engine.lp.kernel.pivot import PIVOTED, choose_leaving, pivot
+from cobre_engine.lp.kernel.pivot import STUCK, choose_leaving, pivot
 from cobre_engine.lp.kernel.records import compiled
 from cobre_engine.lp.kernel.solution import (
     compute_prices,
@@ -24,11 +24,13 @@ from cobre_engine.lp.kernel.working_set import (
     use_violated,
 )
 
+FEASIBLE, SETBACK, FAILED = range(3)
+MANY_INFEASIBLE = 10
 FIRST_REACH = 1e3
 REACH_GROWTH = 8.0
 MAX_SETBACKS = 12
 STEPS_PER_VARIABLE = 10
-FACTORISATION_WORK = 12  # in passes over the factors
+FACTORISATION_WORK = 24  # in passes over the factors
 
 
 @compiled
@@ -47,41 +49,74 @@ def restart(lp: Program, w: Workspace) -> None:
     """Go on from the last optimum, after the bounds in `w` have changed."""
     w.reach = FIRST_REACH
     follow_bounds(lp, w)
-    restore_equations(lp, w)
+
+
+@compiled
+def count_infeasible(w: Workspace) -> int:
+    count = 0
+    for place in range(NOWHERE + 1, w.factors.size):
+        count += w.merit[place] > 0.0
+    return count
 
 
 @compiled
 def optimise(lp: Program, w: Workspace) -> bool:
-    """True if `w` then holds a certified optimum."""
-    setbacks, refined = 0, False
-    for _ in range(1000 + STEPS_PER_VARIABLE * (lp.columns + lp.rows + lp.cuts)):
-        leaving = choose_leaving(w)
-        if leaving != NOWHERE:
-            refined = False
-            if pivot(lp, w, leaving) == PIVOTED:
-                if _factors_are_worn(w) and not _refactor(lp, w):
-                    return False
-                continue
-        else:
-            measure(lp, w)
-            if not refined and has_drifted(lp, w):
-                restore_equations(lp, w)
-                refined = True
-                continue
-            added = use_violated(lp, w)
-            if added:
-                if not append_newest(lp, w, added) and not _refactor(lp, w):
-                    return False
-                continue
+    """True if `w` then holds a certified optimum. After a setback, all is computed afresh from the basis."""
+    if count_infeasible(w) > MANY_INFEASIBLE:  # rows that are violated now would undo many of the pivots later
+        measure(lp, w)
+        if not _extend(lp, w, use_violated(lp, w)):
+            return False
+    w.steps_left = 1000 + STEPS_PER_VARIABLE * (lp.columns + lp.rows + lp.cuts)
+    for _ in range(MAX_SETBACKS):
+        outcome = _reach_feasibility(lp, w)
+        if outcome == FEASIBLE:
             compute_prices(lp, w)
             if is_optimal(lp, w):
                 return True
-        setbacks += 1
         w.reach *= REACH_GROWTH
-        if setbacks > MAX_SETBACKS or not _refactor(lp, w):
-            return False
+        if outcome == FAILED or not _refactor(lp, w):
+            break
         _recompute(lp, w)
     return False
+
+
+@compiled
+def _reach_feasibility(lp: Program, w: Workspace) -> int:
+    """Pivot until every row and cut holds. `FEASIBLE` leaves the solution measured."""
+    while True:
+        outcome = _pivot_to_bounds(lp, w)
+        if outcome != FEASIBLE:
+            return outcome
+        measure(lp, w)
+        if has_drifted(lp, w):
+            restore_equations(lp, w)
+            if choose_leaving(w) != NOWHERE:
+                continue
+            measure(lp, w)
+        added = use_violated(lp, w)
+        if not added:
+            return FEASIBLE
+        if not _extend(lp, w, added):
+            return FAILED
+
+
+@compiled
+def _pivot_to_bounds(lp: Program, w: Workspace) -> int:
+    while w.steps_left > 0:
+        w.steps_left -= 1
+        leaving = choose_leaving(w)
+        if leaving == NOWHERE:
+            return FEASIBLE
+        if pivot(lp, w, leaving) == STUCK:
+            return SETBACK
+        if _factors_are_worn(w) and not _refactor(lp, w):
+            break
+    return FAILED
+
+
+@compiled
+def _extend(lp: Program, w: Workspace, added: int) -> bool:
+    return append_newest(lp, w, added) or _refactor(lp, w)
 
 
 @compiled

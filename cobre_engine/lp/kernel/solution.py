@@ -4,8 +4,8 @@ from cobre_engine.lp.basis import AT_UPPER, BASIC
 from cobre_engine.lp.kernel import lu
 from cobre_engine.lp.kernel.products import compute_activities, compute_reduced_costs
 from cobre_engine.lp.kernel.records import compiled
-from cobre_engine.lp.kernel.sparse import clear
-from cobre_engine.lp.kernel.state import NONE, NOWHERE, Program, Vector, Workspace
+from cobre_engine.lp.kernel.sparse import clear, put
+from cobre_engine.lp.kernel.state import NONE, NOWHERE, Marked, Program, Workspace
 from cobre_engine.lp.kernel.variables import make_nonbasic, move_to_side, rests_on_no_bound, update_merit
 
 DUAL_FEASIBLE = 1e-7
@@ -37,14 +37,20 @@ def restore_equations(lp: Program, w: Workspace) -> None:
     """Move the basic variables so that each logical equals its activity, as last measured."""
     for k in range(w.used_count):
         constraint = w.used[k]
-        w.change.value[w.constraint_place[constraint]] = w.activity[constraint] - w.value[lp.columns + constraint]
-    lu.solve(w.factors, w.change)
+        put(w.change, w.constraint_place[constraint], w.activity[constraint] - w.value[lp.columns + constraint])
+    apply_change(w)
+
+
+@compiled
+def apply_change(w: Workspace) -> None:
+    """Let the basic variables make up for `w.change` in the constraints."""
+    lu.solve_aside(w.factors, w.change)
     move_basics(w, w.change, 1.0)
     clear(w.change)
 
 
 @compiled
-def move_basics(w: Workspace, column: Vector, step: float) -> None:
+def move_basics(w: Workspace, column: Marked, step: float) -> None:
     for k in range(column.count):
         place = column.index[k]
         w.basic_value[place] -= step * column.value[place]
@@ -53,7 +59,7 @@ def move_basics(w: Workspace, column: Vector, step: float) -> None:
 
 @compiled
 def follow_bounds(lp: Program, w: Workspace) -> None:
-    """Adapt the logicals in use to new bounds."""
+    """Adapt the logicals in use to new bounds, and the basic variables to them."""
     for k in range(w.used_count):
         logical = lp.columns + w.used[k]
         if w.status[logical] == BASIC:
@@ -61,7 +67,11 @@ def follow_bounds(lp: Program, w: Workspace) -> None:
             w.basic_lower[place], w.basic_upper[place] = w.lower[logical], w.upper[logical]
             update_merit(w, place)
         else:
+            before = w.value[logical]
             make_nonbasic(w, logical, w.status[logical] == AT_UPPER)
+            if w.value[logical] != before:
+                put(w.change, w.constraint_place[w.used[k]], before - w.value[logical])
+    apply_change(w)
 
 
 @compiled
@@ -70,8 +80,8 @@ def compute_prices(lp: Program, w: Workspace) -> None:
     duals = w.inverse_row
     for place in range(NOWHERE + 1, w.factors.size):
         if NONE < w.variable_at[place] < lp.columns:
-            duals.value[place] = lp.cost[w.variable_at[place]]
-    lu.solve_transposed(w.factors, NOWHERE + 1, duals)
+            put(duals, place, lp.cost[w.variable_at[place]])
+    lu.solve_transposed(w.factors, duals)
     for k in range(w.used_count):
         logical = lp.columns + w.used[k]
         w.price[logical] = 0.0 if w.status[logical] == BASIC else duals.value[w.constraint_place[w.used[k]]]

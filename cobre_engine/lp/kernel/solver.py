@@ -34,6 +34,7 @@ class KernelProgram:
     def __init__(self, solver: KernelSolver, program: ScaledProgram, watched_column: int) -> None:
         self._solver, self._program = solver, program
         self._cuts = Cuts(program)
+        self._targets: set[int] = set()
         self.data = _lay_out(program, watched_column)
         self._packed = Packed(self.data)
         self.add_cuts(np.zeros((0, self.data.forms)), np.zeros(0, np.int64))
@@ -48,7 +49,10 @@ class KernelProgram:
             self._packed = Packed(data)
         by_form, new = data.cut_gradient_by_form.reshape(data.forms, data.cut_capacity), slice(data.cuts, cuts.count)
         by_form[:, new] = cuts.gradient[new].T
-        data.in_cuts[targets] = 1
+        for target in set(targets.tolist()) - self._targets:
+            self._targets.add(target)
+            data.in_cuts[target] = 1
+            self._packed.update("only_target", target if len(self._targets) == 1 else state.NONE)
         self._packed.update("cuts", cuts.count)
         self._packed.update("entry_limit", state.entry_limit(_places(data)))
 
@@ -158,6 +162,7 @@ def _lay_out(program: ScaledProgram, watched_column: int) -> state.Program:
         cuts=0,
         entry_limit=0,
         cut_capacity=0,
+        only_target=state.NONE,
         cut_gradient=_NOTHING,
         cut_gradient_by_form=_NOTHING,
         cut_target=np.zeros(0, np.int64),

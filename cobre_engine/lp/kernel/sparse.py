@@ -1,8 +1,8 @@
-"""Sparse matrices, vectors and triangular solves."""
+"""Sparse matrices and vectors."""
 
 from cobre_engine.arrays import Floats
-from cobre_engine.lp.kernel.records import compiled
-from cobre_engine.lp.kernel.state import NOWHERE, Sparse, Triangle, Vector
+from cobre_engine.lp.kernel.records import bit, compiled
+from cobre_engine.lp.kernel.state import Marked, Sparse
 
 NEGLIGIBLE = 1e-15
 
@@ -30,27 +30,6 @@ def add_line(matrix: Sparse, line: int, factor: float, dense: Floats) -> None:
 
 
 @compiled
-def append_line(matrix: Sparse, line: int, factor: float, packed: Vector) -> None:
-    """`packed` holds its values in the order of its list, as `pack` leaves them."""
-    first = matrix.start[line]
-    for k in range(packed.count):
-        matrix.index[first + k] = packed.index[k]
-        matrix.value[first + k] = factor * packed.value[k]
-    matrix.start[line + 1] = first + packed.count
-
-
-@compiled
-def pack(dense: Floats, first: int, size: int, keep: Floats, packed: Vector) -> None:
-    """Copy the values that are not negligible, at the indices where `keep` is not zero."""
-    count = 0
-    for i in range(first, size):
-        packed.index[count] = i
-        packed.value[count] = dense[i]
-        count += (abs(dense[i]) > NEGLIGIBLE) & (keep[i] != 0.0)
-    packed.count = count
-
-
-@compiled
 def transpose(matrix: Sparse, lines: int, width: int, result: Sparse) -> None:
     start = result.start
     for i in range(width + 2):
@@ -68,38 +47,14 @@ def transpose(matrix: Sparse, lines: int, width: int, result: Sparse) -> None:
 
 
 @compiled
-def clear(vector: Vector) -> None:
+def put(vector: Marked, place: int, value: float) -> None:
+    """Add to one value."""
+    vector.value[place] += value
+    vector.marks[place >> 6] |= bit(place)
+
+
+@compiled
+def clear(vector: Marked) -> None:
     for k in range(vector.count):
         vector.value[vector.index[k]] = 0.0
     vector.count = 0
-
-
-@compiled
-def solve_forward(triangle: Triangle, first: int, factored: int, size: int, dense: Floats) -> None:
-    """Solve with the lines as rows, for a right-hand side that is zero before `first`."""
-    for place in range(first, factored):
-        if dense[place] != 0.0:
-            value = dense[place] * triangle.inverse_diagonal[place]
-            dense[place] = value
-            add_line(triangle.crossed, place, -value, dense)
-    dense[NOWHERE] = 0.0
-    for place in range(max(first, factored), size):
-        dense[place] = (dense[place] - dot(triangle.lines, place, dense)) * triangle.inverse_diagonal[place]
-
-
-@compiled
-def solve_backward(triangle: Triangle, size: int, vector: Vector) -> None:
-    """Solve with the lines as columns, and list the result."""
-    dense, count = vector.value, 0
-    for place in range(size - 1, NOWHERE, -1):
-        if dense[place] != 0.0:
-            value = dense[place] * triangle.inverse_diagonal[place]
-            if abs(value) > NEGLIGIBLE:
-                dense[place] = value
-                add_line(triangle.lines, place, -value, dense)
-                vector.index[count] = place
-                count += 1
-            else:
-                dense[place] = 0.0
-    dense[NOWHERE] = 0.0
-    vector.count = count

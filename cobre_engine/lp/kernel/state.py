@@ -37,6 +37,16 @@ class Vector:
 
 
 @dataclass
+class Marked:
+    """Dense values by place, with a bit for each that may not be zero. A solve turns the bits into a list."""
+
+    value: Floats
+    marks: Ints
+    index: Indices
+    count: int
+
+
+@dataclass
 class Program:
     """A scaled program without its cuts. Read-only, and shared between threads."""
 
@@ -65,6 +75,7 @@ class Program:
     cuts: int
     entry_limit: int  # of the factors: from this program, not from a workspace that earlier calls have grown
     cut_capacity: int
+    only_target: int  # of all cuts, or `NONE` if they have several
     cut_gradient: Floats  # [cut, form]
     cut_gradient_by_form: Floats  # [form, cut capacity]
     cut_target: Ints
@@ -99,7 +110,10 @@ class Triangle:
     """A triangular factor by places: the rows of L, or the columns of U. A line's entries lie before its own place."""
 
     lines: Sparse
-    crossed: Sparse  # the transpose of the lines that the last factorisation made
+    crossed: Sparse  # the transpose, whose lines grow: each runs to its `end`, and moves when it reaches its `limit`
+    end: Indices
+    limit: Indices
+    free: int  # the first entry of `crossed` that no line owns
     inverse_diagonal: Floats  # zero at a place that has been given up
 
 
@@ -110,8 +124,9 @@ class Factors:
     factored: int  # places from the last factorisation, `NOWHERE` included
     size: int  # with those appended since
     entry_limit: int
-    spike: Vector  # the last entering column after L
-    multipliers: Vector  # the last leaving row after U
+    spike: Vector  # the last entering column after L, with its values in the order of its list
+    multipliers: Vector  # the last leaving row after U, likewise
+    scratch: Vector
 
 
 @dataclass
@@ -128,7 +143,7 @@ class Elimination:
     column_at: Indices
     waiting: Indices  # [count bucket, row]
     waiting_count: Indices
-    pending: Ints  # 32 bits a word: the places that the row in hand still has to be reduced by
+    pending: Ints  # a bit for each place that the row in hand still has to be reduced by
     seen: Bytes
     row: Vector
 
@@ -142,6 +157,17 @@ class Candidates:
     room: Floats  # the reduced cost, positive on its feasible side
     flipped: Indices
     flips: int
+
+
+@dataclass
+class Plan:
+    """How a unit's solves follow one another."""
+
+    order: Indices
+    source: Indices  # [solve]; the solve that it starts from
+    distance: Floats  # [solve]; from its source
+    weight: Floats  # [parameter]
+    bases: Bytes  # [solve, variable]
 
 
 @dataclass
@@ -177,28 +203,29 @@ class Workspace:
     basics: Indices
     violated: Indices
     worst_of_family: Indices
+    worst_excess: Floats
     form_value: Floats
     form_price: Floats
-    visit_order: Indices
-    parameter_weight: Floats
 
+    plan: Plan
     factors: Factors
     elimination: Elimination
     candidates: Candidates
     pivot_row: Vector  # [variable]
-    inverse_row: Vector
-    column: Vector
-    change: Vector
+    inverse_row: Marked
+    column: Marked
+    change: Marked
 
     pivots: int
+    steps_left: int
     factorisations: int
-    update_work: int  # spent on the factors' appended lines since the last factorisation
+    update_work: int  # spent on what was appended to the factors since the last factorisation
     reach: float  # how far a variable is moved towards a bound that it does not have
 
 
 def entry_limit(places: int) -> int:
     """Room in each factor. Memory that is never touched costs nothing."""
-    return min(places * places, 2_000_000 + 200 * places)
+    return min(4 * places * places, 2_000_000 + 200 * places)
 
 
 def new_workspace(variables: int, places: int, forms: int, parameters: int, solves: int) -> Workspace:
@@ -228,21 +255,28 @@ def new_workspace(variables: int, places: int, forms: int, parameters: int, solv
         used_cut_count=0,
         basics=_indices(variables),
         violated=_indices(places),
-        worst_of_family=np.full(variables, NONE, np.int32),
+        worst_of_family=_indices(variables),
+        worst_excess=np.zeros(variables),
         form_value=np.zeros(forms),
         form_price=np.zeros(forms),
-        visit_order=_indices(solves),
-        parameter_weight=np.zeros(parameters),
+        plan=Plan(
+            _indices(solves),
+            _indices(solves),
+            np.zeros(solves),
+            np.zeros(parameters),
+            np.zeros(solves * variables, np.uint8),
+        ),
         factors=new_factors(places),
         elimination=new_elimination(places),
         candidates=Candidates(
             _indices(variables), np.zeros(variables + 1), np.zeros(variables + 1), _indices(variables), 0
         ),
         pivot_row=new_vector(variables),
-        inverse_row=new_vector(places),
-        column=new_vector(places),
-        change=new_vector(places),
+        inverse_row=new_marked(places),
+        column=new_marked(places),
+        change=new_marked(places),
         pivots=0,
+        steps_left=0,
         factorisations=0,
         update_work=0,
         reach=0.0,
@@ -250,8 +284,11 @@ def new_workspace(variables: int, places: int, forms: int, parameters: int, solv
 
 
 def new_factors(places: int) -> Factors:
-    lower, upper = (Triangle(_sparse(places), _sparse(places), np.zeros(places)) for _ in range(2))
-    return Factors(lower, upper, 0, 0, entry_limit(places), new_vector(places), new_vector(places))
+    lower, upper = (
+        Triangle(_sparse(places), _sparse(places), _indices(places), _indices(places), 0, np.zeros(places))
+        for _ in range(2)
+    )
+    return Factors(lower, upper, 0, 0, entry_limit(places), new_vector(places), new_vector(places), new_vector(places))
 
 
 def new_elimination(places: int) -> Elimination:
@@ -266,7 +303,7 @@ def new_elimination(places: int) -> Elimination:
         column_at=_indices(places),
         waiting=_indices(COUNT_BUCKETS * places),
         waiting_count=_indices(COUNT_BUCKETS),
-        pending=np.zeros(places // 32 + 1, np.int64),
+        pending=np.zeros(places // 64 + 1, np.int64),
         seen=np.zeros(places, np.uint8),
         row=new_vector(places),
     )
@@ -274,6 +311,10 @@ def new_elimination(places: int) -> Elimination:
 
 def new_vector(size: int) -> Vector:
     return Vector(np.zeros(size), _indices(size), 0)
+
+
+def new_marked(size: int) -> Marked:
+    return Marked(np.zeros(size), np.zeros(size // 64 + 1, np.int64), _indices(size), 0)
 
 
 def _sparse(places: int) -> Sparse:

@@ -9,9 +9,11 @@ from cobre_engine.lp.kernel.elimination import factorise
 from cobre_engine.lp.kernel.products import add_basic_entries, cut_entry
 from cobre_engine.lp.kernel.records import compiled
 from cobre_engine.lp.kernel.sparse import clear
-from cobre_engine.lp.kernel.state import NONE, NOWHERE, Program, Vector, Workspace
-from cobre_engine.lp.kernel.variables import make_basic, make_nonbasic, violation
+from cobre_engine.lp.kernel.state import NONE, NOWHERE, Marked, Program, Workspace
+from cobre_engine.lp.kernel.variables import FEASIBLE, make_basic, make_nonbasic, violation
 
+FACTORED, REPAIRED, NO_ROOM = range(3)
+SCAN_BLOCK = 64
 IDLE_FACTORISATIONS = 1
 MOST_ROWS_APPENDED = 40  # beyond that, new factors are cheaper
 
@@ -91,30 +93,29 @@ def _list(lp: Program, w: Workspace, constraint: int) -> None:
 @compiled
 def use_violated(lp: Program, w: Workspace) -> int:
     """Take in the most violated constraint of each family, and return how many. The factors lack them as yet."""
-    families = 0
-    for constraint in range(lp.rows + lp.cuts):
-        logical = lp.columns + constraint
-        excess = _excess(lp, w, constraint)
-        if excess > 0.0 and w.status[logical] == DORMANT:
-            family = lp.columns + lp.family[constraint] if constraint < lp.rows else lp.cut_target[constraint - lp.rows]
-            rival = w.worst_of_family[family]
-            if rival == NONE:
+    families, lower, upper = 0, w.lower[lp.columns :], w.upper[lp.columns :]
+    for first in range(0, lp.rows + lp.cuts, SCAN_BLOCK):
+        end, suspects = min(first + SCAN_BLOCK, lp.rows + lp.cuts), 0
+        for i in range(first, end):  # vectorises, and clears most blocks
+            suspects += (lower[i] - w.activity[i] > FEASIBLE) | (w.activity[i] - upper[i] > FEASIBLE)
+        for i in range(first, end if suspects else first):
+            family = lp.columns + lp.family[i] if i < lp.rows else lp.cut_target[i - lp.rows]
+            excess = max(lower[i] - w.activity[i], w.activity[i] - upper[i])
+            if excess > w.worst_excess[family] and _is_wanted(lp, w, i):
                 w.violated[families] = family
-                families += 1
-            if rival == NONE or excess > _excess(lp, w, rival):
-                w.worst_of_family[family] = constraint
+                families += w.worst_excess[family] == 0.0
+                w.worst_of_family[family], w.worst_excess[family] = i, excess
     for k in range(families):
         constraint = w.worst_of_family[w.violated[k]]
-        w.worst_of_family[w.violated[k]] = NONE
+        w.worst_excess[w.violated[k]] = 0.0
         _use(lp, w, constraint, w.activity[constraint])
     return families
 
 
 @compiled
-def _excess(lp: Program, w: Workspace, constraint: int) -> float:
+def _is_wanted(lp: Program, w: Workspace, constraint: int) -> bool:
     logical = lp.columns + constraint
-    excess = violation(w.activity[constraint], w.lower[logical], w.upper[logical])
-    return excess if constraint < lp.rows or excess == 0.0 else excess / lp.cut_weight[constraint - lp.rows]
+    return w.status[logical] == DORMANT and violation(w.activity[constraint], w.lower[logical], w.upper[logical]) > 0.0
 
 
 @compiled
@@ -124,8 +125,8 @@ def append_newest(lp: Program, w: Workspace, count: int) -> bool:
         return False
     for k in range(w.used_count - count, w.used_count):
         constraint, row = w.used[k], w.inverse_row
-        add_basic_entries(lp, w, constraint, row.value)
-        lu.solve_transposed(w.factors, NOWHERE + 1, row)
+        add_basic_entries(lp, w, constraint, row)
+        lu.solve_transposed(w.factors, row)
         weight = 1.0 + keep_constraints(w, row)
         clear(row)
         place = lu.append_row(w.factors)
@@ -135,7 +136,7 @@ def append_newest(lp: Program, w: Workspace, count: int) -> bool:
 
 
 @compiled
-def keep_constraints(w: Workspace, row: Vector) -> float:
+def keep_constraints(w: Workspace, row: Marked) -> float:
     """Drop from a row of the inverse the places of no constraint, and return its squared norm."""
     norm, count = 0.0, 0
     for k in range(row.count):
@@ -168,9 +169,6 @@ def retire_idle(lp: Program, w: Workspace) -> None:
             w.status[logical], w.constraint_place[constraint], w.price[logical] = DORMANT, NOWHERE, 0.0
         else:
             _list(lp, w, constraint)
-
-
-FACTORED, REPAIRED, NO_ROOM = 0, 1, 2
 
 
 @compiled

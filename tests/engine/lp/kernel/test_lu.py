@@ -6,9 +6,18 @@ from scipy.sparse import csc_array
 
 from cobre_engine.lp.kernel import lu
 from cobre_engine.lp.kernel.elimination import factorise
-from cobre_engine.lp.kernel.state import NONE, NOWHERE, new_elimination, new_factors, new_vector
+from cobre_engine.lp.kernel.sparse import put
+from cobre_engine.lp.kernel.state import NONE, NOWHERE, new_elimination, new_factors, new_marked
 
 PLACES = 120
+
+
+def marked(places, values):
+    vector = new_marked(PLACES)
+    for place, value in zip(places, values, strict=True):
+        if value:
+            put(vector, place, value)
+    return vector
 
 
 class Basis:
@@ -23,17 +32,15 @@ class Basis:
         self.fits = factorise(self.scratch, rows, columns, self.factors)
         self.rows, self.columns = list(self.scratch.row_place[:rows]), list(self.scratch.column_place[:columns])
 
-    def solve(self, rhs, method=lu.solve):
-        vector = new_vector(PLACES)
-        vector.value[self.rows] = rhs
-        method(self.factors, vector)
+    def solve(self, rhs):
+        vector = marked(self.rows, rhs)
+        lu.solve(self.factors, vector)
         assert sorted(vector.index[: vector.count]) == list(np.flatnonzero(vector.value))
         return vector.value[self.columns]
 
     def solve_transposed(self, rhs):
-        vector = new_vector(PLACES)
-        vector.value[self.columns] = rhs
-        lu.solve_transposed(self.factors, NOWHERE + 1, vector)
+        vector = marked(self.columns, rhs)
+        lu.solve_transposed(self.factors, vector)
         return vector.value[self.rows]
 
     def assert_inverts(self, matrix):
@@ -72,7 +79,7 @@ def test_replaced_columns_and_appended_rows(seed):
             basis.columns.append(place)
             matrix = np.block([[matrix, np.zeros((len(matrix), 1))], [line, -1.0]])
         else:
-            column = basis.solve(line, lu.solve_entering)
+            column = basis.solve(line)
             leaving = np.abs(column).argmax()
             basis.solve_transposed(np.eye(len(matrix))[leaving])
             basis.columns[leaving] = lu.replace_column(basis.factors, basis.columns[leaving], column[leaving])
