@@ -1,0 +1,77 @@
+"""`cobre validate` on brazil-60, and on ten copies of its system side by side. Prints a table of docs/performance.md."""
+
+import json
+import re
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+from commands import Measured, machine, markdown_table, measure, parser_with_cases
+
+MOST_SECONDS = 3
+COPIES = 10
+ID_STEP = 10_000
+SHARED_FILES = {"config.json", "stages.json", "penalties.json"}
+SHARED_IDS = re.compile(r"(stage|block|season|scenario|plane)_id$")
+
+
+def is_entity_id(name: str) -> bool:
+    return (name == "id" or name.endswith("_id")) and not SHARED_IDS.search(name)
+
+
+def shifted(value: Any, shift: int, key: str = "") -> Any:
+    if isinstance(value, dict):
+        return {name: shifted(item, shift, name) for name, item in value.items()}
+    if isinstance(value, list):
+        return [shifted(item, shift) for item in value]
+    if key == "expression":
+        return re.sub(r"\((\d+)", lambda match: f"({int(match[1]) + shift}", value)
+    return value + shift if is_entity_id(key) and value is not None else value
+
+
+def enlarge(source: Path, target: Path) -> None:
+    shifts = range(0, COPIES * ID_STEP, ID_STEP)
+    for path in source.rglob("*.*"):
+        copy = target / path.relative_to(source)
+        copy.parent.mkdir(parents=True, exist_ok=True)
+        if path.name in SHARED_FILES:
+            copy.write_bytes(path.read_bytes())
+        elif path.suffix == ".json":
+            lists = {key: own for key, own in json.loads(path.read_text()).items() if isinstance(own, list)}
+            copy.write_text(
+                json.dumps({key: [e for s in shifts for e in shifted(own, s)] for key, own in lists.items()})
+            )
+        elif path.suffix == ".parquet" and path.stem != "noise_openings":
+            table = pq.read_table(path)
+            names = table.column_names
+            parts = [pa.table({n: pc.add(table[n], s) if is_entity_id(n) else table[n] for n in names}) for s in shifts]
+            pq.write_table(pa.concat_tables(parts), copy)
+
+
+def validate(case: Path) -> Measured:
+    run = measure([sys.executable, "-m", "cobre_mcp", "validate", str(case), "--output-format", "json"])
+    if not run.data["success"]:
+        sys.exit(f"{case} is not valid: {run.data['errors']}")
+    return run
+
+
+def main() -> int:
+    case = parser_with_cases(__doc__).parse_args().cases / "brazil" / "brazil-60"
+    with tempfile.TemporaryDirectory() as folder:
+        enlarge(case, Path(folder))
+        given, large = (
+            sorted((validate(each) for _ in range(3)), key=lambda run: run.seconds)[1] for each in (case, Path(folder))
+        )
+    runs = {"`brazil-60`": given, f"{COPIES} copies of it": large}
+    rows = [[name, f"{run.seconds:.1f} s", f"{run.peak_memory_mb:.0f} MB"] for name, run in runs.items()]
+    print(f"On {machine()}:\n\n{markdown_table(['Case', 'Time', 'Peak memory'], rows)}")
+    in_proportion = large.seconds <= COPIES * given.seconds and large.peak_memory_mb <= COPIES * given.peak_memory_mb
+    return int(given.seconds > MOST_SECONDS or not in_proportion)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
