@@ -48,7 +48,7 @@ class _Samples:
         return all(run.has(table) for run in self.runs)
 
     def change(self, by_scenario: Callable[[Run], Floats]) -> Change:
-        base, other = (by_scenario(run)[kept] + 0.0 for run, kept in zip(self.runs, self._kept, strict=True))
+        base, other = (by_scenario(run)[kept] for run, kept in zip(self.runs, self._kept, strict=True))
         difference, ci_95 = float(other.mean() - base.mean()), self._interval(base, other)
         rounding = ROUNDING * max(1.0, abs(base.mean()), abs(other.mean()))
         return Change(
@@ -140,7 +140,7 @@ def _add_results(data: Comparison, samples: _Samples) -> None:
         data.marginal_cost = list(_price_changes(samples))
         data.deficit = DeficitChange(
             expected_mwh=samples.change(lambda run: (run.series(DEFICIT) * dispatch.is_short(run)).sum(axis=(1, 2))),
-            probability=samples.change(lambda run: dispatch.is_short(run).any(axis=(1, 2)) + 0.0),
+            probability=samples.change(lambda run: dispatch.is_short(run).max(axis=(1, 2)).astype(float)),
         )
     if samples.have("hydros"):
         data.storage = StorageChange(
@@ -222,7 +222,7 @@ def _warnings(data: Comparison, base: Run, other: Run) -> Iterator[Diagnostic]:
         return
     yield from _sample_warnings(data.scenarios, bool(data.paired), base, other)
     if any(sampling.is_risk_averse(run.inputs) for run in (base, other)):
-        message = "Under CVaR a policy does not minimise the mean cost, which can so fall when the system gets worse."
+        message = "Under CVaR a policy does not minimise the mean cost, so that can fall when the system gets worse."
         yield Diagnostic("RiskAverseRuns", message, "Read lower_bound too, which is risk-adjusted.")
 
 

@@ -34,12 +34,19 @@ class _Upper:
     value: float
     ci_95: float  # 0 for a proven or exact value
 
+    @property
+    def width(self) -> float:
+        return self.ci_95 / max(1.0, abs(self.value))
+
     def gap(self, lower: float, intervals: float = 0.0) -> float:
         """With `intervals` -1 and 1, the least and the most that the sample allows."""
-        return relative_gap(lower, self.value) + intervals * self.ci_95 / max(1.0, abs(self.value))
+        return relative_gap(lower, self.value) + intervals * self.width
+
+    def is_far_below(self, lower: float) -> bool:
+        return self.gap(lower, 2) < -TOLERANCE
 
     def against(self, lower: float) -> str:
-        noise = f" ± {percent(self.gap(lower, 1) - self.gap(lower))}" if self.ci_95 else ""
+        noise = f" ± {percent(self.width)}" if self.ci_95 else ""
         side = "below" if self.gap(lower) >= 0 else "above"
         return f"the lower bound is {percent(abs(self.gap(lower)))}{noise} {side} {_SUBJECTS[self.basis]}"
 
@@ -70,9 +77,9 @@ def judge_convergence(run: Run) -> Convergence | None:
         reason=reason,
         basis=upper.basis if upper else "lower_bound",
         lower_bound=evidence.lower,
-        upper_bound=upper and upper.value,
-        upper_bound_ci_95=upper and upper.ci_95,
-        gap=upper and upper.gap(evidence.lower),
+        upper_bound=upper.value if upper else None,
+        upper_bound_ci_95=upper.ci_95 if upper else None,
+        gap=upper.gap(evidence.lower) if upper else None,
         recent_rise=evidence.rise,
         recent_iterations=evidence.window,
         risk_averse=evidence.risk_averse,
@@ -82,13 +89,12 @@ def judge_convergence(run: Run) -> Convergence | None:
 def convergence_warnings(convergence: Convergence | None) -> list[Diagnostic]:
     if convergence is None:
         return []
-    found, uncertified = [], convergence.risk_averse and convergence.basis != "certified_bound"
+    found = []
     if convergence.verdict == "not_converged":
         found.append(Diagnostic("NotConverged", headline(convergence), _RESUME))
-    elif convergence.verdict == "undetermined" and not (uncertified and convergence.recent_rise is not None):
-        trains = convergence.recent_rise is None or convergence.basis == "certified_bound"
-        found.append(Diagnostic("ConvergenceUnknown", headline(convergence), _RESUME if trains else _SIMULATE))
-    if uncertified:
+    elif convergence.verdict == "undetermined" and (remedy := _doubt(convergence)):
+        found.append(Diagnostic("ConvergenceUnknown", headline(convergence), remedy))
+    if convergence.risk_averse and convergence.basis != "certified_bound":
         message = (
             "Under CVaR the statistical upper bound is no bound: the lower bound prices risk and the mean cost does"
             " not, so `final_gap` says nothing about the policy."
@@ -97,11 +103,21 @@ def convergence_warnings(convergence: Convergence | None) -> list[Diagnostic]:
     return found
 
 
+def _doubt(convergence: Convergence) -> str | None:
+    """The remedy, unless the bound has settled and all that is lacking is a sample to confirm it."""
+    if convergence.recent_iterations < LEAST_RECENT or convergence.basis == "certified_bound":
+        return _RESUME
+    if convergence.upper_bound is None:
+        return None
+    upper = _Upper(convergence.basis, convergence.upper_bound, convergence.upper_bound_ci_95 or 0.0)
+    return _SIMULATE if upper.is_far_below(convergence.lower_bound) else None
+
+
 def headline(convergence: Convergence) -> str:
     verdicts = {
         "converged": "Training has converged",
         "not_converged": "Training has not converged",
-        "undetermined": "Convergence is not shown",
+        "undetermined": "Convergence is not proven",
     }
     return f"{verdicts[convergence.verdict]}: {convergence.reason}."
 
@@ -112,11 +128,11 @@ def _verdict(seen: _Evidence) -> tuple[Verdict, str]:
         return "converged", f"{certified.against(lower)}, {dollars(certified.value)}"
     if mean and mean.gap(lower, -1) > TOLERANCE:
         return "not_converged", mean.against(lower)
-    if mean and not seen.risk_averse and abs(mean.gap(lower)) + mean.gap(lower, 1) - mean.gap(lower) <= TOLERANCE:
+    if mean and not seen.risk_averse and abs(mean.gap(lower)) + mean.width <= TOLERANCE:
         return "converged", mean.against(lower) + _open_certificate(seen)
     if seen.rise is not None and seen.rise > TOLERANCE:
         return "not_converged", f"the lower bound still {seen.trend}{_open_certificate(seen)}"
-    if seen.rise is None:
+    if seen.window < LEAST_RECENT:
         return "undetermined", "there are too few iterations on record to tell whether the lower bound has settled"
     verdict, agreement = _settled(seen)
     return verdict, f"the lower bound has settled (it {seen.trend}), {agreement}{_open_certificate(seen)}"
@@ -129,11 +145,11 @@ def _settled(seen: _Evidence) -> tuple[Verdict, str]:
     if mean is None:
         return "undetermined", "but no sample of the training tree is large enough to hold it against"
     standing = mean.against(lower).replace("the lower bound is", "is")
-    if mean.gap(lower, 2) < -TOLERANCE:
+    if mean.is_far_below(lower):
         return "undetermined", f"but {standing}, more than chance explains"
-    if mean.gap(lower, 1) - mean.gap(lower) > sampling.WIDE_INTERVAL:
+    if mean.width > sampling.WIDE_INTERVAL:
         return "undetermined", f"and {standing}, an interval too wide to tell"
-    return "converged", f"and {standing}, which sampling noise can explain"
+    return "converged", f"and {standing}, close enough for a sample of this size"
 
 
 def _open_certificate(seen: _Evidence) -> str:
@@ -142,13 +158,13 @@ def _open_certificate(seen: _Evidence) -> str:
 
 def _evidence(run: Run, training: TrainingSummary, inputs: Snapshot) -> _Evidence:
     bounds = run.history.get("lower_bound", np.zeros(0))
-    window = max(LEAST_RECENT, round(RECENT_SHARE * len(bounds)))
+    window = min(max(LEAST_RECENT, round(RECENT_SHARE * len(bounds))), max(0, len(bounds) - 1))
     certified = training.certified_upper_bound
     return _Evidence(
         lower=training.final_lower_bound,
         certified=None if certified is None else _Upper("certified_bound", certified, 0.0),
-        mean=_simulated(run, inputs) or _forward(run, inputs, window),
-        rise=relative_gap(bounds[-1 - window], bounds[-1]) if len(bounds) > window else None,
+        mean=_simulated(run, inputs) or _forward(run, inputs, max(1, window)),
+        rise=relative_gap(bounds[-1 - window], bounds[-1]) if window else None,
         window=window,
         risk_averse=sampling.is_risk_averse(inputs),
     )

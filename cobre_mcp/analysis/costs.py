@@ -55,11 +55,11 @@ def cost_warnings(cost: Cost | None) -> list[Diagnostic]:
     if (share := cost.penalty_share or 0.0) > LARGE_SHARE:
         largest = list(_penalties(cost.parts).items())[:3]
         named = ", ".join(f"{name} ({dollars(value)})" for name, value in largest)
-        message = f"Penalties are {percent(share)} of the cost, which so reflects their prices: {named}."
+        message = f"Penalties are {percent(share)} of the cost, so it depends on their prices. The largest: {named}."
         remedy = "Find the plants and stages with `query`, and check their limits and the prices in penalties.json."
         found.append(Diagnostic("HighPenaltyShare", message, remedy, {"share": share}))
     if (share := cost.deficit_share or 0.0) > LARGE_SHARE:
-        message = f"Deficit is {percent(share)} of the cost, which so rests on the penalty for unserved load."
+        message = f"Deficit is {percent(share)} of the cost, so it depends on the penalty for unserved load."
         remedy = "Find the buses and stages with `query` on `buses`, and check their supply, lines and load."
         found.append(Diagnostic("HighDeficitShare", message, remedy, {"share": share}))
     return found

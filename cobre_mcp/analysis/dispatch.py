@@ -57,8 +57,8 @@ def stored_energy(run: Run) -> StoredEnergy | None:
         lowest_stage_id=run.inputs.stages[int(mean.argmin())].id,
         by_bus=[
             BusEnergy(bus_id=id_, name=name, initial_mwh=start, final_mwh=end, capacity_mwh=most)
-            for (id_, name), (start, end, most), stores in zip(buses(run), levels, capacity.any(axis=0), strict=True)
-            if stores
+            for (id_, name), (start, end, most), largest in zip(buses(run), levels, capacity.max(axis=0), strict=True)
+            if largest > 0
         ],
         by_stage=Fan(mean=rounded(mean), p10=p10, p90=p90),
     )

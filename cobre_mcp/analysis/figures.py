@@ -19,6 +19,10 @@ def quantity(value: float) -> str:
     return f"{value:.2f}" if size >= 0.1 else f"{value:.2g}"
 
 
+def price(value: float) -> str:
+    return f"{round(value, 2) + 0.0:,.2f}"
+
+
 def dollars(value: float) -> str:
     return f"{'-' if value < 0 else ''}${quantity(abs(value))}"
 

@@ -9,8 +9,8 @@ import pyarrow as pa
 
 from cobre_engine.arrays import Bools, Floats, Ints
 from cobre_engine.errors import CallError, Kind
-from cobre_mcp.analysis.natures import nature_of
 from cobre_mcp.analysis.source import BLOCK, STAGE, Rows, ScenarioSource, Source
+from cobre_mcp.analysis.sums import ratio, sums
 
 CODE_VALUES = 8  # a code or a flag is below this
 
@@ -32,7 +32,7 @@ class Grouping:
     """Groups of the admitted cells by `keys`, numbered in the keys' order. The scenario is not among the keys."""
 
     def __init__(self, source: Source, keys: Sequence[str], admitted: Bools) -> None:
-        self.source, self.keys, self._admitted = source, keys, admitted
+        self.source, self.keys, self.admitted = source, keys, admitted
         self.codes = [key for key in keys if not source.is_static(key)]  # they vary with the scenario
         for key in self.codes:
             _check_is_code(source, key)
@@ -59,37 +59,14 @@ class Grouping:
                 columns[name] = source.cells[name].take(self._example[groups // self._variants])
         return columns
 
-    def sample(self, rows: Rows, column: str, every_block: bool = False) -> Sample:
-        nature = nature_of(self.source.table, self.source.columns[column])
-        sample = Sample(rows.scenario, self.of(rows), rows.numbers(column), self.source.hours[rows.cell])
-        if nature.stage_row and not every_block:
-            sample = self._once_a_stage(rows, sample, nature.stage_row, nature.accrues_in_chronological_blocks)
-        if not nature.is_weighted:
-            sample = Sample(sample.scenario, sample.group, sample.values, np.ones(len(sample.values)))
-        missing = np.isnan(sample.values)
-        return sample.at(~missing) if missing.any() else sample
-
-    def totals(self, rows: Rows, column: str) -> Floats:
-        """[scenario, group]. Amounts add up, rates add over plants and average over hours, and levels average."""
-        sample, shape = self.sample(rows, column), (len(rows.scenario_ids), self.size)
-        kind = nature_of(self.source.table, self.source.columns[column]).kind
-
-        def added(values: Floats) -> Floats:
-            return np.bincount(sample.scenario * self.size + sample.group, values, np.prod(shape)).reshape(shape) + 0.0
-
-        if kind == "amount":
-            return added(sample.values)
-        hours = self._hours if kind == "rate" else added(sample.weights)
-        return np.divide(added(sample.values * sample.weights), hours, out=np.full(shape, np.nan), where=hours > 0)
-
     @cached_property
-    def _hours(self) -> Floats:
+    def hours(self) -> Floats:
         """[group]; the time that it covers, however many plants it has."""
         assert isinstance(self.source, ScenarioSource)
-        cells = np.flatnonzero(self._admitted)
-        _, first = np.unique(self._of_cell[cells] * len(self._admitted) + self.source.slot[cells], return_index=True)
-        hours = np.bincount(self._of_cell[cells[first]], self.source.hours[cells[first]], self.size // self._variants)
-        return hours.repeat(self._variants).astype(np.float64)
+        cells = np.flatnonzero(self.admitted)
+        _, first = np.unique(self._of_cell[cells] * len(self.admitted) + self.source.slot[cells], return_index=True)
+        hours = sums(self._of_cell[cells[first]], self.source.hours[cells[first]], self.size // self._variants)
+        return hours.repeat(self._variants)
 
     def _with_codes(self, number: Ints, rows: Rows) -> Ints:
         for key in self.codes:
@@ -98,28 +75,63 @@ class Grouping:
             number = number * CODE_VALUES + codes
         return number
 
-    def _once_a_stage(self, rows: Rows, sample: Sample, stage_row: str, accrues: bool) -> Sample:
-        """One row of each stage and plant in a group, weighing as much as all its blocks there."""
-        units = self._stage_units[accrues]
-        unit = self._with_codes(rows.scenario * (units.max() + 1) + units[rows.cell], rows)
-        hours = np.bincount(unit, sample.weights)
-        chosen = np.full(len(hours), -1 if stage_row == "last" else len(rows))
-        (np.maximum if stage_row == "last" else np.minimum).at(chosen, unit, np.arange(len(rows)))
-        present = np.flatnonzero((chosen >= 0) & (chosen < len(rows)))
-        kept = chosen[present]
-        return Sample(sample.scenario[kept], sample.group[kept], sample.values[kept], hours[present] + 0.0)
+    def stage_unit_of(self, rows: Rows, chronological_apart: bool) -> Ints:
+        """[row]; equal for the blocks of one scenario, stage, plant and group."""
+        units = self._stage_units[chronological_apart]
+        return self._with_codes(rows.scenario * (units.max() + 1) + units[rows.cell], rows)
 
     @cached_property
     def _stage_units(self) -> dict[bool, Ints]:
-        """For each cell, a number that the other blocks of its stage, plant and group share.
-
-        Under True, chronological blocks stay apart.
-        """
         source = self.source
         assert isinstance(source, ScenarioSource)
         parts = {"stage": source.cells[STAGE], "member": source.member, "group": self._of_cell}
         cells = pa.table(parts | {"slot": source.slot * source.chronological})
         return {False: _labels(cells, list(parts)), True: _labels(cells, cells.column_names)}
+
+
+class GroupedRows:
+    """One piece of a table. What its columns have in common is worked out once."""
+
+    def __init__(self, grouping: Grouping, rows: Rows) -> None:
+        self._grouping, self._rows, self._source = grouping, rows, grouping.source
+        self.group, self._hours = grouping.of(rows), grouping.source.hours[rows.cell]
+        self._chosen: dict[tuple[str, bool], tuple[Ints, Floats]] = {}
+
+    def sample(self, column: str, every_block: bool = False) -> Sample:
+        nature, rows = self._source.nature(column), self._rows
+        kept: Ints | slice = slice(None)
+        hours = self._hours
+        if nature.stage_row and not every_block:
+            kept, hours = self._once_a_stage(nature.stage_row, nature.accrues_in_chronological_blocks)
+        weights = hours if nature.is_weighted else np.ones(len(hours))
+        sample = Sample(rows.scenario[kept], self.group[kept], rows.numbers(column)[kept], weights)
+        missing = np.isnan(sample.values)
+        return sample.at(~missing) if missing.any() else sample
+
+    def totals(self, column: str) -> Floats:
+        """[scenario, group]. Amounts add up, rates add over plants and average over hours, and levels average."""
+        sample, kind = self.sample(column), self._source.nature(column).kind
+        shape = len(self._rows.scenario_ids), self._grouping.size
+        place = sample.scenario * shape[1] + sample.group
+
+        def added(values: Floats) -> Floats:
+            return sums(place, values, shape[0] * shape[1]).reshape(shape)
+
+        if kind == "amount":
+            return added(sample.values)
+        hours = self._grouping.hours if kind == "rate" else added(sample.weights)
+        return ratio(added(sample.values * sample.weights), hours)
+
+    def _once_a_stage(self, stage_row: str, accrues: bool) -> tuple[Ints, Floats]:
+        """One row of each stage and plant in a group, and the hours of all its blocks there."""
+        if (stage_row, accrues) not in self._chosen:
+            unit, count = self._grouping.stage_unit_of(self._rows, accrues), len(self._rows)
+            hours = sums(unit, self._hours)
+            chosen = np.full(len(hours), -1 if stage_row == "last" else count)
+            (np.maximum if stage_row == "last" else np.minimum).at(chosen, unit, np.arange(count))
+            present = (chosen >= 0) & (chosen < count)
+            self._chosen[stage_row, accrues] = chosen[present], hours[present]
+        return self._chosen[stage_row, accrues]
 
 
 def _labels(cells: pa.Table, keys: Sequence[str]) -> Ints:

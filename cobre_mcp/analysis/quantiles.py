@@ -35,10 +35,25 @@ def weighted_quantiles(group: Ints, values: Floats, weights: Floats, groups: int
 
 def _sorting(group: Ints, values: Floats, groups: int) -> Ints:
     """By group, then value. NumPy sorts 16-bit keys in linear time, which is several times faster than `lexsort`."""
-    order = np.argsort(values)
+    order = _rising(values)
     for shift in range(0, (groups - 1).bit_length(), 16):
         order = order[np.argsort((group >> shift).astype(np.uint16)[order], kind="stable")]
     return order
+
+
+def _rising(values: Floats) -> Ints:
+    """`argsort` is many times slower than `sort` on values that repeat, as those at a limit do.
+
+    So each value's position rides in its last bits through a plain sort, and a merge mends what those bits decide.
+    """
+    order, position_bits = values.view(np.int64) >> 63, (1 << len(values).bit_length()) - 1
+    order &= np.iinfo(np.int64).max
+    order ^= values.view(np.int64)  # integers in the order of the floats
+    order &= ~position_bits
+    order |= np.arange(len(values))
+    order.sort()
+    order &= position_bits
+    return order[np.argsort(values[order], kind="stable")]
 
 
 def _window_means(values: Floats, reached: Floats, start: Floats, width: Floats, first: Ints, last: Ints) -> Floats:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from cobre_engine.errors import Diagnostic
 from cobre_mcp.analysis import costs, dispatch, sampling
 from cobre_mcp.analysis.convergence import convergence_warnings, headline, judge_convergence
-from cobre_mcp.analysis.figures import counted, dollars, percent, quantity
+from cobre_mcp.analysis.figures import counted, dollars, percent, price, quantity
 from cobre_mcp.analysis.report_data import BusPrice, Cost, Deficit, Report, StoredEnergy
 from cobre_mcp.analysis.run import Run
 
@@ -91,11 +91,11 @@ def _cost_finding(cost: Cost, scenarios: int) -> str:
 
 def _price_finding(prices: list[BusPrice]) -> str:
     low, high = min(prices, key=lambda bus: bus.mean), max(prices, key=lambda bus: bus.mean)
-    if quantity(low.mean) == quantity(high.mean):
-        return f"The mean marginal cost is {quantity(high.mean)} $/MWh."
+    if price(low.mean) == price(high.mean):
+        return f"The mean marginal cost is {price(high.mean)} $/MWh."
     return (
-        f"The mean marginal cost runs from {quantity(low.mean)} $/MWh at {low.name}"
-        f" to {quantity(high.mean)} $/MWh at {high.name}."
+        f"The mean marginal cost runs from {price(low.mean)} $/MWh at {low.name}"
+        f" to {price(high.mean)} $/MWh at {high.name}."
     )
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from cobre_engine.arrays import Floats, Ints
 from cobre_engine.store.results import open_results
 from cobre_engine.store.snapshot import Snapshot
-from cobre_mcp.analysis.grouping import Grouping
+from cobre_mcp.analysis.grouping import GroupedRows, Grouping
 from cobre_mcp.analysis.hydrology import Hydrology
 from cobre_mcp.analysis.source import SCENARIO, STAGE, ScenarioSource, open_source
 
@@ -21,11 +21,11 @@ _READERS = 2  # reading holds the interpreter's lock for much of its time, so mo
 
 @dataclass(frozen=True)
 class Measure:
-    """A column's total in each scenario and stage, as `Grouping.totals` takes it."""
+    """A column's total in each scenario and stage, as `GroupedRows.totals` takes it."""
 
     table: str
     column: str
-    by: str | None = None  # "bus_id" or "hydro_id"; None for the whole system
+    by: str | None = None  # an id column; None for the whole system
     ids: tuple[int, ...] | None = None  # of `by`, in rising order; None for all
 
     def of(self, ids: Iterable[int]) -> "Measure":
@@ -39,7 +39,7 @@ STORED_ENERGY = Measure("hydros", "stored_energy_mwh", "bus_id")
 STORED_WATER = Measure("hydros", "storage_final_hm3")
 STORAGE = Measure("hydros", "storage_final_hm3", "hydro_id")
 WATER_DUAL = Measure("hydros", "water_value_per_hm3", "hydro_id")
-_FAMILIES = {"bus_id": "buses", "hydro_id": "hydros"}
+_FAMILIES = {"bus_id": "buses", "hydro_id": "hydros", "thermal_id": "thermals"}
 
 
 class Run:
@@ -104,10 +104,10 @@ class Run:
         series = {m: np.zeros((len(self.scenario_ids), *layouts[m.by, m.ids].shape)) for m in measures}
         for rows in source.rows([measure.column for measure in measures]):
             scenarios = np.searchsorted(self.scenario_ids, rows.scenario_ids)[:, None]
+            grouped = {key: GroupedRows(at.grouping, rows.where(at.admitted[rows.cell])) for key, at in layouts.items()}
             for measure, values in series.items():
-                place = layouts[measure.by, measure.ids]
-                totals = place.grouping.totals(rows.where(place.admitted[rows.cell]), measure.column)
-                values[scenarios, place.stage, place.entity] = totals
+                key = measure.by, measure.ids
+                values[scenarios, layouts[key].stage, layouts[key].entity] = grouped[key].totals(measure.column)
         self._series |= series
 
     def _entity_ids(self, measure: Measure) -> Any:

@@ -5,6 +5,7 @@ once for each cell, so a filter or a grouping on it is worked out on the grid an
 """
 
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -18,6 +19,7 @@ from cobre_engine.store.records import corrupted
 from cobre_engine.store.results import Results
 from cobre_engine.store.snapshot import StageRecord
 from cobre_engine.store.tables import TABLES, Column, Table
+from cobre_mcp.analysis.natures import Nature, nature_of
 from cobre_mcp.framework.arguments import unknown_name
 
 SCENARIO, STAGE, BLOCK, LAG = "scenario_id", "stage_id", "block_id", "lag_index"
@@ -79,6 +81,9 @@ class Source:
         added = (name for name in self.cells.column_names if name not in stored)
         return stored | {name: Column(name, "h" if name == "hours" else "", "") for name in added}
 
+    def nature(self, column: str) -> Nature:
+        return nature_of(self.table, self.columns[column])
+
     def is_static(self, column: str) -> bool:
         return column in self.cells.column_names
 
@@ -117,10 +122,10 @@ class ScenarioSource(Source):
         return np.asarray(self.results.table("scenario_costs")[SCENARIO].to_numpy(), np.int64)
 
     def rows(self, columns: Sequence[str], scenarios: Ints | None = None) -> Iterator[Rows]:
-        """Every scenario is in one piece, even one without rows."""
+        """At least one piece, which may be empty. Every scenario is in one, even a scenario without rows."""
         wanted = list(dict.fromkeys([SCENARIO, *self._keys, *(name for name in columns if not self.is_static(name))]))
         unseen = self.scenario_ids if scenarios is None else np.intersect1d(self.scenario_ids, scenarios)
-        for batch in self.results.batches(self.table.name, wanted, scenarios):
+        for batch in _read_ahead(self.results.batches(self.table.name, wanted, scenarios)):
             ids = np.unique(batch[SCENARIO].unique().to_numpy()).astype(np.int64)
             yield from self._pieces(batch, ids)
             unseen = np.setdiff1d(unseen, ids, assume_unique=True)
@@ -130,7 +135,7 @@ class ScenarioSource(Source):
         """A sparse table fits many scenarios in a batch, and work on a piece grows with scenarios times cells."""
         step, scenario = max(1, _PIECE_CELLS // len(self.cells)), np.searchsorted(ids, batch[SCENARIO].to_numpy())
         cell = self._cell_of(batch)
-        for start in range(0, len(ids), step):
+        for start in range(0, len(ids) or 1, step):
             rows = Rows(ids[start : start + step], scenario - start, cell, batch, self.cells)
             yield rows if len(ids) <= step else rows.where((scenario >= start) & (scenario < start + step))
 
@@ -155,6 +160,15 @@ class ScenarioSource(Source):
             values = np.unique(_key(self.cells, name))
             code = code * len(values) + np.searchsorted(values, _key(table, name))
         return code
+
+
+def _read_ahead(batches: Iterator[pa.Table]) -> Iterator[pa.Table]:
+    """The next batch is decoded while this one is worked on."""
+    with ThreadPoolExecutor(1) as reader:
+        coming = reader.submit(lambda: next(batches, None))
+        while (batch := coming.result()) is not None:
+            coming = reader.submit(lambda: next(batches, None))
+            yield batch
 
 
 def _key(table: pa.Table, name: str) -> Ints:

@@ -7,6 +7,7 @@ import numpy as np
 from cobre_engine.arrays import Floats, Ints
 from cobre_mcp.analysis.aggregates import Aggregate
 from cobre_mcp.analysis.quantiles import weighted_quantiles
+from cobre_mcp.analysis.sums import ratio, sums
 
 _SHELVES = 16  # ranges of groups that are sorted apart, which keeps a sort's memory small
 
@@ -26,7 +27,7 @@ class Statistics:
     def add(self, group: Ints, values: Floats, weights: Floats) -> None:
         self._count += np.bincount(group, minlength=self._groups)
         if "sum" in self._functions:
-            self._sum += np.bincount(group, values, self._groups)
+            self._sum += sums(group, values, self._groups)
         if "min" in self._functions:
             np.fmin.at(self._min, group, values)
         if "max" in self._functions:
@@ -38,25 +39,25 @@ class Statistics:
 
     def results(self) -> dict[str, Floats]:
         """By the aggregates' names; NaN where there was nothing to take one of."""
-        freedom = np.where(self._count > 1, self._weight - _ratio(self._weight_squares, self._weight), 0.0)
+        freedom = np.where(self._count > 1, self._weight - ratio(self._weight_squares, self._weight, 0.0), 0.0)
         found = {
             "count": self._count,
             "sum": self._sum,
             "min": self._min,
             "max": self._max,
-            "mean": _ratio(self._weighted, self._weight, np.nan),
-            "std": np.sqrt(_ratio(self._spread, freedom, np.nan)),
+            "mean": ratio(self._weighted, self._weight),
+            "std": np.sqrt(ratio(self._spread, freedom)),
         }
         percentiles = dict(zip(self._shares, self._percentiles(), strict=True))
         return {a.name: found[a.function] if a.share is None else percentiles[a.share] for a in self._aggregates}
 
     def _add_moments(self, group: Ints, values: Floats, weights: Floats) -> None:
-        weight, weighted = np.bincount(group, weights, self._groups), np.bincount(group, weights * values, self._groups)
+        weight, weighted = sums(group, weights, self._groups), sums(group, weights * values, self._groups)
         if "std" in self._functions:  # about each piece's own mean, as squares of large costs would cancel
-            mean, earlier = _ratio(weighted, weight), _ratio(self._weighted, self._weight)
-            self._spread += np.bincount(group, weights * (values - mean[group]) ** 2, self._groups)
-            self._spread += (mean - earlier) ** 2 * _ratio(weight * self._weight, weight + self._weight)
-            self._weight_squares += np.bincount(group, weights**2, self._groups)
+            mean, earlier = ratio(weighted, weight, 0.0), ratio(self._weighted, self._weight, 0.0)
+            self._spread += sums(group, weights * (values - mean[group]) ** 2, self._groups)
+            self._spread += (mean - earlier) ** 2 * ratio(weight * self._weight, weight + self._weight, 0.0)
+            self._weight_squares += sums(group, weights**2, self._groups)
         self._weight += weight
         self._weighted += weighted
 
@@ -83,7 +84,3 @@ class Statistics:
 def _compact(weights: Floats) -> Floats:
     """Single precision moves a weight by under one part in ten million, and a whole number of hours not at all."""
     return weights.astype(np.float32)
-
-
-def _ratio(above: Floats, below: Floats, otherwise: float = 0.0) -> Floats:
-    return np.divide(above, below, out=np.full(len(above), otherwise), where=below > 0)

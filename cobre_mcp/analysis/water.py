@@ -12,11 +12,14 @@ from cobre_engine.sddp.future_cost import future_cost
 from cobre_engine.sddp.policy import NodePolicy
 from cobre_engine.store.policy_reader import open_policy
 from cobre_engine.store.snapshot import Snapshot
-from cobre_mcp.analysis.naming import entity_position, refusal, stage_position
-from cobre_mcp.analysis.run import STORAGE, Run
+from cobre_engine.store.snapshot_fields import SCENARIOS
+from cobre_mcp.analysis.naming import entity_position, refusal, shown, stage_position
+from cobre_mcp.analysis.run import STORAGE, Measure, Run
 
 _T = TypeVar("_T")
 STEP_HM3 = 1e-5  # far enough to leave a kink, and too short to reach another
+_COMMITMENT, _COMMITTED = "gnl_commitment_", Measure("thermals", "gnl_committed_mw", "thermal_id")
+_FAR_SHARE = 0.1  # of a reservoir's useful storage
 _LIMIT_TOLERANCE = 1e-6  # a simulated storage may pass its limit by the solver's tolerance
 
 
@@ -79,14 +82,49 @@ class WaterPricer:
             message = "No cut rises above the future cost's floor at this storage, so the policy values no water here."
             yield Diagnostic("NoCutApplies", message, "If that is unexpected, train further, or from a storage nearby.")
 
+    def far_from_simulated(self, given: Mapping[int, float]) -> Iterator[Diagnostic]:
+        if not given or not self._run.has("hydros") or self.stage.successor is None:
+            return
+        seen = self._run.series(STORAGE)[:, self.position]
+        margin = _FAR_SHARE * (self.hydrology.max_hm3 - self.hydrology.min_hm3)[self.position] + _LIMIT_TOLERANCE
+        low, high = seen.min(axis=0) - margin, seen.max(axis=0) + margin
+        if far := [int(self.hydrology.ids[k]) for k, hm3 in given.items() if not low[k] <= hm3 <= high[k]]:
+            message = (
+                f"No simulated scenario ends this stage near the storage given for hydro {shown(far)[1:-1]}. Cuts are"
+                " tight only where training went, so the future cost may be too low here and the values off."
+            )
+            yield Diagnostic("StorageNotVisited", message, "For a firm figure, train a variant that starts there.")
+
     def _recent_states(self) -> Floats | None:
         states = self._whole.states
         return None if states is None or not len(states) else np.asarray(states[len(states) // 2 :].mean(axis=0))
 
-    def _state(self, inflows_m3s: Mapping[str, Sequence[float]]) -> Floats:
-        """Its storage is of no account."""
+    @property
+    def default_commitments(self) -> str | None:
+        if not any(variable.type.startswith(_COMMITMENT) for variable in self._run.inputs.state_variables):
+            return None
+        if self._run.has("thermals"):
+            return "the simulation's mean"
+        return "the case's initial ones" if self._recent_states() is None else "the mean of those that training visited"
+
+    def _with_commitments(self) -> Floats:
+        """A state that holds the power which anticipated thermals have been told to make in the coming stages."""
         inputs, visited = self._run.inputs, self._recent_states()
         state = (inputs.initial_state if visited is None else visited).copy()
+        positions = {stage.id: position for position, stage in enumerate(inputs.stages)}
+        for index, variable in enumerate(inputs.state_variables if self._run.has("thermals") else ()):
+            if variable.type.startswith(_COMMITMENT):
+                due: int | None = self.stage.id
+                for _ in range(int(variable.type.removeprefix(_COMMITMENT))):
+                    due = None if due is None else inputs.stages[positions[due]].successor
+                committed_mw = self._run.series(_COMMITTED.of(_anticipated_ids(inputs))).mean(axis=0)
+                plant = _anticipated_ids(inputs).index(variable.entity_id)
+                state[index] = 0.0 if due is None else committed_mw[positions[due], plant]
+        return state
+
+    def _state(self, inflows_m3s: Mapping[str, Sequence[float]]) -> Floats:
+        """Its storage is of no account."""
+        inputs, state = self._run.inputs, self._with_commitments()
         is_lag = np.array([variable.type.startswith("inflow_lag") for variable in inputs.state_variables], bool)
         lags = _expected_lags(inputs, inputs.initial_state[is_lag].reshape(-1, max(1, self._hydros)), self.position)
         for hydro, given in _by_position(inputs, inflows_m3s, "inflows_m3s").items():
@@ -96,6 +134,10 @@ class WaterPricer:
             lags[: len(given), hydro] = given
         state[is_lag] = lags.ravel()
         return state
+
+
+def _anticipated_ids(inputs: Snapshot) -> list[int]:
+    return sorted({variable.entity_id for variable in inputs.state_variables if variable.type.startswith(_COMMITMENT)})
 
 
 def _check_fits(inputs: Snapshot, trained_on: Snapshot | None) -> None:
@@ -120,7 +162,7 @@ def _expected_lags(inputs: Snapshot, initial_lags: Floats, position: int) -> Flo
     """[lag, hydro] at the end of a stage: the inflow model run from the initial lags with each stage's mean noise."""
     lags, count = initial_lags, len(initial_lags)
     coefficients, terms = inputs.field("hydros", "lag_coefficients"), inputs.field("hydros", "openings")[:, :, 0]
-    truncates = inputs.settings["modeling"]["inflow_non_negativity"]["method"] == "truncation"
+    truncates = inputs.field(SCENARIOS, "negative_inflow")[0, 0, 1]  # NegativeInflow.truncates_lag
     for stage in range(position + 1 if count else 0):
         inflow = terms[stage] + (coefficients[stage].T * lags).sum(axis=0)
         lags = np.vstack((np.maximum(inflow, 0.0) if truncates else inflow, lags[:-1]))

@@ -10,7 +10,8 @@ if TYPE_CHECKING:
     from rich.console import RenderableType
 
     from cobre_engine.store.results import Results
-    from cobre_mcp.analysis.query import Listing, Summary
+    from cobre_mcp.analysis.query import Listing
+    from cobre_mcp.analysis.summary import Summary
 
 MOST_ROWS = 100_000
 _MOST_ROWS_IN_A_TOOL_REPLY = 5_000  # more could never fit

@@ -60,6 +60,7 @@ class WaterValues(Result):
     risk_adjusted: bool
     default_storage: str | None = Field(description="What the plants that `storage_hm3` leaves out hold.")
     default_inflows: str | None = Field(description="Null where the policy has no inflow lags.")
+    default_commitments: str | None = Field(description="Of anticipated thermals; null where there are none.")
     water_values: list[WaterValue]
     kinks: list[Kink] = Field(description="Plants at which one hm³ less costs more than one hm³ more saves.")
     omitted_ids: list[int] = Field(default=[], description="Plants that a cut reply leaves out.")
@@ -89,11 +90,13 @@ def water_values(request: WaterRequest, context: Context) -> Reply[WaterValues]:
         risk_adjusted=is_risk_averse(run.results.training_inputs or run.inputs),
         default_storage=default,
         default_inflows="those expected from the case's past inflows" if has_lags else None,
+        default_commitments=pricer.default_commitments,
         water_values=[_value(pricer, storage, hydro) for hydro in listed],
         kinks=list(_kinks(pricer, storage, listed)),
     )
     unconverged = [found for found in convergence_warnings(judge_convergence(run)) if found.kind == "NotConverged"]
-    return Reply(data, [*state_warnings(run), *pricer.warnings, *pricer.caveats(storage), *unconverged])
+    doubts = [*pricer.warnings, *pricer.caveats(storage), *pricer.far_from_simulated(given), *unconverged]
+    return Reply(data, [*state_warnings(run), *doubts])
 
 
 def _value(pricer: "WaterPricer", storage: "Floats", hydro: int) -> WaterValue:
@@ -134,7 +137,8 @@ def _view(data: WaterValues) -> "RenderableType":
 
 OPERATION = Operation(
     description="Price stored water at a stage and any storage. Gives the trained policy's future cost and each"
-    " reservoir's water value, per hm³ and per MWh down its cascade.",
+    " reservoir's water value, per hm³ and per MWh down its cascade. They are exact only near storages that training"
+    " visited.",
     request=WaterRequest,
     result=WaterValues,
     function=water_values,

@@ -50,6 +50,7 @@ def water_view(data: "WaterValues") -> RenderableType:
     notes = [f"{cost}: {dollars(data.future_cost)}."]
     notes += [f"Storage that is not given is {data.default_storage}."] if data.default_storage else []
     notes += [f"Inflows that are not given are {data.default_inflows}."] if data.default_inflows else []
+    notes += [f"Commitments of thermals are {data.default_commitments}."] if data.default_commitments else []
     losses = {kink.hydro_id: kink.loss_per_hm3 for kink in data.kinks}
     headers = ("hydro_id", "name", "storage hm³", "$/hm³", "$/MWh", "$/hm³ of one less")[: 6 if losses else 5]
     rows = [

@@ -8,7 +8,7 @@ from rich.table import Table
 from rich.text import Text
 
 from cobre_mcp.analysis.costs import part_label
-from cobre_mcp.analysis.figures import counted, dollars, percent, quantity
+from cobre_mcp.analysis.figures import counted, dollars, percent, price, quantity
 from cobre_mcp.analysis.report_data import Cost, Report
 from cobre_mcp.views.terminal import duration, table
 
@@ -60,7 +60,7 @@ def sheets(report: Report, most_stages: int | None = None) -> Iterator[Sheet]:
     if report.marginal_cost and report.deficit:
         headers = ("bus", "mean $/MWh", "p10", "p90", "deficit risk", "deficit MWh")
         rows = [
-            (bus.name, *map(_price, (bus.mean, bus.p10, bus.p90)), percent(d.probability), quantity(d.expected_mwh))
+            (bus.name, *map(price, (bus.mean, bus.p10, bus.p90)), percent(d.probability), quantity(d.expected_mwh))
             for bus, d in zip(report.marginal_cost, report.deficit.by_bus, strict=True)
         ]
         yield Sheet("Marginal cost and deficit", headers, rows)
@@ -72,10 +72,6 @@ def sheets(report: Report, most_stages: int | None = None) -> Iterator[Sheet]:
         yield Sheet("Stored energy, MWh", ("bus", "initial", "final mean", "capacity"), levels)
     if report.marginal_cost and report.stage_ids:
         yield _stage_sheet(report, report.stage_ids, most_stages)
-
-
-def _price(value: float) -> str:
-    return f"{round(value, 2) + 0.0:,.2f}"
 
 
 def _training_facts(report: Report) -> Iterator[tuple[str, str]]:
@@ -109,7 +105,7 @@ def _stage_sheet(report: Report, stage_ids: list[int], most: int | None) -> Shee
     if len(prices) > 6:
         by_stage = list(zip(*(values for _, values in prices), strict=True))
         prices = [("lowest", list(map(min, by_stage))), ("highest", list(map(max, by_stage)))]
-    columns = [("stage", list(map(str, stage_ids))), *((name, list(map(_price, values))) for name, values in prices)]
+    columns = [("stage", list(map(str, stage_ids))), *((name, list(map(price, values))) for name, values in prices)]
     if report.stored_energy and report.stored_energy.by_stage:
         columns.append(("stored MWh", list(map(quantity, report.stored_energy.by_stage.mean))))
     if report.deficit and report.deficit.probability_by_stage:

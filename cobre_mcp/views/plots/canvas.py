@@ -110,18 +110,20 @@ def scaled(largest: float, units: Sequence[str]) -> tuple[float, str]:
 
 
 def value_axis(axes: Axes, unit: str) -> None:
-    """It takes in zero, so that a flat line does not magnify the solver's rounding."""
+    """It takes in zero, and a price's at least a dollar, so as not to magnify rounding or token penalties."""
     low, high = min(0.0, axes.dataLim.ymin), max(0.0, axes.dataLim.ymax)
-    axes.update_datalim([(0.0, 0.0), *([(0.0, 1.0)] if high - low < 1e-6 else [])], updatex=False)
+    axes.update_datalim(
+        [(0.0, 0.0), *([(0.0, 1.0)] if high - low < (1.0 if unit.startswith("$") else 1e-6) else [])], updatex=False
+    )
     axes.autoscale_view()
     axes.set_ylabel(unit)
     axes.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:,.10g}"))
 
 
 def time_axis(axes: Axes, days: Floats) -> None:
-    locator = dates.AutoDateLocator(minticks=3, maxticks=7)  # type: ignore[no-untyped-call]
-    axes.xaxis.set_major_locator(locator)
-    axes.xaxis.set_major_formatter(dates.DateFormatter("%b\n%Y" if days[-1] - days[0] > 130 else "%d %b\n%Y"))  # type: ignore[no-untyped-call]
+    pattern = "%b\n%Y" if days[-1] - days[0] > 130 else "%d %b\n%Y"
+    axes.xaxis.set_major_locator(dates.AutoDateLocator(minticks=3, maxticks=7))  # type: ignore[no-untyped-call]
+    axes.xaxis.set_major_formatter(dates.DateFormatter(pattern))  # type: ignore[no-untyped-call]
     axes.set_xlim(days[0], max(days[-1], days[0] + 1))
 
 

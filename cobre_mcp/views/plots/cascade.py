@@ -7,6 +7,7 @@ from cobre_engine.arrays import Floats
 from cobre_mcp.analysis.hydrology import NO_PLANT, Hydrology
 from cobre_mcp.analysis.naming import refusal, stage_position
 from cobre_mcp.analysis.run import STORAGE, Run
+from cobre_mcp.analysis.sums import ratio
 from cobre_mcp.views.plots import canvas, choice
 from cobre_mcp.views.plots.canvas import BLUE, GREY, INK, Chart, Subject
 from cobre_mcp.views.plots.river_layout import Place, lay_out
@@ -44,9 +45,9 @@ def _fill(run: Run, stage: int | None) -> tuple[Floats, str]:
     else:
         stages, when = slice(stage, stage + 1), f"in the mean at the end of stage {run.inputs.stages[stage].id}"
         levels = run.series(STORAGE).mean(axis=0)[stages]
-    weights = run.stage_hours[stages] @ (rivers.operating[stages] * (levels - rivers.min_hm3[stages]))
+    held = run.stage_hours[stages] @ (rivers.operating[stages] * (levels - rivers.min_hm3[stages]))
     useful = run.stage_hours[stages] @ (rivers.operating * (rivers.max_hm3 - rivers.min_hm3))[stages]
-    return np.divide(weights, useful, out=np.full(len(useful), np.nan), where=useful > 0), when
+    return ratio(held, useful), when
 
 
 class _Diagram:

@@ -1,5 +1,7 @@
 """Marginal cost and generation."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -56,7 +58,8 @@ def generation(subject: Subject) -> Chart:
     def draw(figure: Figure) -> None:
         fans = [name for name in ("hydro", "thermal") if name in supply]
         figure.set_size_inches(canvas.WIDTH_INCHES, 7.4 if fans else 4.8)
-        axes = figure.subplot_mosaic([["mix"] * len(fans), fans] if fans else [["mix"]])  # type: ignore[arg-type]
+        mosaic: Any = [["mix"] * len(fans), fans] if fans else [["mix"]]
+        axes = figure.subplot_mosaic(mosaic)
         _mix(axes["mix"], run, {name: power / size for name, power in supply.items()}, load / size, unit)
         for name in fans:
             canvas.fan(axes[name], canvas.stage_edges(run), supply[name] / size, f"mean {unit}", SOURCES[name][1])

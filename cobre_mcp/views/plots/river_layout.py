@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from cobre_mcp.analysis.hydrology import NO_PLANT, Hydrology
 
-MOST_COLUMNS = 4
+MOST_COLUMNS = 3
 _SHORT_COLUMN_ROWS = 22
 _RIVER_GAP_ROWS = 0.6
 
@@ -23,7 +23,7 @@ def lay_out(rivers: Hydrology, through: list[int]) -> dict[int, Place]:
     chosen.sort(key=len, reverse=True)
     rows = sum(len(river) + _RIVER_GAP_ROWS for river in chosen)
     heights = [0.0] * min(MOST_COLUMNS, -int(-rows // max(len(chosen[0]) + 1, _SHORT_COLUMN_ROWS)))
-    places = {}
+    places: dict[int, Place] = {}
     for river in chosen:
         column = heights.index(min(heights))
         places |= {plant: Place(column, heights[column] + row, lane) for row, (plant, lane) in enumerate(river)}

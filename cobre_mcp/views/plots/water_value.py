@@ -56,7 +56,7 @@ def _curves(subject: Subject, hydros: list[int]) -> Chart:
             panel.plot(storage_hm3, values, color=BLUE, linewidth=1.8, drawstyle="steps-mid", label="water value")
             panel.axvline(held_hm3[hydro], color=GREY, linestyle=":", label="where it is held in the other panels")
             panel.set(title=canvas.label(rivers.names[hydro]), xlabel="storage, hm³")
-            panel.locator_params(axis="x", nbins=5)
+            panel.locator_params(axis="x", nbins=4)
             canvas.value_axis(panel, unit)
         canvas.legend(figure, axes)
 
