@@ -23,8 +23,10 @@ format: $(VENV)/installed-dev
 	"$(BIN)/ruff" check --fix-only
 	"$(BIN)/ruff" format
 
-generate: $(VENV)/installed  ## Write schemas/ and the generated pages of the manual
+generate: $(VENV)/installed-dev  ## Write schemas/ and the generated pages of the manual
 	"$(BIN)/python" -m cobre_mcp.generate
+	"$(BIN)/python" -m cobre_engine.case.reference docs
+	"$(BIN)/python" -m tests.support.results_page
 
 install: $(VENV)/installed-dev
 

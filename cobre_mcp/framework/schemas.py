@@ -130,8 +130,17 @@ def _without_null(node: Json) -> Json:
     return node | (choices[0] if len(choices) == 1 else {"anyOf": choices} if choices else {})
 
 
+def without_remarks(schema: Json) -> Json:
+    """Without the keys, such as `$comment`, that every object of a case file may have."""
+    return _without("patternProperties", schema)
+
+
 def without_descriptions(schema: Json) -> Json:
-    return _rewritten(schema, lambda node: {key: value for key, value in node.items() if key != "description"})
+    return _without("description", schema)
+
+
+def _without(keyword: str, schema: Json) -> Json:
+    return _rewritten(schema, lambda node: {key: value for key, value in node.items() if key != keyword})
 
 
 def _rewritten(schema: Json, change: Callable[[Json], Json]) -> Json:

@@ -25,6 +25,9 @@ class SchemaRequest(Request):
     name: str | None = Field(
         None, description="Such as config, hydros, inflow_history or output/hydros. Without it, the names are listed."
     )
+    format: Literal["native", "cobre-0.18", "novomodelo-0.23"] = Field(
+        "native", description="The case's format, as validate gives it."
+    )
 
 
 class Listed(Result):
@@ -63,7 +66,7 @@ class _Subject(NamedTuple):
 
 
 def get_schema(request: SchemaRequest, context: Context) -> Reply[Described]:
-    subjects = list(_subjects())
+    subjects = list(_subjects(request.format))
     if request.name is None:
         return Reply(Described(schemas=[subject.listed for subject in subjects]))
     subject = _find(request.name, subjects)
@@ -83,12 +86,12 @@ def _bare(name: str) -> str:
     return re.sub(r"(\.schema)?\.(json|csv|parquet)$", "", name)
 
 
-def _subjects() -> Iterator[_Subject]:
-    from cobre_engine.case.schema.registry import NATIVE_FILES
+def _subjects(case_format: str) -> Iterator[_Subject]:
+    from cobre_engine.case.formats import FORMATS
     from cobre_engine.store.tables import TABLES
     from cobre_mcp.framework.schemas import envelope_schema, event_schema
 
-    yield from map(_input, NATIVE_FILES.values())
+    yield from map(_input, FORMATS[case_format].files.values())
     yield from map(_output, TABLES.values())
     yield _interface("envelope", "The answer of every operation.", envelope_schema, "response")
     yield _interface("event", "One line of the json-lines format.", event_schema, "events")
@@ -132,12 +135,15 @@ def _operation(entry: Entry) -> _Subject:
     return _interface(entry.module, description, lambda: operation_schema(entry.module, entry.load()), entry.command)
 
 
-def _without_prose(request: SchemaRequest, result: Described) -> Described | None:
-    from cobre_mcp.framework.schemas import without_descriptions
+def _shorter(request: SchemaRequest, result: Described) -> Described | None:
+    from cobre_mcp.framework.schemas import without_descriptions, without_remarks
 
     if result.json_schema is None:
         return None
-    return result.model_copy(update={"json_schema": without_descriptions(result.json_schema)})
+    shorter = without_remarks(result.json_schema)
+    if shorter == result.json_schema:
+        shorter = without_descriptions(shorter)
+    return result.model_copy(update={"json_schema": shorter})
 
 
 def _view(result: Described) -> "RenderableType":
@@ -161,6 +167,6 @@ OPERATION = Operation(
     result=Described,
     function=get_schema,
     view=_view,
-    cut=_without_prose,
-    rest="The descriptions were left out. The resources under cobre://schemas/ and `cobre schema NAME` have them.",
+    cut=_shorter,
+    rest="Every field is here. Remark keys such as $comment, and at need descriptions, are not: `cobre schema` has all.",
 )

@@ -3,19 +3,25 @@ import json
 import pytest
 from jsonschema import Draft202012Validator
 
+from cobre_engine.case.formats import FORMATS
 from cobre_mcp.bundled import bundled
+from cobre_mcp.framework.call import call
+from cobre_mcp.framework.context import Context
 from cobre_mcp.framework.envelope import compact
+from cobre_mcp.framework.schemas import without_remarks
+from cobre_mcp.operations.get_schema import OPERATION
+from cobre_mcp.server.limit import fitted
 from tests.support.command import cobre_text, operate
 from tests.support.schemas import data, kinds
 
 
-def test_every_listed_name_is_described_whole_within_a_reply():
-    listing = operate("get_schema")
-    assert len(compact(listing)) <= 20_000
-    for listed in data(listing)["schemas"]:
-        answer = operate("get_schema", name=listed["name"])
-        assert data(answer)["name"] == listed["name"] and (data(answer)["schema"] or data(answer)["columns"])
-        assert len(compact(answer)) <= 20_000, listed["name"]
+@pytest.mark.parametrize("case_format", FORMATS)
+def test_every_field_of_every_listed_name_fits_a_reply(case_format):
+    for listed in data(operate("get_schema", format=case_format))["schemas"]:
+        outcome = call(OPERATION, {"name": listed["name"], "format": case_format}, Context())
+        whole, replied = data(outcome.envelope("schema")), data(fitted("get_schema", OPERATION, outcome))
+        assert replied["name"] == listed["name"] and (replied["schema"] or replied["columns"])
+        assert replied == whole or replied["schema"] == without_remarks(whole["schema"]), listed["name"]
 
 
 @pytest.mark.parametrize(
@@ -31,6 +37,11 @@ def test_every_listed_name_is_described_whole_within_a_reply():
 )
 def test_other_names(asked, name):
     assert data(operate("get_schema", name=asked))["name"] == name
+
+
+def test_a_later_format_has_its_own_spelling():
+    assert "operational_start_date" in compact(operate("get_schema", name="thermals", format="cobre-0.18"))
+    assert "operational_start_date" not in compact(operate("get_schema", name="thermals"))
 
 
 def test_an_unknown_name_gets_the_nearest():
