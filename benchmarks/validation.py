@@ -1,4 +1,4 @@
-"""`cobre validate` on brazil-60, and on ten copies of its system side by side. Prints a table of docs/performance.md."""
+"""`cobre validate` on brazil-60, and on ten copies of it side by side. Prints a table of docs/performance.md."""
 
 import json
 import re
