@@ -5,6 +5,7 @@ import math
 from cobre_engine.lp.kernel import simplex
 from cobre_engine.lp.kernel.order import plan_visits
 from cobre_engine.lp.kernel.records import compiled
+from cobre_engine.lp.kernel.solution import follow_bounds
 from cobre_engine.lp.kernel.sparse import add_line, dot
 from cobre_engine.lp.kernel.state import Batch, Program, Workspace
 from cobre_engine.lp.kernel.working_set import is_basis, store_basis
@@ -45,7 +46,7 @@ def _solve_unit(lp: Program, w: Workspace, batch: Batch, unit: int) -> int:
         if source != last and not math.isnan(batch.objective[first + source]):
             ready = simplex.start(lp, w, plan.bases[source * width :], False)
         elif ready:
-            simplex.restart(lp, w)
+            follow_bounds(lp, w)
         ready = (ready and simplex.optimise(lp, w)) or (simplex.start(lp, w, stored, True) and simplex.optimise(lp, w))
         last = solve
         if not ready:
@@ -67,7 +68,7 @@ def _closest_solve(lp: Program, w: Workspace, batch: Batch, first: int) -> int:
     closest, fewest = 0, simplex.count_infeasible(w)
     for solve in range(1, min(batch.solves, MOST_SOLVES_PROBED)):
         _set_bounds(lp, w, batch, first + solve)
-        simplex.restart(lp, w)
+        follow_bounds(lp, w)
         count = simplex.count_infeasible(w)
         if count < fewest:
             closest, fewest = solve, count

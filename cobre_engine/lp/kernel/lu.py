@@ -13,14 +13,14 @@ from cobre_engine.lp.kernel.triangle import SPARE_ENTRIES, append_line, solve_ba
 def solve(f: Factors, vector: Marked) -> None:
     """B⁻¹·vector: from the places of constraints to those of variables. Keeps what `replace_column` needs."""
     solve_forward(f.lower, f.size, vector, f.spike)
-    solve_backward(f.upper, f.size, f.spike, vector)
+    solve_backward(f.upper, f.size, f.spike, vector, False)
 
 
 @compiled
 def solve_aside(f: Factors, vector: Marked) -> None:
     """As `solve`, but leave what an earlier solve kept."""
     solve_forward(f.lower, f.size, vector, f.scratch)
-    solve_backward(f.upper, f.size, f.scratch, vector)
+    solve_backward(f.upper, f.size, f.scratch, vector, False)
 
 
 @compiled
@@ -30,7 +30,7 @@ def solve_transposed(f: Factors, vector: Marked) -> None:
     The result also has values at the places that `replace_column` made, which belong to no constraint.
     """
     solve_forward(f.upper, f.size, vector, f.multipliers)
-    solve_backward(f.lower, f.size, f.multipliers, vector)
+    solve_backward(f.lower, f.size, f.multipliers, vector, True)
 
 
 @compiled

@@ -5,9 +5,11 @@ from cobre_engine.lp.kernel.products import add_column, combine_rows
 from cobre_engine.lp.kernel.ratio_test import SMALLEST_RATE, choose_entering
 from cobre_engine.lp.kernel.records import compiled
 from cobre_engine.lp.kernel.solution import apply_change, move_basics
-from cobre_engine.lp.kernel.sparse import clear, put
+from cobre_engine.lp.kernel.sparse import clear, drain, put
 from cobre_engine.lp.kernel.state import NONE, NOWHERE, Program, Workspace
 from cobre_engine.lp.kernel.variables import (
+    PLACE_BITS,
+    count_variables,
     give_up_place,
     make_basic,
     make_nonbasic,
@@ -19,7 +21,7 @@ from cobre_engine.lp.kernel.working_set import keep_constraints
 
 PIVOTED, POSTPONED, STUCK = range(3)
 LONG_ROW = 20
-OVERRATED_SHARE = 0.3
+OVERRATED = 3.0
 NO_STEP = 1e-11
 PIVOT_DISAGREEMENT = 1e-7  # between the pivot as found in its row and in its column
 SMALLEST_WEIGHT = 1e-6
@@ -28,11 +30,10 @@ SMALLEST_WEIGHT = 1e-6
 @compiled
 def choose_leaving(w: Workspace) -> int:
     """The place of the basic variable with the greatest merit; `NOWHERE` if all are within their bounds."""
-    best, best_merit = NOWHERE, 0.0
+    best = NOWHERE
     for place in range(NOWHERE + 1, w.factors.size):
-        if w.merit[place] > best_merit:
-            best, best_merit = place, w.merit[place]
-    return best
+        best = max(best, w.merit[place])
+    return best & PLACE_BITS
 
 
 @compiled
@@ -42,49 +43,35 @@ def pivot(lp: Program, w: Workspace, leaving: int) -> int:
     sign, bound = (1.0, w.basic_upper[leaving]) if above else (-1.0, w.basic_lower[leaving])
     put(w.inverse_row, leaving, 1.0)
     lu.solve_transposed(w.factors, w.inverse_row)
-    w.weight[leaving] = max(keep_constraints(w, w.inverse_row), SMALLEST_WEIGHT)
-    if _was_overrated(w, leaving):
+    estimate, w.weight[leaving] = w.weight[leaving], max(keep_constraints(w, w.inverse_row), SMALLEST_WEIGHT)
+    if (
+        w.inverse_row.count > LONG_ROW and w.weight[leaving] > OVERRATED * estimate
+    ):  # costly, and not the best after all
+        update_merit(w, leaving)
         clear(w.inverse_row)
         return POSTPONED
     combine_rows(lp, w, w.inverse_row, w.pivot_row)
     outcome = STUCK
-    entering = choose_entering(w, sign, abs(w.basic_value[leaving] - bound))
+    entering = choose_entering(w, count_variables(lp), sign, abs(w.basic_value[leaving] - bound))
     if entering == NONE:
-        _release_made_up_bounds(w)
+        _release_made_up_bounds(lp, w)
     elif _is_stable(lp, w, leaving, entering):
-        _step_duals(w, leaving, entering)
+        _step_duals(lp, w, leaving, entering)
         _flip(lp, w)
         _update_weights(w, leaving)
         _exchange(w, leaving, entering, bound, above)
         outcome = PIVOTED
     clear(w.inverse_row)
-    _clear_pivot_row(w)
+    drain(w.pivot_row, count_variables(lp), 0.0, w.price)
     clear(w.column)
     return outcome
 
 
 @compiled
-def _was_overrated(w: Workspace, leaving: int) -> bool:
-    """Whether a row that is costly to price is, by its exact weight, far from the best."""
-    estimate = w.merit[leaving]
-    update_merit(w, leaving)
-    return bool(w.inverse_row.count > LONG_ROW and w.merit[leaving] < OVERRATED_SHARE * estimate)
-
-
-@compiled
-def _clear_pivot_row(w: Workspace) -> None:
-    row = w.pivot_row
-    for k in range(row.count):
-        row.value[row.index[k]] = 0.0
-    row.count = 0
-
-
-@compiled
-def _release_made_up_bounds(w: Workspace) -> None:
+def _release_made_up_bounds(lp: Program, w: Workspace) -> None:
     """Nothing can enter. That shows infeasibility only if no bound of our own making is in the way."""
-    for k in range(w.pivot_row.count):
-        variable = w.pivot_row.index[k]
-        if rests_on_no_bound(w, variable) and abs(w.pivot_row.value[variable]) > SMALLEST_RATE:
+    for variable in range(count_variables(lp)):
+        if abs(w.pivot_row.value[variable]) > SMALLEST_RATE and rests_on_no_bound(w, variable):
             move_to_side(w, variable, w.direction[variable] < 0.0)
 
 
@@ -98,16 +85,11 @@ def _is_stable(lp: Program, w: Workspace, leaving: int, entering: int) -> bool:
 
 
 @compiled
-def _step_duals(w: Workspace, leaving: int, entering: int) -> None:
+def _step_duals(lp: Program, w: Workspace, leaving: int, entering: int) -> None:
     """A price that is already a little past zero counts as zero: its cost is shifted until `compute_prices`."""
     row = w.pivot_row
     step = w.price[entering] / row.value[entering] if w.price[entering] * w.direction[entering] > NO_STEP else 0.0
-    if step != 0.0:
-        for k in range(row.count):
-            variable = row.index[k]
-            w.price[variable] -= step * row.value[variable]
-            row.value[variable] = 0.0
-        row.count = 0
+    drain(row, count_variables(lp), -step, w.price)
     w.price[entering], w.price[w.variable_at[leaving]] = 0.0, -step
 
 

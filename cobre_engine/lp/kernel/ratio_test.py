@@ -6,10 +6,10 @@ flipping its members to their other bounds, for as long as the leaving variable 
 
 import math
 
-from cobre_engine.lp.kernel.records import compiled
-from cobre_engine.lp.kernel.state import NONE, Candidates, Workspace
+from cobre_engine.lp.kernel.records import bit, compiled, lowest_bit
+from cobre_engine.lp.kernel.state import NONE, UNLISTED, Candidates, Workspace
 
-SMALLEST_RATE = 1e-9
+SMALLEST_RATE = 1e-11
 HARRIS = 1e-8  # how far a reduced cost may pass zero
 LONGEST_STEP = 1e100
 ROUNDED_UP = 1 + 1e-15  # so that a step cannot leave out the candidate that set it
@@ -20,10 +20,10 @@ MOST_TIES_FLIPPED = 4
 
 
 @compiled
-def choose_entering(w: Workspace, sign: float, infeasibility: float) -> int:
+def choose_entering(w: Workspace, variables: int, sign: float, infeasibility: float) -> int:
     """`sign` is +1 if the leaving variable is above its bound. Also lists the flips, in `w.candidates`."""
     c = w.candidates
-    count = _list_candidates(w, sign, infeasibility)
+    count = _list_candidates(w, variables, sign, infeasibility)
     c.flips = first = end = 0
     largest, needed = 0.0, infeasibility
     while count and infeasibility > 0.0:
@@ -41,24 +41,42 @@ def choose_entering(w: Workspace, sign: float, infeasibility: float) -> int:
 
 
 @compiled
-def _list_candidates(w: Workspace, sign: float, infeasibility: float) -> int:
+def _list_candidates(w: Workspace, variables: int, sign: float, infeasibility: float) -> int:
     """Only those within reach: the step cannot pass a candidate whose flip alone would end the infeasibility."""
-    c, row, count, longest = w.candidates, w.pivot_row, 0, LONGEST_STEP
+    c, row, longest = w.candidates, w.pivot_row, LONGEST_STEP
+    c.count = 0
     for k in range(row.count):
-        variable = row.index[k]
-        rate, room = sign * row.value[variable] * w.direction[variable], w.direction[variable] * w.price[variable]
-        if min(rate - SMALLEST_RATE, longest * rate - room) >= 0.0:  # one test, which is seldom true
-            room = max(room, -0.5 * HARRIS)
-            c.variable[count], c.rate[count], c.room[count] = variable, rate, room
-            count += 1
-            if _gain(w, variable) >= infeasibility:
-                longest = min(longest, (room + HARRIS) / rate * ROUNDED_UP)
+        if _is_within_reach(w, row.index[k], sign, longest):
+            longest = min(longest, _add_candidate(w, row.index[k], infeasibility))
+    for first in range(0, variables if row.count == UNLISTED else 0, 64):
+        found = 0
+        for k in range(min(64, variables - first)):  # vectorises
+            found |= bit(k) if _is_within_reach(w, first + k, sign, longest) else 0
+        while found:
+            longest = min(longest, _add_candidate(w, first + lowest_bit(found), infeasibility))
+            found ^= bit(lowest_bit(found))
     left = 0
-    for k in range(count):
+    for k in range(c.count):
         reachable = c.room[k] <= longest * c.rate[k]
         _move(c, k, left)
         left += reachable
     return left
+
+
+@compiled
+def _is_within_reach(w: Workspace, variable: int, sign: float, longest: float) -> bool:
+    rate, room = sign * w.pivot_row.value[variable] * w.direction[variable], w.direction[variable] * w.price[variable]
+    return bool(min(rate - SMALLEST_RATE, longest * rate - room) >= 0.0)  # one branch, and seldom taken
+
+
+@compiled
+def _add_candidate(w: Workspace, variable: int, infeasibility: float) -> float:
+    """Returns the longest step that it allows."""
+    c = w.candidates
+    rate, room = abs(w.pivot_row.value[variable]), max(w.direction[variable] * w.price[variable], -0.5 * HARRIS)
+    c.variable[c.count], c.rate[c.count], c.room[c.count] = variable, rate, room
+    c.count += 1
+    return float((room + HARRIS) / rate * ROUNDED_UP if _gain(w, variable) >= infeasibility else LONGEST_STEP)
 
 
 @compiled

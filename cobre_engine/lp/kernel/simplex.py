@@ -7,7 +7,6 @@ from cobre_engine.lp.kernel.pivot import STUCK, choose_leaving, pivot
 from cobre_engine.lp.kernel.records import compiled
 from cobre_engine.lp.kernel.solution import (
     compute_prices,
-    follow_bounds,
     has_drifted,
     measure,
     restore_dual_feasibility,
@@ -26,9 +25,7 @@ from cobre_engine.lp.kernel.working_set import (
 
 FEASIBLE, SETBACK, FAILED = range(3)
 MANY_INFEASIBLE = 10
-FIRST_REACH = 1e3
-REACH_GROWTH = 8.0
-MAX_SETBACKS = 12
+MAX_SETBACKS = 20
 STEPS_PER_VARIABLE = 10
 FACTORISATION_WORK = 24  # in passes over the factors
 
@@ -36,7 +33,6 @@ FACTORISATION_WORK = 24  # in passes over the factors
 @compiled
 def start(lp: Program, w: Workspace, stored: Bytes, cold: bool) -> bool:
     """Set up a dual feasible basis for the bounds in `w`."""
-    w.reach = FIRST_REACH
     load_basis(lp, w, stored, cold)
     if factor_basis(lp, w) == NO_ROOM:
         return False
@@ -45,17 +41,10 @@ def start(lp: Program, w: Workspace, stored: Bytes, cold: bool) -> bool:
 
 
 @compiled
-def restart(lp: Program, w: Workspace) -> None:
-    """Go on from the last optimum, after the bounds in `w` have changed."""
-    w.reach = FIRST_REACH
-    follow_bounds(lp, w)
-
-
-@compiled
 def count_infeasible(w: Workspace) -> int:
     count = 0
     for place in range(NOWHERE + 1, w.factors.size):
-        count += w.merit[place] > 0.0
+        count += w.merit[place] != 0
     return count
 
 
@@ -73,7 +62,6 @@ def optimise(lp: Program, w: Workspace) -> bool:
             compute_prices(lp, w)
             if is_optimal(lp, w):
                 return True
-        w.reach *= REACH_GROWTH
         if outcome == FAILED or not _refactor(lp, w):
             break
         _recompute(lp, w)

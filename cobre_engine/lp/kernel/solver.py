@@ -54,7 +54,7 @@ class KernelProgram:
             data.in_cuts[target] = 1
             self._packed.update("only_target", target if len(self._targets) == 1 else state.NONE)
         self._packed.update("cuts", cuts.count)
-        self._packed.update("entry_limit", state.entry_limit(_places(data)))
+        self._packed.update("entry_limit", _entry_limit(self._program, cuts.count))
 
     def solve(self, parameters: Floats, cut_rhs: Floats, bases: Bytes, *, full: bool = False) -> Solutions:
         data, (units, solves) = self.data, parameters.shape[:2]
@@ -111,7 +111,7 @@ class KernelProgram:
 class _ThreadWorkspace(threading.local):
     """One workspace a thread, for all programs: it stays in the processor's cache from one stage to the next."""
 
-    sizes: tuple[int, ...] = (0, 0, 0, 0, 0)
+    sizes: tuple[int, ...] = (0, 0, 0, 0, 0, 0)
     packed: Packed
 
     def fitting(self, data: state.Program, solves: int) -> Packed:
@@ -128,7 +128,14 @@ _WORKSPACE = _ThreadWorkspace()
 
 
 def workspace_sizes(data: state.Program, solves: int) -> tuple[int, ...]:
-    return data.columns + data.rows + data.cuts, _places(data), data.forms, data.parameters, solves
+    return data.columns + data.rows + data.cuts, _places(data), data.entry_limit, data.forms, data.parameters, solves
+
+
+def _entry_limit(program: ScaledProgram, cuts: int) -> int:
+    """Room in each factor, far more than sparse programs need. A solve that runs out of it goes to HiGHS."""
+    rows, columns = program.matrix.shape
+    cut_entries = min(cuts, columns) * (program.forms.nnz + 1)
+    return int(50_000 + 64 * (program.matrix.nnz + rows + columns) + 8 * cut_entries)
 
 
 def _places(data: state.Program) -> int:

@@ -14,6 +14,7 @@ from cobre_engine.lp.kernel.records import Indices
 
 NOWHERE = 0  # the place of whatever has none. Values written there are ignored, which spares loops a test
 NONE = -1
+UNLISTED = -1  # the count of a vector that is too full for a list to pay
 MAX_UPDATES = 200  # places that can be appended to the factors
 COUNT_BUCKETS = 8
 
@@ -110,6 +111,7 @@ class Triangle:
     """A triangular factor by places: the rows of L, or the columns of U. A line's entries lie before its own place."""
 
     lines: Sparse
+    owner: Indices  # [entry of `lines`]; its line
     crossed: Sparse  # the transpose, whose lines grow: each runs to its `end`, and moves when it reaches its `limit`
     end: Indices
     limit: Indices
@@ -155,6 +157,7 @@ class Candidates:
     variable: Indices
     rate: Floats  # how fast a dual step uses up `room`
     room: Floats  # the reduced cost, positive on its feasible side
+    count: int
     flipped: Indices
     flips: int
 
@@ -194,7 +197,7 @@ class Workspace:
     basic_lower: Floats
     basic_upper: Floats
     weight: Floats  # squared norm of the row of the basis inverse
-    merit: Floats  # squared infeasibility over weight
+    merit: Ints  # squared infeasibility over weight, packed with the place so that one maximum finds both
     # Lists.
     used: Indices
     used_count: int
@@ -220,15 +223,9 @@ class Workspace:
     steps_left: int
     factorisations: int
     update_work: int  # spent on what was appended to the factors since the last factorisation
-    reach: float  # how far a variable is moved towards a bound that it does not have
 
 
-def entry_limit(places: int) -> int:
-    """Room in each factor. Memory that is never touched costs nothing."""
-    return min(4 * places * places, 2_000_000 + 200 * places)
-
-
-def new_workspace(variables: int, places: int, forms: int, parameters: int, solves: int) -> Workspace:
+def new_workspace(variables: int, places: int, entries: int, forms: int, parameters: int, solves: int) -> Workspace:
     """Room for any program within these sizes. `places` counts the constraints, the columns and `MAX_UPDATES`."""
     return Workspace(
         status=np.zeros(variables, np.uint8),
@@ -248,7 +245,7 @@ def new_workspace(variables: int, places: int, forms: int, parameters: int, solv
         basic_lower=np.zeros(places),
         basic_upper=np.zeros(places),
         weight=np.zeros(places),
-        merit=np.zeros(places),
+        merit=np.zeros(places, np.int64),
         used=_indices(places),
         used_count=0,
         used_cuts=_indices(places),
@@ -266,10 +263,10 @@ def new_workspace(variables: int, places: int, forms: int, parameters: int, solv
             np.zeros(parameters),
             np.zeros(solves * variables, np.uint8),
         ),
-        factors=new_factors(places),
-        elimination=new_elimination(places),
+        factors=new_factors(places, entries),
+        elimination=new_elimination(places, entries),
         candidates=Candidates(
-            _indices(variables), np.zeros(variables + 1), np.zeros(variables + 1), _indices(variables), 0
+            _indices(variables), np.zeros(variables + 1), np.zeros(variables + 1), 0, _indices(variables), 0
         ),
         pivot_row=new_vector(variables),
         inverse_row=new_marked(places),
@@ -279,22 +276,29 @@ def new_workspace(variables: int, places: int, forms: int, parameters: int, solv
         steps_left=0,
         factorisations=0,
         update_work=0,
-        reach=0.0,
     )
 
 
-def new_factors(places: int) -> Factors:
+def new_factors(places: int, entries: int) -> Factors:
     lower, upper = (
-        Triangle(_sparse(places), _sparse(places), _indices(places), _indices(places), 0, np.zeros(places))
+        Triangle(
+            _sparse(places, entries),
+            np.empty(entries, np.int32),
+            _sparse(places, entries),
+            _indices(places),
+            _indices(places),
+            0,
+            np.zeros(places),
+        )
         for _ in range(2)
     )
-    return Factors(lower, upper, 0, 0, entry_limit(places), new_vector(places), new_vector(places), new_vector(places))
+    return Factors(lower, upper, 0, 0, entries, new_vector(places), new_vector(places), new_vector(places))
 
 
-def new_elimination(places: int) -> Elimination:
+def new_elimination(places: int, entries: int) -> Elimination:
     return Elimination(
-        by_column=_sparse(places),
-        by_row=_sparse(places),
+        by_column=_sparse(places, entries),
+        by_row=_sparse(places, entries),
         row_count=_indices(places),
         column_count=_indices(places),
         row_place=_indices(places),
@@ -317,8 +321,8 @@ def new_marked(size: int) -> Marked:
     return Marked(np.zeros(size), np.zeros(size // 64 + 1, np.int64), _indices(size), 0)
 
 
-def _sparse(places: int) -> Sparse:
-    return Sparse(_indices(places + 1), _indices(entry_limit(places)), np.zeros(entry_limit(places)))
+def _sparse(places: int, entries: int) -> Sparse:
+    return Sparse(_indices(places + 1), np.empty(entries + 1, np.int32), np.empty(entries + 1))
 
 
 def _indices(size: int) -> Indices:

@@ -5,6 +5,8 @@ from cobre_engine.lp.kernel.sparse import NEGLIGIBLE, put
 from cobre_engine.lp.kernel.state import NOWHERE, Marked, Triangle, Vector
 
 SPARE_ENTRIES = 4
+FILLING_UP = 16
+SWEEP_WORK = 60  # entries swept in the time that is still to be spent for each value found so far
 
 
 @compiled
@@ -26,14 +28,17 @@ def solve_forward(triangle: Triangle, size: int, vector: Marked, packed: Vector)
 
 
 @compiled
-def solve_backward(triangle: Triangle, size: int, packed: Vector, vector: Marked) -> None:
-    """Solve with the lines as columns, from `packed` into the values and list of `vector`."""
+def solve_backward(triangle: Triangle, size: int, packed: Vector, vector: Marked, unit: bool) -> None:
+    """Solve with the lines as columns, from `packed` into the values and list of `vector`. `unit` is for L."""
     for k in range(packed.count):
         put(vector, packed.index[k], packed.value[k])
     lines, count = triangle.lines, 0
     for word in range((size - 1) >> 6, -1, -1):
         while vector.marks[word]:
             place = (word << 6) + highest_bit(vector.marks[word])
+            if unit and count > FILLING_UP and count * SWEEP_WORK > place + lines.start[place]:
+                vector.count = _sweep_backward(triangle, place, vector, count)
+                return
             vector.marks[word] ^= bit(place)
             value = vector.value[place] * triangle.inverse_diagonal[place]
             vector.value[place] = 0.0
@@ -43,6 +48,23 @@ def solve_backward(triangle: Triangle, size: int, packed: Vector, vector: Marked
                 for entry in range(lines.start[place], lines.start[place + 1]):
                     put(vector, lines.index[entry], -value * lines.value[entry])
     vector.count = count
+
+
+@compiled
+def _sweep_backward(triangle: Triangle, last: int, vector: Marked, count: int) -> int:
+    """Finish a solve that is filling up. Going through every entry is then quicker than finding those that matter."""
+    lines, value = triangle.lines, vector.value
+    for entry in range(lines.start[last + 1] - 1, -1, -1):
+        value[lines.index[entry]] -= lines.value[entry] * value[triangle.owner[entry]]
+    for word in range((last >> 6) + 1):
+        vector.marks[word] = 0
+    value[NOWHERE] = 0.0
+    for place in range(last + 1):
+        value[place] = value[place] if abs(value[place]) > NEGLIGIBLE else 0.0
+    for place in range(last + 1):
+        vector.index[count] = place
+        count += value[place] != 0.0
+    return count
 
 
 @compiled
@@ -59,6 +81,7 @@ def cross(triangle: Triangle, size: int) -> None:
         triangle.end[place], triangle.limit[place] = crossed.start[place], free
     for place in range(size):
         for entry in range(lines.start[place], lines.start[place + 1]):
+            triangle.owner[entry] = place
             _extend(triangle, lines.index[entry], place, lines.value[entry])
     triangle.free, triangle.inverse_diagonal[NOWHERE] = free, 0.0
 
@@ -68,7 +91,7 @@ def append_line(triangle: Triangle, place: int, factor: float, packed: Vector, d
     lines, end = triangle.lines, triangle.lines.start[place]
     for k in range(packed.count):
         other, value = packed.index[k], factor * packed.value[k]
-        lines.index[end + k], lines.value[end + k] = other, value
+        lines.index[end + k], lines.value[end + k], triangle.owner[end + k] = other, value, place
         if triangle.end[other] == triangle.limit[other]:
             _move_line(triangle, other)
         _extend(triangle, other, place, value)

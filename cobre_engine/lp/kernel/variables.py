@@ -2,12 +2,21 @@
 
 import math
 
+import numpy as np
+
 from cobre_engine.lp.basis import AT_LOWER, AT_UPPER, BASIC
 from cobre_engine.lp.kernel.records import compiled
-from cobre_engine.lp.kernel.state import NONE, NOWHERE, Workspace
+from cobre_engine.lp.kernel.state import NONE, NOWHERE, Program, Workspace
 
 FEASIBLE = 1e-9  # well inside what the certificate allows
 FEASIBLE_SHARE = 1e-13
+REACH_GROWTH = 100.0
+PLACE_BITS = (1 << 24) - 1
+
+
+@compiled
+def count_variables(lp: Program) -> int:
+    return lp.columns + lp.rows + lp.cuts
 
 
 @compiled
@@ -20,7 +29,8 @@ def violation(value: float, lower: float, upper: float) -> float:
 @compiled
 def update_merit(w: Workspace, place: int) -> None:
     excess = violation(w.basic_value[place], w.basic_lower[place], w.basic_upper[place])
-    w.merit[place] = excess * excess / w.weight[place]
+    ordered = np.float64(excess * excess / w.weight[place]).view(np.int64)  # positive floats sort as their bits do
+    w.merit[place] = (ordered & ~PLACE_BITS) | place if excess > 0.0 else NOWHERE
 
 
 @compiled
@@ -33,7 +43,7 @@ def make_basic(w: Workspace, variable: int, place: int, value: float, weight: fl
 
 @compiled
 def give_up_place(w: Workspace, place: int) -> None:
-    w.variable_at[place], w.merit[place] = NONE, 0.0
+    w.variable_at[place], w.merit[place] = NONE, NOWHERE
 
 
 @compiled
@@ -54,6 +64,8 @@ def rests_on_no_bound(w: Workspace, variable: int) -> bool:
 
 @compiled
 def move_to_side(w: Workspace, variable: int, upper_side: bool) -> None:
-    """As `make_nonbasic`, but go a long way towards an infinite bound."""
-    w.value[variable] += w.reach if upper_side else -w.reach
+    """As `make_nonbasic`, but step towards an infinite bound, and much further each time."""
+    opposite = w.lower[variable] if upper_side else w.upper[variable]
+    reach = 1.0 + REACH_GROWTH * abs(w.value[variable] - (0.0 if math.isinf(opposite) else opposite))
+    w.value[variable] += reach if upper_side else -reach
     make_nonbasic(w, variable, upper_side)

@@ -9,7 +9,7 @@ from cobre_engine.lp.kernel.elimination import factorise
 from cobre_engine.lp.kernel.sparse import put
 from cobre_engine.lp.kernel.state import NONE, NOWHERE, new_elimination, new_factors, new_marked
 
-PLACES = 120
+PLACES, ENTRIES = 120, 40_000
 
 
 def marked(places, values):
@@ -23,9 +23,13 @@ def marked(places, values):
 class Basis:
     """Factors of `matrix`, and the place of each of its rows and columns."""
 
-    def __init__(self, matrix, entry_limit=PLACES**2):
+    def __init__(self, matrix, entry_limit=ENTRIES):
         rows, columns = matrix.shape
-        self.factors, self.scratch, sparse = new_factors(PLACES), new_elimination(PLACES), csc_array(matrix)
+        self.factors, self.scratch, sparse = (
+            new_factors(PLACES, ENTRIES),
+            new_elimination(PLACES, ENTRIES),
+            csc_array(matrix),
+        )
         self.factors.entry_limit, given = entry_limit, self.scratch.by_column
         given.start[: columns + 1] = sparse.indptr
         given.index[: sparse.nnz], given.value[: sparse.nnz] = sparse.indices, sparse.data
