@@ -34,7 +34,7 @@ PASSES = 192
 NODES = (1, 2, 4, 8, 12, 16, 24, 32, 48, 64)
 CORES, OTHER_CORES = 16, (4, 48)
 BYTES_PER_SECOND, LATENCY_SECONDS = 10e9 / 8, 50e-6  # assumed: 10 Gb/s Ethernet
-ROUNDS_PER_STAGE = 4  # the stop flag, then the header, the shapes and the arrays of the cuts
+ROUNDS_PER_STAGE = 3  # the stop flag, then the shapes and the arrays of the cuts
 LATE_ITERATIONS = 50
 EXCHANGE = """
 import time, numpy as np

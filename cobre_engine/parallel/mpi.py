@@ -9,6 +9,7 @@ import os
 import pickle
 import re
 import socket
+import struct
 import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
@@ -28,6 +29,8 @@ from cobre_engine.parallel.protocol import Arrays
 SHORTEST_NAP_SECONDS = 2e-5
 LONGEST_NAP_SECONDS = 1e-3
 NEIGHBOUR_CHECK_SECONDS = 1.0
+SHORT_MESSAGE_BYTES = 240
+HEADER = struct.Struct(f"<qq{SHORT_MESSAGE_BYTES}s")  # the call, the length of its message, and the start of that
 RUN_FAILED = 4  # an exit code
 
 
@@ -54,7 +57,6 @@ class MpiWorkers:
         self.ranks: int = self._world.size
         _check_world(self.ranks, expected_ranks)
         self.communication_seconds = 0.0
-        self.bytes_received = 0
         self._ended_by: Exception | None = None
         self._resources = ExitStack()
         self._neighbours: dict[int, int] = {}  # the ranks on this machine, and their processes
@@ -124,17 +126,16 @@ class MpiWorkers:
                 raise other.error
         return [other.value for other in notes]
 
-    def _exchange(self, call: Call, note: Note) -> tuple[list[int], list[Note]]:
+    def _exchange(self, call: Call, note: Note) -> tuple[Sequence[int], list[Note]]:
         message = b"" if note.value is None and note.error is None else pickle.dumps(note)
-        headers = np.empty((self.ranks, 2), np.int64)
-        header = np.array([call, len(message)], np.int64)
+        header, headers = HEADER.pack(call, len(message), message), bytearray(self.ranks * HEADER.size)
         self._wait([self._world.Iallgather(header, headers)])
-        calls, sizes = headers.T.tolist()
-        joined, own = np.empty(sum(sizes), np.uint8), np.frombuffer(message, np.uint8)
-        if joined.size:
-            self._wait([self._gather(own, joined, sizes)], everyone_is_here=True)
-        parts = (joined[end - size : end] for size, end in zip(sizes, accumulate(sizes), strict=True))
-        return calls, [pickle.loads(part.data) if part.size else Note() for part in parts]
+        calls, sizes, messages = zip(*HEADER.iter_unpack(headers), strict=True)
+        if max(sizes) > SHORT_MESSAGE_BYTES:
+            joined, own = np.empty(sum(sizes), np.uint8), np.frombuffer(message, np.uint8)
+            self._wait([self._gather(own, joined, list(sizes))], everyone_is_here=True)
+            messages = tuple(joined[end - size : end].data for size, end in zip(sizes, accumulate(sizes), strict=True))
+        return calls, [pickle.loads(said) if size else Note() for said, size in zip(messages, sizes, strict=True)]
 
     def _join(self, mine: Arrays, layouts: list[Any]) -> Arrays:
         """Arrays travel as raw bytes, straight into their places in the answer."""
@@ -151,7 +152,6 @@ class MpiWorkers:
         return tuple(joined)
 
     def _gather(self, own: NDArray[np.uint8], whole: NDArray[np.uint8], sizes: list[int]) -> Any:
-        self.bytes_received += whole.size
         return self._world.Iallgatherv([own, self._mpi.BYTE], [whole, sizes, self._mpi.BYTE])
 
     def _wait(self, requests: list[Any], *, everyone_is_here: bool = False) -> None:

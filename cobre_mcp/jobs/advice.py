@@ -3,8 +3,8 @@
 import math
 import os
 
+from cobre_engine.parallel.threads import available_cores
 from cobre_mcp.jobs.forecast import Forecast
-from cobre_mcp.jobs.placement import cores
 from cobre_mcp.jobs.record import Executor, Placement
 from cobre_mcp.jobs.settings import Site
 
@@ -17,7 +17,7 @@ def machine_memory_mb() -> float:
 
 
 def recommend(forecast: Forecast, site: Site, wants_cluster: bool) -> Placement:
-    threads = _worthwhile(forecast, min(cores(), site.limits.threads or cores()))
+    threads = _worthwhile(forecast, min(available_cores(), site.limits.threads or available_cores()))
     seconds = forecast.seconds(1, threads)
     has_cluster = "slurm" in site.limits.executors and (site.auto.slurm or bool(site.slurm.model_fields_set))
     is_too_much = seconds > CLUSTER_SECONDS or forecast.memory_mb(1, threads) > machine_memory_mb()

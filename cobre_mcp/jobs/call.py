@@ -9,7 +9,7 @@ from cobre_mcp.framework.context import Context
 from cobre_mcp.jobs.creation import refuse_if_busy
 from cobre_mcp.jobs.options import RunOptions
 from cobre_mcp.jobs.record import Phases, Study
-from cobre_mcp.jobs.runner import digest
+from cobre_mcp.jobs.runner import PHASES, digest
 
 if TYPE_CHECKING:
     from cobre_engine.case.resolved import Case
@@ -30,7 +30,7 @@ class Call(NamedTuple):
 
     def study(self, case: "Case") -> Study:
         output_dir = confine_run(case, self.options.output_dir, self.context)
-        self._check_policy(case, output_dir)
+        self._check_start(case, output_dir)
         return Study(
             operation=self.operation,
             case_dir=case.directory,
@@ -42,16 +42,17 @@ class Call(NamedTuple):
             allowed_dirs=self.context.guard.roots,
         )
 
-    def _check_policy(self, case: "Case", output_dir: Path) -> None:
-        """A policy to start from must be there, and allowed: an output folder may point to one elsewhere."""
-        config = case.config
-        trains = self.operation == "train" or (self.operation == "run" and config.training.enabled)
-        if config.policy.mode != "fresh" if trains else self.operation == "simulate" or config.simulation.enabled:
-            from cobre_engine.store.policy_reader import find_policy
+    def _check_start(self, case: "Case", output_dir: Path) -> None:
+        """There must be something to run, and any policy to start from must be there and allowed."""
+        from cobre_engine.store.policy_reader import find_policy
+        from cobre_engine.study.run import phases_of
 
-            try:
-                folder = find_policy(self.policy_dir or output_dir / config.policy.path)
-            except CallError:
-                refuse_if_busy(output_dir)  # the policy may be on its way
-                raise
-            self.context.guard.check_tree(folder, field="policy_dir")
+        wanted, policy = PHASES[self.operation], case.config.policy
+        if phases_of(case, wanted["train"], wanted["simulate"], self.policy_dir).trains and policy.mode == "fresh":
+            return
+        try:
+            folder = find_policy(self.policy_dir or output_dir / policy.path)
+        except CallError:
+            refuse_if_busy(output_dir)  # the policy may be on its way
+            raise
+        self.context.guard.check_tree(folder, field="policy_dir")  # an output folder may point to one elsewhere

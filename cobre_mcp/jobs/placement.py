@@ -4,6 +4,7 @@ import os
 from typing import cast
 
 from cobre_engine.errors import CallError, Kind
+from cobre_engine.parallel.threads import available_cores
 from cobre_mcp.framework.context import Context
 from cobre_mcp.jobs.options import RunOptions
 from cobre_mcp.jobs.record import Executor, Placement
@@ -11,10 +12,6 @@ from cobre_mcp.jobs.settings import Site
 from cobre_mcp.jobs.workload import Workload
 
 SLURM_ONLY = ("nodes", "time_minutes", "array")
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def place(options: RunOptions, work: Workload, site: Site, context: Context) -> Placement:
@@ -76,7 +73,7 @@ def _resources(executor: Executor, reason: str, options: RunOptions, site: Site)
             executor=executor, reason=reason, ranks=ranks, threads=threads, nodes=nodes, time_minutes=minutes
         )
     ranks = (asked or site.mpi.ranks) if executor == "mpi" else 1
-    threads_cap = site.limits.threads and min(site.limits.threads, max(1, cores() // ranks))
+    threads_cap = site.limits.threads and min(site.limits.threads, max(1, available_cores() // ranks))
     return Placement(executor=executor, reason=reason, ranks=ranks, threads=options.threads or threads_cap)
 
 
@@ -87,7 +84,7 @@ def within_caps(placement: Placement, site: Site) -> Placement:
         raise refusal("executor", message, f"Use one of: {', '.join(limits.executors)}.")
     on_this_machine = placement.executor == "mpi" and not site.mpi.launcher
     caps = {
-        "ranks": limits.ranks or (max(16, 2 * cores()) if on_this_machine else None),
+        "ranks": limits.ranks or (max(16, 2 * available_cores()) if on_this_machine else None),
         "threads": limits.threads,
         "nodes": limits.nodes,
         "time_minutes": limits.time,

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 PHASES: dict[str, dict[str, Any]] = {
     "train": {"train": True, "simulate": False},
     "simulate": {"train": False, "simulate": True},
-    "run": {},
+    "run": {"train": None, "simulate": None},
 }
 CASE_CHANGED = Diagnostic(
     "CaseChanged",

@@ -111,7 +111,9 @@ def _probe(request: EstimateRequest, work: "Workload", context: Context, deadlin
         seconds=seconds,
         allowed_dirs=context.guard.roots,
     )
-    if trial := run_trial(order, lambda: context.stop.is_set() or time.monotonic() > deadline):
+    if trial := run_trial(
+        order, lambda: context.stop.is_set() or context.closing.is_set() or time.monotonic() > deadline
+    ):
         return trial
     if context.stop.is_set():
         raise CallError.of(Kind.INTERRUPTED, "The probe was stopped.", "Nothing was changed. Estimate again.")
@@ -120,15 +122,15 @@ def _probe(request: EstimateRequest, work: "Workload", context: Context, deadlin
 
 
 def _parallel_workers(executor: Executor, ranks: int, threads: int) -> int:
-    from cobre_mcp.jobs.placement import cores
+    from cobre_engine.parallel.threads import available_cores
 
-    return ranks * threads if executor == "slurm" else min(ranks * threads, cores())
+    return ranks * threads if executor == "slurm" else min(ranks * threads, available_cores())
 
 
 def _predict(forecast: "Forecast", placement: "Placement") -> Prediction:
-    from cobre_mcp.jobs.placement import cores
+    from cobre_engine.parallel.threads import available_cores
 
-    ranks, threads = placement.ranks, placement.threads or max(1, cores() // placement.ranks)
+    ranks, threads = placement.ranks, placement.threads or max(1, available_cores() // placement.ranks)
     workers = _parallel_workers(placement.executor, ranks, threads)
     parts = forecast.start_seconds(ranks), forecast.training_seconds(workers), forecast.simulation_seconds(workers)
     return Prediction(

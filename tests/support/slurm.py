@@ -87,7 +87,7 @@ def _skip_unless_possible():
         reason = "the test cluster of SLURM needs root and a network namespace"
     else:
         return
-    (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+    (pytest.fail if os.environ.get("COBRE_REQUIRE_SLURM") else pytest.skip)(reason)
 
 
 def _start_daemons(stack, cluster, folder):

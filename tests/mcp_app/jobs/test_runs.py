@@ -81,6 +81,7 @@ def test_a_fault_of_the_case_is_answered_before_anything_is_submitted(case, exec
     ("operation", "overrides", "kind"),
     [
         ("simulate", {}, "OutputNotFound"),
+        ("run", {"training.enabled": False, "simulation.enabled": False}, "IncompatibleSettings"),
         ("train", {"policy.mode": "resume"}, "OutputNotFound"),
     ],
 )
