@@ -1,6 +1,7 @@
 """Runs `cobre` as a whole process, and measures it."""
 
 import argparse
+import compileall
 import json
 import os
 import platform
@@ -39,6 +40,14 @@ def cobre(*words: object, output: Path | None = None) -> Measured:
     if not run.data["success"]:
         sys.exit(f"cobre {words[0]} failed: {run.data['errors']}")
     return run._replace(data=run.data["data"])
+
+
+def warm_up() -> None:
+    """Compile the kernel, and the bytecode that an installation from a wheel would have."""
+    root = Path(__file__).parents[1]
+    for package in "cobre_engine", "cobre_mcp":
+        compileall.compile_dir(root / package, quiet=1)
+    cobre("train", root / "examples" / "tiny", "--solver", "kernel")
 
 
 def parser_with_cases(description: str | None) -> argparse.ArgumentParser:

@@ -6,7 +6,7 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
-from commands import cobre, machine, markdown_table, parser_with_cases
+from commands import cobre, machine, markdown_table, parser_with_cases, warm_up
 
 from cobre_engine import open_results
 
@@ -49,7 +49,7 @@ def main() -> int:
     parser = parser_with_cases(__doc__)
     parser.add_argument("--only", nargs="+", choices=MEASURES, default=list(MEASURES))
     options = parser.parse_args()
-    cobre("train", Path(__file__).parents[1] / "examples/tiny", "--solver", "kernel")  # warms the cache
+    warm_up()
     findings = []
     for name in options.only:
         with tempfile.TemporaryDirectory() as scratch:

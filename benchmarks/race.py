@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from commands import Measured, cobre, machine, markdown_table, parser_with_cases
+from commands import Measured, cobre, machine, markdown_table, parser_with_cases, warm_up
 from peers import COBRE, NOVOMODELO, Peer
 
 BOUNDS_AGREE_WITHIN = 0.15
@@ -24,7 +24,10 @@ def selecting(**selection: Any) -> dict[str, Any]:
 
 
 LEVEL_1 = selecting(method="level1", check_frequency=1, lookback_iterations=2)
-COBRE_SETTINGS = ({}, selecting(method="dynamic"))
+COBRE_SETTINGS = tuple(
+    cuts | {"training.parallelism": {"backward_scheduler": {"method": "by_scenario"}}, "exports.stochastic": False}
+    for cuts in (selecting(method="lml1", check_frequency=1), selecting(method="dynamic"))
+)
 
 
 @dataclass(frozen=True)
@@ -130,7 +133,7 @@ def main() -> int:
     races = [RACES[name] for name in options.only]
     for race in races:
         race.peer.install()
-    cobre("train", Path(__file__).parents[1] / "examples/tiny", "--solver", "kernel")  # warms the cache
+    warm_up()
     pairs: list[list[tuple[Measured, Measured]]] = [[] for _ in races]
     for _ in range(options.repeats):
         with tempfile.TemporaryDirectory() as scratch:

@@ -3,7 +3,7 @@
 import statistics
 import sys
 
-from commands import cobre, machine, markdown_table, parser_with_cases
+from commands import cobre, machine, markdown_table, parser_with_cases, warm_up
 
 TARGET = 0.8
 LAYOUTS = {"1 rank, 1 thread": (1, 1), "2 ranks, 1 thread each": (2, 1), "1 rank, 2 threads": (1, 2)}
@@ -14,7 +14,7 @@ def main() -> int:
     parser.add_argument("--repeats", type=int, default=3)
     options = parser.parse_args()
     case = options.cases / "brazil" / "brazil-12"
-    cobre("estimate", case, "--probe-seconds", 0.1)  # compiles the kernel, if no earlier run has
+    warm_up()
     rounds = [
         [cobre("train", case, "--ranks", ranks, "--threads", threads) for ranks, threads in LAYOUTS.values()]
         for _ in range(options.repeats)
