@@ -88,7 +88,7 @@ def _of_mapping(where: Mapping[str, Any]) -> Iterator[Condition]:
 
 
 def _of_column(column: str, test: Any) -> Iterator[Condition]:
-    if isinstance(test, str) and (signed := re.fullmatch(rf"\s*({_SIGN})\s*(-?[\d.][\d.eE+-]*)\s*", test)):
+    if isinstance(test, str) and (signed := re.fullmatch(rf"\s*({_SIGN})\s*(-?[\d.]+(?:[eE][+-]?\d+)?)\s*", test)):
         yield from _compared(column, signed[1], signed[2])
     elif isinstance(test, list) and len(test) == 2 and re.fullmatch(_SIGN, str(test[0])):
         yield from _compared(column, *test)

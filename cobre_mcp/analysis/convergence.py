@@ -46,6 +46,8 @@ class _Upper:
         return self.gap(lower, 2) < -TOLERANCE
 
     def against(self, lower: float) -> str:
+        if not self.ci_95 and percent(self.gap(lower)) == "0%":
+            return f"the lower bound is equal to {_SUBJECTS[self.basis]}"
         noise = f" ± {percent(self.width)}" if self.ci_95 else ""
         side = "below" if self.gap(lower) >= 0 else "above"
         return f"the lower bound is {percent(abs(self.gap(lower)))}{noise} {side} {_SUBJECTS[self.basis]}"

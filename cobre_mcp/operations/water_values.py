@@ -120,13 +120,11 @@ def _kinks(pricer: "WaterPricer", storage: "Floats", hydros: list[int]) -> Itera
 
 
 def _cut(request: WaterRequest, data: WaterValues) -> WaterValues | None:
-    if len(data.water_values) < 2:
+    if not (count := len(data.water_values) * 19 // 20):
         return None
-    *kept, last = data.water_values
-    kinks = [kink for kink in data.kinks if kink.hydro_id != last.hydro_id]
-    return data.model_copy(
-        update={"water_values": kept, "kinks": kinks, "omitted_ids": [last.hydro_id, *data.omitted_ids]}
-    )
+    omitted = [value.hydro_id for value in data.water_values[count:]] + data.omitted_ids
+    kinks = [kink for kink in data.kinks if kink.hydro_id < omitted[0]]
+    return data.model_copy(update={"water_values": data.water_values[:count], "kinks": kinks, "omitted_ids": omitted})
 
 
 def _view(data: WaterValues) -> "RenderableType":

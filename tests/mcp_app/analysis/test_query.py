@@ -283,6 +283,11 @@ def test_warnings_of_an_unknown_id_and_of_sums_that_mislead(valley_run):
     assert warned("costs", aggregate="sum(total_cost)") == ["MisleadingSum"]
 
 
+@pytest.mark.parametrize("where", [{"thermal_name": "=1+1"}, {"thermal_id": "=1+1"}, "name = '=1+1'"])
+def test_a_name_that_looks_like_a_condition(hostile_run, where):
+    assert ask(hostile_run, "thermals", where=where, group_by=["thermal_id"])["rows"] == [[0, "=1+1", 30]]
+
+
 def test_a_table_needs_its_simulation(trained_only):
     assert kinds(operate("query", output_dir=trained_only, table="buses")) == ["OutputNotFound"]
 

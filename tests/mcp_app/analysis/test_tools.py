@@ -68,6 +68,7 @@ def test_a_large_system_is_read_in_several_replies(tmp_path):
     with agent_in(tmp_path) as agent:
         first = data(agent.call("water_values", output_dir="base/output"))
         rest = data(agent.call("water_values", output_dir="base/output", ids=first["omitted_ids"]))
+        assert first["omitted_ids"] and not rest["omitted_ids"]
         assert [value["hydro_id"] for value in first["water_values"] + rest["water_values"]] == list(ids)
         changes, offset = [], 0
         while offset is not None:
