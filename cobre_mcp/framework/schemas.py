@@ -126,13 +126,17 @@ def _without_null(node: Json) -> Json:
     if node.get("default", ...) is not None:
         return node
     del node["default"]
+    return _not_nullable(node)
+
+
+def _not_nullable(node: Json) -> Json:
     choices = [choice for choice in node.pop("anyOf", []) if choice != {"type": "null"}]
     return node | (choices[0] if len(choices) == 1 else {"anyOf": choices} if choices else {})
 
 
-def without_remarks(schema: Json) -> Json:
-    """Without the keys, such as `$comment`, that every object of a case file may have."""
-    return _without("patternProperties", schema)
+def essentials(schema: Json) -> Json:
+    """Without what holds throughout a case file: keys such as `$comment`, and null for what is left out."""
+    return _rewritten(_without("patternProperties", schema), _not_nullable)
 
 
 def without_descriptions(schema: Json) -> Json:

@@ -136,11 +136,11 @@ def _operation(entry: Entry) -> _Subject:
 
 
 def _shorter(request: SchemaRequest, result: Described) -> Described | None:
-    from cobre_mcp.framework.schemas import without_descriptions, without_remarks
+    from cobre_mcp.framework.schemas import essentials, without_descriptions
 
     if result.json_schema is None:
         return None
-    shorter = without_remarks(result.json_schema)
+    shorter = essentials(result.json_schema)
     if shorter == result.json_schema:
         shorter = without_descriptions(shorter)
     return result.model_copy(update={"json_schema": shorter})
@@ -168,5 +168,5 @@ OPERATION = Operation(
     function=get_schema,
     view=_view,
     cut=_shorter,
-    rest="Every field is here. Remark keys such as $comment, and at need descriptions, are not: `cobre schema` has all.",
+    rest="Every field is here. For remark keys, nulls and any missing description, use `cobre schema`.",
 )
