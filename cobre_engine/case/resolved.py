@@ -22,6 +22,7 @@ class NegativeInflow:
     truncates_lag: bool  # later stages remember max(0, inflow)
     has_slack: bool  # a priced slack may add water
     slack_reaches_zero: bool  # the slack must lift the inflow to zero at least
+    slack_stops_at_zero: bool = False  # the slack may lift it no further than zero
 
 
 @dataclass(frozen=True, kw_only=True)

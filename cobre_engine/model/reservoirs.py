@@ -71,6 +71,15 @@ def add_inflow_slack(frame: Frame, inflow: Affine, treatment: NegativeInflow) ->
     slack = lp.slack(Label("inflow slack", "hydro", hydros), matters)
     label = Label("inflow at least zero", "hydro", hydros)
     lp.rows(label, inflow + slack, lower=0.0, where=matters & treatment.slack_reaches_zero, lazy=True)
+    if treatment.slack_stops_at_zero:
+        shortfall = lp.parameters(len(hydros))  # the last parameters, after the draw
+        lp.rows(
+            Label("inflow lifted to zero at most", "hydro", hydros),
+            slack - shortfall,
+            upper=0.0,
+            where=matters,
+            lazy=True,
+        )
     lp.charge("inflow_penalty_cost", slack * (frame.stage.hydros.prices.inflow_slack * frame.stage.hours))
     return slack
 

@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cobre_engine.arrays import Bools, Floats, Ints
+from cobre_engine.case.formats import FORMATS
 from cobre_engine.case.resolved import Case
-from cobre_engine.errors import Diagnostic
+from cobre_engine.errors import CaseError, Diagnostic
 from cobre_engine.scenarios.context import Context
 from cobre_engine.scenarios.correlation import Correlation
 from cobre_engine.scenarios.export import Export, export
@@ -32,6 +33,15 @@ class Scenarios:
 
 def build_scenarios(case: Case) -> Scenarios:
     """Raises `CaseError` with every fault that it finds."""
+    respelled = FORMATS[case.format].respelled
+    try:
+        scenarios = _build(case)
+    except CaseError as error:
+        raise CaseError(respelled(error.errors), respelled(error.warnings)) from None
+    return replace(scenarios, warnings=respelled(scenarios.warnings))
+
+
+def _build(case: Case) -> Scenarios:
     context = Context(case)
     inflows = build_inflow_model(context)
     outcomes = build_outcomes(context, inflows)

@@ -42,6 +42,9 @@ class Node:
         parameters[..., :decided] = states[:, None, :decided]
         parameters[..., decided:] = draws
         parameters[..., decided : decided + series] = self.lags.seen(values)
+        if self.lags.shows_shortfall:
+            shortfall = np.broadcast_to(np.maximum(-values, 0.0), (*parameters.shape[:2], series))
+            parameters = np.concatenate((parameters, shortfall), axis=-1)
         return parameters, values
 
 

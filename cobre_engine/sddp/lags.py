@@ -14,6 +14,7 @@ class Lags:
     coefficients: Floats  # [lag, series]
     clips_value: bool  # the LP sees max(0, value)
     clips_memory: bool  # the next lag is max(0, value)
+    shows_shortfall: bool = False  # the LP's last parameters are max(0, -value)
 
     @property
     def series(self) -> int:

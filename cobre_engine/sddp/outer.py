@@ -54,7 +54,10 @@ class OuterNode:
         if not lags.size:
             return by_parameter[..., :decided]
         by_outgoing = np.stack([self._through_cuts(duals) for duals in outcome.solutions.cut_duals])
-        by_lag = lags.pulled_back(outcome.values, by_parameter[..., decided : decided + lags.series], by_outgoing)
+        by_seen = by_parameter[..., decided : decided + lags.series]
+        if lags.shows_shortfall:
+            by_seen = by_seen - by_parameter[..., -lags.series :] * (outcome.values < 0)
+        by_lag = lags.pulled_back(outcome.values, by_seen, by_outgoing)
         return np.concatenate((by_parameter[..., :decided], by_lag), axis=-1)
 
     def _through_cuts(self, duals: Floats) -> Floats:

@@ -38,7 +38,9 @@ def merged(*groups: tuple[Diagnostic, ...]) -> tuple[Diagnostic, ...]:
 
 
 def _bound_caveats(case: Case, scenarios: Scenarios) -> Iterator[Diagnostic]:
-    if case.negative_inflow.truncates_lag and any(stage.lag_coefficients.any() for stage in scenarios.stages):
+    treatment = case.negative_inflow
+    truncates = treatment.truncates_inflow or treatment.truncates_lag or treatment.slack_stops_at_zero
+    if truncates and any(stage.lag_coefficients.any() for stage in scenarios.stages):
         yield Diagnostic(
             "ApproximateBound",
             "Truncating an inflow that has lags is not convex, so the bounds are approximate wherever it happens.",

@@ -74,7 +74,9 @@ def _node(case: Case, index: int, problem: StageProblem, process: StageProcess) 
         index=index,
         program=problem.program,
         least_cost=problem.least_cost,
-        lags=Lags(process.lag_coefficients, treatment.truncates_inflow, treatment.truncates_lag),
+        lags=Lags(
+            process.lag_coefficients, treatment.truncates_inflow, treatment.truncates_lag, treatment.slack_stops_at_zero
+        ),
         openings=process.openings,
         successor=stage.successor,
         discount=stage.discount,

@@ -5,7 +5,7 @@ from typing import Any
 
 from cobre_engine.case.formats.checks import check_initial, check_unit_groups
 from cobre_engine.case.formats.format import Format
-from cobre_engine.case.formats.later import SPELLINGS, LaterInputs, read_later_files
+from cobre_engine.case.formats.later import SPELLINGS, Habits, LaterInputs, read_later_files
 from cobre_engine.case.formats.registry import COBRE
 from cobre_engine.case.formats.resolving.commitments import resolve_anticipation
 from cobre_engine.case.formats.resolving.generic import generic_rows
@@ -20,9 +20,17 @@ from cobre_engine.case.report import Report
 from cobre_engine.case.resolved import NegativeInflow
 from cobre_engine.case.resolving.resolvers import Resolvers
 
+HABITS = Habits(
+    default_inflow_method="penalty",
+    charges_idle_minimums=True,
+    fits_the_whole_geometry=True,
+    averages_spillage_loss=False,
+    equivalent_is_also_integrated=True,
+)
+
 
 def _read(folder: Folder, overrides: Mapping[str, Any], report: Report) -> Inputs:
-    inputs = LaterInputs(read_later_files(folder, COBRE_FILES, overrides, report), report, "penalty")
+    inputs = LaterInputs(read_later_files(folder, COBRE_FILES, overrides, report), report, HABITS)
     check_unit_groups(inputs)
     return inputs
 

@@ -1,7 +1,7 @@
 """What the readers of Cobre 0.18 and Novomodelo 0.23 share."""
 
 from collections.abc import Mapping
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 from cobre_engine.case import config as native
 from cobre_engine.case.family import Family
@@ -27,14 +27,25 @@ SPELLINGS = {
 }
 
 
+class Habits(NamedTuple):
+    """Where the two later formats give the same files different meanings."""
+
+    default_inflow_method: str
+    charges_idle_minimums: bool  # a plant's minimums hold while it is out of service
+    fits_the_whole_geometry: bool  # with no fitting window; else the operating range
+    averages_spillage_loss: bool  # a plane's loss to spillage is the mean over its face; else that at its top
+    equivalent_is_also_integrated: bool  # a tabled equivalent productivity replaces the mean over the range too
+
+
 class LaterInputs(Inputs):
     geometry_spans_storage = False
 
-    def __init__(self, files: Files, report: Report, default_inflow_method: str) -> None:
+    def __init__(self, files: Files, report: Report, habits: Habits) -> None:
         super().__init__(files, report)
+        self.habits = habits
         self.own_config = cast(config.Config, self.config)
         is_sound = not report.has_errors_in(CONFIG.file)
-        self.config = native_config(self.own_config, default_inflow_method) if is_sound else native.Config.of()
+        self.config = native_config(self.own_config, habits.default_inflow_method) if is_sound else native.Config.of()
         self.own_initial = cast(time.InitialConditions, self.initial)
         self.initial = time.InitialConditions.of(**vars(self.own_initial) | {"recent_observations": ()})
         self.parameters: Family[constraints.Parameter] = Family(

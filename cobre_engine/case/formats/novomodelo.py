@@ -6,7 +6,7 @@ from typing import Any, cast
 
 from cobre_engine.case.formats import cobre
 from cobre_engine.case.formats.checks import check_unit_groups
-from cobre_engine.case.formats.later import SPELLINGS, LaterInputs, read_later_files
+from cobre_engine.case.formats.later import SPELLINGS, Habits, LaterInputs, read_later_files
 from cobre_engine.case.formats.registry import NOVOMODELO
 from cobre_engine.case.formats.schema import time
 from cobre_engine.case.formats.schema.files import NOVOMODELO_FILES
@@ -18,12 +18,19 @@ from cobre_engine.case.schema.stages import InitialStorage, Observation
 from cobre_engine.errors import Kind
 
 BOUNDARY = Place("boundary_conditions.json")
+HABITS = Habits(
+    default_inflow_method="truncation_with_penalty",
+    charges_idle_minimums=False,
+    fits_the_whole_geometry=False,
+    averages_spillage_loss=True,
+    equivalent_is_also_integrated=False,
+)
 
 
 def _read(folder: Folder, overrides: Mapping[str, Any], report: Report) -> Inputs:
     files = read_later_files(folder, NOVOMODELO_FILES, overrides, report)
     _choose_initial_file(files, report)
-    inputs = LaterInputs(files, report, "truncation_with_penalty")
+    inputs = LaterInputs(files, report, HABITS)
     check_unit_groups(inputs)
     return inputs
 
@@ -63,6 +70,12 @@ FORMAT = replace(
     name=NOVOMODELO,
     files=NOVOMODELO_FILES,
     read=_read,
+    # Its lags keep the inflow as it was drawn, whatever the method.
+    negative_inflow={
+        **cobre.FORMAT.negative_inflow,
+        "truncation": replace(cobre.FORMAT.negative_inflow["none"], truncates_inflow=True),
+        "truncation_with_penalty": replace(cobre.FORMAT.negative_inflow["penalty"], slack_stops_at_zero=True),
+    },
     spellings=SPELLINGS
     | {
         "initial_conditions.json": BOUNDARY.file,

@@ -7,6 +7,7 @@ import numpy as np
 
 from cobre_engine.arrays import Bools, Floats
 from cobre_engine.case import production
+from cobre_engine.case.formats.later import later
 from cobre_engine.case.formats.schema.hydros import ModelChoice
 from cobre_engine.case.production.head import REFERENCE_SHARE
 from cobre_engine.case.resolving.grid import Grid
@@ -130,7 +131,10 @@ class Energy:
     @cached_property
     def integrated_equivalent_productivity(self) -> Floats:
         net_m = [_mean_head_m(head, hydro) for head, hydro in zip(self.heads, self.hydros, strict=True)]
-        integrated = self.tabled("equivalent_productivity_mw_per_m3s", self.specific_productivity * np.array(net_m))
+        integrated = self.specific_productivity * np.array(net_m)
+        if later(self.inputs).habits.equivalent_is_also_integrated:
+            integrated = self.tabled("equivalent_productivity_mw_per_m3s", integrated)
+        integrated = self.tabled("integrated_equivalent_productivity_mw_per_m3s", integrated)
         return np.where(np.isnan(integrated), self.equivalent_productivity, integrated)
 
     @cached_property

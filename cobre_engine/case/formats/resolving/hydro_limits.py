@@ -5,12 +5,14 @@ from typing import Any
 import numpy as np
 
 from cobre_engine.arrays import Bools, Floats, Ints
+from cobre_engine.case.formats.later import later
 from cobre_engine.case.formats.resolving.energy import Energy
 from cobre_engine.case.report import Fault, listed
 from cobre_engine.case.resolving import hydro_limits as native
 from cobre_engine.case.resolving.grid import Grid, Overrides
 from cobre_engine.case.resolving.hydro_limits import HydroLimits
 from cobre_engine.case.stage import HM3_PER_M3S_HOUR
+from cobre_engine.case.system import NONE
 from cobre_engine.errors import Kind
 
 _BY_STAGE_ONLY = ("min_storage_hm3", "max_storage_hm3", "filling_inflow_m3s", "water_withdrawal_m3s")
@@ -31,12 +33,56 @@ def resolve_hydro_limits(grid: Grid) -> HydroLimits:
     min_diversion = grid.where(limits.operating, bounds.by_slot("min_diversion_m3s", 0.0))
     bounds.refuse_crossed(min_spillage, max_spillage, "min_spillage_m3s", "max_spillage_m3s")
     bounds.refuse_crossed(min_diversion, limits.max_diversion_m3s, "min_diversion_m3s", "max_diversion_m3s")
-    return limits._replace(
+    limits = limits._replace(
+        min_outflow_m3s=bounds.by_slot("min_outflow_m3s", grid.inputs.hydros.numbers("outflow.min_outflow_m3s")),
+        withdrawal_m3s=_withdrawal_m3s(bounds, limits.present),
         min_spillage_m3s=min_spillage,
         max_spillage_m3s=max_spillage,
         min_diversion_m3s=min_diversion,
         **_with_groups(bounds, limits),
     )
+    if later(grid.inputs).habits.charges_idle_minimums:
+        _warn_of_idle_minimums(grid, limits)
+        return limits
+    return limits._replace(
+        min_outflow_m3s=grid.where(limits.present, limits.min_outflow_m3s),
+        min_turbined_m3s=grid.where(limits.operating, limits.min_turbined_m3s),
+        min_generation_mw=grid.where(limits.operating, limits.min_generation_mw),
+    )
+
+
+def _warn_of_idle_minimums(grid: Grid, limits: HydroLimits) -> None:
+    hydros = grid.inputs.hydros
+    for field, can_meet in (
+        ("outflow.min_outflow_m3s", limits.present),
+        ("generation.min_turbined_m3s", limits.operating),
+        ("generation.min_generation_mw", limits.operating),
+    ):
+        missed = grid.where(~can_meet, getattr(limits, field.partition(".")[2])) > 0
+        for position in np.flatnonzero(missed.any(axis=0)):
+            stages = listed(np.unique(grid.stage_ids[grid.stage_of_slot[missed[:, position]]]), most=6)
+            clause = (
+                f"is above 0 while the plant is out of service (stages {stages}). In this format the whole shortfall "
+                "is then charged, a constant that adds to the costs and bounds and changes no dispatch"
+            )
+            remedy = "Set it to 0 in those stages, in hydro_bounds or hydro_unit_group_bounds."
+            grid.inputs.report.warn("ModelQuality", hydros.place(hydros[position]), field, clause, remedy)
+
+
+def _withdrawal_m3s(bounds: Overrides, present: Bools) -> Floats:
+    """[stage, hydro]: that of an absent plant falls to the next one present."""
+    own, downstream = (
+        bounds.by_stage("water_withdrawal_m3s", 0.0),
+        bounds.family.references(bounds.family, "downstream_id"),
+    )
+    total = np.where(present, own, 0.0)
+    for stage, absent in np.argwhere(~present & (own != 0)):
+        plant = absent
+        for _ in downstream:
+            plant = plant if plant == NONE or present[stage, plant] else downstream[plant]
+        if plant != NONE:
+            total[stage, plant] += own[stage, absent]
+    return total
 
 
 def _filling_targets(bounds: Overrides, filling: Bools, min_storage: Floats) -> Floats:
@@ -67,7 +113,7 @@ def _with_groups(bounds: Overrides, limits: HydroLimits) -> dict[str, Any]:
             # A plant's own minimum that only repeats its groups' gives way when a stage lowers theirs.
             whole = hydros.numbers(f"generation.{name}")
             extra = np.where(whole > np.add.reduceat(declared[name], starts) * (1 + 1e-9), whole, 0.0)
-            result[name] = grid.where(limits.operating, np.maximum(total, bounds.by_slot(name, extra)))
+            result[name] = np.maximum(total, bounds.by_slot(name, extra))
     return result
 
 

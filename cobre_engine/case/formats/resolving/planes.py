@@ -1,7 +1,7 @@
 """Computed FPHA as the later formats define it.
 
 The planes are the upper hull of the power on a grid of storage and flow, capped at the plant's capacity. One factor
-scales them to the least squared error, and each takes the slope of the loss to spillage where it gives most power.
+scales them to the least squared error, and each takes the slope of the loss to spillage from the grid points on its face.
 """
 
 from typing import NamedTuple
@@ -21,7 +21,9 @@ class Fit(NamedTuple):
     deviation: float  # mean absolute, as a share of the mean power
 
 
-def fit_planes(head: Head, volumes_hm3: Floats, flows_m3s: Floats, capacity_mw: float, spillage_m3s: float) -> Fit:
+def fit_planes(
+    head: Head, volumes_hm3: Floats, flows_m3s: Floats, capacity_mw: float, spillage_m3s: float, *, averages_loss: bool
+) -> Fit:
     storage, flow = (axis.ravel() for axis in np.meshgrid(volumes_hm3, flows_m3s, indexing="ij"))
     power = np.minimum(flow * head.productivity(storage, flow), capacity_mw)
     if power.max() <= 0:
@@ -35,9 +37,13 @@ def fit_planes(head: Head, volumes_hm3: Floats, flows_m3s: Floats, capacity_mw: 
     planes[np.abs(planes) * [1.0, storage.max(), flow.max()] < tolerance] = 0.0
     envelope = heights.min(axis=0)
     factor = envelope @ power / (envelope @ envelope)
-    highest = np.where(touches, heights, -np.inf)
-    point = (highest >= highest.max(axis=1, keepdims=True) - tolerance).argmax(axis=1)
-    slopes = _spillage_slopes(head, storage[point, None], flow[point, None], spillage_m3s)
+    if averages_loss:
+        weights = touches / touches.sum(axis=1, keepdims=True)
+    else:
+        on_face = np.where(touches, heights, -np.inf)
+        highest = (on_face >= on_face.max(axis=1, keepdims=True) - tolerance).argmax(axis=1)
+        weights = highest[:, None] == np.arange(len(flow))
+    slopes = weights @ _spillage_slopes(head, storage[:, None], flow[:, None], spillage_m3s)
     return Fit(np.column_stack([factor * planes, slopes]), float(np.abs(factor * envelope - power).sum() / power.sum()))
 
 

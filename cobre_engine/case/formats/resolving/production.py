@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from cobre_engine.arrays import Bools
+from cobre_engine.case.formats.later import later
 from cobre_engine.case.formats.resolving.energy import TABLE, Energy
 from cobre_engine.case.formats.resolving.planes import fit_planes
 from cobre_engine.case.formats.resolving.tailrace import family_tailrace
@@ -114,6 +115,7 @@ class _Plant(Plant):
             np.linspace(0.0, most_m3s, config.turbine_discretization_points),
             generation.max_generation_mw,
             config.spillage_fit_max_m3s or 2 * (self.mean_inflow_m3s() or generation.max_turbined_m3s),
+            averages_loss=later(self.inputs).habits.averages_spillage_loss,
         )
         if fit.deviation > POOR_FIT:
             clause = f"is `fpha`, with planes that miss the exact power by {fit.deviation:.0%} on average"
@@ -125,16 +127,18 @@ class _Plant(Plant):
         return PlantModel(float(typical), fit.planes)
 
     def window_hm3(self, config: FphaConfig, head: Head) -> tuple[float, float]:
-        """Within the geometry, whose whole range is also the default."""
+        """A percentile is of the operating range. The window never leaves the geometry."""
         window, (first, last) = config.fitting_window or FittingWindow(), head.volume_hm3[[0, -1]].tolist()
         low, high = fitting_window(
-            first,
-            last,
+            *self.storage_hm3,
             volume_min_hm3=window.volume_min_hm3,
             volume_max_hm3=window.volume_max_hm3,
             volume_min_percentile=window.volume_min_percentile and 100 * window.volume_min_percentile,
             volume_max_percentile=window.volume_max_percentile and 100 * window.volume_max_percentile,
         )
+        if later(self.inputs).habits.fits_the_whole_geometry:
+            low = first if window.volume_min_hm3 is window.volume_min_percentile is None else low
+            high = last if window.volume_max_hm3 is window.volume_max_percentile is None else high
         return min(max(low, first), last), min(max(high, first), last)
 
     def mean_inflow_m3s(self) -> float:

@@ -96,7 +96,7 @@ def _by_period(table: Table, inputs: Inputs, seasons: Seasons | None) -> Table:
 
 
 def _past_m3s(inputs: Inputs, seasons: Seasons) -> Floats:
-    """[lag, hydro]: the history's mean over each period before the study, under the observations where they have any."""
+    """[lag, hydro]: the mean over each period before the study. Day by day, observations win over the history."""
     if not has_inflow_lags(inputs):
         if later(inputs).own_initial.recent_observations:
             clause, remedy = "has no effect, since the inflow model has no lags", "Nothing needs to change."

@@ -14,7 +14,7 @@ _LAZY = "cuts always enter an LP only when they are violated"
 
 class InflowNonNegativity(Document):
     method: Literal["none", "penalty", "truncation", "truncation_with_penalty"] | None = about(
-        "What happens to an inflow below zero. Left out, `penalty` in Cobre and `truncation_with_penalty` in Novomodelo.",
+        "For an inflow below zero. Left out, `penalty` in Cobre and `truncation_with_penalty` in Novomodelo.",
         None,
     )
 

@@ -12,7 +12,7 @@ from cobre_engine.case.schema.tables import BLOCK, HYDRO, STAGE, amount, key, op
 # Files that are refused, to the remedy.
 UNBUILT_FILES = {
     "post_study_stages.json": time.AFTER_THE_STUDY,
-    "constraints/penalty_overrides_bus_deficit.parquet": "Remove it: a bus has the same deficit segments in every stage.",
+    "constraints/penalty_overrides_bus_deficit.parquet": "Remove it: deficit segments do not change by stage.",
 }
 # A table's column, to the name under which the shared code reads it.
 NATIVE_COLUMNS = {
@@ -109,6 +109,7 @@ _CHANGED: tuple[InputFile, ...] = (
             override("equivalent_productivity_mw_per_m3s", "MW per m³/s. Under FPHA, only for stored energy."),
             override("reference_outflow_m3s", "The parameter `reference_turbine`, in m³/s."),
             override("specific_productivity_mw_per_m3s_per_m", "Replaces the plant's own."),
+            override("integrated_equivalent_productivity_mw_per_m3s", "Replaces the mean over the storage range."),
         ),
     ),
     TableFile(
