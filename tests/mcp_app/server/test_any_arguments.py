@@ -44,7 +44,6 @@ USUAL = {
     "kind": "convergence",
     "stage_id": 0,
     "job_id": "none",
-    "changes": [],
 }
 # These ask for other processes or for long runs, which the tests of the jobs cover.
 FIXED = {"executor": "in_process", "ranks": 1}

@@ -57,9 +57,8 @@ def assert_refused(answer):
 def test_every_path_argument_of_every_tool(agent, case, other, inside):
     (inside / "link").symlink_to(other)
     output = data(agent.finish("train", case_dir=case))["output_directory"]
-    change = {"action": "scale", "table": "load", "factor": 1.1}
     usual = {"case_dir": case, "output_dir": output, "other_dir": output, "kind": "convergence", "table": "convergence"}
-    usual |= {"changes": [change], "job_id": "none", "stage_id": 0}
+    usual |= {"job_id": "none", "stage_id": 0}
     tried = 0
     for name, tool in agent.tools.items():
         required = {key: usual[key] for key in tool.input_schema.get("required", ())}
