@@ -3,9 +3,8 @@
 from cobre_engine.errors import CallError, Kind
 from cobre_engine.lp.protocol import Solver
 
-# Below both, a study takes HiGHS a moment, and should never wait for the kernel's first compilation.
-TINY_PROGRAM_SIZE = 200
-TINY_SOLVES_PER_TRAJECTORY = 40
+# Below this product of the two sizes HiGHS trains in seconds: sooner than the kernel's first compilation.
+SMALL_STUDY = 15_000
 
 
 def choose_solver(
@@ -17,8 +16,7 @@ def choose_solver(
 ) -> Solver:
     """`program_size` is the rows plus columns of the largest stage; "auto" looks at nothing but the two sizes."""
     if name == "auto":
-        tiny = program_size < TINY_PROGRAM_SIZE and solves_per_trajectory < TINY_SOLVES_PER_TRAJECTORY
-        name = "highs" if tiny else "kernel"
+        name = "highs" if program_size * solves_per_trajectory < SMALL_STUDY else "kernel"
     if name == "highs":
         from cobre_engine.lp.highs import HighsSolver
 

@@ -13,14 +13,16 @@ from cobre_engine.lp.instance import Constraints, RowBounds
 from cobre_engine.lp.protocol import LinearProgram, Solutions, Unsolved, blank_solutions
 from cobre_engine.lp.scaling import ScaledProgram, scale
 
-_TIGHT: Options = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
+_TIGHT: Options = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-10}
+NEWEST_CUTS = 4  # of the cuts that a basis has not seen, so many start in the model
+_PERTURBED: Options = {"dual_simplex_cost_perturbation_multiplier": 1.0}
 # Each retry starts cold with every row in place. None loosens a tolerance.
 RETRIES: tuple[Options, ...] = (
-    {"simplex_dual_edge_weight_strategy": 2},
-    {**_TIGHT, "presolve": "on", "simplex_scale_strategy": 2},
+    {**_PERTURBED, "simplex_dual_edge_weight_strategy": 2},
+    {**_TIGHT, **_PERTURBED, "presolve": "on", "simplex_scale_strategy": 2},
     {**_TIGHT, "simplex_strategy": 4},
     {"solver": "ipx", "presolve": "on"},
-    {**_TIGHT, "simplex_scale_strategy": 4, "dual_simplex_cost_perturbation_multiplier": 0.0},
+    {**_TIGHT, "simplex_scale_strategy": 4},
 )
 
 
@@ -48,8 +50,13 @@ class HighsProgram:
         self._cuts.add(gradients, targets)
         self._constraints = Constraints(self._program, self._cuts)
 
-    def solve(self, parameters: Floats, cut_rhs: Floats, bases: Bytes, *, full: bool = False) -> Solutions:
-        solutions = blank_solutions(self._program, self._cuts.count, len(parameters), parameters.shape[1], full)
+    def solve(
+        self, parameters: Floats, cut_rhs: Floats, bases: Bytes, *, full: bool = False, cut_duals: bool = True
+    ) -> Solutions:
+        solutions = blank_solutions(
+            self._program, self._cuts.count * cut_duals, len(parameters), parameters.shape[1], full
+        )
+        cut_rhs = np.broadcast_to(cut_rhs, (*parameters.shape[:2], self._cuts.count))
         for unit in range(len(parameters) if parameters.shape[1] else 0):
             self._solve_unit(unit, parameters[unit], cut_rhs[unit], bases[unit], solutions)
         return solutions
@@ -63,18 +70,18 @@ class HighsProgram:
     def _solve_unit(self, unit: int, parameters: Floats, cut_rhs: Floats, stored: Bytes, solutions: Solutions) -> None:
         statuses = stored[: sum(self._constraints.matrix.shape)]
         bounds = [self._constraints.bounds(*pair) for pair in zip(parameters, cut_rhs, strict=True)]
-        first, *rest = _nearest_neighbour_order(parameters)
-        model = self._start(bounds[first], statuses)
-        for solve in first, *rest:
+        order = _nearest_neighbour_order(parameters)
+        model = self._start(bounds[order[0]], statuses)
+        for solve in order:
             model = self._finish((unit, solve), model, bounds[solve], parameters[solve], solutions)
-            if solve == first:
+            if solve == order[len(order) // 2]:
                 statuses[:] = model.statuses()
 
     def _start(self, bounds: RowBounds, statuses: Bytes) -> HighsModel:
-        rows = statuses[len(self._program.cost) :]
+        columns, rows = statuses[: len(self._program.cost)], statuses[len(self._program.cost) :]
         binding = (rows >= basis.AT_LOWER) & (rows <= basis.AT_ZERO)
-        basic_columns = statuses[: len(self._program.cost)] == basis.BASIC
-        if statuses.max(initial=0) > basis.DORMANT or not _fits(statuses[: len(basic_columns)], binding.sum()):
+        fits = columns.all() and np.count_nonzero(columns == basis.BASIC) == np.count_nonzero(binding)
+        if not fits or statuses.max(initial=0) > basis.DORMANT:
             return HighsModel(self._constraints, bounds, ~self._constraints.lazy, {})
         in_use = ~self._constraints.lazy | binding | (rows == basis.BASIC)
         in_use[np.flatnonzero(rows == basis.UNKNOWN)[-NEWEST_CUTS:]] = True
@@ -122,17 +129,11 @@ class HighsProgram:
         solutions.forms[where] = program.forms @ answer.columns
         solutions.watched[where] = columns[self._watched_column]
         solutions.parameter_gradient[where] = program.parameter_cost - self._parameter_transposed @ row_duals
-        solutions.cut_duals[where] = cut_duals * self._constraints.cut_scale
+        if solutions.cut_duals.size:
+            solutions.cut_duals[where] = cut_duals * self._constraints.cut_scale
         if solutions.columns is not None and solutions.row_duals is not None:
             solutions.columns[where] = columns
             solutions.row_duals[where] = row_duals / program.row_unit
-
-
-NEWEST_CUTS = 10  # of the cuts that a basis has not seen, so many start in the model
-
-
-def _fits(columns: Bytes, binding_rows: int) -> bool:
-    return bool(columns.all() and np.count_nonzero(columns == basis.BASIC) == binding_rows)
 
 
 def _nearest_neighbour_order(parameters: Floats) -> list[int]:

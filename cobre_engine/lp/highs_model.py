@@ -20,10 +20,13 @@ BASE_OPTIONS: Options = {
     "presolve": "off",
     "simplex_scale_strategy": 0,  # the program arrives scaled
     "simplex_dual_edge_weight_strategy": 1,  # Devex: steepest edge spends a short re-solve on its first weights
+    "dual_simplex_cost_perturbation_multiplier": 0.0,  # ties between blocks take fewer pivots unperturbed
+    "simplex_initial_condition_check": False,
+    "dual_feasibility_tolerance": 1e-9,
     "small_matrix_value": 1e-12,
 }
 VIOLATED = 1e-8
-CUTS_PER_ROUND = 10
+CUTS_PER_ROUND = 5
 PIVOTS_PER_VARIABLE = 50  # a limit that ends cycling without a look at the clock
 
 _Status = highspy.HighsBasisStatus
@@ -93,13 +96,19 @@ class HighsModel:
     def solve(self, bounds: RowBounds) -> Answer | Failure:
         count = len(self._rows)
         self.highs.changeRowsBounds(count, np.arange(count), bounds.lower[self._rows], bounds.upper[self._rows])
+        refactored = False
         while (failure := self._run()) is None:
             solution = self.highs.getSolution()
             columns = np.array(solution.col_value)
             missing = self._violated_rows(bounds, columns)
-            if not len(missing):
-                return self._checked(bounds, columns, solution.row_dual)
-            self._add_rows(missing, bounds)
+            if len(missing):
+                self._add_rows(missing, bounds)
+                continue
+            answer = self._checked(bounds, columns, solution.row_dual)
+            if isinstance(answer, Answer) or refactored:
+                return answer
+            self.highs.setBasis(self.highs.getBasis())  # its values drift over many updates: this computes them afresh
+            refactored = True
         left_out = np.setdiff1d(np.arange(len(bounds.lower)), self._rows)
         if failure.infeasible or not len(left_out):
             return failure

@@ -10,6 +10,8 @@ from cobre_engine.lp import tolerances
 from cobre_engine.lp.cuts import Cuts
 from cobre_engine.lp.scaling import ScaledProgram
 
+FEW_LAZY_ROWS = 1000  # HiGHS carries so many sooner than it restarts to take them in
+
 
 @dataclass(frozen=True)
 class RowBounds:
@@ -25,7 +27,7 @@ class Constraints:
     def __init__(self, program: ScaledProgram, cuts: Cuts) -> None:
         self.program, self.cut_scale = program, cuts.scale[: cuts.count]
         self.row_count = len(program.row_lower)
-        self.lazy = np.concatenate([program.lazy, np.ones(cuts.count, bool)])
+        self.lazy = np.concatenate([program.lazy & (program.lazy.sum() > FEW_LAZY_ROWS), np.ones(cuts.count, bool)])
         self.matrix = vstack([program.matrix, _cut_matrix(program, cuts)], format="csr")
         self._transposed = self.matrix.T
         self._sizes = csr_array((np.abs(self.matrix.data), self.matrix.indices, self.matrix.indptr), self.matrix.shape)

@@ -75,8 +75,12 @@ class LoadedProgram(Protocol):
     def add_cuts(self, gradients: Floats, targets: Ints) -> None:
         """Append cuts: [cut, form] and a column for each. Never called during a solve."""
 
-    def solve(self, parameters: Floats, cut_rhs: Floats, bases: Bytes, *, full: bool = False) -> Solutions:
+    def solve(
+        self, parameters: Floats, cut_rhs: Floats, bases: Bytes, *, full: bool = False, cut_duals: bool = True
+    ) -> Solutions:
         """Solve for `parameters` [unit, solve, parameter] and `cut_rhs` [unit, solve, cut]; -inf turns a cut off.
+
+        `cut_rhs` may be just [cut], for all solves alike. Without `cut_duals`, that array of the answer has no cuts.
 
         A unit's solves may warm-start one another, and its bits depend on its own slice of the arguments alone:
         not on the other units, the thread, or any earlier call. Several threads may call this at once.

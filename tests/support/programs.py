@@ -132,7 +132,9 @@ def random_problem(seed, *, rows=8, columns=14, cuts=6, degenerate=False, free=F
         forms=csr_array(np.hstack([forms, np.zeros((3, extra + 2))])),
     )
     cut_rhs = np.where(sometimes(0.1, *shape, cuts), -np.inf, draw(*shape, cuts))
-    return Problem(program, draw(cuts, 3), columns + extra + random.integers(0, 2, cuts), draw(*shape, 3), cut_rhs)
+    return Problem(
+        program, draw(cuts, 3), columns + extra + random.integers(0, 1 + seed % 2, cuts), draw(*shape, 3), cut_rhs
+    )
 
 
 def _signed_for(prices, lower, upper):

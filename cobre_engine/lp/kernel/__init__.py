@@ -9,6 +9,8 @@ The algorithm, from the bottom up. It is plain Python over the records of `state
     variables    into and out of the basis
     products     products with the rows and cuts
     working_set  which rows take part, and the basis over them
+    separation   the lazy rows and cuts that are violated
+    factoring    new factors for the basis in hand
     solution     primal and dual values for a basis
     ratio_test   the entering variable
     pivot        one simplex iteration

@@ -2,6 +2,7 @@
 
 import math
 
+from cobre_engine.arrays import Floats
 from cobre_engine.lp.kernel import simplex
 from cobre_engine.lp.kernel.order import plan_visits
 from cobre_engine.lp.kernel.records import compiled
@@ -22,6 +23,8 @@ def solve_batch(lp: Program, w: Workspace, batch: Batch) -> int:
         w.lower[column], w.upper[column] = lp.lower[column], lp.upper[column]
     for cut in range(lp.cuts):
         w.upper[lp.columns + lp.rows + cut] = math.inf
+    if batch.shared_cut_rhs:
+        _set_cut_bounds(lp, w, batch.cut_rhs)
     failures = 0
     for unit in range(batch.units if batch.solves else 0):
         batch.fallbacks[unit] = _solve_unit(lp, w, batch, unit)
@@ -85,8 +88,14 @@ def _set_bounds(lp: Program, w: Workspace, batch: Batch, solve: int) -> None:
     for row in range(lp.rows):
         upper[row] = lower[row] + lp.upper[lp.columns + row]
         lower[row] += lp.lower[lp.columns + row]
+    if not batch.shared_cut_rhs:
+        _set_cut_bounds(lp, w, batch.cut_rhs[solve * lp.cuts :])
+
+
+@compiled
+def _set_cut_bounds(lp: Program, w: Workspace, cut_rhs: Floats) -> None:
     for cut in range(lp.cuts):
-        lower[lp.rows + cut] = batch.cut_rhs[solve * lp.cuts + cut] * lp.cut_scale[cut]
+        w.lower[lp.columns + lp.rows + cut] = cut_rhs[cut] * lp.cut_scale[cut]
 
 
 @compiled
@@ -106,13 +115,13 @@ def _write_primal(lp: Program, w: Workspace, batch: Batch, solve: int) -> None:
 
 @compiled
 def _write_duals(lp: Program, w: Workspace, batch: Batch, solve: int) -> None:
-    duals, cut_duals = w.price[lp.columns :], batch.cut_duals[solve * lp.cuts :]
+    duals, cut_duals = w.price[lp.columns :], batch.cut_duals[solve * batch.cuts_reported :]
     for p in range(lp.parameters):
         gradient = lp.parameter_cost[p] - lp.cost_unit * dot(lp.by_parameter, p, duals)
         batch.parameter_gradient[solve * lp.parameters + p] = gradient
-    for cut in range(lp.cuts):
+    for cut in range(batch.cuts_reported):
         cut_duals[cut] = 0.0
-    for k in range(w.used_cut_count):
+    for k in range(w.used_cut_count if batch.cuts_reported else 0):
         cut = w.used_cuts[k]
         cut_duals[cut] = duals[lp.rows + cut] * lp.cost_unit * lp.cut_scale[cut]
     for row in range(lp.rows if batch.full else 0):

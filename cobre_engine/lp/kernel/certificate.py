@@ -17,17 +17,16 @@ from cobre_engine.lp.kernel.state import NOWHERE, Program, Workspace
 def is_optimal(lp: Program, w: Workspace) -> bool:
     if not _is_feasible(lp, w):
         return False
-    total_cost = 0.0
-    for column in range(lp.columns):
+    gap, total_cost = _gap_of_columns(lp, w) + _gap_of_constraints(lp, w), 0.0
+    for column in range(0 if gap <= tolerances.GAP_FLOOR else lp.columns):
         total_cost += abs(lp.cost[column] * w.value[column])
-    gap = _gap_of_columns(lp, w) + _gap_of_constraints(lp, w)
     return gap <= tolerances.GAP_FLOOR + tolerances.GAP * total_cost < math.inf
 
 
 @compiled
 def _is_within(value: float, lower: float, upper: float, size: float) -> bool:
     allowed = tolerances.PRIMAL + tolerances.ROUNDING * size
-    return (lower - value <= allowed) & (value - upper <= allowed)
+    return (lower - value <= allowed) & (value - upper <= allowed) & (allowed < math.inf)
 
 
 @compiled
@@ -46,14 +45,21 @@ def _is_feasible(lp: Program, w: Workspace) -> bool:
 @compiled
 def _gap_of_columns(lp: Program, w: Workspace) -> float:
     """Infinite if a reduced cost points to a bound that does not exist, which is a dual residual."""
-    gap = 0.0
-    for column in range(lp.columns):
-        price = w.price[column]
-        distance = abs(w.value[column] - (w.lower[column] if price > 0.0 else w.upper[column]))
-        doubtful = (not abs(price) <= tolerances.DUAL) & (distance != 0.0)
-        if doubtful and not abs(price) <= tolerances.DUAL + tolerances.ROUNDING * _size_of_price(lp, w, column):
-            gap += abs(price) * distance
+    gap, doubts = 0.0, 0
+    for column in range(lp.columns):  # vectorises, and nearly always settles it
+        doubts += (not abs(w.price[column]) <= tolerances.DUAL) & (_distance_to_bound(w, column) != 0.0)
+    for column in range(lp.columns if doubts else 0):
+        price, distance = abs(w.price[column]), _distance_to_bound(w, column)
+        if distance != 0.0 and not price <= tolerances.DUAL + tolerances.ROUNDING * _size_of_price(lp, w, column):
+            gap += price * distance
     return gap
+
+
+@compiled
+def _distance_to_bound(w: Workspace, column: int) -> float:
+    """To the one that its reduced cost points to."""
+    lower, upper = w.lower[column], w.upper[column]
+    return float(abs(w.value[column] - (lower if w.price[column] > 0.0 else upper)))
 
 
 @compiled

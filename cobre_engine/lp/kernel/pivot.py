@@ -8,7 +8,7 @@ from cobre_engine.lp.kernel.solution import apply_change, move_basics
 from cobre_engine.lp.kernel.sparse import clear, drain, put
 from cobre_engine.lp.kernel.state import NONE, NOWHERE, Program, Workspace
 from cobre_engine.lp.kernel.variables import (
-    PLACE_BITS,
+    INDEX_BITS,
     count_variables,
     give_up_place,
     make_basic,
@@ -33,7 +33,7 @@ def choose_leaving(w: Workspace) -> int:
     best = NOWHERE
     for place in range(NOWHERE + 1, w.factors.size):
         best = max(best, w.merit[place])
-    return best & PLACE_BITS
+    return best & INDEX_BITS
 
 
 @compiled

@@ -10,7 +10,7 @@ from cobre_engine.lp.kernel.records import bit, compiled, lowest_bit
 from cobre_engine.lp.kernel.state import NONE, UNLISTED, Candidates, Workspace
 
 SMALLEST_RATE = 1e-11
-HARRIS = 1e-8  # how far a reduced cost may pass zero
+HARRIS = 1e-9  # how far a reduced cost may pass zero
 LONGEST_STEP = 1e100
 ROUNDED_UP = 1 + 1e-15  # so that a step cannot leave out the candidate that set it
 POOR_GROUP_SHARE = 1e-4  # of the largest pivot in the group before

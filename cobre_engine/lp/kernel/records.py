@@ -1,5 +1,6 @@
 """Dataclasses that compiled code can read and write: one eight-byte slot a field, and arrays by their address."""
 
+import ctypes
 import struct
 from collections.abc import Callable
 from typing import Any, TypeAlias, TypeVar
@@ -26,22 +27,29 @@ class Packed:
         self.record = record
         self._names = tuple(vars(record))
         self._parts: list[Packed] = []
-        self._slots = np.array([self._slot(value) for value in vars(record).values()], np.int64)
-        self.address = self._slots.ctypes.data
+        self.slots = (ctypes.c_int64 * len(self._names))()
+        self.slots[:] = [
+            _address(value) if type(value) is np.ndarray else self._slot(value) for value in vars(record).values()
+        ]
 
     def update(self, name: str, value: int) -> None:
         setattr(self.record, name, value)
-        self._slots[self._names.index(name)] = value
+        self.slots[self._names.index(name)] = value
 
     def _slot(self, value: Any) -> int:
-        if isinstance(value, np.ndarray):
-            return value.ctypes.data
         if isinstance(value, int):
             return value
         if isinstance(value, float):
             return int(struct.unpack("q", struct.pack("d", value))[0])
         self._parts.append(Packed(value))
-        return self._parts[-1].address
+        return ctypes.addressof(self._parts[-1].slots)
+
+
+def _address(array: NDArray[Any]) -> int:
+    try:
+        return ctypes.addressof(ctypes.c_char.from_buffer(array))  # type: ignore[arg-type]  # a quarter of the time of the plain way
+    except (TypeError, ValueError):  # it is empty or read-only
+        return array.ctypes.data
 
 
 def bit(position: int) -> int:

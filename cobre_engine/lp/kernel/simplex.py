@@ -3,8 +3,10 @@
 from cobre_engine.arrays import Bytes
 from cobre_engine.lp.kernel import lu
 from cobre_engine.lp.kernel.certificate import is_optimal
+from cobre_engine.lp.kernel.factoring import NO_ROOM, REPAIRED, factor_basis
 from cobre_engine.lp.kernel.pivot import STUCK, choose_leaving, pivot
 from cobre_engine.lp.kernel.records import compiled
+from cobre_engine.lp.kernel.separation import use_violated
 from cobre_engine.lp.kernel.solution import (
     compute_prices,
     has_drifted,
@@ -14,13 +16,9 @@ from cobre_engine.lp.kernel.solution import (
 )
 from cobre_engine.lp.kernel.state import NOWHERE, Program, Workspace
 from cobre_engine.lp.kernel.working_set import (
-    NO_ROOM,
-    REPAIRED,
     append_newest,
-    factor_basis,
     load_basis,
     retire_idle,
-    use_violated,
 )
 
 FEASIBLE, SETBACK, FAILED = range(3)

@@ -8,7 +8,7 @@ from cobre_engine.lp.kernel.sparse import clear, put
 from cobre_engine.lp.kernel.state import NONE, NOWHERE, Marked, Program, Workspace
 from cobre_engine.lp.kernel.variables import make_nonbasic, move_to_side, rests_on_no_bound, update_merit
 
-DUAL_FEASIBLE = 1e-7
+DUAL_FEASIBLE = 5e-9
 DRIFT = 1e-8
 DRIFT_SHARE = 1e-12
 

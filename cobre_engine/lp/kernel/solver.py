@@ -1,6 +1,7 @@
 """The kernel under the solver protocol. HiGHS repeats any solve that the kernel cannot certify."""
 
 import ctypes
+import operator
 import threading
 from dataclasses import dataclass
 
@@ -14,7 +15,8 @@ from cobre_engine.lp.kernel.records import Indices, Packed
 from cobre_engine.lp.protocol import LinearProgram, Solutions, blank_solutions
 from cobre_engine.lp.scaling import ScaledProgram, scale
 
-_NOTHING = np.zeros(0)
+_NOTHING = np.zeros(1)
+_Slot = ctypes.c_int64 * 1
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,7 @@ class KernelSolver:
 class KernelProgram:
     def __init__(self, solver: KernelSolver, program: ScaledProgram, watched_column: int) -> None:
         self._solver, self._program = solver, program
+        self._entry_point = machine_code.entry_point()
         self._cuts = Cuts(program)
         self._targets: set[int] = set()
         self.data = _lay_out(program, watched_column)
@@ -50,26 +53,32 @@ class KernelProgram:
         by_form, new = data.cut_gradient_by_form.reshape(data.forms, data.cut_capacity), slice(data.cuts, cuts.count)
         by_form[:, new] = cuts.gradient[new].T
         for target in set(targets.tolist()) - self._targets:
+            if not 0 <= target < data.columns:
+                raise ValueError("a cut's target is not a column")
             self._targets.add(target)
             data.in_cuts[target] = 1
             self._packed.update("only_target", target if len(self._targets) == 1 else state.NONE)
         self._packed.update("cuts", cuts.count)
         self._packed.update("entry_limit", _entry_limit(self._program, cuts.count))
 
-    def solve(self, parameters: Floats, cut_rhs: Floats, bases: Bytes, *, full: bool = False) -> Solutions:
+    def solve(
+        self, parameters: Floats, cut_rhs: Floats, bases: Bytes, *, full: bool = False, cut_duals: bool = True
+    ) -> Solutions:
         data, (units, solves) = self.data, parameters.shape[:2]
         variables = data.columns + data.rows + data.cuts
-        if parameters.shape[2] != data.parameters or cut_rhs.shape != (units, solves, data.cuts):
+        if parameters.shape[2] != data.parameters or cut_rhs.shape not in ((units, solves, data.cuts), (data.cuts,)):
             raise ValueError("the parameters or the cuts' right-hand sides do not fit the program")
         if bases.dtype != np.uint8 or len(bases) != units or bases.shape[1] < variables:
             raise ValueError("the bases do not fit the program")
-        found = blank_solutions(self._program, data.cuts, units, solves, full)
+        found = blank_solutions(self._program, data.cuts * cut_duals, units, solves, full)
         statuses = np.ascontiguousarray(bases)
         batch = state.Batch(
             units,
             solves,
             bases.shape[1],
             int(full),
+            int(cut_rhs.ndim == 1),
+            found.cut_duals.shape[2],
             np.ascontiguousarray(parameters, float).ravel(),
             np.ascontiguousarray(cut_rhs, float).ravel(),
             statuses.ravel(),
@@ -77,7 +86,7 @@ class KernelProgram:
             found.forms.ravel(),
             found.watched.ravel(),
             found.parameter_gradient.ravel(),
-            found.cut_duals.ravel(),
+            found.cut_duals.ravel() if found.cut_duals.size else _NOTHING,
             _NOTHING if found.columns is None else found.columns.ravel(),
             _NOTHING if found.row_duals is None else found.row_duals.ravel(),
             found.fallbacks,
@@ -91,19 +100,18 @@ class KernelProgram:
         return found
 
     def _run(self, batch: state.Batch) -> int:
-        failures, exception, packed = ctypes.c_int64(), ctypes.c_void_p(), Packed(batch)
-        workspace = _WORKSPACE.fitting(self.data, batch.solves)
-        if machine_code.entry_point()(
-            ctypes.byref(failures), ctypes.byref(exception), self._packed.address, workspace.address, packed.address
-        ):
+        failures, exception, packed = _Slot(), _Slot(), Packed(batch)
+        workspace = _WORKSPACE.fitting(workspace_sizes(self.data, batch.solves))
+        if self._entry_point(failures, exception, self._packed.slots, workspace.slots, packed.slots):
             raise RuntimeError("the kernel raised an exception")
-        return failures.value
+        return int(failures[0])
 
     def _fall_back(self, parameters: Floats, cut_rhs: Floats, bases: Bytes, found: Solutions) -> None:
         from cobre_engine.lp.highs import HighsProgram, HighsSolver
 
         solver = HighsSolver(self._solver.retry_max_attempts, self._solver.retry_time_budget_seconds)
         highs = HighsProgram(solver, self._program, self._cuts, self.data.watched)
+        cut_rhs = np.broadcast_to(cut_rhs, (*parameters.shape[:2], self._cuts.count))
         for unit, solve in np.argwhere(np.isnan(found.objective)).tolist():
             bases[unit] = highs.repeat((unit, solve), parameters[unit, solve], cut_rhs[unit, solve], found)
 
@@ -114,9 +122,8 @@ class _ThreadWorkspace(threading.local):
     sizes: tuple[int, ...] = (0, 0, 0, 0, 0, 0)
     packed: Packed
 
-    def fitting(self, data: state.Program, solves: int) -> Packed:
-        needed = workspace_sizes(data, solves)
-        if any(need > size for need, size in zip(needed, self.sizes, strict=True)):
+    def fitting(self, needed: tuple[int, ...]) -> Packed:
+        if any(map(operator.gt, needed, self.sizes)):
             self.sizes = tuple(
                 size if need <= size else need + need // 2 for need, size in zip(needed, self.sizes, strict=True)
             )
@@ -150,7 +157,7 @@ def _lay_out(program: ScaledProgram, watched_column: int) -> state.Program:
         forms=program.forms.shape[0],
         parameters=len(program.parameter_cost),
         watched=range(columns)[watched_column],
-        cost=program.cost,
+        cost=np.array(program.cost, float),
         lower=np.concatenate([program.lower, program.row_lower]),
         upper=np.concatenate([program.upper, program.row_upper]),
         lazy=program.lazy.astype(np.uint8),

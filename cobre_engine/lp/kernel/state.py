@@ -92,6 +92,8 @@ class Batch:
     solves: int
     basis_width: int
     full: int
+    shared_cut_rhs: int
+    cuts_reported: int
     parameters: Floats
     cut_rhs: Floats
     bases: Bytes

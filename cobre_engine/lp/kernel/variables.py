@@ -11,7 +11,7 @@ from cobre_engine.lp.kernel.state import NONE, NOWHERE, Program, Workspace
 FEASIBLE = 1e-9  # well inside what the certificate allows
 FEASIBLE_SHARE = 1e-13
 REACH_GROWTH = 100.0
-PLACE_BITS = (1 << 24) - 1
+INDEX_BITS = (1 << 24) - 1
 
 
 @compiled
@@ -29,8 +29,14 @@ def violation(value: float, lower: float, upper: float) -> float:
 @compiled
 def update_merit(w: Workspace, place: int) -> None:
     excess = violation(w.basic_value[place], w.basic_lower[place], w.basic_upper[place])
-    ordered = np.float64(excess * excess / w.weight[place]).view(np.int64)  # positive floats sort as their bits do
-    w.merit[place] = (ordered & ~PLACE_BITS) | place if excess > 0.0 else NOWHERE
+    w.merit[place] = ranked(excess * excess / w.weight[place], place)
+
+
+@compiled
+def ranked(score: float, index: int) -> int:
+    """Both in one integer, so that a vectorised maximum finds the best index. Zero unless the score is positive."""
+    bits = np.float64(score).view(np.int64)  # positive floats sort as their bits do
+    return int((bits & ~INDEX_BITS) | index) if score > 0.0 else 0
 
 
 @compiled
@@ -54,6 +60,13 @@ def make_nonbasic(w: Workspace, variable: int, at_upper: bool) -> None:
         w.value[variable] = bound
     w.status[variable], w.place[variable] = AT_UPPER if at_upper else AT_LOWER, NOWHERE
     w.direction[variable] = 0.0 if w.lower[variable] == w.upper[variable] else -1.0 if at_upper else 1.0
+
+
+@compiled
+def put_on_bound(w: Workspace, variable: int, prefer_upper: bool) -> None:
+    """As `make_nonbasic`, but on the finite bound if it has just one."""
+    no_lower, no_upper = math.isinf(w.lower[variable]), math.isinf(w.upper[variable])
+    make_nonbasic(w, variable, prefer_upper if no_lower == no_upper else no_lower)
 
 
 @compiled

@@ -11,8 +11,9 @@ from cobre_engine.lp.choose import choose_solver
     ("name", "size", "solves", "expected"),
     [
         ("auto", 20, 4, "highs"),
-        ("auto", 20, 120, "kernel"),
-        ("auto", 2500, 3, "kernel"),
+        ("auto", 20, 120, "highs"),
+        ("auto", 170, 120, "kernel"),
+        ("auto", 2500, 12, "kernel"),
         ("highs", 2500, 120, "highs"),
         ("kernel", 20, 4, "kernel"),
     ],

@@ -6,6 +6,7 @@ import highspy
 import numpy as np
 import pytest
 
+from cobre_engine.lp import basis, instance
 from cobre_engine.lp.cuts import Cuts
 from cobre_engine.lp.highs import HighsSolver
 from cobre_engine.lp.instance import Constraints
@@ -85,3 +86,13 @@ def test_works_after_other_code_has_run_highs_on_more_threads():
     problem = random_problem(3, shape=(1, 1))
     with ThreadPoolExecutor(1) as pool:  # HiGHS keeps a pool for each calling thread
         assert pool.submit(solve).result() == pytest.approx(problem.references())
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_lazy_rows_join_when_violated(monkeypatch, seed):
+    monkeypatch.setattr(instance, "FEW_LAZY_ROWS", 0)
+    problem = random_problem(seed, rows=25, columns=50, free=True)
+    bases = problem.cold_bases()
+    for _ in range(2):
+        assert problem.solve(HighsSolver(retry_max_attempts=0), bases).objective == pytest.approx(problem.references())
+    assert (bases[:, len(problem.program.cost) :][:, :25] == basis.DORMANT).any()

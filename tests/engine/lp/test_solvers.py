@@ -15,7 +15,7 @@ from cobre_engine.lp.protocol import Unsolved
 from tests.support.programs import Problem, program_of, random_problem
 
 pytestmark = pytest.mark.parametrize("solver", [HighsSolver(), KernelSolver()], ids=lambda solver: solver.name)
-quick = settings(derandomize=True, deadline=None, max_examples=40, database=None)
+quick = settings(derandomize=True, deadline=None, max_examples=25, database=None)
 seeds = st.integers(0, 10**6)
 INF = np.inf
 
@@ -54,6 +54,13 @@ def test_a_reservoir_by_hand(solver):
     assert found.parameter_gradient[0, :, 0] == pytest.approx([-198, -98, -48])
     assert found.row_duals[0] == pytest.approx(np.array([[-200, 100], [-100, 100], [-50, 100]]))
     assert found.cut_duals[0] == pytest.approx(np.array([[1, 0], [1 / 3, 2 / 3], [0, 1]]))
+
+
+def test_one_cut_rhs_for_all_solves_and_no_cut_duals(solver):
+    problem = reservoir([4, 14, 25])
+    found = problem.load(solver).solve(problem.parameters, problem.cut_rhs[0, 0], problem.cold_bases(), cut_duals=False)
+    assert found.objective[0] == pytest.approx([3213, 1633, 905])
+    assert found.cut_duals.shape == (1, 3, 0)
 
 
 def test_a_binding_cut_can_be_turned_off(solver):
@@ -116,7 +123,7 @@ def test_nan_never_gives_an_answer(solver, poison):
 
 
 @quick
-@given(seed=seeds, rows=st.sampled_from([2, 8, 25]), degenerate=st.booleans(), free=st.booleans(), odd=st.booleans())
+@given(seed=seeds, rows=st.sampled_from([2, 8, 40]), degenerate=st.booleans(), free=st.booleans(), odd=st.booleans())
 def test_random_programs_reach_the_optimum(solver, seed, rows, degenerate, free, odd):
     problem = random_problem(seed, rows=rows, columns=2 * rows, degenerate=degenerate, free=free)
     found = (problem.in_odd_units(seed, 3) if odd else problem).solve(solver)

@@ -95,3 +95,14 @@ def test_arguments_of_the_wrong_shape_never_reach_the_machine_code():
     ]:
         with pytest.raises(ValueError, match="do not fit"):
             loaded.solve(*arguments)
+
+
+def test_factors_that_run_out_of_room_go_to_highs(monkeypatch, interpreted):
+    problem, counts = random_problem(1, rows=30, columns=60, shape=(1, 3)), set()
+    interpreted()
+    for room in (20, 1500, 2300, 3000):
+        monkeypatch.setattr(solver, "_entry_limit", lambda *_, room=room: room)
+        found = problem.solve(KernelSolver())
+        assert found.objective == pytest.approx(problem.references())
+        counts.add(found.fallbacks[0])
+    assert {0, 3} <= counts
