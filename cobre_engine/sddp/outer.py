@@ -18,6 +18,7 @@ class OuterNode:
 
     def __init__(self, graph: Graph, node: Node, cuts: Cuts, solver: Solver, multi_cut: bool = False) -> None:
         self.node, self.pool = node, CutPool(cuts)
+        self.reports_cut_duals = bool(node.lags.size)  # the gradient in the lags passes through them
         self._future = len(node.program.cost)
         floor = np.array([graph.floors[node.index]])
         ceiling = floor if node.successor is None else np.array([np.inf])
@@ -41,7 +42,8 @@ class OuterNode:
         node = self.node
         parameters, values = node.realise(states, draws, replayed)
         try:
-            solutions = self._loaded.solve(parameters, self._cut_rhs(states, values), bases, full=full)
+            cut_rhs = self._cut_rhs(states, values)
+            solutions = self._loaded.solve(parameters, cut_rhs, bases, full=full, cut_duals=self.reports_cut_duals)
         except Unsolved as cause:
             raise NodeUnsolved.at(node, parameters, cause) from None
         future_cost = node.discount * solutions.watched
@@ -68,9 +70,7 @@ class OuterNode:
         """The outgoing lags are known, so their part of each cut moves into its right-hand side."""
         decided, lags, gradient = self.node.decided, self.node.lags, self.pool.gradient
         if not lags.size:
-            rhs = np.empty((len(states), values.shape[1], len(self.pool)))
-            rhs[...] = self.pool.offsets
-            return rhs
+            return self.pool.offsets
         # Products are taken unit by unit, so that a unit's bits do not depend on which others share its call.
         newest = lags.remembered(values) @ gradient[:, decided : decided + lags.series].T
         older = lags.older(states[:, None, decided:]) @ gradient[:, decided + lags.series :].T

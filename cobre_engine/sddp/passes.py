@@ -45,6 +45,8 @@ class Passes:
         self._discounts = cumulative_discounts(graph.nodes, graph.path)
         self.batch = units_per_call(max(node.program.matrix.nnz * len(node.openings) for node in graph.nodes))
         self._trial = np.empty((len(graph.path), count, len(graph.initial_state)))
+        for node in nodes:
+            node.reports_cut_duals |= binding_dual is not None
         self._binding = [np.zeros(len(node.pool), dtype=bool) for node in nodes]
         self.bases: list[Bytes] = [np.zeros((count + 1, node.basis_width), dtype=np.uint8) for node in nodes]
 
