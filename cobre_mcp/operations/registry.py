@@ -33,6 +33,8 @@ ENTRIES = (
     Entry("watch", tool=None, command="watch"),
     Entry("estimate", tool="estimate", command="estimate"),
     Entry("init_case", tool="init_case", command="init"),
+    Entry("inspect_case", tool="inspect_case", command="inspect"),
+    Entry("edit_case", tool="edit_case", command="edit"),
     Entry("get_schema", tool="get_schema", command="schema"),
     Entry("version", tool=None, command="version"),
 )

@@ -151,4 +151,4 @@ def _mixed(signs: list[_Sign]) -> CaseError:
     message = f"The case mixes formats: {against}. These are in {_TITLES[likely]}: {agreeing}."
     remedy = f"Write every file in one format: bring {', '.join(sign.file for sign in odd)} to {_TITLES[likely]}."
     files = [sign.file for sign in (*odd, *rest)]
-    return CaseError.of(Kind.INCOMPATIBLE_SETTINGS, message, remedy, file=odd[0].file, files=files)
+    return CaseError.of(Kind.INCOMPATIBLE_SETTINGS, message, remedy, file=odd[0].file, files=files, format=likely)

@@ -16,6 +16,10 @@ from cobre_engine.errors import Kind
 
 Allow: TypeAlias = Callable[[Path], object]
 
+EDITS = ".cobre-edits"
+PENDING = f"{EDITS}/pending"  # the files of an edit that is made, and not yet all moved into place
+DELETED = ".deleted"  # there, the suffix of a mark for a file that the edit removes
+
 _SIZE_LIMITS = {".json": limits.JSON_BYTES, ".csv": limits.CSV_BYTES, ".parquet": limits.PARQUET_BYTES}
 _MOST_ENTRIES = 500  # of one folder, in the search for misnamed files
 
@@ -28,14 +32,18 @@ class Folder:
 
     def has(self, file: str) -> bool:
         """A broken link counts, so that it is reported rather than taken for an optional file that was left out."""
-        self._allow(self.directory / file)
-        return os.path.lexists(self.directory / file)
+        self._allow(path := self._path(file))
+        return os.path.lexists(path) and not os.path.lexists(self.directory / PENDING / (file + DELETED))
+
+    def _path(self, file: str) -> Path:
+        pending = self.directory / PENDING / file
+        return pending if os.path.lexists(pending) else self.directory / file
 
     def find(self, spec: InputFile) -> list[str]:
         return [path for path in spec.paths if self.has(path)]
 
     def read(self, file: str) -> bytes:
-        path, limit = self.directory / file, _SIZE_LIMITS[PurePosixPath(file).suffix]
+        path, limit = self._path(file), _SIZE_LIMITS[PurePosixPath(file).suffix]
         self._allow(path)
         try:
             status = path.stat()

@@ -1,0 +1,100 @@
+"""The shape of one change. Inspection selects with the same words."""
+
+import math
+from typing import Annotated, Any, Literal, TypeAlias
+
+from pydantic import BeforeValidator, Field, StrictInt, StrictStr, model_validator
+
+from cobre_engine.errors import CallError, Kind
+from cobre_mcp.framework.definition import Request
+
+EXAMPLES = {
+    "set": '{"op":"set","entity":"thermals","ids":["Gas"],"stages":"3-5","values":{"cost_per_mwh":90}}',
+    "outage": '{"op":"outage","entity":"thermals","ids":["Gas"],"stages":[3,4,5]}',
+    "scale": '{"op":"scale","entity":"load","factor":1.1}',
+    "add": '{"op":"add","entity":"buses","values":{"name":"North"}}',
+    "remove": '{"op":"remove","entity":"thermals","ids":["Gas"]}',
+    "replace_text": '{"op":"replace_text","entity":"config","values":{"old text":"new text"}}',
+}
+_SELECTORS = {"ids", "stages", "where"}
+_NEEDS = {"set": "values", "add": "values", "replace_text": "values", "scale": "factor"}
+_TAKES = {
+    "set": {*_SELECTORS, "values"},
+    "outage": _SELECTORS,
+    "scale": {*_SELECTORS, "factor", "field"},
+    "add": {"ids", "stages", "values"},
+    "remove": _SELECTORS,
+    "replace_text": {"values"},
+}
+
+
+def as_list(given: Any) -> Any:
+    return given if isinstance(given, list | tuple) else [given]
+
+
+def _check_json(value: Any) -> Any:
+    if isinstance(value, dict):
+        _check_json([*value, *value.values()])
+    elif isinstance(value, list):
+        for item in value:
+            _check_json(item)
+    elif isinstance(value, str):
+        value.encode()
+    elif isinstance(value, int | float) and not abs(value) <= math.ldexp(1, 1000):
+        raise ValueError("it holds a number that is not finite")
+    return value
+
+
+Names: TypeAlias = Annotated[list[StrictInt | StrictStr], Field(min_length=1), BeforeValidator(as_list)]
+Values: TypeAlias = Annotated[dict[str, Any], BeforeValidator(_check_json)]
+
+
+class Selection(Request):
+    entity: str
+    ids: Names | None = Field(None, description="Ids or names.")
+    stages: Names | StrictStr | None = Field(None, description='Stage ids, a range "3-5" with both ends, or "all".')
+    where: Values | None = Field(None, description='Select by value: {"bus_id":0}. {} is all.')
+
+    @property
+    def selects(self) -> bool:
+        return any(getattr(self, key) is not None for key in _SELECTORS)
+
+
+class Change(Selection):
+    op: Literal["set", "outage", "scale", "add", "remove", "replace_text"]
+    entity: str = Field(description="As in inspect_case; for scale also load or inflow.")
+    values: Values | list[Values] | None = Field(
+        None, description="Field, dotted key or column to value; null clears it. add takes a list too."
+    )
+    factor: float | None = Field(None, ge=0, le=1e6, strict=True, description="For scale.")
+    field: str | None = Field(None, description="What to scale in an entity or table.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _teach(cls, given: Any) -> Any:
+        op = given.get("op") if isinstance(given, dict) else None
+        if not isinstance(op, str) or op not in EXAMPLES:
+            raise ValueError(f"a change is an object whose op is one of {', '.join(EXAMPLES)}, as in {EXAMPLES['set']}")
+        given = {key: value for key, value in given.items() if value is not None}
+        if "id" in given and "ids" not in given:
+            given["ids"] = given.pop("id")
+        keys = ["op", "entity", *sorted(_TAKES[op])]
+        if extra := [str(key)[:40] for key in given if key not in keys]:
+            raise ValueError(f"{op} takes {', '.join(keys)}, and not {extra[0]!r}, as in {EXAMPLES[op]}")
+        if missing := [key for key in ("entity", _NEEDS.get(op, "op")) if given.get(key) in (None, {}, [])]:
+            raise ValueError(f"{op} needs {missing[0]}, as in {EXAMPLES[op]}")
+        if op != "add" and not isinstance(given.get("values", {}), dict):
+            raise ValueError(f"the values of {op} are one object, as in {EXAMPLES[op]}")
+        return given
+
+    @property
+    def records(self) -> list[dict[str, Any]]:
+        return as_list(self.values or [])  # type: ignore[no-any-return]
+
+    @property
+    def fields(self) -> dict[str, Any]:
+        return self.records[0]
+
+
+def refusal(field: str, message: str, remedy: str) -> CallError:
+    return CallError.of(Kind.INVALID_ARGUMENT, message, remedy, field=field)

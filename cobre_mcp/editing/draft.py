@@ -1,0 +1,164 @@
+"""A case's files in memory, as plain documents and tables. They need not be valid."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from cobre_engine.case.formats import FORMATS, Format, detect_format
+from cobre_engine.case.reading.folder import Folder
+from cobre_engine.case.reading.json_file import parse_json
+from cobre_engine.case.report import Fault, choices, shown
+from cobre_engine.case.schema.files import InputFile, JsonFile, TableFile
+from cobre_engine.errors import CaseError, Diagnostic, Kind
+from cobre_mcp.editing.change import refusal
+from cobre_mcp.editing.families import BY_ANY_NAME, FAMILIES, Family
+from cobre_mcp.editing.json_text import fresh, rewritten
+from cobre_mcp.editing.table import Table
+from cobre_mcp.editing.text import Text
+from cobre_mcp.framework.confinement import Guard
+
+Entry = dict[str, Any]
+Contents = dict[str, bytes]  # by relative path
+
+
+class Draft:
+    def __init__(self, directory: Path, guard: Guard) -> None:
+        self.directory, self.folder = directory, Folder(directory, guard.check)
+        self.format = _likely_format(self.folder)
+        self.specs = self.format.files
+        known = [path for spec in self.specs.values() for path in spec.paths]
+        self.original: Contents = {path: self._read(path) for path in known if self.folder.has(path)}
+        if not self.original:
+            remedy = "Give the folder that holds config.json; `cobre init` writes a new one."
+            raise CaseError.of(Kind.MISSING_FILE, f"There is no case at {str(directory)!r}.", remedy)
+        self.warnings: list[Diagnostic] = []
+        self.new_hydros: list[Entry] = []
+        self._contents = dict(self.original)
+        self._documents: dict[str, Any] = {}
+        self._tables: dict[str, Table] = {}
+
+    def target(self, entity: str) -> Family | InputFile:
+        """A kind of entity, or a file by its name or path."""
+        name = entity.strip().lower().replace(" ", "_").replace("-", "_")
+        if name in BY_ANY_NAME:
+            return BY_ANY_NAME[name]
+        name = "boundary_conditions" if name == "initial_conditions" and name not in self.specs else name
+        for spec in self.specs.values():
+            if name == spec.name or any(name in (path, path.rpartition("/")[2]) for path in spec.paths):
+                return spec
+        remedy = f"{choices(name, dict.fromkeys([*FAMILIES, *self.specs]))} inspect_case lists the case's files."
+        raise refusal("entity", f"There is no kind of entity or file named {shown(entity)}.", remedy)
+
+    def path(self, name: str) -> str | None:
+        return next((path for path in self.specs[name].paths if path in self._contents), None)
+
+    def has(self, name: str) -> bool:
+        return name in self.specs and bool(
+            self.path(name) or name in self._documents or len(self._tables.get(name, ()))
+        )
+
+    def document(self, name: str) -> Any:
+        """One that is absent starts empty."""
+        if name not in self._documents:
+            with reading(path := self.specs[name].path):
+                self._documents[name] = parse_json(self._contents[path]) if path in self._contents else {}
+        return self._documents[name]
+
+    def documents(self) -> Iterator[tuple[str, Any]]:
+        """Those that are there and can be read."""
+        for name, spec in self.specs.items():
+            with suppress(CaseError):
+                if isinstance(spec, JsonFile) and self.has(name):
+                    yield name, self.document(name)
+
+    def table(self, name: str) -> Table:
+        if name not in self._tables:
+            spec = self.specs[name]
+            assert isinstance(spec, TableFile)
+            with reading(path := self.path(name) or spec.stem + self._usual_suffix()):
+                self._tables[name] = Table(spec, path, self._contents.get(path))
+        return self._tables[name]
+
+    def table_specs(self, family: Family) -> Iterator[tuple[TableFile, str]]:
+        """The tables that name members of the family, each with the column that does."""
+        for spec in self.specs.values():
+            for column in spec.columns if isinstance(spec, TableFile) else ():
+                if column.refers_to == family.name:
+                    yield spec, column.name  # type: ignore[misc]
+
+    def members(self, family: Family) -> list[Entry]:
+        document = self.document(family.file) if self.has(family.file) else None
+        return entries_in(document.get(family.key) if isinstance(document, dict) else None)
+
+    def ids(self, family: Family) -> list[int]:
+        return sorted({id_ for member in self.members(family) if (id_ := id_of(member)) is not None})
+
+    def replace(self, name: str, path: str, data: bytes | None) -> None:
+        """Give a file new bytes, or delete it."""
+        self._documents.pop(name, None)
+        self._tables.pop(name, None)
+        self._contents.pop(path, None)
+        if data is not None:
+            self._contents[path] = data
+
+    def contents(self) -> Contents:
+        """Every file as it would now be written."""
+        contents = dict(self._contents)
+        for name, document in self._documents.items():
+            if (path := self.specs[name].path) in contents:
+                text, old = Text.of(contents[path]), parse_json(contents[path])
+                data = rewritten(text, old, document)
+                contents[path] = contents[path] if data == text.encoded(text.body) else data
+            elif document:
+                contents[path] = fresh(document)
+        for table in self._tables.values():
+            if table.is_changed and (len(table) or table.data is not None):
+                with reading(table.file):
+                    contents[table.file] = table.to_bytes()
+        return contents
+
+    def warn(self, kind: str, message: str, remedy: str, **context: Any) -> None:
+        if (warning := Diagnostic(kind, message, remedy, context)) not in self.warnings:
+            self.warnings.append(warning)
+
+    def _read(self, path: str) -> bytes:
+        with reading(path):
+            return self.folder.read(path)
+
+    def _usual_suffix(self) -> str:
+        count = {suffix: sum(path.endswith(suffix) for path in self.original) for suffix in (".parquet", ".csv")}
+        return max(count, key=count.__getitem__)
+
+
+@contextmanager
+def reading(path: str) -> Iterator[None]:
+    try:
+        yield
+    except Fault as fault:
+        remedy = fault.remedy
+        if fault.kind != Kind.MISSING_FILE and not path.endswith(".parquet"):
+            remedy += " inspect_case shows its text, and the op replace_text mends it."
+        raise CaseError.of(fault.kind, f"{path} {fault.clause}.", remedy, **{"file": path, **fault.context}) from None
+
+
+def _likely_format(folder: Folder) -> Format:
+    """A case that mixes formats can still be shown and mended."""
+    try:
+        return detect_format(folder)
+    except CaseError as error:
+        return FORMATS[error.errors[0].context.get("format", "native")]
+
+
+def entries_in(value: Any) -> list[Entry]:
+    return [entry for entry in value if isinstance(entry, dict)] if isinstance(value, list) else []
+
+
+def id_of(entry: Entry, key: str = "id") -> int | None:
+    value = entry.get(key)
+    return int(value) if type(value) is int or (type(value) is float and value.is_integer()) else None
+
+
+def label(family: Family, member: Entry) -> str:
+    name = f" ({str(member['name'])[:60]})" if "name" in member else ""
+    return f"{family.noun} {shown(member.get('id'))}{name}"

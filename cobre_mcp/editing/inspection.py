@@ -1,0 +1,184 @@
+"""Shows a case, its entities or one of its files, a page at a time."""
+
+import json
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from cobre_engine.case.reading.text import decode
+from cobre_engine.case.resolved import Case
+from cobre_engine.case.schema.files import InputFile, JsonFile
+from cobre_engine.errors import CaseError
+from cobre_mcp.editing import selection
+from cobre_mcp.editing.answers import Entity, Inspection
+from cobre_mcp.editing.change import Selection, refusal
+from cobre_mcp.editing.checking import as_warnings
+from cobre_mcp.editing.draft import Draft, Entry, id_of, reading
+from cobre_mcp.editing.entities import field_keys
+from cobre_mcp.editing.families import HYDROS, STAGES, Family
+from cobre_mcp.editing.json_text import fingerprint
+from cobre_mcp.editing.keys import value_at
+from cobre_mcp.editing.overview import overview
+from cobre_mcp.editing.resolved import Resolved, brief
+from cobre_mcp.framework.cases import open_case
+from cobre_mcp.framework.context import Context
+from cobre_mcp.framework.definition import Reply
+
+if TYPE_CHECKING:
+    from cobre_mcp.operations.inspect_case import InspectRequest
+
+_Item = TypeVar("_Item")
+_TEXT_WIDTH = 250
+_PAGE_CHARACTERS = 15_000  # for a tool; it leaves room for warnings
+_LISTED = """id name bus_id source_bus_id target_bus_id downstream_id source_hydro_id destination_hydro_id type
+    reservoir.max_storage_hm3 generation.min_mw generation.max_mw generation.max_generation_mw max_generation_mw
+    capacity.direct_mw capacity.reverse_mw flow.max_m3s limits.max_mw cost_per_mwh price_per_mwh sense
+    entry_stage_id exit_stage_id"""
+_SHOWN_AS = {"load": "load_seasonal_stats", "inflow": "inflow_seasonal_stats"}
+
+
+class Inspector:
+    def __init__(self, request: "InspectRequest", context: Context) -> None:
+        self.request, self.context = request, context
+        self.draft = Draft(request.case_dir, context.guard)
+        self.result = Inspection(case_directory=request.case_dir, format=self.draft.format.name)
+        self.chosen = Selection(entity="", ids=request.ids, stages=request.stages, where=request.where)
+
+    def answer(self) -> Reply[Inspection]:
+        if self.request.entity is None:
+            self._overview()
+        else:
+            target = self.draft.target(_SHOWN_AS.get(self.request.entity, self.request.entity))
+            spec = self.draft.specs[target.file] if isinstance(target, Family) else target
+            self.result.file = self.draft.path(spec.name)
+            try:
+                self._part(target, spec)
+            except CaseError as error:
+                self._text(error)
+        return Reply(self.result, self.draft.warnings)
+
+    @cached_property
+    def case(self) -> Case | None:
+        try:
+            case = open_case(self.draft.directory, None, self.context, validate=True)
+        except CaseError as error:
+            self.draft.warnings += as_warnings(error.errors)
+            case = None
+        self.result.valid = case is not None
+        return case
+
+    def _overview(self) -> None:
+        if self.chosen.selects:
+            raise refusal("entity", "ids, stages and where need an entity.", "Give one, such as hydros or thermals.")
+        self.result.overview = overview(self.draft, self.case)
+        self.result.more = "Give entity: a key of counts, with ids for resolved values; or a file's name."
+
+    def _part(self, target: Family | InputFile, spec: InputFile) -> None:
+        if isinstance(target, Family) and target is not STAGES:
+            is_detailed = self.chosen.ids is not None or self.chosen.stages is not None
+            (self._entities if is_detailed else self._listing)(target)
+        elif not self.result.file:
+            self.result.total, self.result.more = 0, f"The case has no {spec.name}. get_schema describes it."
+        else:
+            (self._document if isinstance(spec, JsonFile) else self._table)(spec.name)
+
+    def _page(self, items: Sequence[_Item], show: Any) -> list[Any]:
+        page, size, offset = [], 0, self.request.offset
+        for item in items[offset : offset + self.request.limit]:
+            shown = show(item)
+            size += len(fingerprint(shown))
+            if page and size > _PAGE_CHARACTERS and self.context.caller == "tool":
+                break
+            page.append(shown)
+        self.result.total = len(items)
+        if offset + len(page) < len(items):
+            self.result.next_offset = offset + len(page)
+            self.result.more = f"Call again with offset {offset + len(page)}, or select with ids, stages or where."
+        return page
+
+    def _listing(self, family: Family) -> None:
+        members, known = selection.members(self.draft, family, self.chosen), field_keys(self.draft, family)
+        extra = ["unit_groups.0.bus_id"] * (family is HYDROS)
+        keys = [key for key in _LISTED.split() if key in known] + extra
+        keys = [key for key in keys if key in ("id", "name") or any(value_at(m, key) is not None for m in members)]
+        self.result.columns = [key.rpartition(".")[2] for key in keys]
+        self.result.more = "These are the entities' own values, which stages may override. Give ids for resolved ones."
+        self.result.rows = self._page(members, lambda member: [_listed(value_at(member, key)) for key in keys])
+
+    def _entities(self, family: Family) -> None:
+        members = selection.members(self.draft, family, self.chosen)
+        stages, resolved = selection.stage_ids(self.draft, self.chosen.stages), self.case and Resolved(self.case)
+
+        def show(member: Entry) -> Entry:
+            id_, fields = id_of(member), _plain(member)
+            values = resolved.of(family, id_, stages) if resolved and id_ is not None else None
+            return {"id": fields.get("id"), "name": fields.get("name"), "fields": fields, "resolved": values}
+
+        self.result.entities = [Entity(**one) for one in self._page(members, show)]
+
+    def _document(self, name: str) -> None:
+        """Its lists are paged together, and everything else is on each page."""
+        document = self.draft.document(name)
+        lists = selection.lists_of(document)
+        items = [(key, item) for key, own in lists.items() for item in own]
+        if self.chosen.selects:
+            is_time = name == STAGES.file
+            found = (
+                selection.members(self.draft, STAGES, self.chosen)
+                if is_time
+                else selection.entries(self.draft, document, self.chosen)
+            )
+            wanted = set(map(id, found))
+            items = [(key, item) for key, item in items if id(item) in wanted]
+        page = self._page(items, lambda item: item)
+        paged = {key: [item for own, item in page if own == key] for key in lists}
+        self.result.document = _plain(document | paged if lists else document)
+
+    def _table(self, name: str) -> None:
+        table = self.draft.table(name)
+        names = [name for name in table.columns if name in table.values]
+        rows = selection.rows(table, selection.row_keys(self.draft, table, self.chosen)).nonzero()[0].tolist()
+        self.result.columns = ["row", *names]
+        self.result.rows = self._page(rows, lambda at: [int(table.sheet.rows[at]), *(table.cell(n, at) for n in names)])
+        unread = [header for at, (header, _) in enumerate(table.sheet.columns) if at not in table.positions.values()]
+        if unread:
+            message = f"{table.file} also has columns that are not read: {', '.join(map(repr, unread))}."
+            self.draft.warn("UnknownColumn", message, "get_schema lists those that act.", file=table.file)
+
+    def _text(self, error: CaseError) -> None:
+        """What cannot be parsed is shown as it is written."""
+        path = self.result.file
+        if not path or path.endswith(".parquet") or error.errors[0].context.get("file") != path:
+            raise error
+        with reading(path):
+            lines = decode(self.draft.original[path]).split("\n")
+        parts = [
+            [number, line[start : start + _TEXT_WIDTH]]
+            for number, line in enumerate(lines, 1)
+            for start in range(0, len(line), _TEXT_WIDTH)
+        ]
+        self.draft.warnings += as_warnings(error.errors)
+        self.result.valid, self.result.columns = False, ["line", "text"]
+        self.result.rows = self._page(parts, lambda part: part)
+
+
+def _plain(value: Any) -> Any:
+    return json.loads(fingerprint(value))
+
+
+def _listed(value: Any) -> Any:
+    return brief(value) if isinstance(value, float) else _plain(value)
+
+
+def shortened(seen: Inspection, offset: int) -> Inspection | None:
+    """The same page, ending sooner."""
+    lists = selection.lists_of(seen.document)
+    items = seen.entities or seen.rows or [(key, item) for key, own in lists.items() for item in own]
+    if not (count := len(items) * 3 // 4):
+        return None
+    kept: Any = items[:count]
+    if lists:
+        kept = seen.document | {key: [item for own, item in kept if own == key] for key in lists}
+    part = "entities" if seen.entities else "rows" if seen.rows else "document"
+    more = f"Call again with offset {offset + count}."
+    return seen.model_copy(update={part: kept, "next_offset": offset + count, "more": more})

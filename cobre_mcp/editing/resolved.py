@@ -1,0 +1,111 @@
+"""The values that a run uses, under the names by which an edit sets them."""
+
+from collections import defaultdict
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from cobre_engine.case.resolved import Case
+from cobre_engine.case.stage import Stage
+from cobre_engine.scenarios.context import Context
+from cobre_engine.scenarios.levels import Levels, or_external, stage_levels
+from cobre_mcp.editing.families import BUSES, CONSTRAINTS, HYDROS, SOURCES, THERMALS, Family
+from cobre_mcp.editing.selection import ranges
+
+_HYDRO_LIMITS = ("storage_hm3", "turbined_m3s", "outflow_m3s", "generation_mw")
+# For each family, a name to the attribute of its part of a stage, where the two differ.
+_VALUES: dict[str, dict[str, str]] = {
+    "buses": {"load_factor": "", "excess_cost": "excess_cost_per_mwh"},
+    "lines": {"in_service": "", "direct_mw": "", "reverse_mw": "", "exchange_cost": "cost_per_mwh"},
+    "thermals": {"in_service": "", "min_generation_mw": "min_mw", "max_generation_mw": "max_mw"},
+    "hydros": {
+        "in_service": "present",
+        **{f"{side}_{name}": "" for name in _HYDRO_LIMITS for side in ("min", "max")},
+        **dict.fromkeys(("filling", "max_diversion_m3s", "productivity_mw_per_m3s"), ""),
+        "uses_fpha": "uses_planes",
+        "water_withdrawal_m3s": "withdrawal_m3s",
+    },
+    "non_controllables": {"in_service": "", "availability_factor": "", "curtailment_cost": "curtailment_cost_per_mwh"},
+    "pumping_stations": {"in_service": "", "min_m3s": "", "max_m3s": ""},
+    "contracts": {"in_service": "", "min_mw": "", "max_mw": "", "price_per_mwh": ""},
+}
+_HYDRO_PRICES = {
+    "spillage_cost": "spillage",
+    "storage_violation_below_cost": "storage_below",
+    "turbined_violation_below_cost": "turbined_below",
+    "outflow_violation_below_cost": "outflow_below",
+    "outflow_violation_above_cost": "outflow_above",
+    "generation_violation_below_cost": "generation_below",
+}
+
+
+class Resolved:
+    def __init__(self, case: Case) -> None:
+        self.case = case
+
+    @cached_property
+    def inflows(self) -> Levels:
+        return stage_levels(Context(self.case))
+
+    @cached_property
+    def loads(self) -> Levels:
+        given = self.case.uncertainty.loads
+        return or_external(Context(self.case), "load", Levels(given.mean_mw, given.std_mw))
+
+    @cached_property
+    def shares(self) -> Levels:
+        given = self.case.uncertainty.availability
+        return or_external(Context(self.case), "ncs", Levels(given.mean, given.std))
+
+    def of(self, family: Family, id_: int, stage_ids: list[int]) -> dict[str, Any]:
+        at = getattr(self.case.system, family.name).ids.tolist().index(id_)
+        stages = {s.id: self._in_stage(family, at, t) for t, s in enumerate(self.case.stages) if s.id in stage_ids}
+        values = {name: _by_stage({s: own[name] for s, own in stages.items()}) for name in stages[stage_ids[0]]}
+        if family is HYDROS:
+            values["initial_storage_hm3"] = brief(self.case.system.hydros.initial_storage_hm3[at])
+        return values
+
+    def _in_stage(self, family: Family, at: int, t: int) -> dict[str, Any]:
+        stage = self.case.stages[t]
+        if family is CONSTRAINTS:
+            return _bounds(stage, at)
+        part = getattr(stage, family.name)
+        values = {name: getattr(part, attribute or name)[..., at] for name, attribute in _VALUES[family.name].items()}
+        if family is THERMALS:
+            values["cost_per_mwh"] = part.segment_cost_per_mwh[at][part.segment_mw[at] > 0]
+        elif family is BUSES:
+            values |= {"mean_mw": self.loads.mean[t, at], "std_mw": self.loads.std[t, at]}
+        elif family is HYDROS:
+            values |= {"mean_m3s": self.inflows.mean[t, at], "std_m3s": self.inflows.std[t, at]}
+            values |= {name: getattr(part.prices, attribute)[at] for name, attribute in _HYDRO_PRICES.items()}
+        elif family is SOURCES:
+            fixed = self.case.uncertainty.availability.fixed_mw[t, at] if self.shares.unknown[t, at] else np.nan
+            values |= {"mean": self.shares.mean[t, at], "std": self.shares.std[t, at], "available_generation_mw": fixed}
+        return {name: brief(value) for name, value in values.items()}
+
+
+def _bounds(stage: Stage, at: int) -> dict[str, Any]:
+    rows = [row for row in stage.generic_rows if row.constraint == at]
+    blocks = [None if row.block is None else int(stage.block_ids[row.block]) for row in rows]
+    return {"block_id": blocks, **{side: brief([getattr(row, side) for row in rows]) for side in ("lower", "upper")}}
+
+
+def brief(values: Any) -> Any:
+    """One value where all are equal, to ten digits. None for no limit, and for no value."""
+    items = [_short(value) for value in np.ravel(values).tolist()]
+    return items if len(set(items)) > 1 else next(iter(items), None)
+
+
+def _short(value: Any) -> Any:
+    if not isinstance(value, float):
+        return value
+    return None if not np.isfinite(value) else int(value) if value.is_integer() else float(f"{value:.10g}")
+
+
+def _by_stage(values: dict[int, Any]) -> Any:
+    alike = defaultdict(list)
+    for stage_id, value in values.items():
+        alike[repr(value)].append(stage_id)
+    by_range = {ranges(ids): values[ids[0]] for ids in alike.values()}
+    return by_range if len(by_range) > 1 else next(iter(by_range.values()))

@@ -1,0 +1,56 @@
+from typing import TYPE_CHECKING
+
+from pydantic import Field
+
+from cobre_mcp.editing.answers import Inspection
+from cobre_mcp.editing.change import Names, Values
+from cobre_mcp.framework.context import Context
+from cobre_mcp.framework.definition import CaseDir, Operation, Reply, Request
+
+if TYPE_CHECKING:
+    from rich.console import RenderableType
+
+
+class InspectRequest(Request):
+    case_dir: CaseDir
+    entity: str | None = Field(
+        None,
+        description="hydros, thermals, buses, lines, non_controllables, pumping_stations, contracts, "
+        "generic_constraints; or any input file: config, stages, penalties, initial_conditions, thermal_bounds, ...",
+    )
+    ids: Names | None = Field(None, description="Ids or names, to see in full with their resolved values by stage.")
+    stages: Names | None = Field(None, description='Only these: ids, or ranges such as "3-5".')
+    where: Values | None = Field(None, description='Select by value: {"bus_id":0}.')
+    limit: int = Field(200, ge=1, description="The most entities, entries or rows.")
+    offset: int = Field(0, ge=0, description="How many to skip.")
+
+
+def inspect_case(request: InspectRequest, context: Context) -> Reply[Inspection]:
+    from cobre_mcp.editing.inspection import Inspector
+
+    return Inspector(request, context).answer()
+
+
+def _cut(request: InspectRequest, seen: Inspection) -> Inspection | None:
+    """A page is made to fit, but many warnings may still crowd it."""
+    from cobre_mcp.editing.inspection import shortened
+
+    return shortened(seen, request.offset)
+
+
+def _view(seen: Inspection) -> "RenderableType":
+    from cobre_mcp.views.cases import inspection_view
+
+    return inspection_view(seen)
+
+
+OPERATION = Operation(
+    description="Show a case: at a glance, a list of entities, chosen ones with the values that a run uses, or any "
+    "input file. It works on a case with faults too.",
+    request=InspectRequest,
+    result=Inspection,
+    function=inspect_case,
+    view=_view,
+    cut=_cut,
+    rest="Call again with data.next_offset as offset, or ask for fewer ids or stages.",
+)
