@@ -27,7 +27,7 @@ def updated_page(name: str, text: str) -> str:
     return text.partition(MARK)[0] + "\n\n".join([MARK, *PAGES[name]()]) + "\n"
 
 
-def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+def markdown_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     return "\n".join(f"| {' | '.join(cells)} |" for cells in [header, ["---"] * len(header), *rows])
 
 
@@ -49,15 +49,15 @@ def _default(field: FieldInfo) -> str:
     return "" if field.default_factory or field.default in (None, (), "") else f"`{json.dumps(field.default)}`"
 
 
-def _inner_documents(annotation: Any) -> Iterator[tuple[str, type[Document]]]:
+def inner_documents(annotation: Any) -> Iterator[tuple[str, type[Document]]]:
     """Each with what stands between its key and its own keys in a path."""
     for option in alternatives(annotation):
         if is_document(option):
             yield "", option
         elif get_origin(option) is tuple:
-            yield from ((f"[]{more}", kind) for more, kind in _inner_documents(get_args(option)[0]))
+            yield from ((f"[]{more}", kind) for more, kind in inner_documents(get_args(option)[0]))
         elif get_origin(option) is dict:
-            yield from ((f".NAME{more}", kind) for more, kind in _inner_documents(get_args(option)[1]))
+            yield from ((f".NAME{more}", kind) for more, kind in inner_documents(get_args(option)[1]))
 
 
 def _key_rows(kind: type[Document], prefix: str = "") -> Iterator[tuple[str, str, str, str]]:
@@ -65,7 +65,7 @@ def _key_rows(kind: type[Document], prefix: str = "") -> Iterator[tuple[str, str
         path = prefix + (field.alias or name)
         others = "".join(f" Also spelled `{other}`." for other, key in kind.spellings.items() if key == name)
         yield f"`{path}`", _type_name(field.annotation), _default(field), f"{field.description}{others}"
-        for suffix, inner in _inner_documents(field.annotation):
+        for suffix, inner in inner_documents(field.annotation):
             yield from _key_rows(inner, f"{path}{suffix}.")
     for key, remedy in kind.not_supported.items():
         yield f"`{prefix}{key}`", "", "", f"Refused with `NotSupported`. {remedy}"
@@ -75,7 +75,7 @@ def _configuration() -> Iterator[str]:
     rows = list(_key_rows(Config))
     for name, field in Config.model_fields.items():
         yield f"## `{name}`\n\n{field.description}"
-        yield _table(
+        yield markdown_table(
             _KEY_HEADER, ((row[0].replace(f"`{name}.", "`"), *row[1:]) for row in rows if f"`{name}." in row[0])
         )
 
@@ -93,7 +93,7 @@ def _columns(file: TableFile) -> Iterator[tuple[str, str, str, str]]:
 
 def _case_format() -> Iterator[str]:
     yield "## Variables of generic constraints"
-    yield _table(
+    yield markdown_table(
         ("Variable", "Unit", "Meaning"),
         ((f"`{name}(id{'[, block]' * v.by_block})`", v.unit, v.meaning) for name, v in VARIABLES.items()),
     )
@@ -102,11 +102,11 @@ def _case_format() -> Iterator[str]:
         yield f"### `{_title(file)}`\n\n{'Required. ' * file.required}{file.description}"
         if isinstance(file, TableFile):
             yield from (f"It may also be named `{stem}`." for stem in file.other_stems)
-            yield _table(("Column", "Type", "Role", "Meaning"), _columns(file))
+            yield markdown_table(("Column", "Type", "Role", "Meaning"), _columns(file))
         elif file.document is Config:
             yield "See [Configuration](configuration.md)."
         else:
-            yield _table(_KEY_HEADER, _key_rows(file.document))
+            yield markdown_table(_KEY_HEADER, _key_rows(file.document))
 
 
 def _limits() -> Iterator[str]:
@@ -116,7 +116,7 @@ def _limits() -> Iterator[str]:
         return f"{limit.most:,}", limit.unit
 
     every = [value for value in vars(limits).values() if isinstance(value, limits.Limit)]
-    yield _table(("At most", "Of", "Past it"), ((*size(limit), limit.remedy) for limit in every))
+    yield markdown_table(("At most", "Of", "Past it"), ((*size(limit), limit.remedy) for limit in every))
 
 
 PAGES: dict[str, Callable[[], Iterable[str]]] = {

@@ -85,5 +85,6 @@ class Uncertainty:
     availability: Availability
     correlation: tuple[tuple[CorrelationGroup, ...], ...] | None  # [stage][group]; stages share a profile's tuple
     noise_openings: tuple[Floats, ...] | None  # [stage][opening, noise entity]
+    hydro_noise_index: Ints | None = None  # [hydro]; its `entity_index` in a noise file, where that is not its position
     external: Mapping[NoiseClass, tuple[Floats, ...]]  # [stage][scenario, entity], in the file's own unit
     files: Mapping[str, str]  # a table's name, such as "inflow_history", to its file as the case spells it

@@ -105,4 +105,5 @@ def _hand_on(frame: Frame, incoming_mw: Affine, decided_mw: Affine) -> Affine:
     waiting = frame.lp.columns(label, lower=np.where(waits, -np.inf, 0.0), upper=np.where(waits, np.inf, 0.0))
     next_place = ((plant[:, None] == plant) & (place[:, None] + 1 == place)).argmax(axis=1)
     frame.lp.equations(label, waiting - incoming_mw[next_place], where=waits)
-    return waiting + decided_mw[plant] * is_new
+    outgoing: Affine = waiting + decided_mw[plant] * is_new
+    return outgoing

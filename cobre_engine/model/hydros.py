@@ -97,7 +97,8 @@ def _water_balance(frame: Frame, storage: Storage, steady_m3s: Affine, by_block_
 
 def _starting_levels(storage: Storage) -> Affine:
     steps = np.arange(storage.levels.shape[0])
-    return storage.levels[steps - 1] * (steps > 0)[:, None] + storage.initial * (steps == 0)[:, None]
+    levels: Affine = storage.levels[steps - 1] * (steps > 0)[:, None] + storage.initial * (steps == 0)[:, None]
+    return levels
 
 
 def _storage_columns(frame: Frame, solved: Solved, storage: Storage) -> Columns:

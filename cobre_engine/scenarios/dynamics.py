@@ -40,7 +40,8 @@ def stage_dynamics(context: Context) -> Dynamics:
         context.error(Kind.LIMIT_EXCEEDED, message, "Lower it.", file="config.json", field="estimation.max_order")
     elif context.record and context.seasonal and (options.max_order or options.order_selection == "pacf_annual"):
         _warn_of_short_history(context, context.seasonal)
-        return _by_stage(context, fit_record(context.record.inflow_m3s, context.seasonal, options))
+        is_native = context.case.format == "native"
+        return _by_stage(context, fit_record(context.record.inflow_m3s, context.seasonal, options, is_native))
     return Dynamics(independent, None, "inflow_seasonal_stats")
 
 

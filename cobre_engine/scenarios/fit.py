@@ -57,11 +57,11 @@ class _Candidates:
         return Fit(order, coefficients, chosen[..., -1], self.annual, spread)
 
 
-def fit_record(record: Floats, moments: Moments, options: Estimation) -> Fit:
+def fit_record(record: Floats, moments: Moments, options: Estimation, is_native: bool = True) -> Fit:
     """Fit a record `[year, slot, hydro]`."""
     scores = moments.standardise(record)
-    # Cobre's PAR(p) and Novomodelo's PAR(p)-A differ in this divisor, and each is matched.
-    matrix = lag_correlations(scores, options.max_order, by_pairs=options.order_selection == "pacf")
+    # Cobre 0.5's PAR(p) and the later solvers differ in this divisor, and each is matched.
+    matrix = lag_correlations(scores, options.max_order, by_pairs=is_native and options.order_selection == "pacf")
     fitted = (moments.std > 0) & (moments.count >= options.min_observations_per_season)
     annual = None
     if options.order_selection == "pacf_annual":

@@ -18,21 +18,24 @@ def optimum(files):
     data, lp = Data(files), Program()
     past = files["initial_conditions.json"].get("past_inflows", [])
     lags = {hydro: [] for hydro in data.hydro} | {entry["hydro_id"]: entry["values_m3s"] for entry in past}
-    values = opening_values(lp, data, 0, data.initial_storage(), lags)
+    pipeline = files["initial_conditions.json"].get("gnl_pipeline", [])
+    promised = {(entry["thermal_id"], entry["stage_offset"] - 1): entry["committed_mw"] for entry in pipeline}
+    values = opening_values(lp, data, 0, data.initial_storage(), lags, promised)
     return DOLLARS * lp.minimum(risk(lp, data.stages[0], values))
 
 
-def opening_values(lp, data, position, storage, lags):
-    """For each opening of a stage, its cost and all that follows."""
+def opening_values(lp, data, position, storage, lags, promised):
+    """For each opening of a stage, its cost and all that follows. `promised` is MW by thermal and stage position."""
     stage, values = data.stages[position], []
     for opening in range(stage["num_scenarios"]):
         outcome = realise(data, stage["id"], opening, lags)
         node = Node(lp, data, stage, outcome, storage)
+        next_promised = promised | node.anticipate(position, promised)
         value = node.cost * (1 / DOLLARS)
         if position + 1 < len(data.stages):
             floor = 0.0 if data.negative_inflow.startswith("truncation") else -math.inf
             next_lags = {hydro: [max(floor, outcome.inflow[hydro]), *own] for hydro, own in lags.items()}
-            future = opening_values(lp, data, position + 1, node.storage, next_lags)
+            future = opening_values(lp, data, position + 1, node.storage, next_lags, next_promised)
             value += data.discount(stage) * risk(lp, stage, future)
         values.append(value)
     return values

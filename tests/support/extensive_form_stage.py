@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from math import prod
 from typing import NamedTuple
 
 from tests.support.extensive_form_algebra import ZERO
@@ -16,6 +17,10 @@ class Outcome(NamedTuple):
     inflow: dict
     load: dict
     available: dict
+
+
+def lag_stages(thermal):
+    return thermal.get("gnl_config", {}).get("lag_stages", 0)
 
 
 class Node:
@@ -45,13 +50,37 @@ class Node:
         return variable
 
     def thermal(self, plant, block):
-        bounds = self.override("thermal_bounds", thermal_id=plant["id"])
-        segments = plant.get("cost_segments") or [plant | bounds]
-        power = sum(self.priced(s["cost_per_mwh"], block, upper=s.get("capacity_mw")) for s in segments)
-        self.lp.at_most(bounds.get("min_generation_mw", plant["generation"]["min_mw"]), power)
-        self.lp.at_most(power, bounds.get("max_generation_mw", plant["generation"]["max_mw"]))
+        power, cost_per_hour = self.burn(plant, self.id)
+        if not lag_stages(plant):
+            self.cost += self.blocks[block] * cost_per_hour
         self.supply[plant["bus_id"], block] += power
         self.named["thermal_generation", plant["id"], block] = power
+
+    def burn(self, plant, stage_id):
+        bounds = self.data.row("constraints/thermal_bounds", stage_id=stage_id, thermal_id=plant["id"])
+        segments = plant.get("cost_segments") or [plant | bounds]
+        parts = [(self.lp.variable(upper=s.get("capacity_mw")), s["cost_per_mwh"]) for s in segments]
+        power = sum(part for part, _ in parts)
+        self.lp.at_most(bounds.get("min_generation_mw", plant["generation"]["min_mw"]), power)
+        self.lp.at_most(power, bounds.get("max_generation_mw", plant["generation"]["max_mw"]))
+        return power, sum(part * price for part, price in parts)
+
+    def anticipate(self, position, promised):
+        """Delivers the energy that an ancestor promised, and answers with this node's own promises."""
+        new, stages = {}, self.data.stages
+        for plant in filter(lag_stages, map(given, self.data.thermals)):
+            if in_service(plant, self.id):
+                energy = sum(
+                    self.named["thermal_generation", plant["id"], b] * hours for b, hours in self.blocks.items()
+                )
+                self.lp.equal(energy * (1 / self.hours), promised[plant["id"], position])
+            due = position + lag_stages(plant)
+            if due < len(stages) and in_service(plant, stages[due]["id"]):
+                new[plant["id"], due], cost_per_hour = self.burn(plant, stages[due]["id"])
+                self.cost += (
+                    cost_per_hour * stage_hours(stages[due]) * prod(map(self.data.discount, stages[position:due]))
+                )
+        return new
 
     def line(self, line, block):
         capacity = line["capacity"] | self.override("line_bounds", line_id=line["id"])

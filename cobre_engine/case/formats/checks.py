@@ -43,7 +43,7 @@ def _unit_groups(inputs: Inputs, hydro: Any) -> None:
 def check_initial(inputs: Inputs) -> None:
     initial, once = later(inputs).own_initial, unique("hydro_id")
     storage = ("hydro_id", inputs.hydros), (once, partial(_storage_fits, inputs))
-    lists = {
+    lists: dict[str, Any] = {
         "storage": storage,
         "filling_storage": storage,
         "recent_observations": (("hydro_id", inputs.hydros), (ends_after_start,)),

@@ -24,7 +24,7 @@ HABITS = Habits(
     default_inflow_method="penalty",
     charges_idle_minimums=True,
     fits_the_whole_geometry=True,
-    averages_spillage_loss=False,
+    spills_at_face_centres=False,
     equivalent_is_also_integrated=True,
 )
 

@@ -33,7 +33,7 @@ class Habits(NamedTuple):
     default_inflow_method: str
     charges_idle_minimums: bool  # a plant's minimums hold while it is out of service
     fits_the_whole_geometry: bool  # with no fitting window; else the operating range
-    averages_spillage_loss: bool  # a plane's loss to spillage is the mean over its face; else that at its top
+    spills_at_face_centres: bool  # where a plane's loss to spillage is taken; else at its highest point
     equivalent_is_also_integrated: bool  # a tabled equivalent productivity replaces the mean over the range too
 
 

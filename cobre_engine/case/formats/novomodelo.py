@@ -22,7 +22,7 @@ HABITS = Habits(
     default_inflow_method="truncation_with_penalty",
     charges_idle_minimums=False,
     fits_the_whole_geometry=False,
-    averages_spillage_loss=True,
+    spills_at_face_centres=True,
     equivalent_is_also_integrated=False,
 )
 

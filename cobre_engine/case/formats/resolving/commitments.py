@@ -34,7 +34,7 @@ def _leads(grid: Grid, thermal: Any) -> Ints | int:
     if config is None or config.lead_stages:
         return config.lead_stages if config else 0
     ends = np.cumsum([0.0, *grid.hours])
-    leads = np.arange(1, len(ends)) - np.searchsorted(ends, ends[1:] - config.lead_time_hours - ROUNDING_HOURS)
+    leads: Ints = np.arange(1, len(ends)) - np.searchsorted(ends, ends[1:] - config.lead_time_hours - ROUNDING_HOURS)
     grid.inputs.report.hold_to(limits.LEAD, int(leads.max()), grid.inputs.thermals.place(thermal), "anticipated_config")
     return leads
 

@@ -75,7 +75,7 @@ def _withdrawal_m3s(bounds: Overrides, present: Bools) -> Floats:
         bounds.by_stage("water_withdrawal_m3s", 0.0),
         bounds.family.references(bounds.family, "downstream_id"),
     )
-    total = np.where(present, own, 0.0)
+    total: Floats = np.where(present, own, 0.0)
     for stage, absent in np.argwhere(~present & (own != 0)):
         plant = absent
         for _ in downstream:

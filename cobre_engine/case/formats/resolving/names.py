@@ -126,7 +126,7 @@ class Values:
 
     def _by_slot(self, parameter: Parameter) -> Floats:
         grid, rows = self.grid, parameter.values or parameter.block_values or ()
-        given = {row[:-1]: row[-1] for row in rows}
+        given: dict[tuple[object, ...], float | None] = {row[:-1]: row[-1] for row in rows}
         if parameter.kind == "per_stage_block":
             return np.array([given.get(pair, np.nan) for pair in grid.slot_of])
         if spec := parameter.computed_spec:

@@ -1,7 +1,7 @@
 """Computed FPHA as the later formats define it.
 
 The planes are the upper hull of the power on a grid of storage and flow, capped at the plant's capacity. One factor
-scales them to the least squared error, and each takes the slope of the loss to spillage from the grid points on its face.
+scales them to the least squared error, and each takes the slope of the loss to spillage at one point of its face.
 """
 
 from typing import NamedTuple
@@ -22,7 +22,7 @@ class Fit(NamedTuple):
 
 
 def fit_planes(
-    head: Head, volumes_hm3: Floats, flows_m3s: Floats, capacity_mw: float, spillage_m3s: float, *, averages_loss: bool
+    head: Head, volumes_hm3: Floats, flows_m3s: Floats, capacity_mw: float, spillage_m3s: float, *, at_centres: bool
 ) -> Fit:
     storage, flow = (axis.ravel() for axis in np.meshgrid(volumes_hm3, flows_m3s, indexing="ij"))
     power = np.minimum(flow * head.productivity(storage, flow), capacity_mw)
@@ -37,13 +37,13 @@ def fit_planes(
     planes[np.abs(planes) * [1.0, storage.max(), flow.max()] < tolerance] = 0.0
     envelope = heights.min(axis=0)
     factor = envelope @ power / (envelope @ envelope)
-    if averages_loss:
+    if at_centres:
         weights = touches / touches.sum(axis=1, keepdims=True)
     else:
         on_face = np.where(touches, heights, -np.inf)
         highest = (on_face >= on_face.max(axis=1, keepdims=True) - tolerance).argmax(axis=1)
         weights = highest[:, None] == np.arange(len(flow))
-    slopes = weights @ _spillage_slopes(head, storage[:, None], flow[:, None], spillage_m3s)
+    slopes = _spillage_slopes(head, weights @ storage[:, None], weights @ flow[:, None], spillage_m3s)
     return Fit(np.column_stack([factor * planes, slopes]), float(np.abs(factor * envelope - power).sum() / power.sum()))
 
 

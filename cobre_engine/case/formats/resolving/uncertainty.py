@@ -8,6 +8,7 @@ import numpy as np
 from cobre_engine.arrays import Floats, Ints
 from cobre_engine.case import limits
 from cobre_engine.case.checks.time import has_inflow_lags
+from cobre_engine.case.family import field_of
 from cobre_engine.case.formats.later import later
 from cobre_engine.case.inputs import Inputs, place_of
 from cobre_engine.case.overrides import CONFIG
@@ -41,7 +42,10 @@ def resolve_uncertainty(grid: Grid, seasons: Seasons | None) -> Uncertainty:
         autoregression=model and replace(model, standardised=True),
         history=history and _fitted_years(inputs, history),
     )
-    return replace(found, inflows=inflows, noise_openings=_in_id_order(inputs, found.noise_openings))
+    index = _noise_index(inputs)
+    return replace(
+        found, inflows=inflows, noise_openings=_in_id_order(found.noise_openings, index), hydro_noise_index=index
+    )
 
 
 def _check_windows(table: Table, inputs: Inputs) -> None:
@@ -150,10 +154,13 @@ def _fitted_years(inputs: Inputs, history: History) -> History:
     return History(dates=history.dates[kept], inflow_m3s=history.inflow_m3s[kept])
 
 
-def _in_id_order(inputs: Inputs, openings: tuple[Floats, ...] | None) -> tuple[Floats, ...] | None:
-    """The file lists the hydros by `operational_start_date`, and then by id."""
-    started = _days([getattr(hydro, "operational_start_date") for hydro in inputs.hydros])  # noqa: B009
-    if openings is None or any(own.shape[1] < len(started) for own in openings):
+def _noise_index(inputs: Inputs) -> Ints:
+    """A noise file lists the hydros by `operational_start_date`, and then by id."""
+    started = _days([field_of(hydro, "operational_start_date") for hydro in inputs.hydros])
+    return np.argsort(np.argsort(started, kind="stable"))
+
+
+def _in_id_order(openings: tuple[Floats, ...] | None, index: Ints) -> tuple[Floats, ...] | None:
+    if openings is None or any(own.shape[1] < len(index) for own in openings):
         return openings
-    column = np.argsort(np.argsort(started, kind="stable"))
-    return tuple(np.hstack((own[:, column], own[:, len(column) :])) for own in openings)
+    return tuple(np.hstack((own[:, index], own[:, len(index) :])) for own in openings)

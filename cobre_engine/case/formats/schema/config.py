@@ -1,14 +1,22 @@
 # mypy: disable-error-code="assignment, misc"
 """`config.json`."""
 
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+from pydantic import model_validator
 
 from cobre_engine.case import config as native
 from cobre_engine.case import limits
-from cobre_engine.case.document import Count, Document, NonNegative, PositiveSize, Size, about, section, within
+from cobre_engine.case.document import Count, Document, NonNegative, PositiveSize, Size, about, fault, section, within
 from cobre_engine.case.formats.schema.status import choice, tuning, unbuilt
+from cobre_engine.errors import Kind
 
 _OWN_SOLVER = "the LP solver sets its own tolerances, pricing and scaling"
+_PROFILE = (
+    "cost_perturbation dual_edge_weight dual_feasibility_tolerance factor_pivot_threshold presolve price "
+    "primal_feasibility_tolerance refactor_error_tolerance scale simplex_update_limit "
+    "steepest_edge_devex_fallback_threshold use_warm_start"
+)
 _LAZY = "cuts always enter an LP only when they are violated"
 
 
@@ -61,20 +69,28 @@ class CutSelection(Document):
 
 
 class Parallelism(Document):
-    backward_scheduler: Any = tuning("the unit of parallel work is always one trial point")
+    backward_scheduler: Any = tuning("the unit of parallel work is always one trial point", "method block_size")
 
 
 class Solver(native.SolverRetries):
-    forward: Any = tuning(_OWN_SOLVER)
-    backward: Any = tuning(_OWN_SOLVER)
+    forward: Any = tuning(_OWN_SOLVER, _PROFILE)
+    backward: Any = tuning(_OWN_SOLVER, _PROFILE)
 
 
 class TrainingSelection(Document):
     method: Literal["sampled", "enumerated"] = choice(
         "How trajectories are chosen.", "sampled", ("enumerated",), "Use `sampled`, with `forward_passes`."
     )
-    forward_passes: Annotated[PositiveSize, within(limits.FORWARD_PASSES)] = about("Trajectories in each iteration.")
+    forward_passes: Annotated[PositiveSize, within(limits.FORWARD_PASSES)] | None = about(
+        "Trajectories in each iteration; `sampled` needs it.", None
+    )
     first_iteration_trial_storage: Any = tuning("the first iteration uses the storage that each pass reaches")
+
+    @model_validator(mode="after")
+    def _has_a_count(self) -> Self:
+        if self.forward_passes is None:
+            raise fault(Kind.SCHEMA_VIOLATION, "has no `forward_passes`", "Add the trajectories of each iteration.")
+        return self
 
 
 class Training(native.Training):
@@ -102,7 +118,7 @@ class Simulation(native.Simulation):
 
     selection: SimulationSelection = section("The scenarios.", SimulationSelection)
     scenario_source: ScenarioSource | None = about("The scenarios to simulate. Left out, those of training.", None)
-    solver: Any = tuning(_OWN_SOLVER)
+    solver: Any = tuning(_OWN_SOLVER, _PROFILE)
     cut_set: Any = tuning("simulation uses the cuts that selection kept")
 
 

@@ -69,7 +69,11 @@ class Hydro(native.Hydro, Dated):
     spillage: Spillage | None = about("Limits on spillage.", None)
     penalties: HydroOverrides | None = about("Replaces prices of penalties.json.", None)
     travel_time_hours: Any = unbuilt("Remove it, so that released water arrives within its stage.", 0)
-    tailrace_flow: Any = unbuilt("Remove it, so that the plant's own outflow sets its tailrace.", {})
+    tailrace_flow: Any = unbuilt(
+        "Remove it, so that the plant's own outflow sets its tailrace.",
+        {},
+        holds="own_outflow_factor outflow_influences incremental_inflow_influences",
+    )
 
 
 class HydroFile(native.HydroFile):
@@ -122,4 +126,7 @@ class ProductionModel(native.ProductionModel):
 
 class ProductionFile(native.ProductionFile):
     production_models: Many[ProductionModel] = about("At most one entry for each plant.")
-    fpha_plane_reduction: Any = tuning("planes enter an LP only when they are violated, so none is merged")
+    fpha_plane_reduction: Any = tuning(
+        "planes enter an LP only when they are violated, so none is merged",
+        "method tolerance_deg tolerance_pct n_samples",
+    )

@@ -19,12 +19,12 @@ class Status:
     values: tuple[str, ...] = ()  # the only ones that are refused
 
 
-def tuning(why: str) -> Any:
+def tuning(why: str, holds: str = "") -> Any:
     """A field that only tunes the peer's solver. `why` follows "has no effect here: "."""
-    return _marked(about(f"No effect: {why}.", None), Status("warning", why))
+    return _marked(about(f"No effect: {why}.{_keys(holds)}", None), Status("warning", why))
 
 
-def unbuilt(remedy: str, *harmless: object) -> Any:
+def unbuilt(remedy: str, *harmless: object, holds: str = "") -> Any:
     """A field that is refused, unless it is empty or has a value that asks for nothing."""
 
     def check(value: object) -> object:
@@ -32,7 +32,9 @@ def unbuilt(remedy: str, *harmless: object) -> Any:
             raise fault(Kind.NOT_SUPPORTED, "is not supported", remedy)
         return value
 
-    return _marked(about(f"Not supported. {remedy}", None), Status("refused", remedy), AfterValidator(check))
+    return _marked(
+        about(f"Not supported. {remedy}{_keys(holds)}", None), Status("refused", remedy), AfterValidator(check)
+    )
 
 
 def choice(description: str, default: str, refused: tuple[str, ...], remedy: str) -> Any:
@@ -44,6 +46,10 @@ def choice(description: str, default: str, refused: tuple[str, ...], remedy: str
         return value
 
     return _marked(about(description, default), Status("refused", remedy, refused), AfterValidator(check))
+
+
+def _keys(holds: str) -> str:
+    return f" It holds {', '.join(f'`{key}`' for key in holds.split())}." if holds else ""
 
 
 def _marked(field: FieldInfo, *marks: object) -> FieldInfo:

@@ -21,7 +21,9 @@ class StageEntry(native.StageEntry):
 
 
 class PolicyGraph(native.PolicyGraph):
-    nodes: Any = unbuilt("Use a chain of stages, with `num_openings` for the uncertainty.")
+    nodes: Any = unbuilt(
+        "Use a chain of stages, with `num_openings` for the uncertainty.", holds="id stage_id scenario_id label"
+    )
 
 
 class StageFile(native.StageFile):
@@ -67,7 +69,7 @@ class HydroBoundary(Document):
 class ThermalBoundary(Document):
     thermal_id: Whole = about("An anticipated plant.")
     commitments: Many[PowerWindow] = about("They cover the stages decided before the study.", ())
-    post_study_bounds: Any = unbuilt(AFTER_THE_STUDY)
+    post_study_bounds: Any = unbuilt(AFTER_THE_STUDY, holds="stage_id cost_per_mwh min_mw max_mw")
 
 
 class BoundaryConditions(Document):

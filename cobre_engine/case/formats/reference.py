@@ -1,0 +1,70 @@
+"""Writes the status of each field of the later formats: `python -m cobre_engine.case.formats.reference docs`."""
+
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from cobre_engine.case.document import Document
+from cobre_engine.case.formats.detection import NOVOMODELO_KEYS
+from cobre_engine.case.formats.resolving.variables import NAMES, UNBUILT_NAMES
+from cobre_engine.case.formats.schema.files import NOVOMODELO_FILES, UNBUILT_FILES
+from cobre_engine.case.formats.schema.status import status_of
+from cobre_engine.case.reference import inner_documents, markdown_table
+from cobre_engine.case.schema.files import InputFile, JsonFile
+
+PAGE = "migrating.md"
+MARK = "<!-- Everything below is written by `python -m cobre_engine.case.formats.reference docs`. -->"
+ACTS, WARNING, REFUSED = "acts", "warning", "`NotSupported`"
+
+
+class Row(NamedTuple):
+    field: str
+    status: str
+    note: str
+
+
+def rows_of(file: InputFile) -> list[Row]:
+    if isinstance(file, JsonFile):
+        return list(dict.fromkeys(_key_rows(file.document, "", NOVOMODELO_KEYS.get(file.path, "").split())))
+    return [Row(column.name, ACTS, column.description) for column in file.columns]
+
+
+def _key_rows(kind: type[Document], prefix: str, newest: list[str]) -> Iterator[Row]:
+    for name, field in kind.model_fields.items():
+        key, status, inner = field.alias or name, status_of(field), list(inner_documents(field.annotation))
+        note = "Novomodelo only. " * (key in newest) + (field.description or "")
+        if status and status.values:
+            refused = ", ".join(f"`{value}`" for value in status.values)
+            yield Row(prefix + key, f"{ACTS}; {REFUSED} for {refused}", f"{note} {status.note}")
+        elif status:
+            yield Row(prefix + key, WARNING if status.kind == "warning" else REFUSED, note)
+        elif not inner or key in newest:
+            yield Row(prefix + key, ACTS, note)
+        for suffix, document in inner:
+            yield from _key_rows(document, f"{prefix}{key}{suffix}.", newest)
+    yield from (Row(prefix + key, REFUSED, remedy) for key, remedy in kind.not_supported.items())
+
+
+def _table(rows: list[Row]) -> str:
+    return markdown_table(("Field", "Status", "Note"), ((f"`{row.field}`", *row[1:]) for row in rows))
+
+
+def _sections() -> Iterator[str]:
+    for file in NOVOMODELO_FILES.values():
+        yield f"### `{file.path}`"
+        yield _table(rows_of(file))
+    yield "### Other files"
+    yield _table([Row(file, REFUSED, remedy) for file, remedy in UNBUILT_FILES.items()])
+    yield "### Variables of expressions"
+    yield f"These act: {', '.join(f'`{name}`' for name in NAMES)}."
+    yield _table([Row(name, REFUSED, remedy) for name, remedy in UNBUILT_NAMES.items()])
+
+
+def updated_page(text: str) -> str:
+    return text.partition(MARK)[0] + "\n\n".join([MARK, *_sections()]) + "\n"
+
+
+if __name__ == "__main__":
+    page = Path(sys.argv[1], PAGE)
+    page.write_text(updated_page(page.read_text("utf-8")), "utf-8")
