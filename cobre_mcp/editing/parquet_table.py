@@ -25,7 +25,7 @@ def render(table: Table) -> bytes:
         at = table.positions.get(name, len(old.schema))
         if at >= len(old.schema):
             arrays.append(_usual(table.columns[name], table[name]))
-            fields.append(pa.field(name, pa.null(), nullable=not table.columns[name].required))
+            fields.append(pa.field(name, arrays[-1].type, nullable=not table.columns[name].required))
             if name in table.positions:  # it was an index that pandas keeps in its notes
                 metadata.pop(b"pandas", None)
         elif name in table.written:

@@ -155,7 +155,7 @@ def _warn_if_inexact(draft: Draft, case: Case, before: InflowModel, factors: Flo
         is_exact &= (own == factors[0]).all(axis=0) | ~before.lag_coefficients.any(axis=(0, 1))
     if len(ids := case.system.hydros.ids[~is_exact]):
         message = (
-            f"The inflows of the hydros {listed(ids)} are scaled in their statistics, not exactly in each scenario."
+            f"The inflows of the hydros {listed(ids)} are scaled in their means, but not exactly in each scenario."
         )
         remedy = (
             "An annual term or a cycle carries the changed deviations on to later stages, and a fit may change for "
