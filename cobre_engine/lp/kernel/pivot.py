@@ -21,8 +21,8 @@ from cobre_engine.lp.kernel.working_set import keep_constraints
 
 PIVOTED, POSTPONED, STUCK = range(3)
 LONG_ROW = 20
-OVERRATED = 3.0
-NO_STEP = 1e-11
+OVERRATED = 3.0  # a weight this many times its estimate
+NO_STEP = 1e-11  # a reduced cost below this is a tie
 PIVOT_DISAGREEMENT = 1e-7  # between the pivot as found in its row and in its column
 SMALLEST_WEIGHT = 1e-6
 
@@ -41,14 +41,7 @@ def pivot(lp: Program, w: Workspace, leaving: int) -> int:
     """Take the variable at `leaving` out of the basis, and say how that went."""
     above = w.basic_value[leaving] > w.basic_upper[leaving]
     sign, bound = (1.0, w.basic_upper[leaving]) if above else (-1.0, w.basic_lower[leaving])
-    put(w.inverse_row, leaving, 1.0)
-    lu.solve_transposed(w.factors, w.inverse_row)
-    estimate, w.weight[leaving] = w.weight[leaving], max(keep_constraints(w, w.inverse_row), SMALLEST_WEIGHT)
-    if (
-        w.inverse_row.count > LONG_ROW and w.weight[leaving] > OVERRATED * estimate
-    ):  # costly, and not the best after all
-        update_merit(w, leaving)
-        clear(w.inverse_row)
+    if not _find_inverse_row(w, leaving):
         return POSTPONED
     combine_rows(lp, w, w.inverse_row, w.pivot_row)
     outcome = STUCK
@@ -68,6 +61,19 @@ def pivot(lp: Program, w: Workspace, leaving: int) -> int:
 
 
 @compiled
+def _find_inverse_row(w: Workspace, leaving: int) -> bool:
+    """False if the row is costly to price and, by its exact weight, may not be the best one after all."""
+    put(w.inverse_row, leaving, 1.0)
+    lu.solve_transposed(w.factors, w.inverse_row)
+    estimate, w.weight[leaving] = w.weight[leaving], max(keep_constraints(w, w.inverse_row), SMALLEST_WEIGHT)
+    if w.inverse_row.count <= LONG_ROW or w.weight[leaving] <= OVERRATED * estimate:
+        return True
+    update_merit(w, leaving)
+    clear(w.inverse_row)
+    return False
+
+
+@compiled
 def _release_made_up_bounds(lp: Program, w: Workspace) -> None:
     """Nothing can enter. That shows infeasibility only if no bound of our own making is in the way."""
     for variable in range(count_variables(lp)):
@@ -77,6 +83,7 @@ def _release_made_up_bounds(lp: Program, w: Workspace) -> None:
 
 @compiled
 def _is_stable(lp: Program, w: Workspace, leaving: int, entering: int) -> bool:
+    """Find the entering column, and see that it agrees with the row. Fresh factors cannot do better."""
     add_column(lp, w, entering, 1.0, w.column)
     lu.solve(w.factors, w.column)
     in_row, in_column = w.pivot_row.value[entering], w.column.value[leaving]

@@ -15,17 +15,13 @@ from cobre_engine.lp.kernel.solution import (
     restore_equations,
 )
 from cobre_engine.lp.kernel.state import NOWHERE, Program, Workspace
-from cobre_engine.lp.kernel.working_set import (
-    append_newest,
-    load_basis,
-    retire_idle,
-)
+from cobre_engine.lp.kernel.working_set import append_newest, load_basis, retire_idle
 
 FEASIBLE, SETBACK, FAILED = range(3)
 MANY_INFEASIBLE = 10
 MAX_SETBACKS = 20
 STEPS_PER_VARIABLE = 10
-FACTORISATION_WORK = 24  # in passes over the factors
+FACTORISATION_WORK = 10  # in passes over the factors
 
 
 @compiled
@@ -124,6 +120,7 @@ def _refactor(lp: Program, w: Workspace) -> bool:
 
 @compiled
 def _recompute(lp: Program, w: Workspace) -> None:
+    """All prices and values from the data, with the nonbasic variables moved to where their prices ask."""
     compute_prices(lp, w)
     restore_dual_feasibility(lp, w)
     measure(lp, w)

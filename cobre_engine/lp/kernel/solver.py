@@ -44,6 +44,8 @@ class KernelProgram:
 
     def add_cuts(self, gradients: Floats, targets: Ints) -> None:
         cuts, data = self._cuts, self.data
+        for target in set(targets.tolist()) - self._targets:
+            self._add_target(target)
         cuts.add(gradients, targets)
         if data.cut_target is not cuts.target:
             data.cut_capacity, data.cut_target = len(cuts.target), cuts.target
@@ -52,14 +54,15 @@ class KernelProgram:
             self._packed = Packed(data)
         by_form, new = data.cut_gradient_by_form.reshape(data.forms, data.cut_capacity), slice(data.cuts, cuts.count)
         by_form[:, new] = cuts.gradient[new].T
-        for target in set(targets.tolist()) - self._targets:
-            if not 0 <= target < data.columns:
-                raise ValueError("a cut's target is not a column")
-            self._targets.add(target)
-            data.in_cuts[target] = 1
-            self._packed.update("only_target", target if len(self._targets) == 1 else state.NONE)
         self._packed.update("cuts", cuts.count)
-        self._packed.update("entry_limit", _entry_limit(self._program, cuts.count))
+        self._packed.update("entry_limit", _entry_limit(data, self._program, len(self._targets)))
+
+    def _add_target(self, column: int) -> None:
+        if not 0 <= column < self.data.columns:
+            raise ValueError("a cut's target is not a column")
+        self._targets.add(column)
+        self.data.in_cuts[column] = 1
+        self._packed.update("only_target", column if len(self._targets) == 1 else state.NONE)
 
     def solve(
         self, parameters: Floats, cut_rhs: Floats, bases: Bytes, *, full: bool = False, cut_duals: bool = True
@@ -138,11 +141,11 @@ def workspace_sizes(data: state.Program, solves: int) -> tuple[int, ...]:
     return data.columns + data.rows + data.cuts, _places(data), data.entry_limit, data.forms, data.parameters, solves
 
 
-def _entry_limit(program: ScaledProgram, cuts: int) -> int:
+def _entry_limit(data: state.Program, program: ScaledProgram, targets: int) -> int:
     """Room in each factor, far more than sparse programs need. A solve that runs out of it goes to HiGHS."""
-    rows, columns = program.matrix.shape
-    cut_entries = min(cuts, columns) * (program.forms.nnz + 1)
-    return int(50_000 + 64 * (program.matrix.nnz + rows + columns) + 8 * cut_entries)
+    cuts_in_use = min(data.cuts, 2 * (data.forms + targets) + 50)
+    entries = 32 * (program.matrix.nnz + data.rows + data.columns) + 8 * cuts_in_use * (program.forms.nnz + 1)
+    return int(min(100_000 + entries, 2**30))
 
 
 def _places(data: state.Program) -> int:

@@ -34,7 +34,7 @@ class Vector:
 
     value: Floats
     index: Indices
-    count: int
+    count: int  # or `UNLISTED`
 
 
 @dataclass
@@ -228,7 +228,7 @@ class Workspace:
 
 
 def new_workspace(variables: int, places: int, entries: int, forms: int, parameters: int, solves: int) -> Workspace:
-    """Room for any program within these sizes. `places` counts the constraints, the columns and `MAX_UPDATES`."""
+    """Room for any program within these sizes. `places` counts the variables and `MAX_UPDATES`."""
     return Workspace(
         status=np.zeros(variables, np.uint8),
         lower=np.zeros(variables),

@@ -103,7 +103,7 @@ def keep_constraints(w: Workspace, row: Marked) -> float:
     for k in range(row.count):
         place = row.index[k]
         real = w.constraint_at[place] != NONE
-        row.value[place] *= real
+        row.value[place] = row.value[place] if real else 0.0
         norm += row.value[place] * row.value[place]
         row.index[count] = place
         count += real
