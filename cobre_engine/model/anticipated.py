@@ -103,7 +103,8 @@ def _hand_on(frame: Frame, incoming_mw: Affine, decided_mw: Affine) -> Affine:
     waits = ~is_new & (place < thermals.lead_stages[plant])
     label = Label("waiting commitment", "thermal", thermals, plant)
     waiting = frame.lp.columns(label, lower=np.where(waits, -np.inf, 0.0), upper=np.where(waits, np.inf, 0.0))
-    next_place = ((plant[:, None] == plant) & (place[:, None] + 1 == place)).argmax(axis=1)
-    frame.lp.equations(label, waiting - incoming_mw[next_place], where=waits)
+    position = np.zeros((place.max() + 2, len(thermals)), np.int64)
+    position[place, plant] = np.arange(len(place))
+    frame.lp.equations(label, waiting - incoming_mw[position[place + 1, plant]], where=waits)
     outgoing: Affine = waiting + decided_mw[plant] * is_new
     return outgoing

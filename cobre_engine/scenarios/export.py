@@ -33,7 +33,7 @@ def export(
         "inflow_ar_coefficients": _coefficients(context, inflows, stages),
         "inflow_annual_component": _annual(context, inflows, stages),
         **_load_and_availability(context, outcomes, stages),
-        "noise_openings": _openings(noise, stages),
+        "noise_openings": _openings(noise, stages, context.case.uncertainty.hydro_noise_index),
     }
     filled = {name: columns for name, columns in tables.items() if len(columns.get("stage_id", ()))}
     return Export(filled, _correlation(context, profiles) if any(profiles) else None)
@@ -96,7 +96,9 @@ def _load_and_availability(context: Context, outcomes: Outcomes, stages: Ints) -
     return {"load_seasonal_stats": loads, "non_controllable_stats": availability}
 
 
-def _openings(noise: tuple[Floats, ...], stages: Ints) -> Columns:
+def _openings(noise: tuple[Floats, ...], stages: Ints, hydro_index: Ints | None) -> Columns:
+    if hydro_index is not None:
+        noise = tuple(np.hstack((own[:, np.argsort(hydro_index)], own[:, len(hydro_index) :])) for own in noise)
     opening, entity = np.hstack([np.indices(stage.shape).reshape(2, -1) for stage in noise]).astype(np.uint32)
     return {
         "stage_id": np.repeat(stages, [stage.size for stage in noise]).astype(np.int32),

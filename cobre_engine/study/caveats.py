@@ -52,8 +52,9 @@ def _bound_caveats(case: Case, scenarios: Scenarios) -> Iterator[Diagnostic]:
     ):
         yield Diagnostic(
             "AssumedLipschitz",
-            "A generic constraint without a slack limits water or deficit, so the case's prices do not bound the "
-            "worth of water. The certified upper bound holds only if the Lipschitz constants are large enough.",
+            "A generic constraint without a slack, or a hard limit on spillage or diversion, holds water or deficit, "
+            "so the case's prices do not bound the worth of water. "
+            "The certified upper bound holds only if the Lipschitz constants are large enough.",
             "Give that constraint a slack, or set `upper_bound_evaluation.lipschitz.fallback_value` in $/hm³.",
             {"file": "config.json", "field": "upper_bound_evaluation.lipschitz.fallback_value"},
         )

@@ -392,6 +392,12 @@ def filling(files):
     initial["filling_storage"].append(initial["storage"].pop(1) | {"value_hm3": 5.0})
 
 
+@variant
+def drained(files):
+    dry(files, "penalty")
+    files["penalties.json"]["hydro"] |= {"inflow_nonnegativity_cost": 3e4, "storage_violation_below_cost": 1000.0}
+
+
 def dry(files, method):
     files["config.json"]["modeling"]["inflow_non_negativity"]["method"] = method
     files["penalties.json"]["hydro"]["inflow_nonnegativity_cost"] = 250.0

@@ -54,6 +54,7 @@ FORMAT = Format(
         generic_rows=generic_rows,
         uncertainty=resolve_uncertainty,
         prices_every_turbine=True,
+        min_storage_is_hard=True,
     ),
     negative_inflow={
         "none": _negative_inflow(truncates=False, has_slack=False),

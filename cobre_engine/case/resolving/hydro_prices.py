@@ -69,12 +69,15 @@ def lift_storage_price(
     production: Production,
     evaporation: Evaporation,
     prices: HydroPrices,
+    is_hard: bool,
 ) -> HydroPrices:
     """Below the water's worth, the price would only be a fee for draining the dead volume."""
     inputs = grid.inputs
     if inputs.config.modeling.min_storage_penalty == "as_given":
         return prices
     worth = _worth_per_m3s_hour(system, limits, production, evaporation, prices) / HM3_PER_M3S_HOUR
+    if is_hard and "penalty" in inputs.config.modeling.inflow_non_negativity.method:
+        worth = np.maximum(worth, prices.inflow_slack.max(axis=0) / HM3_PER_M3S_HOUR)
     never_fills = np.isnan(inputs.hydros.numbers("filling.start_stage_id"))
     lifted = never_fills & (limits.min_storage_hm3 > 0) & (prices.storage_below < worth)
     if not lifted.any():

@@ -28,7 +28,9 @@ def resolve_hydros(
     prices = resolve_hydro_prices(grid, limits.filling, pays_for_turbining)
     _check_turbined_price(grid, production, prices)
     if not grid.inputs.report.error_count:
-        prices = lift_storage_price(grid, needed(system), limits, production, evaporation, prices)
+        prices = lift_storage_price(
+            grid, needed(system), limits, production, evaporation, prices, resolvers.min_storage_is_hard
+        )
     present = limits.present
     return [
         HydroStage(

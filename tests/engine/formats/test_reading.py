@@ -230,6 +230,12 @@ def test_a_noise_file_acts_only_when_the_settings_ask_for_it(tmp_path):
     assert any("noise_openings.csv is not used" in warning.message for warning in case.warnings)
 
 
+def test_exported_openings_are_in_the_order_of_the_format(tmp_path):
+    files = changed(VARIANTS["noise_by_start_date"](), "config.exports.stochastic", True)
+    train(load_case(write_case(tmp_path, files), {"training.stopping_rules.0.limit": 1}), threads=1)
+    assert read_case(tmp_path / "output/stochastic")["noise_openings"] == files["scenarios/noise_openings"]
+
+
 def leaves(content, path=()):
     if isinstance(content, dict | list):
         for key, inner in content.items() if isinstance(content, dict) else enumerate(content[:1]):

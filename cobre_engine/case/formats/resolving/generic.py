@@ -10,7 +10,7 @@ import numpy as np
 from cobre_engine.arrays import Floats
 from cobre_engine.case import limits
 from cobre_engine.case.checks.rule import Wrong, check_each
-from cobre_engine.case.formats.expression import Product, parse
+from cobre_engine.case.formats.expression import Product
 from cobre_engine.case.formats.later import later
 from cobre_engine.case.formats.resolving.names import Names, Values
 from cobre_engine.case.formats.resolving.variables import Variable, terms_of, variable_of
@@ -36,7 +36,7 @@ def generic_rows(inputs: Inputs) -> RowResolver:
 
 def _parse(inputs: Inputs, names: Names, parsed: dict[int, _Parsed], constraint: Any) -> None:
     try:
-        terms, sense = parse(constraint.expression, names.meaning)
+        terms, sense = names.parse(constraint.expression)
         found = [(term, term.variable and variable_of(inputs, term.variable)) for term in terms]
     except Fault as fault:
         raise Wrong(fault.kind, "expression", fault.clause, fault.remedy) from None

@@ -92,7 +92,7 @@ def _filling_targets(bounds: Overrides, filling: Bools, min_storage: Floats) -> 
     added = HM3_PER_M3S_HOUR * grid.hours[:, None] * rate
     still_to_add = added.sum(axis=0) - np.cumsum(added, axis=0)
     last = len(grid) - 1 - filling[::-1].argmax(axis=0)
-    return np.clip(min_storage[last, np.arange(len(last))] - still_to_add, 0.0, min_storage)
+    return np.asarray(np.clip(min_storage[last, np.arange(len(last))] - still_to_add, 0.0, min_storage))
 
 
 def _with_groups(bounds: Overrides, limits: HydroLimits) -> dict[str, Any]:

@@ -6,14 +6,16 @@ import numpy as np
 
 from cobre_engine.arrays import Floats
 from cobre_engine.case.checks.rule import Wrong, check, check_each, first_repeat, refers
-from cobre_engine.case.formats.expression import MOST_NESTING, Product, Sum, parse
+from cobre_engine.case.formats.expression import MOST_NESTING, Product, Relation, Sum, parse
 from cobre_engine.case.formats.later import LaterInputs
 from cobre_engine.case.formats.resolving.energy import Energy
 from cobre_engine.case.formats.schema.constraints import NamedExpression, Parameter
+from cobre_engine.case.limits import Limit
 from cobre_engine.case.report import Fault, Place, Unusable, attempt, choices, require, shown
 from cobre_engine.case.resolving.grid import Grid
 from cobre_engine.errors import Kind
 
+ALL_TERMS = Limit(2_000_000, "terms in all expressions once they are multiplied out", "Remove constraints.")
 _PAYLOADS = {
     "constant": "value",
     "per_stage": "values",
@@ -32,6 +34,7 @@ class Names:
         self.owners: dict[str, Parameter | NamedExpression] = {}
         self._expanded: dict[str, Sum] = {}
         self._open: list[str] = []
+        self._terms = 0
         errors_before = inputs.report.error_count
         check_each(
             inputs.parameters, inputs.report, self._declare, _payload, refers("computed_spec.hydro_id", inputs.hydros)
@@ -69,7 +72,19 @@ class Names:
                 self._expand(self.owners[name])
             finally:
                 self._open.pop()
+        self._spend(len(self._expanded[name]))
         return self._expanded[name]
+
+    def parse(self, text: str) -> Relation:
+        require(ALL_TERMS, self._terms)
+        relation = parse(text, self.meaning)
+        self._spend(len(relation.terms))
+        return relation
+
+    def _spend(self, terms: int) -> None:
+        """A short text may stand for many terms, so the whole case has one budget."""
+        self._terms += terms
+        require(ALL_TERMS, self._terms)
 
     def _expand(self, owner: Parameter | NamedExpression) -> None:
         if owner.expression is None:
@@ -81,7 +96,7 @@ class Names:
 
     def _parse(self, text: str, owner: Parameter | NamedExpression) -> None:
         try:
-            terms, sense = parse(text, self.meaning)
+            terms, sense = self.parse(text)
         except Fault as fault:
             raise Wrong(fault.kind, "expression", fault.clause, fault.remedy) from None
         if sense or (isinstance(owner, Parameter) and any(term.variable for term in terms)):
