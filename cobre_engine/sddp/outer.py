@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from cobre_engine.arrays import Bytes, Floats, Ints
+from cobre_engine.arrays import Bools, Bytes, Floats, Ints
 from cobre_engine.lp.protocol import LinearProgram, Solver, Unsolved
 from cobre_engine.sddp.extension import with_columns, with_rows
 from cobre_engine.sddp.graph import Graph, Node
@@ -26,9 +26,8 @@ class OuterNode:
         if node.successor is not None and (multi_cut or (cuts.opening != WHOLE).any()):
             program = _with_opening_costs(program, graph.successor_openings(node), node.risk)
         self.rows, self.columns = program.matrix.shape
-        self._loaded = solver.load(program, self._future)
-        if len(cuts):
-            self._load_cuts(cuts.gradient, cuts.opening)
+        self._program, self._solver = program, solver
+        self._load(cuts)
 
     @property
     def basis_width(self) -> int:
@@ -37,6 +36,11 @@ class OuterNode:
     def add_cuts(self, intercept: Floats, gradient: Floats, origin: Ints) -> None:
         self.pool.append(intercept, gradient, origin)
         self._load_cuts(gradient, origin[:, 0])
+
+    def keep_new_cuts(self, kept: Bools) -> None:
+        """Forget the others among the cuts that are not yet settled."""
+        self.pool = self.pool.with_new(kept)
+        self._load(self.pool.current())
 
     def solve(self, states: Floats, draws: Floats, bases: Bytes, replayed: bool = False, full: bool = False) -> Outcome:
         node = self.node
@@ -75,6 +79,11 @@ class OuterNode:
         newest = lags.remembered(values) @ gradient[:, decided : decided + lags.series].T
         older = lags.older(states[:, None, decided:]) @ gradient[:, decided + lags.series :].T
         return np.asarray(newest + (older + self.pool.offsets))
+
+    def _load(self, cuts: Cuts) -> None:
+        self._loaded = self._solver.load(self._program, self._future)
+        if len(cuts):
+            self._load_cuts(cuts.gradient, cuts.opening)
 
     def _load_cuts(self, gradient: Floats, opening: Ints) -> None:
         self._loaded.add_cuts(np.ascontiguousarray(gradient[:, : self.node.decided]), self._future + 1 + opening)

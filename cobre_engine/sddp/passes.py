@@ -3,8 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cobre_engine.arrays import Bools, Bytes, Floats, Ints
 from cobre_engine.parallel.protocol import Arrays, Workers
@@ -12,6 +14,7 @@ from cobre_engine.scenarios.process import Sampler
 from cobre_engine.sddp.formulation import Formulation
 from cobre_engine.sddp.graph import Graph
 from cobre_engine.sddp.outer import OuterNode
+from cobre_engine.sddp.selection import highest_somewhere
 from cobre_engine.sddp.stepping import Outcome, Walk, cumulative_discounts, solve_openings, units_per_call
 
 
@@ -71,6 +74,18 @@ class Passes:
         trace.opening_costs[step] = costs
         trace.solves += costs.size
         trace.fallbacks += int(fallbacks.sum())
+
+    def drop_superseded_cuts(self) -> None:
+        """Each lap of a cycle gives its nodes cuts, and lifts the future cost above most of the lap before."""
+        for index in (node.index for node in self.graph.cycle):
+            node, steps = self.nodes[index], np.flatnonzero(np.array(self.graph.path) == index)
+            states = np.concatenate([self.trial_points(step) for step in steps])
+            new = highest_somewhere(node.pool.current(), states)[len(node.pool.settled) :]
+            if not new.all():
+                node.keep_new_cuts(new)
+                self.bases[index] = _with_last(self.bases[index], new)
+                if self._binding_dual is not None:
+                    self._binding[index] = _with_last(self._binding[index], new)
 
     def lower_bound(self, trace: Trace) -> float:
         root, state = self.nodes[0], self.graph.initial_state[None]
@@ -132,6 +147,11 @@ class Passes:
             self._binding[outcome.node.index][(outcome.solutions.cut_duals > self._binding_dual).any(axis=(0, 1))] = (
                 True
             )
+
+
+def _with_last(array: NDArray[Any], kept: Bools) -> NDArray[Any]:
+    """`kept` says which of the last entries along the last axis stay."""
+    return array.compress(np.append(np.ones(array.shape[-1] - len(kept), dtype=bool), kept), axis=-1)
 
 
 def _rows(part: range) -> slice:

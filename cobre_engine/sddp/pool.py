@@ -64,6 +64,13 @@ class CutPool:
             last_binding_iteration=np.concatenate((old.last_binding_iteration, origin[len(old) :, 1])),
         )
 
+    def with_new(self, kept: Bools) -> "CutPool":
+        """The settled cuts, and those added since that `kept` marks."""
+        pool, rows = CutPool(self.settled), len(self.settled) + np.flatnonzero(kept)
+        if len(rows):
+            pool.append(self._intercept.view[rows], self.gradient[rows], self._origin.view[rows])
+        return pool
+
     def settle(self, cuts: Cuts) -> None:
         self.settled, self.offsets = cuts, _offsets(cuts)
 

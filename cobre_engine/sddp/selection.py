@@ -55,6 +55,13 @@ class Selection:
         return replace(cuts, active=kept | (cuts.iteration == iteration))  # the newest have had no chance to bind
 
 
+def highest_somewhere(cuts: Cuts, states: Floats) -> Bools:
+    """The active cuts that make the future cost what it is at `states`. Of equal cuts, the oldest counts."""
+    active = replace(cuts, intercept=np.where(cuts.active, cuts.intercept, -np.inf))
+    pieces = np.array_split(states, -(-len(states) // PROTECTED_STATES))
+    return np.asarray(np.any([_supporting(active, piece) for piece in pieces], axis=0))
+
+
 def _supporting(cuts: Cuts, states: Floats) -> Bools:
     """The oldest of the highest cuts at each state. Without these, a short memory keeps the bound from converging."""
     near, supporting = _near_the_top(cuts, states, 0.0), np.zeros(len(cuts), dtype=bool)

@@ -60,6 +60,7 @@ class Trainer:
             if should_stop():
                 return None
             self.passes.backward(number, step, trace)
+        self.passes.drop_superseded_cuts()
         returned = perf_counter()
         # Every bound found is valid, so setting cuts aside must not lower the one reported.
         self.proven_bound = max(self.proven_bound, self.passes.lower_bound(trace))

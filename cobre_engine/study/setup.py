@@ -35,7 +35,7 @@ class Study:
             raise CallError.of(Kind.INVALID_ARGUMENT, message, remedy, field="solver")
         retries, nodes = self.case.config.training.solver, self.graph.nodes
         return choose_solver(
-            name,
+            "kernel" if name == "auto" and self.graph.cycle else name,  # its passes are long, however small the LPs
             max(sum(node.program.matrix.shape) for node in nodes),
             sum(len(nodes[index].openings) for index in self.graph.path),
             retries.retry_max_attempts,

@@ -3,6 +3,7 @@
 import pytest
 
 import cobre_engine
+from tests.support.case_writer import write_case
 from tests.support.extensive_form import optimum
 from tests.support.random_cases import random_case
 from tests.support.studies import TINY_OPTIMUM, iterations, rows, run, tiny, with_inflows
@@ -63,6 +64,21 @@ def test_a_cycle_with_a_reservoir_matches_a_long_finite_horizon(tmp_path):
     long = dynamic_programme([90, 20] * 120, 15, 4 ** (-30 / 365.25), spillage_cost)
     assert trained.final_lower_bound == pytest.approx(long, rel=1e-6)
     assert long <= trained.certified_upper_bound <= 1.001 * long
+
+
+def test_a_cycle_keeps_only_the_cuts_of_its_last_lap_and_resumes_to_the_same_bits(tmp_path):
+    """With no storage there is one state, so each iteration needs one cut a stage, of the 956 that it makes."""
+    folder = write_case(tmp_path, discounted(without_storage(with_inflows(tiny(), [80, 30])), 1.0, back_to=0))
+
+    def train(output, limit, mode="fresh"):
+        case = cobre_engine.load_case(folder, iterations(limit) | {"policy.mode": mode})
+        return cobre_engine.train(case, tmp_path / output, threads=1).training
+
+    straight, first, resumed = train("straight", 5), train("resumed", 1), train("resumed", 5, "resume")
+    d = 2 ** (-30 / 365.25)
+    assert straight.final_lower_bound == pytest.approx(720 * (1000 + d * 6500) / (1 - d * d), rel=1e-9)
+    assert (first.total_cuts, first.solver) == (2, "kernel") and straight.total_cuts <= 10
+    assert (resumed.final_lower_bound, resumed.total_cuts) == (straight.final_lower_bound, straight.total_cuts)
 
 
 def test_a_cycle_that_earns_money_has_a_floor_below_its_value(tmp_path):
