@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.parquet as pq
 
 from cobre_engine.arrays import Ints
 from cobre_engine.store.layout import batch_file, scenario_file
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     import pyarrow.dataset
 
 _BATCH_CELLS = 2_000_000
+_STAGE_ID = pa.field("stage_id", pa.int32(), nullable=False)
 
 
 @dataclass(frozen=True)
@@ -30,8 +32,9 @@ class ScenarioReader:
 
     def batches(self, table: str, schema: pa.Schema, wanted: Ints | None) -> Iterator[pa.Table]:
         ids = self.scenario_ids if wanted is None else np.intersect1d(self.scenario_ids, wanted)
-        read = self._streamed if self.batch_starts is None else self._batched
-        return _joined(read(table, schema, ids), schema)
+        if self.batch_starts is None:
+            return self._streamed(table, schema, ids)
+        return (_joined(parts, schema) for parts in _gathered(self._batched(table, schema, ids)))
 
     def dataset(self, table: str, schema: pa.Schema) -> "pyarrow.dataset.Dataset":
         import pyarrow.dataset as ds
@@ -46,14 +49,12 @@ class ScenarioReader:
         return ds.dataset(list(map(str, paths)), schema, "parquet", partitioning=hive, partition_base_dir=base)
 
     def _streamed(self, table: str, schema: pa.Schema, ids: Ints) -> Iterator[pa.Table]:
-        stored = [column for column in schema.names if column != "scenario_id"] or ["stage_id"]
-        for scenario_id in ids.tolist():
-            path = self.directory / scenario_file(table, scenario_id)
-            with reading(path):
-                part = read_parquet(path, stored)
-                part = part.append_column("scenario_id", pa.array(np.full(len(part), scenario_id, np.int32)))
-                part = conformed(part, schema)
-            yield part
+        """There are thousands of small files, so all that can be is done once for a batch of them."""
+        stored = pa.schema([field for field in schema if field.name != "scenario_id"] or [_STAGE_ID])
+        files = _AlikeFiles(stored)
+        for parts in _gathered(files.read(self.directory / scenario_file(table, id_)) for id_ in ids.tolist()):
+            owners, ids = ids[: len(parts)].astype(np.int32).repeat([len(part) for part in parts]), ids[len(parts) :]
+            yield conformed(_joined(parts, stored).append_column("scenario_id", pa.array(owners)), schema)
 
     def _batched(self, table: str, schema: pa.Schema, ids: Ints) -> Iterator[pa.Table]:
         """The files of several ranks interleave, so rows past the next file's first scenario wait for it."""
@@ -75,6 +76,26 @@ class ScenarioReader:
             yield conformed(waiting, schema)
 
 
+class _AlikeFiles:
+    """Looks for the columns where the file before had them. `pq.ParquetFile` costs more than a small file's data."""
+
+    def __init__(self, schema: pa.Schema) -> None:
+        self._schema = schema
+        self._positions: list[int] = []
+
+    def read(self, path: Path) -> pa.Table:
+        with reading(path):
+            file = pq.ParquetReader()
+            file.open(pa.BufferReader(path.read_bytes()), pre_buffer=False, page_checksum_verification=True)
+            if self._positions:
+                rows = file.read_all(self._positions, use_threads=False)
+                if rows.schema.equals(self._schema):
+                    return rows
+            names = file.schema_arrow.names
+            self._positions = [names.index(name) for name in self._schema.names if name in names]
+            return conformed(file.read_all(self._positions, use_threads=False), self._schema)
+
+
 def of_scenarios(table: pa.Table, ids: Ints | None) -> pa.Table:
     if ids is None:
         return table
@@ -89,12 +110,18 @@ def conformed(table: pa.Table, schema: pa.Schema) -> pa.Table:
     return pa.Table.from_arrays(arrays, schema=schema)
 
 
-def _joined(parts: Iterator[pa.Table], schema: pa.Schema) -> Iterator[pa.Table]:
-    waiting, cells = [schema.empty_table()], 0
+def _gathered(parts: Iterator[pa.Table]) -> Iterator[list[pa.Table]]:
+    """At least one batch, which may be empty."""
+    waiting: list[pa.Table] = []
+    cells = 0
     for part in parts:
         if cells >= _BATCH_CELLS:
-            yield pa.concat_tables(waiting).combine_chunks()
+            yield waiting
             waiting, cells = [], 0
         waiting.append(part)
         cells += (len(part) + 256) * part.num_columns  # a column costs memory even when it has few rows
-    yield pa.concat_tables(waiting).combine_chunks()
+    yield waiting
+
+
+def _joined(parts: list[pa.Table], schema: pa.Schema) -> pa.Table:
+    return pa.concat_tables(parts).combine_chunks() if parts else schema.empty_table()

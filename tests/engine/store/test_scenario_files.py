@@ -8,7 +8,8 @@ import pytest
 
 from cobre_engine import RunError
 from cobre_engine.store import scenario_reader, scenario_writer
-from cobre_engine.store.parquet import arrow_schema
+from cobre_engine.store.layout import scenario_file
+from cobre_engine.store.parquet import arrow_schema, parquet_bytes, read_parquet
 from cobre_engine.store.scenario_reader import ScenarioReader
 from cobre_engine.store.scenario_writer import ScenarioWriter, table_files
 from cobre_engine.store.tables import TABLES
@@ -44,6 +45,18 @@ def test_scenarios_of_interleaved_ranks_come_back_whole_and_in_order(tmp_path, m
     rows = [(row["scenario_id"], row["block_id"], row["slack_cost"]) for piece in pieces for row in piece.to_pylist()]
     assert rows == [(n, block, n) for n in range(100) for block in (None, 0)[: n % 3]]
     assert len(pieces) > 2 and sum(len(set(piece["scenario_id"].to_pylist())) for piece in pieces) == 66
+
+
+def test_columns_are_found_by_name_in_each_file(tmp_path):
+    with writer_in(tmp_path) as writer:
+        for n in 1, 4, 7:
+            writer.write(n, violations(n))
+    moved = tmp_path / scenario_file(TABLE, 4)
+    rows = read_parquet(moved)
+    moved.write_bytes(parquet_bytes(rows.select(rows.column_names[::-1]), "zstd"))
+    schema = arrow_schema(tuple(c for c in TABLES[TABLE].read_columns if c.name in ("scenario_id", "slack_cost")))
+    [found] = ScenarioReader(tmp_path, np.array([1, 4, 7]), None).batches(TABLE, schema, None)
+    assert found.to_pydict() == {"scenario_id": [1, 4, 7], "slack_cost": [1, 4, 7]}
 
 
 def test_solvers_wait_when_the_channel_is_full(tmp_path):
