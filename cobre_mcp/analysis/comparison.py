@@ -22,7 +22,7 @@ from cobre_mcp.analysis.comparison_data import (
     Shift,
     StorageChange,
 )
-from cobre_mcp.analysis.convergence import convergence_warnings, judge_convergence
+from cobre_mcp.analysis.convergence import not_converged
 from cobre_mcp.analysis.figures import counted, dollars, percent, quantity
 from cobre_mcp.analysis.report import state_warnings
 from cobre_mcp.analysis.run import DEFICIT, MARGINAL_COST, STORED_ENERGY, STORED_WATER, Run
@@ -68,7 +68,7 @@ class _Samples:
 
 def compare_runs(base: Run, other: Run) -> tuple[Comparison, list[Diagnostic]]:
     _check_comparable(base, other)
-    changes = _causes(differences(base.inputs, other.inputs))
+    changes = [_respelled(change, other) for change in _causes(differences(base.inputs, other.inputs))]
     fields = Counter((change.family, change.field) for change in changes)
     files = base.inputs.file_hashes, other.inputs.file_hashes
     data = Comparison(
@@ -106,6 +106,10 @@ def _causes(changes: list[Difference]) -> list[Difference]:
         for change in changes
         if change.field != "openings" or not (redrawn or (change.family, change.entity_id) in explained)
     ]
+
+
+def _respelled(change: Difference, run: Run) -> Difference:
+    return replace(change, field=run.setting(change.field)) if change.family == "config" else change
 
 
 def _input_change(change: Difference) -> InputChange:
@@ -212,8 +216,7 @@ def _cost_finding(cost: CostChange) -> str:
 
 def _warnings(data: Comparison, base: Run, other: Run) -> Iterator[Diagnostic]:
     for label, run in ("Base run", base), ("Other run", other):
-        doubts = [found for found in convergence_warnings(judge_convergence(run)) if found.kind == "NotConverged"]
-        for found in (*state_warnings(run), *doubts):
+        for found in (*state_warnings(run), *not_converged(run)):
             where = {"output_directory": str(run.directory)}
             yield replace(found, message=f"{label}: {found.message}", context=where)
     if data.scenarios is None:
@@ -229,12 +232,13 @@ def _warnings(data: Comparison, base: Run, other: Run) -> Iterator[Diagnostic]:
 def _sample_warnings(sizes: tuple[int, int], paired: bool, base: Run, other: Run) -> Iterator[Diagnostic]:
     if sampling.is_exact(base) and sampling.is_exact(other):
         return
+    count = " and ".join(dict.fromkeys(f"`{run.setting('simulation.num_scenarios')}`" for run in (base, other)))
     if not paired:
         message = "The runs met different scenarios, so the intervals are those of independent samples, and wide."
         yield Diagnostic("ScenariosNotShared", message, "Simulate both with the same scenario source and seeds.")
     elif sizes[0] < max(len(base.scenario_ids), len(other.scenario_ids)):
         message = f"The figures are of the {counted(sizes[0], 'scenario')} that both runs have."
-        yield Diagnostic("ScenariosLeftOut", message, "Simulate both with the same `simulation.num_scenarios`.")
+        yield Diagnostic("ScenariosLeftOut", message, f"Simulate both with the same {count}.")
     if min(sizes) < sampling.ENOUGH_SCENARIOS:
         message = f"Too few scenarios: with {counted(min(sizes), 'scenario')}, the intervals are unreliable."
-        yield Diagnostic("TooFewScenarios", message, "Simulate both with `simulation.num_scenarios` of 100 or more.")
+        yield Diagnostic("TooFewScenarios", message, f"Simulate both with {count} of 100 or more.")

@@ -25,7 +25,7 @@ _SUBJECTS = {
 }
 _RESUME = "Train further: raise the `iteration_limit` rule and set `policy.mode` to `resume`."
 _CERTIFY = "Set `upper_bound_evaluation.enabled` for a certified bound, which closes on small systems only."
-_SIMULATE = "Simulate more scenarios of the training tree (scheme `in_sample`), with `simulation.num_scenarios`."
+_SIMULATE = "Simulate more scenarios of the training tree (scheme `in_sample`), with `{}`."
 
 
 @dataclass(frozen=True)
@@ -88,13 +88,13 @@ def judge_convergence(run: Run) -> Convergence | None:
     )
 
 
-def convergence_warnings(convergence: Convergence | None) -> list[Diagnostic]:
+def convergence_warnings(run: Run, convergence: Convergence | None) -> list[Diagnostic]:
     if convergence is None:
         return []
     found = []
     if convergence.verdict == "not_converged":
         found.append(Diagnostic("NotConverged", headline(convergence), _RESUME))
-    elif convergence.verdict == "undetermined" and (remedy := _doubt(convergence)):
+    elif convergence.verdict == "undetermined" and (remedy := _doubt(run, convergence)):
         found.append(Diagnostic("ConvergenceUnknown", headline(convergence), remedy))
     if convergence.risk_averse and convergence.basis != "certified_bound":
         message = (
@@ -105,14 +105,19 @@ def convergence_warnings(convergence: Convergence | None) -> list[Diagnostic]:
     return found
 
 
-def _doubt(convergence: Convergence) -> str | None:
+def not_converged(run: Run) -> list[Diagnostic]:
+    return [found for found in convergence_warnings(run, judge_convergence(run)) if found.kind == "NotConverged"]
+
+
+def _doubt(run: Run, convergence: Convergence) -> str | None:
     """The remedy, unless the bound has settled and all that is lacking is a sample to confirm it."""
     if convergence.recent_iterations < LEAST_RECENT or convergence.basis == "certified_bound":
         return _RESUME
     if convergence.upper_bound is None:
         return None
     upper = _Upper(convergence.basis, convergence.upper_bound, convergence.upper_bound_ci_95 or 0.0)
-    return _SIMULATE if upper.is_far_below(convergence.lower_bound) else None
+    is_doubtful = upper.is_far_below(convergence.lower_bound)
+    return _SIMULATE.format(run.setting("simulation.num_scenarios")) if is_doubtful else None
 
 
 def headline(convergence: Convergence) -> str:

@@ -32,7 +32,7 @@ def report_warnings(run: Run, report: Report) -> list[Diagnostic]:
     """The gravest first, as a reply that is too long loses the last."""
     return [
         *state_warnings(run),
-        *convergence_warnings(report.convergence),
+        *convergence_warnings(run, report.convergence),
         *filter(None, [sampling.too_few_scenarios(run)]),
         *costs.cost_warnings(report.cost),
         *(warning for warning in run.results.warnings if warning.kind not in ABOUT_THE_FOLDER),

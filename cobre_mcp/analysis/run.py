@@ -76,6 +76,14 @@ class Run:
         table = self.results.table("convergence")
         return {name: np.asarray(table[name].to_numpy(), np.float64) for name in table.column_names}
 
+    def setting(self, native_key: str) -> str:
+        """The key by which an override reaches that setting in the run's case."""
+        if self.inputs.case_format == "native":
+            return native_key
+        from cobre_engine.case.formats import FORMATS  # slow to import
+
+        return FORMATS[self.inputs.case_format].setting(native_key)
+
     def has(self, table: str) -> bool:
         return table in self.results.tables
 

@@ -67,6 +67,6 @@ def too_few_scenarios(run: Run) -> Diagnostic | None:
     return Diagnostic(
         "TooFewScenarios",
         f"Too few scenarios: with {counted(count, 'scenario')}, {doubt}.",
-        f"Simulate again with `simulation.num_scenarios` of {needed} or more.",
+        f"Simulate again with `{run.setting('simulation.num_scenarios')}` of {needed} or more.",
         {"scenarios": count, "suggested_scenarios": needed},
     )

@@ -1,9 +1,12 @@
 """Opening a case, and finding its output folder, within the allowed folders."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from cobre_engine.errors import CobreError, Diagnostic
 from cobre_mcp.framework.context import Context
 
 if TYPE_CHECKING:
@@ -27,3 +30,18 @@ def confine_run(case: "Case", output_dir: Path | None, context: Context) -> Path
         if folder:
             context.guard.check_tree(output / folder, file="config.json", field=key)
     return output
+
+
+def with_own_settings(case: "Case", diagnostics: Iterable[Diagnostic]) -> tuple[Diagnostic, ...]:
+    """A run names settings by their native keys, which a case of a later format refuses as overrides."""
+    from cobre_engine.case.formats import FORMATS
+
+    return replace(FORMATS[case.format], spellings={}).respelled(diagnostics)
+
+
+@contextmanager
+def naming_own_settings(case: "Case") -> Iterator[None]:
+    try:
+        yield
+    except CobreError as error:
+        raise type(error)(with_own_settings(case, error.errors), with_own_settings(case, error.warnings)) from None

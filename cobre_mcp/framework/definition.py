@@ -90,6 +90,6 @@ Overrides = Annotated[
     Option(flag="--set"),
     Field(
         default_factory=dict,
-        description='Dotted config.json keys to values, for this call only: {"training.forward_passes": 4}.',
+        description='Dotted config.json keys to values, for this call only: {"policy.mode": "resume"}.',
     ),
 ]

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from cobre_engine.errors import CallError
-from cobre_mcp.framework.cases import confine_run, open_case
+from cobre_mcp.framework.cases import confine_run, naming_own_settings, open_case
 from cobre_mcp.framework.context import Context
 from cobre_mcp.jobs.creation import refuse_if_busy
 from cobre_mcp.jobs.options import RunOptions
@@ -30,7 +30,8 @@ class Call(NamedTuple):
 
     def study(self, case: "Case") -> Study:
         output_dir = confine_run(case, self.options.output_dir, self.context)
-        self._check_start(case, output_dir)
+        with naming_own_settings(case):
+            self._check_start(case, output_dir)
         return Study(
             operation=self.operation,
             case_dir=case.directory,

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from cobre_engine.errors import Diagnostic
 from cobre_engine.summaries import RunSummary
 from cobre_mcp.framework.call import failure
-from cobre_mcp.framework.cases import confine_run, open_case
+from cobre_mcp.framework.cases import confine_run, naming_own_settings, open_case, with_own_settings
 from cobre_mcp.framework.context import Context
 from cobre_mcp.framework.definition import Reply
 from cobre_mcp.jobs import results
@@ -60,18 +60,20 @@ def _run_study(
     trained = earlier.trained if earlier else None
     if earlier and not trained and study.operation != "simulate":
         case = open_case(study.case_dir, study.overrides | _resumption(case, earlier), context)
-    summary: RunSummary = cobre_engine.run_study(
-        case,
-        study.output_dir,
-        **PHASES["simulate" if trained else study.operation],
-        policy_dir=study.policy_dir,
-        threads=workers.threads if workers else job.record.placement.threads,
-        solver=study.solver,
-        on_event=attempt.on_event if attempt else None,
-        stop=context.stop,
-        workers=workers,
-    )
-    return replace(summary, training=summary.training or trained, warnings=summary.warnings + notes)
+    with naming_own_settings(case):
+        summary: RunSummary = cobre_engine.run_study(
+            case,
+            study.output_dir,
+            **PHASES["simulate" if trained else study.operation],
+            policy_dir=study.policy_dir,
+            threads=workers.threads if workers else job.record.placement.threads,
+            solver=study.solver,
+            on_event=attempt.on_event if attempt else None,
+            stop=context.stop,
+            workers=workers,
+        )
+    warnings = with_own_settings(case, summary.warnings) + notes
+    return replace(summary, training=summary.training or trained, warnings=warnings)
 
 
 def _resumption(case: "Case", earlier: WorkerState) -> dict[str, Any]:

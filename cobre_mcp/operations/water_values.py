@@ -69,7 +69,7 @@ class WaterValues(Result):
 def water_values(request: WaterRequest, context: Context) -> Reply[WaterValues]:
     import numpy as np
 
-    from cobre_mcp.analysis.convergence import convergence_warnings, judge_convergence
+    from cobre_mcp.analysis.convergence import not_converged
     from cobre_mcp.analysis.naming import entity_position
     from cobre_mcp.analysis.report import state_warnings
     from cobre_mcp.analysis.run import Run
@@ -94,8 +94,7 @@ def water_values(request: WaterRequest, context: Context) -> Reply[WaterValues]:
         water_values=[_value(pricer, storage, hydro) for hydro in listed],
         kinks=list(_kinks(pricer, storage, listed)),
     )
-    unconverged = [found for found in convergence_warnings(judge_convergence(run)) if found.kind == "NotConverged"]
-    doubts = [*pricer.warnings, *pricer.caveats(storage), *pricer.far_from_simulated(given), *unconverged]
+    doubts = [*pricer.warnings, *pricer.caveats(storage), *pricer.far_from_simulated(given), *not_converged(run)]
     return Reply(data, [*state_warnings(run), *doubts])
 
 
