@@ -61,9 +61,8 @@ def _rounded_size(value: Any) -> int:
 
 def _section(entry: Entry, operation: Operation[Any, Any]) -> str:
     flags = {flag.name: flag for flag in flags_of(operation)}
-    rows = [
-        _argument(entry, Flag(name, field), flags.get(name)) for name, field in operation.request.model_fields.items()
-    ]
+    fields = operation.request.model_fields if entry.tool else operation.arguments("command")
+    rows = [_argument(entry, Flag(name, field), flags.get(name)) for name, field in fields.items()]
     parts = [f"## {entry.module}\n", f"{operation.description}\n"]
     if rows:
         first = 0 if entry.tool else 1

@@ -4,6 +4,7 @@ A cell is a stage, a block and an entity. All that does not vary with the scenar
 once for each cell, so a filter or a grouping on it is worked out on the grid and not on millions of rows.
 """
 
+import re
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -25,6 +26,7 @@ from cobre_mcp.framework.arguments import unknown_name
 SCENARIO, STAGE, BLOCK, LAG = "scenario_id", "stage_id", "block_id", "lag_index"
 WHOLE_STAGE = -1  # stands for a null block
 _PIECE_CELLS = 1_000_000
+_AROUND_A_NAME = re.compile(r"^(output|simulation|training)/|\.parquet$")  # as get_schema and the folder have it
 _TABLE_ALIASES = {"lines": "exchanges", "violations": "violations/generic", "generic": "violations/generic"}
 
 
@@ -55,6 +57,7 @@ class Rows:
 
 
 def open_source(results: Results, name: str) -> "Source":
+    name = _AROUND_A_NAME.sub("", name)
     name = _TABLE_ALIASES.get(name, name)
     if name not in TABLES:
         raise CallError([unknown_name("table", name, results.tables, field="table")])

@@ -84,10 +84,16 @@ class Flag:
     def _pairs(self, word: str) -> dict[str, Any]:
         if word.startswith(("@", "{")) and isinstance(document := self._document(word), dict):
             return document
+        if self._maps_to_numbers() and (first := re.match(r"([^=]+=[-+\d.eE,\[\] ]+),(?=[^=]+=)", word)):
+            return self._pairs(first[1]) | self._pairs(word[first.end() :])
         key, equals, value = word.partition("=")
         if not equals or not key.strip():
             raise self._fault(f"cannot read {word!r}", "Write it as KEY=VALUE, or give a JSON object.")
         return {key.strip(): _json_or_text(value)}
+
+    def _maps_to_numbers(self) -> bool:
+        """Then `0=900,1=200` is two pairs; elsewhere the comma may belong to a text."""
+        return all(get_args(choice)[1:] not in ((Any,), (str,)) for choice in _alternatives(self.field.annotation))
 
     def _document(self, word: str) -> Any:
         try:

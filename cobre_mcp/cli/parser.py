@@ -1,7 +1,7 @@
 """Reads a command line. Every mistake in it is a `CallError`, so that it gets an envelope like any other."""
 
 import argparse
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NoReturn, get_args
 
 from cobre_engine.errors import CallError, Diagnostic, Kind
@@ -57,7 +57,16 @@ def read_arguments(command: str, operation: Operation[Any, Any], words: list[str
     if extra := [word for word in extra if word != "--"]:
         raise CallError(_surplus(command, extra, list(flags.values())))
     given = {name: value for name, value in vars(found).items() if value is not None}
+    _return_swallowed(given, list(flags.values()))
     return {name: flags[name].value(value) for name, value in given.items()}
+
+
+def _return_swallowed(given: dict[str, Any], flags: list[Flag]) -> None:
+    """In `report --html DIR` the folder is the first argument, and not the value of a flag that needs none."""
+    missing = [flag for flag in flags if flag.positional and flag.name not in given]
+    takers = [flag for flag in flags if flag.option.bare is not None and isinstance(given.get(flag.name), str)]
+    if missing and takers:
+        given[missing[0].name], given[takers[0].name] = given[takers[0].name], takers[0].option.bare
 
 
 def command_parser(command: str, operation: Operation[Any, Any], *, greedy: bool = False) -> Parser:
@@ -94,6 +103,10 @@ def _help(flag: Flag) -> str:
 def _surplus(command: str, extra: list[str], flags: list[Flag]) -> list[Diagnostic]:
     known = [flag.label for flag in flags if not flag.positional] + ["--output-format", *GLOBAL_SWITCHES]
     if names := [word.partition("=")[0] for word in extra if word.startswith("-") and word != "-"]:
-        return [unknown_name("flag", name, known, field=name) for name in names]
+        first = {name: flag.label for flag in flags if flag.positional for name in flag.spellings}
+        faults = {name: unknown_name("flag", name, known, field=name) for name in names}
+        for name in faults.keys() & first:
+            faults[name] = replace(faults[name], suggestion=f"Give it by position: `cobre {command} {first[name]}`.")
+        return list(faults.values())
     remedy = f"Only the first argument goes by position; the rest are flags. See `cobre {command} --help`."
     return [Diagnostic(Kind.INVALID_ARGUMENT, f"Unexpected argument {extra[0]!r}.", remedy)]

@@ -1,11 +1,14 @@
 """Turns a caller's arguments into a typed request, or into errors that say how to mend the call."""
 
+import contextlib
 import reprlib
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, get_args, get_origin
 
+import orjson
 from pydantic import BaseModel, ValidationError
+from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
 
 from cobre_engine.errors import CallError, Diagnostic, Kind
@@ -21,7 +24,9 @@ def parse_request(operation: Operation[RequestT, Any], arguments: Mapping[str, A
     """A null argument counts as absent, since many clients send null for whatever they leave out."""
     known = operation.arguments(context.caller)
     faults = [unknown_name("argument", name, known, field=name) for name in arguments if name not in known]
-    given = {name: value for name, value in arguments.items() if name in known and value is not None}
+    given = {
+        name: _unwrapped(value, known[name]) for name, value in arguments.items() if name in known and value is not None
+    }
     _check_nesting(given)
     faults += _misplaced_booleans(operation.request, given)
     try:
@@ -44,6 +49,18 @@ def _nearest(name: str, known: list[str]) -> str:
     close = difflib.get_close_matches(name[:100], known, n=1) or [other for other in known if name in other][:1]
     choices = f"Use one of: {', '.join(known)}." if known else "Leave it out."
     return f"Did you mean '{close[0]}'? {choices}" if close else choices
+
+
+def _unwrapped(value: Any, field: FieldInfo) -> Any:
+    """Some clients send a list or an object as the text of its JSON."""
+    if isinstance(value, str) and value.lstrip().startswith(("[", "{")) and _takes_a_collection(field.annotation):
+        with contextlib.suppress(orjson.JSONDecodeError):
+            return orjson.loads(value)
+    return value
+
+
+def _takes_a_collection(annotation: Any) -> bool:
+    return get_origin(annotation) in (list, dict) or any(map(_takes_a_collection, get_args(annotation)))
 
 
 def _check_nesting(value: Any, depth: int = 0) -> None:

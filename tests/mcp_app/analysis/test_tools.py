@@ -1,11 +1,13 @@
 """The analysis tools through a real MCP client, which checks the size of every reply."""
 
 import base64
+import json
 import shutil
 from pathlib import Path
 
 import cobre_engine
 from tests.support.client import agent_in
+from tests.support.command import operate
 from tests.support.schemas import data, kinds
 from tests.support.studies import iterations, tiny
 from tests.support.variants import study, tree, without_uncertainty
@@ -89,3 +91,12 @@ def test_replies_fit_on_the_national_case(reference_cases, tmp_path):
         page = data(agent.call("query", output_dir="run", table="hydros"))
         assert (page["total_rows"], page["next_offset"]) == (2 * 12 * 3 * 154, len(page["rows"]))
         assert agent.call("plot", output_dir="run", kind="cascade")["success"]
+
+
+def test_lists_and_objects_may_come_as_json_text_and_tables_as_get_schema_names_them(valley_run):
+    plain = {"where": {"stage_id": [0, 1]}, "group_by": ["stage_id"], "aggregate": {"spot_price": ["mean"]}}
+    expected = data(operate("query", output_dir=valley_run, table="buses", **plain))["rows"]
+    as_text = {name: json.dumps(value) for name, value in plain.items()}
+    assert len(expected) == 2
+    for table in "output/buses", "simulation/buses":
+        assert data(operate("query", output_dir=valley_run, table=table, **as_text))["rows"] == expected

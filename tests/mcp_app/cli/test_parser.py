@@ -45,6 +45,8 @@ SAMPLE = Operation(description="A sample.", request=Sample, result=Result, funct
         (["--columns", "a,quantile(b, 0.5)"], {"columns": ["a", "quantile(b, 0.5)"]}),
         (["--changes", '{"field": "x"}'], {"changes": [{"field": "x"}]}),
         (["--storage-hm3", '{"0": 5}', "--storage-hm3", "1=2.5"], {"storage_hm3": {"0": 5, "1": 2.5}}),
+        (["--storage-hm3", "0=5,Dam 2, East=1e3,7=1"], {"storage_hm3": {"0": 5, "Dam 2, East": 1000, "7": 1}}),
+        (["--set", "a=1,b=2"], {"overrides": {"a": "1,b=2"}}),
         (["--html"], {"html": True}),
         (["--html", "page.html"], {"html": "page.html"}),
     ],
@@ -55,6 +57,15 @@ def test_flags_become_arguments(words, expected):
 
 def test_a_repeatable_flag_leaves_the_positional_argument_alone():
     assert read_arguments("sample", SAMPLE, ["--set", "a=1", "case"]) == {"case_dir": "case", "overrides": {"a": 1}}
+
+
+def test_a_flag_that_needs_no_value_leaves_the_positional_argument_alone():
+    assert read_arguments("sample", SAMPLE, ["--html", "case"]) == {"case_dir": "case", "html": True}
+
+
+def test_the_first_argument_given_as_a_flag_is_shown_its_place():
+    with pytest.raises(CallError, match="by position: `cobre sample CASE_DIR`"):
+        read_arguments("sample", SAMPLE, ["--case-dir", "case"])
 
 
 def test_a_value_may_come_from_a_file(tmp_path):
