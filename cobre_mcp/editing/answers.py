@@ -42,13 +42,13 @@ class Entity(Result):
 class Inspection(Result):
     case_directory: Path
     format: str
-    valid: bool | None = Field(None, description="Null where only a file was read.")
+    valid: bool | None = Field(default=None, description="Null where only a file was read.")
     file: str | None = None
     overview: dict[str, Any] | None = None
     entities: list[Entity] | None = None
     document: Any = None
     columns: list[str] | None = None
     rows: list[list[Any]] | None = None
-    total: int | None = Field(None, description="Of the entities, rows, or entries of the document's lists.")
-    next_offset: int | None = Field(None, description="The offset of the next page, if there is one.")
-    more: str | None = Field(None, description="How to see more.")
+    total: int | None = Field(default=None, description="Of the entities, rows, or entries of the document's lists.")
+    next_offset: int | None = Field(default=None, description="The offset of the next page, if there is one.")
+    more: str | None = Field(default=None, description="How to see more.")

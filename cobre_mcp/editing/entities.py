@@ -72,7 +72,7 @@ def _set(draft: Draft, family: Family, members: list[Entry], values: Entry) -> N
 
 
 def _flat(values: Entry, prefix: str = "") -> Entry:
-    flat = {}
+    flat: Entry = {}
     for key, value in values.items():
         flat |= _flat(value, f"{prefix}{key}.") if isinstance(value, dict) and value else {prefix + key: value}
     return flat

@@ -1,7 +1,7 @@
 """Shows a case, its entities or one of its files, a page at a time."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -82,8 +82,9 @@ class Inspector:
         else:
             (self._document if isinstance(spec, JsonFile) else self._table)(spec.name)
 
-    def _page(self, items: Sequence[_Item], show: Any) -> list[Any]:
-        page, size, offset = [], 0, self.request.offset
+    def _page(self, items: Sequence[_Item], show: Callable[[_Item], Any]) -> list[Any]:
+        page: list[Any] = []
+        size, offset = 0, self.request.offset
         for item in items[offset : offset + self.request.limit]:
             shown = show(item)
             size += len(fingerprint(shown))
@@ -173,7 +174,7 @@ def _listed(value: Any) -> Any:
 def shortened(seen: Inspection, offset: int) -> Inspection | None:
     """The same page, ending sooner."""
     lists = selection.lists_of(seen.document)
-    items = seen.entities or seen.rows or [(key, item) for key, own in lists.items() for item in own]
+    items: list[Any] = seen.entities or seen.rows or [[key, item] for key, own in lists.items() for item in own]
     if not (count := len(items) * 3 // 4):
         return None
     kept: Any = items[:count]

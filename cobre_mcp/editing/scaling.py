@@ -5,7 +5,7 @@ from math import nan
 
 import numpy as np
 
-from cobre_engine.arrays import Floats
+from cobre_engine.arrays import Bools, Floats, Ints
 from cobre_engine.case.load import load_case
 from cobre_engine.case.report import listed
 from cobre_engine.case.resolved import Case
@@ -127,7 +127,7 @@ def _lag_ratios(factors: Floats, model: InflowModel) -> Floats:
     return np.asarray(np.divide(factors[lags:, None], earlier, out=np.zeros_like(earlier), where=earlier != 0))
 
 
-def _pin(draft: Draft, case: Case, stage_ids: Floats, mean: Floats, std: Floats, where: Floats) -> None:
+def _pin(draft: Draft, case: Case, stage_ids: Ints, mean: Floats, std: Floats, where: Bools) -> None:
     """Write down statistics that were only implied."""
     stage, hydro = np.nonzero(where)
     keys = {"hydro_id": case.system.hydros.ids[hydro], "stage_id": stage_ids[stage]}

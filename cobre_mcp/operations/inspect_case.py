@@ -1,6 +1,6 @@
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from cobre_mcp.editing.answers import Inspection
 from cobre_mcp.editing.change import Names, Values
@@ -23,6 +23,12 @@ class InspectRequest(Request):
     where: Values | None = Field(None, description='Select by value: {"bus_id":0}.')
     limit: int = Field(200, ge=1, description="The most entities, entries or rows.")
     offset: int = Field(0, ge=0, description="How many to skip.")
+
+    @field_validator("entity", "ids", "stages", "where", mode="before")
+    @classmethod
+    def _empty_is_absent(cls, given: Any) -> Any:
+        """Clients send these for what they leave out. An edit refuses them, since it might then change everything."""
+        return None if given in ("", [], {}) else given
 
 
 def inspect_case(request: InspectRequest, context: Context) -> Reply[Inspection]:

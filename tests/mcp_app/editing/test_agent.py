@@ -3,7 +3,10 @@
 import pytest
 
 from cobre_mcp.bundled import bundled
+from cobre_mcp.editing.answers import Inspection
+from cobre_mcp.editing.inspection import shortened
 from tests.support.client import agent_in
+from tests.support.edits import inspect
 from tests.support.schemas import data, kinds
 
 # Without Gas the dispatch of examples/tiny stays, with Diesel (200) in its place and deficit (1,000) in Diesel's.
@@ -50,3 +53,10 @@ def test_a_national_case_is_shown_in_pages(reference_cases, tmp_path, name):
             )
             entries += sum(len(own) for own in page["document"].values() if isinstance(own, list))
         assert entries == page["total"]
+
+
+def test_a_page_that_is_cut_says_where_the_next_starts(tiny_case):
+    page = Inspection(**inspect(tiny_case, "stages"))
+    shorter = shortened(page, 0)
+    assert [stage["id"] for stage in shorter.document["stages"]] == [0, 1]
+    assert inspect(tiny_case, "stages", offset=shorter.next_offset)["document"]["stages"] == page.document["stages"][2:]

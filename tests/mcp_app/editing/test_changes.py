@@ -143,3 +143,15 @@ def test_a_later_format_keeps_its_spelling(tmp_path, format_):
     assert (answer["format"], loaded.config.training.forward_passes) == (format_, 7)
     assert not (loaded.stages[0].thermals.max_mw.any() or loaded.system.thermals.initial_commitment_mw[:, 0].any())
     assert not loaded.stages[0].hydros.max_generation_mw.any()
+
+
+def test_an_empty_selection_shows_everything_and_changes_nothing(tiny_case):
+    assert inspect(tiny_case, "", ids=[], stages=[], where={})["overview"]["counts"]["thermals"] == 2
+    assert kinds(attempt(tiny_case, change("scale", "load", ids=[], factor=2))) == ["InvalidArgument"]
+
+
+def test_an_outage_makes_its_table_in_parquet_where_the_case_has_parquet(tiny_case, tmp_path):
+    folder = write_case(tmp_path / "parquet", read_case(tiny_case), "parquet")
+    files = edit(folder, change("outage", "thermals", ids=[0], stages=[0, 1]))["files"]
+    assert [(file["file"], file["action"]) for file in files] == [("constraints/thermal_bounds.parquet", "created")]
+    assert resolved(folder, "thermals", 0)["max_generation_mw"] == {"0-1": 0, "2": 50}
