@@ -30,7 +30,7 @@ def job_cancel(request: CancelRequest, context: Context) -> Reply[StudyData]:
 
     job = index.find(request.job_id.strip(), context.guard)
     if has_ended(answer := status.observe(job)):
-        return replace(answer, warnings=[*answer.warnings, ALREADY_ENDED])
+        return _as_asked(replace(answer, warnings=[*answer.warnings, ALREADY_ENDED]))
     if request.force and not (job.has(LOG) or job.submission()):
         message = "The job runs inside a command or a server, which force would have to kill with it."
         raise CallError.of(Kind.INVALID_ARGUMENT, message, "Cancel it without force.", field="force")
@@ -40,12 +40,19 @@ def job_cancel(request: CancelRequest, context: Context) -> Reply[StudyData]:
         return not context.stop.is_set()
 
     answer = follow(job, context, deadline, on_event=lambda event: None, replay=False, keep_waiting=insist)
-    return answer if has_ended(answer) else replace(answer, warnings=[*answer.warnings, STILL_STOPPING])
+    return _as_asked(answer) if has_ended(answer) else replace(answer, warnings=[*answer.warnings, STILL_STOPPING])
+
+
+def _as_asked(answer: Reply[StudyData]) -> Reply[StudyData]:
+    """An interruption fails the run, but it is what a cancel is for."""
+    if any(error.kind != Kind.INTERRUPTED for error in answer.errors):
+        return answer
+    return replace(answer, errors=(), warnings=[*answer.errors, *answer.warnings])
 
 
 OPERATION = Operation(
     description="Stop a job and keep the policy of its last whole iteration. "
-    "A stopped job answers with the error Interrupted, and data holds what was finished.",
+    "data holds what was finished; job_status then gives the job's error, Interrupted.",
     request=CancelRequest,
     result=StudyData,
     function=job_cancel,

@@ -54,8 +54,8 @@ def test_a_job_outlives_its_server(tmp_path):
         assert data(agent.call("job_status", job_id=job["id"], wait_seconds=1))["status"] == "running"
         assert agent.progress
         stopped = agent.call("job_cancel", job_id=job["id"])
-        assert kinds(stopped) == ["Interrupted"] and not processes_naming(job["directory"])
-        assert stopped["data"]["output_directory"] == str(case / "output")
+        assert "Interrupted" in kinds(stopped, "warnings") and not processes_naming(job["directory"])
+        assert data(stopped)["output_directory"] == str(case / "output")
         assert data(agent.finish("simulate", case_dir=case, overrides=iterations(1)))["status"] == "completed"
 
 

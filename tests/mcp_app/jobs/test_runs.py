@@ -116,7 +116,9 @@ def test_a_tool_answers_with_the_job_however_long_it_is_told_to_wait(case, monke
 
     once_training(job_id)
     stopped = operate("job_cancel", TOOL, job_id=job_id)
-    assert (kinds(stopped), stopped["exit_code"]) == (["Interrupted"], 130)
+    assert stopped["success"] and "Interrupted" in kinds(stopped, "warnings")
+    ended = operate("job_status", job_id=job_id)
+    assert (kinds(ended), ended["exit_code"]) == (["Interrupted"], 130)
     assert (stopped["data"]["status"], job_of(stopped)["state"]) == ("partial", "cancelled")
     assert stopped["data"]["training"]["iterations"] == job_of(stopped)["progress"]["iteration"]
     assert data(operate("simulate", case_dir=case, overrides=iterations(1)))["simulation"]["scenarios"] == 7

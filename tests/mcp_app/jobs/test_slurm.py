@@ -60,7 +60,7 @@ def test_an_agent_runs_two_ranks_and_cancels_another_job(cluster, tmp_path):
     once_training(job["id"])
     with agent_in(tmp_path, env={"SLURM_CONF": ""}) as agent:
         stopped = agent.call("job_cancel", job_id=job["id"])
-        assert kinds(stopped) == ["Interrupted"] and stopped["data"]["training"]["iterations"] >= 1
+        assert "Interrupted" in kinds(stopped, "warnings") and data(stopped)["training"]["iterations"] >= 1
         assert data(agent.finish("simulate", case_dir=case, overrides=iterations(1)))["status"] == "completed"
 
 
