@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from pydantic import Field
 
-from cobre_engine.errors import CobreError
+from cobre_engine.errors import CallError, CobreError, Diagnostic
 from cobre_mcp.analysis.report_data import Report
 from cobre_mcp.framework.context import Context
 from cobre_mcp.framework.definition import Operation, Option, OutputDir, Reply, Request
@@ -27,7 +27,13 @@ def report(request: ReportRequest, context: Context) -> Reply[Report]:
     from cobre_mcp.analysis.report import build_report, report_warnings
     from cobre_mcp.analysis.run import Run
 
-    run = Run(request.output_dir)
+    try:
+        run = Run(request.output_dir)
+    except CallError:
+        job = _unfinished_job(request.output_dir, context)
+        if job is None or job.has_ended:
+            raise
+        return _before_the_run(request.output_dir, job)
     page = _page_file(request, context)
     if page:
         from cobre_mcp.views.page import load_for_page
@@ -43,6 +49,13 @@ def report(request: ReportRequest, context: Context) -> Reply[Report]:
         write_page(page, run, data, warnings)
         data.html = page
     return Reply(data, warnings)
+
+
+def _before_the_run(output_dir: Path, job: JobInfo) -> Reply[Report]:
+    """Told that the folder is empty, an agent would start a queued study again."""
+    message = f"Job {job.id} is {job.state}, and has saved no results yet."
+    warning = Diagnostic("RunInProgress", message, "Follow it with job_status, and ask again when it ends.")
+    return Reply(Report(output_directory=output_dir, status="running", job=job, findings=[message]), [warning])
 
 
 def _page_file(request: ReportRequest, context: Context) -> Path | None:

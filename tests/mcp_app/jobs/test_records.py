@@ -72,6 +72,15 @@ def test_a_job_of_another_machine_lives_as_long_as_its_heartbeat(folder):
         assert job_of(operate("job_status", job_id=folder.name))["state"] == state
 
 
+def test_a_report_names_the_job_that_has_saved_nothing_yet(folder):
+    waiting = Path(shutil.copytree(folder, folder.parent / "output" / "jobs" / folder.name))
+    (waiting / "result.json").unlink()
+    edit(waiting / "job.json", host="elsewhere")
+    envelope = operate("report", output_dir=folder.parent / "output")
+    assert (data(envelope)["status"], job_of(envelope)["id"]) == ("running", folder.name)
+    assert kinds(envelope, "warnings") == ["RunInProgress"]
+
+
 def test_a_read_only_server_tells_of_a_dead_job_and_writes_nothing(folder):
     (folder / "result.json").unlink()
     edit(folder / "job.json", host=os.uname().nodename)
