@@ -1,8 +1,10 @@
 """Turns a caller's arguments into a typed request, or into errors that say how to mend the call."""
 
 import contextlib
+import re
 import reprlib
 from collections.abc import Iterable, Iterator, Mapping
+from itertools import takewhile
 from pathlib import Path
 from typing import Any, get_args, get_origin
 
@@ -16,6 +18,9 @@ from cobre_mcp.framework.context import Context
 from cobre_mcp.framework.definition import Operation, RequestT
 
 MAX_NESTING = 32
+_UNION_MEMBER = re.compile(
+    r"int|float|str|bool|(?:constrained-\w+)|(?:function-\w+|list|dict|lax-or-strict|literal)\[.*"
+)
 _shown = reprlib.Repr()
 _shown.maxstring = 80
 
@@ -80,11 +85,23 @@ def _misplaced_booleans(model: type[BaseModel], given: Mapping[str, Any]) -> Ite
 
 
 def _faults(error: ValidationError, model: type[BaseModel]) -> list[Diagnostic]:
-    return [_fault(details, model) for details in error.errors(include_url=False)]
+    """Pydantic has a fault for each type that a value could have had. The first will do."""
+    faults: dict[Any, Diagnostic] = {}
+    for fault in (_fault(details, model) for details in error.errors(include_url=False)):
+        faults.setdefault(fault.context.get("field", fault.message), fault)
+    return list(faults.values())
+
+
+def _location(details: ErrorDetails) -> list[str]:
+    """Without the names that pydantic gives the members of a union."""
+    steps = [str(step) for step in details["loc"]]
+    if details["type"] == "extra_forbidden":
+        return steps
+    return steps[:1] + list(takewhile(lambda step: not _UNION_MEMBER.fullmatch(step), steps[1:]))
 
 
 def _fault(details: ErrorDetails, model: type[BaseModel]) -> Diagnostic:
-    location = [str(step) for step in details["loc"]]
+    location = _location(details)
     name = ".".join(location)
     field = model.model_fields.get(location[0]) if location else None
     if field and details["type"] == "extra_forbidden":

@@ -7,6 +7,7 @@ from cobre_engine.errors import Diagnostic, Kind
 from cobre_mcp.bundled import bundled
 from cobre_mcp.framework.call import Outcome, failure
 from cobre_mcp.framework.envelope import compact, envelope
+from tests.support.command import operate
 from tests.support.schemas import check_envelope, strict_json
 
 CODES = {
@@ -47,3 +48,9 @@ def test_an_unexpected_exception_keeps_its_message():
     (error,) = answer["errors"]
     assert (error["kind"], error["message"], answer["exit_code"]) == ("InternalError", "KeyError: 'lost'", 4)
     assert "test_envelope.py" in error["context"]["raised_at"][0]
+
+
+@pytest.mark.parametrize(("argument", "value", "field"), [("where", 1.5, "where"), ("columns", [1], "columns.0")])
+def test_a_value_that_fits_none_of_its_types_is_one_error_by_its_own_name(tmp_path, argument, value, field):
+    (error,) = operate("query", output_dir=tmp_path, table="buses", **{argument: value})["errors"]
+    assert error["context"]["field"] == field and error["message"].startswith(f"{field} cannot be")
