@@ -26,6 +26,16 @@ def without_uncertainty(files):
     return files
 
 
+def with_one_price(files):
+    """Of 600 MW-stages of load the thermals make 440. No plant can reach its capacity, so the duals are unique."""
+    for row in files["scenarios/load_seasonal_stats"]:
+        row["mean_mw"] = 200.0
+    for thermal in files["system/thermals.json"]["thermals"]:
+        thermal["generation"]["max_mw"] = 400.0
+    files["system/hydros.json"]["hydros"][0]["generation"] |= {"max_turbined_m3s": 400.0, "max_generation_mw": 400.0}
+    return without_uncertainty(files)
+
+
 def with_lower_plant(files, name="Weir"):
     """Hydro 7, below the lake and on a bus of its own: 0.5 MW for each m³/s, and 5 m³/s of its own."""
     files["scenarios/noise_openings"] += [row | {"entity_index": 1} for row in files["scenarios/noise_openings"]]

@@ -7,7 +7,7 @@ import cobre_engine
 from tests.support.command import operate
 from tests.support.schemas import data, kinds
 from tests.support.studies import tiny
-from tests.support.variants import study, without_uncertainty
+from tests.support.variants import study, with_one_price, without_uncertainty
 
 
 def compare(base, other):
@@ -22,19 +22,19 @@ def with_dearer_gas():
 
 
 def test_an_outage_by_hand(tmp_path):
-    """Without gas, diesel makes its 140 MW-stages at 200 $/MWh in place of 50."""
-    files = without_uncertainty(tiny())
+    """Without gas, diesel makes its 440 MW-stages at 200 $/MWh in place of 50."""
+    files = with_one_price(tiny())
     base = study(tmp_path / "base", files, {"simulation.num_scenarios": 1})
     files["constraints/thermal_bounds"] = [{"thermal_id": 0, "stage_id": k, "max_generation_mw": 0.0} for k in range(3)]
     found, warnings = compare(base, study(tmp_path / "outage", files, {"simulation.num_scenarios": 1}))
     assert warnings == []
-    assert found["cost"]["difference"] == found["lower_bound"]["difference"] == pytest.approx(140 * 720 * 150)
+    assert found["cost"]["difference"] == found["lower_bound"]["difference"] == pytest.approx(440 * 720 * 150)
     assert (found["cost"]["ci_95"], found["cost"]["within_noise"]) == (0, False)
-    assert found["cost_parts"] == pytest.approx({"thermal_cost": 140 * 720 * 150})
+    assert found["cost_parts"] == pytest.approx({"thermal_cost": 440 * 720 * 150})
     assert found["marginal_cost"][0]["difference"] == pytest.approx(150)
     assert found["changed_files"] == ["constraints/thermal_bounds.csv"]
     (change,) = found["input_changes"]
-    assert (change["name"], change["stage_ids"], change["base"], change["other"]) == ("Gas", [0, 1, 2], 50, 0)
+    assert (change["name"], change["stage_ids"], change["base"], change["other"]) == ("Gas", [0, 1, 2], 400, 0)
 
 
 def test_deficit_and_storage_by_hand(tmp_path):

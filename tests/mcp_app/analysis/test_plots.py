@@ -14,7 +14,7 @@ from cobre_mcp.views.plots.kinds import CHARTS
 from tests.support.command import operate
 from tests.support.schemas import data, kinds
 from tests.support.studies import tiny
-from tests.support.variants import UNIT_HM3, study, without_uncertainty
+from tests.support.variants import UNIT_HM3, study, with_one_price, without_uncertainty
 
 
 def drawn(run, kind, **choices):
@@ -42,7 +42,7 @@ def test_curves_are_the_hand_solution(tiny_run):
 
 
 def test_prices_are_the_hand_solution(tmp_path):
-    run = study(tmp_path, without_uncertainty(tiny()), {"simulation.num_scenarios": 1})
+    run = study(tmp_path, with_one_price(tiny()), {"simulation.num_scenarios": 1})
     for kind in "marginal_cost", "water_value":
         (axes,) = drawn(run, kind)
         assert (curve(axes, "median"), axes.get_ylabel()) == (pytest.approx([50] * 4), "$/MWh")

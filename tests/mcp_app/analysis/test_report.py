@@ -10,7 +10,7 @@ from tests.support.case_writer import read_case
 from tests.support.command import cobre_text, operate
 from tests.support.schemas import data, kinds
 from tests.support.studies import EXAMPLES, iterations, tiny
-from tests.support.variants import MWH_PER_HM3, study, with_cvar, with_discount, without_uncertainty
+from tests.support.variants import MWH_PER_HM3, study, with_cvar, with_discount, with_one_price, without_uncertainty
 
 
 def report(run):
@@ -28,9 +28,9 @@ def test_a_converged_run_has_no_warning(tiny_run):
 
 
 def test_figures_of_a_case_without_uncertainty(tmp_path):
-    found, warnings = report(study(tmp_path, without_uncertainty(tiny()), {"simulation.num_scenarios": 1}))
+    found, warnings = report(study(tmp_path, with_one_price(tiny()), {"simulation.num_scenarios": 1}))
     assert warnings == []
-    assert found["cost"]["parts"] == pytest.approx({"thermal_cost": 140 * 720 * 50})
+    assert found["cost"]["parts"] == pytest.approx({"thermal_cost": 440 * 720 * 50})
     assert found["cost"]["ci_95"] == 0
     assert found["marginal_cost"][0]["by_stage"] == pytest.approx([50, 50, 50])
     energy = found["stored_energy"]
