@@ -26,7 +26,7 @@ class Cuts:
     def add(self, gradients: Floats, targets: Ints) -> None:
         new = slice(self.count, self.count + len(targets))
         if new.stop > len(self.target):
-            capacity = new.stop + new.stop // 2 + 8
+            capacity = (new.stop + new.stop // 2) // 16 * 16 + 24  # whole cache lines, and never a power of two
             self.gradient, self.target = _padded(self.gradient, capacity), _padded(self.target, capacity)
             self.weight, self.scale = _padded(self.weight, capacity), _padded(self.scale, capacity)
         target_unit = self._column_unit[targets]

@@ -97,7 +97,14 @@ def compute_activities(lp: Program, w: Workspace) -> None:
         w.activity[row] = dot(lp.by_row, row, w.value)
     for form in range(lp.forms):
         w.form_value[form] = dot(lp.forms_by_form, form, w.value)
-    activity = w.activity[lp.rows :]
+    _compute_cut_activities(lp, w)
+
+
+@compiled
+def _compute_cut_activities(lp: Program, w: Workspace) -> None:
+    """Four forms a pass, which quarters the traffic to the activities."""
+    activity, value = w.activity[lp.rows :], w.form_value
+    stride, fours = lp.cut_capacity, lp.forms - lp.forms % 4
     if lp.only_target == NONE:
         for cut in range(lp.cuts):
             activity[cut] = lp.cut_weight[cut] * w.value[lp.cut_target[cut]]
@@ -105,21 +112,9 @@ def compute_activities(lp: Program, w: Workspace) -> None:
         target = w.value[lp.only_target]
         for cut in range(lp.cuts):
             activity[cut] = lp.cut_weight[cut] * target
-    _subtract_gradients(lp, w.form_value, activity)
-
-
-@compiled
-def _subtract_gradients(lp: Program, value: Floats, activity: Floats) -> None:
-    """Four forms a pass, which quarters the traffic to `activity`."""
-    stride, fours = lp.cut_capacity, lp.forms - lp.forms % 4
     for form in range(0, fours, 4):
-        g, a, b, c, d = (
-            lp.cut_gradient_by_form[form * stride :],
-            value[form],
-            value[form + 1],
-            value[form + 2],
-            value[form + 3],
-        )
+        g = lp.cut_gradient_by_form[form * stride :]
+        a, b, c, d = value[form], value[form + 1], value[form + 2], value[form + 3]
         for cut in range(lp.cuts):
             activity[cut] -= (a * g[cut] + b * g[stride + cut]) + (c * g[2 * stride + cut] + d * g[3 * stride + cut])
     for form in range(fours, lp.forms):

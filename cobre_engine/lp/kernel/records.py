@@ -29,7 +29,7 @@ class Packed:
         self._parts: list[Packed] = []
         self.slots = (ctypes.c_int64 * len(self._names))()
         self.slots[:] = [
-            _address(value) if type(value) is np.ndarray else self._slot(value) for value in vars(record).values()
+            address(value) if type(value) is np.ndarray else self._slot(value) for value in vars(record).values()
         ]
 
     def update(self, name: str, value: int) -> None:
@@ -45,7 +45,7 @@ class Packed:
         return ctypes.addressof(self._parts[-1].slots)
 
 
-def _address(array: NDArray[Any]) -> int:
+def address(array: NDArray[Any]) -> int:
     try:
         return ctypes.addressof(ctypes.c_char.from_buffer(array))  # type: ignore[arg-type]  # a quarter of the time of the plain way
     except (TypeError, ValueError):  # it is empty or read-only

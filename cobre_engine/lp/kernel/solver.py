@@ -2,20 +2,24 @@
 
 import ctypes
 import operator
+import struct
 import threading
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from cobre_engine.arrays import Bytes, Floats, Ints
 from cobre_engine.lp.cuts import Cuts
 from cobre_engine.lp.kernel import machine_code, state
-from cobre_engine.lp.kernel.records import Indices, Packed
+from cobre_engine.lp.kernel.records import Indices, Packed, address
 from cobre_engine.lp.protocol import LinearProgram, Solutions, blank_solutions
 from cobre_engine.lp.scaling import ScaledProgram, scale
 
 _NOTHING = np.zeros(1)
+_BATCH = struct.Struct(f"{len(fields(state.Batch))}q")
 _Slot = ctypes.c_int64 * 1
 
 
@@ -75,37 +79,20 @@ class KernelProgram:
             raise ValueError("the bases do not fit the program")
         found = blank_solutions(self._program, data.cuts * cut_duals, units, solves, full)
         statuses = np.ascontiguousarray(bases)
-        batch = state.Batch(
-            units,
-            solves,
-            bases.shape[1],
-            int(full),
-            int(cut_rhs.ndim == 1),
-            found.cut_duals.shape[2],
-            np.ascontiguousarray(parameters, float).ravel(),
-            np.ascontiguousarray(cut_rhs, float).ravel(),
-            statuses.ravel(),
-            found.objective.ravel(),
-            found.forms.ravel(),
-            found.watched.ravel(),
-            found.parameter_gradient.ravel(),
-            found.cut_duals.ravel() if found.cut_duals.size else _NOTHING,
-            _NOTHING if found.columns is None else found.columns.ravel(),
-            _NOTHING if found.row_duals is None else found.row_duals.ravel(),
-            found.fallbacks,
-            found.pivots,
-        )
-        failures = self._run(batch)
+        counts = (units, solves, bases.shape[1], full, cut_rhs.ndim == 1, data.cuts * cut_duals)
+        given = (np.ascontiguousarray(parameters, float), np.ascontiguousarray(cut_rhs, float), statuses)
+        failures = self._run(counts, (*given, *_outputs(found)))
         if statuses is not bases:
             bases[:] = statuses
         if failures:
             self._fall_back(parameters, cut_rhs, bases[:, :variables], found)
         return found
 
-    def _run(self, batch: state.Batch) -> int:
-        failures, exception, packed = _Slot(), _Slot(), Packed(batch)
-        workspace = _WORKSPACE.fitting(workspace_sizes(self.data, batch.solves))
-        if self._entry_point(failures, exception, self._packed.slots, workspace.slots, packed.slots):
+    def _run(self, counts: tuple[int, ...], arrays: tuple[NDArray[Any], ...]) -> int:
+        """Takes the fields of a `state.Batch` as they are: on a small system, a record would cost more than a solve."""
+        failures, exception, batch = _Slot(), _Slot(), _BATCH.pack(*counts, *map(address, arrays))
+        workspace = _WORKSPACE.fitting(workspace_sizes(self.data, solves=counts[1]))
+        if self._entry_point(failures, exception, self._packed.slots, workspace.slots, batch):
             raise RuntimeError("the kernel raised an exception")
         return int(failures[0])
 
@@ -135,6 +122,20 @@ class _ThreadWorkspace(threading.local):
 
 
 _WORKSPACE = _ThreadWorkspace()
+
+
+def _outputs(found: Solutions) -> tuple[NDArray[Any], ...]:
+    return (
+        found.objective,
+        found.forms,
+        found.watched,
+        found.parameter_gradient,
+        found.cut_duals if found.cut_duals.size else _NOTHING,
+        _NOTHING if found.columns is None else found.columns,
+        _NOTHING if found.row_duals is None else found.row_duals,
+        found.fallbacks,
+        found.pivots,
+    )
 
 
 def workspace_sizes(data: state.Program, solves: int) -> tuple[int, ...]:

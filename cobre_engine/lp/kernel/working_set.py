@@ -29,13 +29,19 @@ def load_basis(lp: Program, w: Workspace, stored: Bytes, cold: bool) -> None:
         w.status[lp.columns + constraint], w.constraint_place[constraint] = DORMANT, NOWHERE
     for row in range(lp.rows):
         w.price[lp.columns + row] = 0.0
-    for constraint in range(lp.rows + lp.cuts):
-        logical = lp.columns + constraint
-        status = UNKNOWN if cold else stored[logical]
-        if AT_LOWER <= status <= BASIC or not _is_lazy(lp, constraint):
-            use(lp, w, constraint, 0.0)
-            if AT_LOWER <= status <= AT_ZERO:
-                put_on_bound(w, logical, status == AT_UPPER)
+    for row in range(lp.rows):
+        _load_constraint(lp, w, row, UNKNOWN if cold else stored[lp.columns + row])
+    for cut in range(lp.rows, lp.rows if cold else lp.rows + lp.cuts):
+        if stored[lp.columns + cut] != DORMANT:
+            _load_constraint(lp, w, cut, stored[lp.columns + cut])
+
+
+@compiled
+def _load_constraint(lp: Program, w: Workspace, constraint: int, status: int) -> None:
+    if AT_LOWER <= status <= BASIC or not _is_lazy(lp, constraint):
+        use(lp, w, constraint, 0.0)
+        if AT_LOWER <= status <= AT_ZERO:
+            put_on_bound(w, lp.columns + constraint, status == AT_UPPER)
 
 
 @compiled

@@ -15,7 +15,8 @@ def interpreted(monkeypatch):
     """Call it to switch to plain Python. The list that it returns collects each call's program and workspace."""
     calls = []
 
-    def run(program, arguments):
+    def run(program, counts, arrays):
+        arguments = state.Batch(*counts, *(array.ravel() for array in arrays))
         workspace = state.new_workspace(*solver.workspace_sizes(program.data, arguments.solves))
         calls.append((program.data, workspace))
         with np.errstate(all="ignore"):
