@@ -78,7 +78,7 @@ class Passes:
     def drop_superseded_cuts(self) -> None:
         """Each lap of a cycle gives its nodes cuts, and lifts the future cost above most of the lap before."""
         for index in (node.index for node in self.graph.cycle):
-            node, steps = self.nodes[index], np.flatnonzero(np.array(self.graph.path) == index)
+            node, steps = self.nodes[index], np.flatnonzero(np.array(self.graph.path) == index).tolist()
             states = np.concatenate([self.trial_points(step) for step in steps])
             new = highest_somewhere(node.pool.current(), states)[len(node.pool.settled) :]
             if not new.all():

@@ -25,8 +25,8 @@ class RiskMeasure:
             return np.full(costs.shape, 1 / count)
         tail_size = self.tail_share * count
         rank = np.argsort(np.argsort(-costs, axis=-1, kind="stable"), axis=-1)
-        in_tail: Floats = np.clip(tail_size - rank, 0.0, 1.0)
-        return (1 - self.weight) / count + self.weight * in_tail / tail_size
+        in_tail = np.clip(tail_size - rank, 0.0, 1.0)
+        return np.asarray((1 - self.weight) / count + self.weight * in_tail / tail_size)
 
     def of(self, costs: Floats) -> Floats:
         return np.asarray((self.probabilities(costs) * costs).sum(axis=-1))

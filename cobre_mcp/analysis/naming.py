@@ -9,6 +9,7 @@ from cobre_engine.errors import CallError, Kind
 from cobre_engine.store.snapshot import Snapshot
 from cobre_mcp.analysis.source import Source
 from cobre_mcp.framework.arguments import unknown_name
+from cobre_mcp.framework.names import folded_name
 
 _LISTED = 12
 _SYNONYMS = {"marginal_cost": "spot_price", "date": "start_date"}
@@ -45,12 +46,12 @@ def as_id(given: object) -> int | None:
 
 
 def names_like(name: str, names: Iterable[str], noun: str, field: str) -> list[str]:
-    """The name itself, else those that differ from it only in case or outer spaces."""
+    """The name itself, else those that differ from it only in case, accents or spaces."""
     known = list(dict.fromkeys(names))
-    folded = {other: other.strip().casefold() for other in known}
-    if found := [name] if name in folded else [other for other in known if folded[other] == name.strip().casefold()]:
+    folded = {other: folded_name(other) for other in known}
+    if found := [name] if name in folded else [other for other in known if folded[other] == folded_name(name)]:
         return found
-    text = name[:100].casefold()
+    text = folded_name(name[:100])
     close = difflib.get_close_matches(text, folded.values(), n=3)
     near = [other for other in known if folded[other] in close or text in folded[other]]
     lead = "Did you mean" if near else "Use an id, or a name such as"

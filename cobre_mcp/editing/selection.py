@@ -1,7 +1,6 @@
 """The entities, stages, entries and rows that a caller means."""
 
 import re
-import unicodedata
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from cobre_mcp.editing.draft import Draft, Entry, entries_in, id_of, label
 from cobre_mcp.editing.families import BY_REFERENCE, FAMILIES, STAGES, Family
 from cobre_mcp.editing.keys import value_at
 from cobre_mcp.editing.table import Table, as_cell
+from cobre_mcp.framework.names import folded_name
 
 
 def member(draft: Draft, family: Family, given: int | str, field: str = "ids") -> Entry:
@@ -22,7 +22,7 @@ def member(draft: Draft, family: Family, given: int | str, field: str = "ids") -
     found = [one for one in members if number is not None and id_of(one) == number]
     if not found and isinstance(given, str):
         found = [one for one in members if str(one.get("name")) == given]
-        found = found or [one for one in members if _folded(str(one.get("name"))) == _folded(given)]
+        found = found or [one for one in members if folded_name(str(one.get("name"))) == folded_name(given)]
     if len(found) > 1:
         remedy = f"Use the id or the exact name of one: {listed(label(family, one) for one in found)}."
         raise refusal(field, f"More than one {family.noun} answers to {shown(given)}.", remedy)
@@ -32,11 +32,6 @@ def member(draft: Draft, family: Family, given: int | str, field: str = "ids") -
         names_like(str(given), names, family.noun, field)  # raises, with the nearest names
     remedy = f"Use one of the ids {listed(draft.ids(family))}." if members else "The case has none."
     raise refusal(field, f"There is no {family.noun} {shown(given)}.", remedy)
-
-
-def _folded(name: str) -> str:
-    letters = unicodedata.normalize("NFKD", " ".join(name.split()).casefold())
-    return "".join(letter for letter in letters if not unicodedata.combining(letter))
 
 
 def members(draft: Draft, family: Family, selection: Selection) -> list[Entry]:
