@@ -46,7 +46,7 @@ def _build(case: Case) -> Scenarios:
     inflows = build_inflow_model(context)
     outcomes = build_outcomes(context, inflows)
     correlation = Correlation(context, outcomes)
-    noise = opening_noise(context, inflows, correlation, len(outcomes.noisy))
+    noise = opening_noise(context, inflows, correlation, outcomes.has_statistics)
     openings = [outcomes.of_noise(stage, own) for stage, own in enumerate(noise)]
     stacked = Stacked(openings)
     sources = {Stream.TRAINING: case.config.training.scenario_source, Stream.SIMULATION: case.config.simulation_source}

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cobre_engine.arrays import Floats, Ints
+from cobre_engine.arrays import Bools, Floats, Ints
 from cobre_engine.case.uncertainty import NoiseClass
 from cobre_engine.scenarios.context import Context
 from cobre_engine.scenarios.inflows import InflowModel
@@ -19,6 +19,7 @@ class Outcomes:
 
     columns: dict[NoiseClass, slice]  # of a draw
     noisy: Ints  # [noise entity]; its column
+    has_statistics: Bools  # [noise entity]; false where only the external scenarios make it vary
     centre: Floats  # [stage, draw]
     scale: Floats  # [stage, draw]
     lower: Floats  # [draw]
@@ -48,17 +49,19 @@ def build_outcomes(context: Context, inflows: InflowModel) -> Outcomes:
     ends = np.cumsum(sizes).tolist()
     given_loads = context.case.uncertainty.loads
     loads = or_external(context, "load", Levels(given_loads.mean_mw, given_loads.std_mw))
-    sources = or_external(context, "ncs", Levels(availability.mean, availability.std))
+    sources = _source_levels(context)
     noisy = [
         np.ones(sizes[0], dtype=bool),
         (loads.std > 0).any(axis=0),
         availability.has_statistics | ~sources.unknown.all(axis=0),
     ]
+    stated = np.hstack([noisy[0], (given_loads.std_mw > 0).any(axis=0), availability.has_statistics])
     fixed = np.full((len(context.case.stages), ends[-1]), np.nan)
     fixed[:, ends[1] :] = np.where(sources.unknown, availability.fixed_mw, np.nan)
     return Outcomes(
         columns={name: slice(end - size, end) for name, size, end in zip(CLASSES, sizes, ends, strict=True)},
         noisy=np.flatnonzero(np.hstack(noisy)),
+        has_statistics=stated[np.hstack(noisy)],
         centre=np.nan_to_num(np.hstack([inflows.base_m3s, loads.mean, sources.mean])),
         scale=np.nan_to_num(np.hstack([inflows.noise_scale_m3s, loads.std, sources.std])),
         lower=np.repeat([-np.inf, 0.0, 0.0], sizes),
@@ -66,3 +69,12 @@ def build_outcomes(context: Context, inflows: InflowModel) -> Outcomes:
         unit=np.concatenate([np.ones(ends[1]), system.non_controllables.max_generation_mw]),
         fixed=fixed,
     )
+
+
+def _source_levels(context: Context) -> Levels:
+    """[stage, source]. Limits in ncs_bounds are a given model too, so nothing is fitted to a source that has them."""
+    availability = context.case.uncertainty.availability
+    given = Levels(availability.mean, availability.std)
+    fitted = or_external(context, "ncs", given)
+    is_limited = (availability.fixed_mw != context.case.system.non_controllables.max_generation_mw).any(axis=0)
+    return Levels(np.where(is_limited, given.mean, fitted.mean), np.where(is_limited, given.std, fitted.std))

@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 
-from cobre_engine.arrays import Floats
+from cobre_engine.arrays import Bools, Floats
 from cobre_engine.errors import Kind
 from cobre_engine.scenarios.context import Context, listed
 from cobre_engine.scenarios.correlation import Correlation
@@ -16,11 +16,22 @@ QUASI_RANDOM = {"lhs": "LatinHypercube", "qmc_sobol": "Sobol", "qmc_halton": "Ha
 METHODS = ("saa", *QUASI_RANDOM, "historical_residuals")
 
 
-def opening_noise(context: Context, inflows: InflowModel, correlation: Correlation, size: int) -> tuple[Floats, ...]:
-    """[stage][opening, noise entity]"""
-    given = context.case.uncertainty.noise_openings
+def opening_noise(
+    context: Context, inflows: InflowModel, correlation: Correlation, has_statistics: Bools
+) -> tuple[Floats, ...]:
+    """[stage][opening, noise entity]. A given tree may leave out the entities that have no statistics of their own."""
+    given, size = context.case.uncertainty.noise_openings, len(has_statistics)
+    if given is not None and given[0].shape[1] == np.count_nonzero(has_statistics) < size:
+        tree = _drawn(context, inflows, correlation, size)
+        for noise, own in zip(tree, given, strict=True):
+            noise[:, has_statistics] = own
+        return tree
     if given is not None and _has_size(context, given, size):
         return given
+    return _drawn(context, inflows, correlation, size)
+
+
+def _drawn(context: Context, inflows: InflowModel, correlation: Correlation, size: int) -> tuple[Floats, ...]:
     _check_methods(context)
     tree = []
     for position, stage in enumerate(context.case.stages):

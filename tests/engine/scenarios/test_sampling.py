@@ -221,3 +221,24 @@ def test_long_samples_reproduce_the_national_history(reference_cases):
     spatial = [np.corrcoef(sample[:, m, on].T) - np.corrcoef(years[:, m, on].T) for m, on in enumerate(varies)]
     assert np.mean([np.abs(errors).mean() for errors in spatial]) < 0.07
     assert (sample.sum(axis=2).std(axis=0) / years.sum(axis=2).std(axis=0)).mean() == pytest.approx(1, abs=0.08)
+
+
+def test_a_given_tree_may_leave_out_what_only_the_external_scenarios_vary(tmp_path):
+    files = monthly_case(2, openings=2)
+    add_source(files)
+    add_external(files, "ncs", [[0.2, 0.6], [0.2, 0.6]])
+    files["scenarios/noise_openings"] = [
+        {"stage_id": t, "opening_index": k, "entity_index": 0, "value": 2.0 * k - 1} for t in (0, 1) for k in (0, 1)
+    ]
+    inflow, _, available = scenarios_of(tmp_path, files).stages[1].openings.T
+    assert inflow.tolist() == [90, 110] and available[0] != available[1]
+
+
+def test_given_limits_of_a_source_drive_the_backward_pass(tmp_path):
+    files = monthly_case(2)
+    add_source(files)
+    add_external(files, "ncs", [[0.2, 0.6], [0.2, 0.6]])
+    files["constraints/ncs_bounds"] = table(1, range(2), "ncs_id", available_generation_mw=[7.0, 50.0])
+    scenarios = scenarios_of(tmp_path, files, simulation__scenario_source=source(ncs="external"))
+    assert [set(stage.openings[:, 2]) for stage in scenarios.stages] == [{7}, {50}]
+    assert scenarios.simulation.draw(0, range(2), [0, 1])[:, 0, 2].tolist() == [10, 30]
