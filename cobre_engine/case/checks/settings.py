@@ -62,7 +62,9 @@ def _gap_has_a_bound(inputs: Inputs, config: Config) -> None:
 
 
 def _inner_has_vertices(config: Config) -> None:
-    if config.simulation.policy_type == "inner" and not config.upper_bound_evaluation.enabled:
+    """Only a run that simulates what it trains. Any other may be given a saved policy that has them."""
+    does_both = config.training.enabled and config.simulation.enabled
+    if does_both and config.simulation.policy_type == "inner" and not config.upper_bound_evaluation.enabled:
         clause = "is `inner`, which needs the vertices of the inner approximation"
         remedy = "Set `upper_bound_evaluation.enabled` to true, or use `outer`."
         raise Wrong(Kind.INCOMPATIBLE_SETTINGS, "simulation.policy_type", clause, remedy)

@@ -33,7 +33,7 @@ FAULTS = [
     ),
     ("config.training.cut_selection", {"max_active_per_stage": 9}, "NotSupported", "max_active_per_stage"),
     ("config.policy", {"boundary": {"path": "p", "source_stage": 1}}, "NotSupported", "policy.boundary"),
-    ("config.simulation", {"policy_type": "inner"}, "IncompatibleSettings", "upper_bound_evaluation"),
+    ("config.simulation", {"enabled": True, "policy_type": "inner"}, "IncompatibleSettings", "upper_bound_evaluation"),
     ("config.training.scenario_source", {"load": {"scheme": "external"}}, "IncompatibleSettings", "external_load"),
     ("config.training.scenario_source", {"historical_years": {"from": 9, "to": 1}}, "OutOfRange", "Swap"),
     ("buses", REMOVE, "MissingFile", "system/buses.json is missing"),

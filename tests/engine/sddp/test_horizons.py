@@ -113,6 +113,14 @@ def test_the_inner_policy_of_a_converged_study_is_optimal(tmp_path):
     assert cobre_engine.simulate(case).simulation.mean_cost == summary.simulation.mean_cost
 
 
+def test_a_saved_inner_policy_is_simulated_without_the_settings_that_trained_it(tmp_path):
+    folder = run(tmp_path, with_inflows(tiny(), [30]), CERTIFIED).output_directory.parent
+    case = cobre_engine.load_case(
+        folder, {"simulation": {"policy_type": "inner", "num_scenarios": 2, "enabled": False}}
+    )
+    assert cobre_engine.simulate(case).simulation.mean_cost == pytest.approx(720 * 20 * 50)
+
+
 def test_an_inner_simulation_needs_vertices(tmp_path):
     folder = run(tmp_path, tiny()).output_directory.parent
     with pytest.raises(cobre_engine.PolicyError, match="no inner approximation"):
