@@ -23,7 +23,7 @@ class Worth:
 
 
 def water_worth(system: System, stage: Stage) -> Worth:
-    data, prices, reach = stage.hydros, stage.hydros.prices, _reach(system)
+    data, prices, reach = stage.hydros, stage.hydros.prices, water_reach(system)
     generic_per_unit, is_proven = _generic_price(stage)
     shortest_hours = float(stage.block_hours.min())
     power = _power_price(system, stage) + prices.generation_below + generic_per_unit / shortest_hours
@@ -80,7 +80,7 @@ def _generic_price(stage: Stage) -> tuple[float, bool]:
     return price, is_proven
 
 
-def _reach(system: System) -> Bools:
+def water_reach(system: System) -> Bools:
     """[from, to]: whether water can get there, by river, channel or pump."""
     hydros, stations = system.hydros, system.pumping_stations
     reach = np.eye(len(hydros), dtype=bool)

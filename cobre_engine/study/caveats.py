@@ -12,6 +12,7 @@ from cobre_engine.errors import CaseError, Diagnostic
 from cobre_engine.model.worth import water_worth
 from cobre_engine.parallel.blas import one_blas_thread
 from cobre_engine.scenarios.build import Scenarios, check_scenarios
+from cobre_engine.study.droughts import drought_warnings
 
 
 def validate_case(
@@ -30,7 +31,8 @@ def validate_case(
 
 
 def caveats(case: Case, scenarios: Scenarios) -> tuple[Diagnostic, ...]:
-    return merged(case.warnings, tuple(scenarios.warnings), tuple(_bound_caveats(case, scenarios)))
+    own = *_bound_caveats(case, scenarios), *drought_warnings(case, scenarios)
+    return merged(case.warnings, tuple(scenarios.warnings), own)
 
 
 def merged(*groups: tuple[Diagnostic, ...]) -> tuple[Diagnostic, ...]:

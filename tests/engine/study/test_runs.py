@@ -7,6 +7,7 @@ import pytest
 
 import cobre_engine
 from cobre_engine.sddp import stepping
+from tests.support.case_writer import write_case
 from tests.support.random_cases import random_case
 from tests.support.studies import TINY_OPTIMUM, iterations, rows, run, tiny, with_inflows
 
@@ -122,6 +123,18 @@ def test_an_infeasible_opening_is_explained(tmp_path, solver):
     saved.run()
     assert saved.getModelStatus() == highspy.HighsModelStatus.kInfeasible
     assert any("water_balance" in name and "Marias" in name for name in saved.getLp().row_names_)
+
+
+@pytest.mark.parametrize(
+    ("inflows", "method", "short_hm3"),
+    [([60, -10], "none", 25.92), ([-60, 60], "none", 25.92), ([-40, 60], "none", None), ([60, -10], "penalty", None)],
+)
+def test_validation_foresees_a_drought(tmp_path, inflows, method, short_hm3):
+    """The lake starts with 129.6 hm³, may be emptied, and loses 2.592 hm³ for each m³/s."""
+    folder = write_case(tmp_path, with_inflows(tiny(), inflows))
+    warnings = cobre_engine.validate_case(folder, {"modeling.inflow_non_negativity.method": method}).warnings
+    found = [warning.message for warning in warnings if warning.kind == "MayBeInfeasible"]
+    assert len(found) == (short_hm3 is not None) and all(f"{short_hm3} hm³" in message for message in found)
 
 
 def test_the_suggested_setting_relieves_it(tmp_path):
