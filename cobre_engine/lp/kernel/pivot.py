@@ -9,7 +9,6 @@ from cobre_engine.lp.kernel.sparse import clear, drain, put
 from cobre_engine.lp.kernel.state import NONE, NOWHERE, Program, Workspace
 from cobre_engine.lp.kernel.variables import (
     INDEX_BITS,
-    count_variables,
     give_up_place,
     make_basic,
     make_nonbasic,
@@ -45,17 +44,17 @@ def pivot(lp: Program, w: Workspace, leaving: int) -> int:
         return POSTPONED
     combine_rows(lp, w, w.inverse_row, w.pivot_row)
     outcome = STUCK
-    entering = choose_entering(w, count_variables(lp), sign, abs(w.basic_value[leaving] - bound))
+    entering = choose_entering(w, sign, abs(w.basic_value[leaving] - bound))
     if entering == NONE:
         _release_made_up_bounds(lp, w)
     elif _is_stable(lp, w, leaving, entering):
-        _step_duals(lp, w, leaving, entering)
+        _step_duals(w, leaving, entering)
         _flip(lp, w)
         _update_weights(w, leaving)
         _exchange(w, leaving, entering, bound, above)
         outcome = PIVOTED
     clear(w.inverse_row)
-    drain(w.pivot_row, count_variables(lp), 0.0, w.price)
+    drain(w.pivot_row, 0.0, w.price)
     clear(w.column)
     return outcome
 
@@ -76,7 +75,7 @@ def _find_inverse_row(w: Workspace, leaving: int) -> bool:
 @compiled
 def _release_made_up_bounds(lp: Program, w: Workspace) -> None:
     """Nothing can enter. That shows infeasibility only if no bound of our own making is in the way."""
-    for variable in range(count_variables(lp)):
+    for variable in range(lp.columns + lp.rows + lp.cuts):
         if abs(w.pivot_row.value[variable]) > SMALLEST_RATE and rests_on_no_bound(w, variable):
             move_to_side(w, variable, w.direction[variable] < 0.0)
 
@@ -92,11 +91,11 @@ def _is_stable(lp: Program, w: Workspace, leaving: int, entering: int) -> bool:
 
 
 @compiled
-def _step_duals(lp: Program, w: Workspace, leaving: int, entering: int) -> None:
+def _step_duals(w: Workspace, leaving: int, entering: int) -> None:
     """A price that is already a little past zero counts as zero: its cost is shifted until `compute_prices`."""
     row = w.pivot_row
     step = w.price[entering] / row.value[entering] if w.price[entering] * w.direction[entering] > NO_STEP else 0.0
-    drain(row, count_variables(lp), -step, w.price)
+    drain(row, -step, w.price)
     w.price[entering], w.price[w.variable_at[leaving]] = 0.0, -step
 
 

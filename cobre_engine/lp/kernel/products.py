@@ -3,9 +3,9 @@
 from cobre_engine.arrays import Floats
 from cobre_engine.lp.kernel.records import Indices, compiled
 from cobre_engine.lp.kernel.sparse import add_line, dot, put
-from cobre_engine.lp.kernel.state import NONE, UNLISTED, Marked, Program, Sparse, Vector, Workspace
+from cobre_engine.lp.kernel.state import NONE, Marked, Program, Sparse, Vector, Workspace
 
-VARIABLES_PER_ROW = 60  # a sum of more rows than one for so many variables is quicker to scan than to list
+COLUMNS_PER_ROW = 60  # a sum of more rows than one for so many columns is quicker to scan than to list
 TRACE = 1e-100  # keeps a sum that cancels from being zero, so that its entry is not listed twice
 
 
@@ -48,7 +48,7 @@ def _add_by_place(matrix: Sparse, line: int, factor: float, place: Indices, vect
 @compiled
 def combine_rows(lp: Program, w: Workspace, by_place: Marked, result: Vector) -> None:
     """The sum of the constraints, each times its value in `by_place`, over all variables."""
-    listed = by_place.count * VARIABLES_PER_ROW < lp.columns + lp.rows + lp.cuts
+    listed = by_place.count * COLUMNS_PER_ROW < lp.columns
     count, any_cut = 0, False
     for k in range(by_place.count):
         constraint, factor = w.constraint_at[by_place.index[k]], by_place.value[by_place.index[k]]
@@ -57,13 +57,14 @@ def combine_rows(lp: Program, w: Workspace, by_place: Marked, result: Vector) ->
             count = _add_row(lp.by_row, constraint, factor, result, count, listed)
         else:
             cut, any_cut = constraint - lp.rows, True
-            count = _add_entry(lp.cut_target[cut], factor * lp.cut_weight[cut], result, count)
+            with_target = _add_entry(lp.cut_target[cut], factor * lp.cut_weight[cut], result, count)
+            count = with_target if listed else count
             _add_gradient(lp, cut, -factor, w.form_price)
     if any_cut:
         for form in range(lp.forms):
             count = _add_row(lp.forms_by_form, form, w.form_price[form], result, count, listed)
             w.form_price[form] = 0.0
-    result.count = count if listed else UNLISTED
+    result.count, result.unlisted = count, 0 if listed else lp.columns
 
 
 @compiled

@@ -7,7 +7,7 @@ flipping its members to their other bounds, for as long as the leaving variable 
 import math
 
 from cobre_engine.lp.kernel.records import bit, compiled, lowest_bit
-from cobre_engine.lp.kernel.state import NONE, UNLISTED, Candidates, Workspace
+from cobre_engine.lp.kernel.state import NONE, Candidates, Workspace
 
 SMALLEST_RATE = 1e-11
 HARRIS = 1e-9  # how far a reduced cost may pass zero
@@ -20,10 +20,10 @@ MOST_TIES_FLIPPED = 4
 
 
 @compiled
-def choose_entering(w: Workspace, variables: int, sign: float, infeasibility: float) -> int:
+def choose_entering(w: Workspace, sign: float, infeasibility: float) -> int:
     """`sign` is +1 if the leaving variable is above its bound. Also lists the flips, in `w.candidates`."""
     c = w.candidates
-    count = _list_candidates(w, variables, sign, infeasibility)
+    count = _list_candidates(w, sign, infeasibility)
     c.flips = first = end = 0
     largest, needed = 0.0, infeasibility
     while count and infeasibility > 0.0:
@@ -41,16 +41,16 @@ def choose_entering(w: Workspace, variables: int, sign: float, infeasibility: fl
 
 
 @compiled
-def _list_candidates(w: Workspace, variables: int, sign: float, infeasibility: float) -> int:
+def _list_candidates(w: Workspace, sign: float, infeasibility: float) -> int:
     """Only those within reach: the step cannot pass a candidate whose flip alone would end the infeasibility."""
     c, row, longest = w.candidates, w.pivot_row, LONGEST_STEP
     c.count = 0
     for k in range(row.count):
         if _is_within_reach(w, row.index[k], sign, longest):
             longest = min(longest, _add_candidate(w, row.index[k], infeasibility))
-    for first in range(0, variables if row.count == UNLISTED else 0, 64):
+    for first in range(0, row.unlisted, 64):
         found = 0
-        for k in range(min(64, variables - first)):  # vectorises
+        for k in range(min(64, row.unlisted - first)):  # vectorises
             found |= bit(k) if _is_within_reach(w, first + k, sign, longest) else 0
         while found:
             longest = min(longest, _add_candidate(w, first + lowest_bit(found), infeasibility))

@@ -2,7 +2,7 @@
 
 from cobre_engine.arrays import Floats
 from cobre_engine.lp.kernel.records import bit, compiled
-from cobre_engine.lp.kernel.state import UNLISTED, Marked, Sparse, Vector
+from cobre_engine.lp.kernel.state import Marked, Sparse, Vector
 
 NEGLIGIBLE = 1e-15
 
@@ -47,18 +47,17 @@ def transpose(matrix: Sparse, lines: int, width: int, result: Sparse) -> None:
 
 
 @compiled
-def drain(vector: Vector, size: int, factor: float, dense: Floats) -> None:
+def drain(vector: Vector, factor: float, dense: Floats) -> None:
     """Add a multiple of `vector` to `dense`, and leave it zero."""
-    if vector.count == UNLISTED:
-        for i in range(size if factor != 0.0 else 0):
-            dense[i] += factor * vector.value[i]
-        for i in range(size):
-            vector.value[i] = 0.0
+    for i in range(vector.unlisted if factor != 0.0 else 0):
+        dense[i] += factor * vector.value[i]
+    for i in range(vector.unlisted):
+        vector.value[i] = 0.0
     for k in range(vector.count):
         i = vector.index[k]
         dense[i] += factor * vector.value[i]
         vector.value[i] = 0.0
-    vector.count = 0
+    vector.count = vector.unlisted = 0
 
 
 @compiled

@@ -14,7 +14,6 @@ from cobre_engine.lp.kernel.records import Indices
 
 NOWHERE = 0  # the place of whatever has none. Values written there are ignored, which spares loops a test
 NONE = -1
-UNLISTED = -1  # the count of a vector that is too full for a list to pay
 MAX_UPDATES = 200  # places that can be appended to the factors
 COUNT_BUCKETS = 8
 
@@ -34,7 +33,8 @@ class Vector:
 
     value: Floats
     index: Indices
-    count: int  # or `UNLISTED`
+    count: int
+    unlisted: int = 0  # so many of the first values are left off the list, as too many of them are not zero
 
 
 @dataclass

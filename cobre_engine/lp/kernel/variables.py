@@ -6,17 +6,12 @@ import numpy as np
 
 from cobre_engine.lp.basis import AT_LOWER, AT_UPPER, BASIC
 from cobre_engine.lp.kernel.records import compiled
-from cobre_engine.lp.kernel.state import NONE, NOWHERE, Program, Workspace
+from cobre_engine.lp.kernel.state import NONE, NOWHERE, Workspace
 
 FEASIBLE = 1e-9  # well inside what the certificate allows
 FEASIBLE_SHARE = 1e-13
 REACH_GROWTH = 100.0
 INDEX_BITS = (1 << 24) - 1
-
-
-@compiled
-def count_variables(lp: Program) -> int:
-    return lp.columns + lp.rows + lp.cuts
 
 
 @compiled

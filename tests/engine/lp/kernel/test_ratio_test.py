@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from cobre_engine.lp.kernel.ratio_test import choose_entering
-from cobre_engine.lp.kernel.state import NONE, UNLISTED, new_workspace
+from cobre_engine.lp.kernel.state import NONE, new_workspace
 
 INF = np.inf
 
@@ -17,8 +17,8 @@ def choose(request):
         w.pivot_row.value[where], w.price[where], w.upper[where] = np.transpose(variables)
         w.direction[where] = np.where(w.price[where] < 0, -1, 1)
         w.pivot_row.index[:count] = range(62, 62 + count)
-        w.pivot_row.count = count if request.param == "listed" else UNLISTED
-        entering = choose_entering(w, 80, 1.0, infeasibility)
+        w.pivot_row.count, w.pivot_row.unlisted = (count, 0) if request.param == "listed" else (0, 80)
+        entering = choose_entering(w, 1.0, infeasibility)
         return None if entering == NONE else (entering - 62, sorted(w.candidates.flipped[: w.candidates.flips] - 62))
 
     return run
