@@ -93,7 +93,8 @@ class InnerBound:
 
     def certify(self, policy: Sequence[NodePolicy]) -> Certificate:
         """Value the visited states from the last node back. Nothing is carried over from an earlier evaluation."""
-        states = [_distinct(node.states) for node in policy]
+        most = MOST_VERTICES // (LAPS + 1) if self.graph.cycle else MOST_VERTICES  # a cycle is swept that often
+        states = [_distinct(node.states)[:most] for node in policy]
         last = self._closing_vertices(policy[-1], states) if self.graph.cycle else None
         vertices = self._sweep(last, states, 0)
         root = self.graph.nodes[0]
@@ -137,4 +138,4 @@ def _distinct(states: Floats | None) -> Floats:
     """The latest visits that differ by more than rounding."""
     assert states is not None and len(states)
     _, latest = np.unique(np.round(states[::-1], 7), axis=0, return_index=True)
-    return states[::-1][np.sort(latest)[:MOST_VERTICES]]
+    return states[::-1][np.sort(latest)]
