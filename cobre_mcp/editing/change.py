@@ -26,10 +26,23 @@ _TAKES = {
     "remove": _SELECTORS,
     "replace_text": {"values"},
 }
+_OTHER_WORDS = {"id": "ids", "stage_id": "stages", "stage_ids": "stages", "target": "entity", "file": "entity"}
 
 
 def as_list(given: Any) -> Any:
     return given if isinstance(given, list | tuple) else [given]
+
+
+def _in_own_words(op: str, given: dict[str, Any]) -> dict[str, Any]:
+    """Callers' first guesses, where they can mean one thing only."""
+    for word, own in (_OTHER_WORDS | ({} if op == "add" else {"name": "ids"})).items():
+        if word in given and own not in given:
+            given[own] = given.pop(word)
+    if op == "set" and isinstance(given.get("field"), str) and "value" in given and "values" not in given:
+        given["values"] = {given.pop("field"): given.pop("value")}
+    if isinstance(span := given.get("stages"), dict) and span.keys() == {"from", "to"}:
+        given["stages"] = f"{span['from']}-{span['to']}"
+    return given
 
 
 def _check_json(value: Any) -> Any:
@@ -75,14 +88,14 @@ class Change(Selection):
         op = given.get("op") if isinstance(given, dict) else None
         if not isinstance(op, str) or op not in EXAMPLES:
             raise ValueError(f"a change is an object whose op is one of {', '.join(EXAMPLES)}, as in {EXAMPLES['set']}")
-        given = {key: value for key, value in given.items() if value is not None}
-        if "id" in given and "ids" not in given:
-            given["ids"] = given.pop("id")
+        given = _in_own_words(op, {key: value for key, value in given.items() if value is not None})
         keys = ["op", "entity", *sorted(_TAKES[op])]
         if extra := [str(key)[:40] for key in given if key not in keys]:
             raise ValueError(f"{op} takes {', '.join(keys)}, and not {extra[0]!r}, as in {EXAMPLES[op]}")
         if missing := [key for key in ("entity", _NEEDS.get(op, "op")) if given.get(key) in (None, {}, [])]:
             raise ValueError(f"{op} needs {missing[0]}, as in {EXAMPLES[op]}")
+        if isinstance(given.get("stages"), dict):
+            raise ValueError('stages are a list of ids, or a range with both ends, such as "3-5"')
         if op != "add" and not isinstance(given.get("values", {}), dict):
             raise ValueError(f"the values of {op} are one object, as in {EXAMPLES[op]}")
         return given

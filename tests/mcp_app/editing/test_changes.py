@@ -22,6 +22,18 @@ def test_an_outage_lifts_the_minimum_and_keeps_the_stage_price(case):
     assert gas["cost_per_mwh"] == {"0,2": 150, "1": 175}
 
 
+@pytest.mark.parametrize(
+    "selection",
+    [
+        {"entity": "thermal", "id": 0, "stage_ids": [1, 2]},
+        {"target": "thermals", "name": "Gas", "stages": {"from": 1, "to": 2}},
+    ],
+)
+def test_a_change_in_other_words(case, selection):
+    edit(case, {"op": "set", "field": "cost_per_mwh", "value": 90, **selection})
+    assert resolved(case, "thermals", 0)["cost_per_mwh"] == {"0": 150, "1-2": 90}
+
+
 def test_outages_of_other_equipment(case):
     edit(case, *(change("outage", kind, where={}, stages=[1]) for kind in ("hydros", "lines", "ncs", "contracts")))
     loaded = load_case(case)
