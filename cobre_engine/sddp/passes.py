@@ -80,7 +80,7 @@ class Passes:
         for index in (node.index for node in self.graph.cycle):
             node, steps = self.nodes[index], np.flatnonzero(np.array(self.graph.path) == index).tolist()
             states = np.concatenate([self.trial_points(step) for step in steps])
-            new = highest_somewhere(node.pool.current(), states)[len(node.pool.settled) :]
+            new = highest_somewhere(node.pool.current(), states)[node.pool.settled_count :]
             if not new.all():
                 node.keep_new_cuts(new)
                 self.bases[index] = _with_last(self.bases[index], new)
@@ -137,7 +137,7 @@ class Passes:
 
     def _add_cuts(self, node: int, intercept: Floats, gradient: Floats, origin: Ints) -> None:
         self.nodes[node].add_cuts(intercept, gradient, origin)
-        self.bases[node] = np.hstack((self.bases[node], np.zeros((self.count + 1, len(intercept)), dtype=np.uint8)))
+        self.bases[node] = np.concatenate((self.bases[node], np.zeros((self.count + 1, len(intercept)), np.uint8)), 1)
         if self._binding_dual is not None:
             self._binding[node] = np.concatenate((self._binding[node], np.zeros(len(intercept), dtype=bool)))
 

@@ -30,7 +30,8 @@ class CutPool:
     """A node's cuts. `settled` is the pool as the last whole iteration left it."""
 
     def __init__(self, cuts: Cuts) -> None:
-        self.settled = cuts
+        self._judged, self.settled_count = cuts, len(cuts)  # the cuts that selection has seen, and the whole ones
+        self.active_count = int(np.count_nonzero(cuts.active))  # among the settled
         self._intercept, self._gradient = Growing(cuts.intercept), Growing(cuts.gradient)
         self._origin = Growing(np.stack((cuts.opening, cuts.iteration, cuts.trajectory), axis=1))
         self.offsets = _offsets(cuts)
@@ -49,13 +50,37 @@ class CutPool:
         self._origin.append(origin)
         self.offsets = np.concatenate((self.offsets, intercept))
 
+    @property
+    def settled(self) -> Cuts:
+        return self._first(self.settled_count)
+
     def current(self) -> Cuts:
-        """The settled cuts and those added since, which count as just made and never yet binding."""
-        old, origin = self.settled, self._origin.view
-        added = len(self) - len(old)
+        return self._first(len(self))
+
+    def with_new(self, kept: Bools) -> "CutPool":
+        """The settled cuts, and those added since that `kept` marks."""
+        pool, rows = CutPool(self.settled), self.settled_count + np.flatnonzero(kept)
+        if len(rows):
+            pool.append(self._intercept.view[rows], self.gradient[rows], self._origin.view[rows])
+        return pool
+
+    def settle(self) -> int:
+        """Answers with the number of new cuts."""
+        added, self.settled_count = len(self) - self.settled_count, len(self)
+        self.active_count += added
+        return added
+
+    def judge(self, cuts: Cuts) -> None:
+        """Take the activity that selection gave the settled cuts."""
+        self._judged, self.offsets, self.active_count = cuts, _offsets(cuts), int(np.count_nonzero(cuts.active))
+
+    def _first(self, count: int) -> Cuts:
+        """Cuts that selection has not seen count as just made and never yet binding."""
+        old, origin = self._judged, self._origin.view[:count]
+        added = count - len(old)
         return Cuts(
-            intercept=self._intercept.view,
-            gradient=self.gradient,
+            intercept=self._intercept.view[:count],
+            gradient=self.gradient[:count],
             opening=origin[:, 0],
             iteration=origin[:, 1],
             trajectory=origin[:, 2],
@@ -63,16 +88,6 @@ class CutPool:
             times_binding=np.concatenate((old.times_binding, np.zeros(added, dtype=np.int64))),
             last_binding_iteration=np.concatenate((old.last_binding_iteration, origin[len(old) :, 1])),
         )
-
-    def with_new(self, kept: Bools) -> "CutPool":
-        """The settled cuts, and those added since that `kept` marks."""
-        pool, rows = CutPool(self.settled), len(self.settled) + np.flatnonzero(kept)
-        if len(rows):
-            pool.append(self._intercept.view[rows], self.gradient[rows], self._origin.view[rows])
-        return pool
-
-    def settle(self, cuts: Cuts) -> None:
-        self.settled, self.offsets = cuts, _offsets(cuts)
 
 
 def no_cuts(state_size: int) -> Cuts:

@@ -76,7 +76,7 @@ class Trainer:
                 simulated_stage_costs=None,
                 cuts_added=added,
                 cuts_removed=removed,
-                cuts_active=sum(int(np.count_nonzero(node.pool.settled.active)) for node in self.nodes),
+                cuts_active=sum(node.pool.active_count for node in self.nodes),
                 forward_passes=len(costs),
                 lp_solves=trace.solves,
                 lp_fallbacks=trace.fallbacks,
@@ -90,7 +90,7 @@ class Trainer:
 
     @property
     def total_cuts(self) -> int:
-        return sum(len(node.pool.settled) for node in self.nodes)
+        return sum(node.pool.settled_count for node in self.nodes)
 
     @property
     def visited(self) -> Sequence[Floats]:
@@ -113,15 +113,13 @@ class Trainer:
         if self._method.keeps_states:
             for step, index in enumerate(self.graph.path):
                 self._visited[index].append(self.passes.trial_points(step))
-        added = removed = 0
-        for index, node in enumerate(self.nodes):
-            kept = cuts = node.pool.current()
-            if self._method.selection is not None:
-                counted = with_binding(cuts, self.passes.take_binding(index), number)
+        added, removed = sum(node.pool.settle() for node in self.nodes), 0
+        if self._method.selection is not None:
+            for index, node in enumerate(self.nodes):
+                counted = with_binding(node.pool.settled, self.passes.take_binding(index), number)
                 kept = self._method.selection.apply(counted, self._visited[index].view, number)
-                removed += int(np.count_nonzero(cuts.active & ~kept.active))
-            added += len(cuts) - len(node.pool.settled)
-            node.pool.settle(kept)
+                removed += int(np.count_nonzero(counted.active & ~kept.active))
+                node.pool.judge(kept)
         self._settled_bases = [bases.copy() for bases in self.passes.bases]
         return added, removed
 

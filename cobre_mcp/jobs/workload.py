@@ -17,6 +17,7 @@ class Workload:
     stages: int
     hydros: int
     openings: int  # over all stages
+    laps: float = 1.0  # how often a forward pass goes through the stages; more than once on a cycle
     passes: int
     iterations: int  # the limit; 0 without training
     scenarios: int
@@ -38,6 +39,7 @@ class Workload:
             stages=len(case.stages),
             hydros=len(case.system.hydros.bus),
             openings=sum(stage.openings for stage in case.stages),
+            laps=max(1.0, case.max_horizon_length / len(case.stages)),
             passes=training.forward_passes,
             iterations=(min if any_rule else max)(limits, default=1) if trains else 0,
             scenarios=simulation.num_scenarios if simulates else 0,
@@ -45,13 +47,13 @@ class Workload:
             may_stop_early=trains and training.stopping_mode != "all" and len(limits) + len(times) < len(rules),
             keeps_states=case.config.exports.states
             or case.config.upper_bound_evaluation.enabled
-            or (training.cut_selection.enabled and training.cut_selection.method == "domination"),
+            or training.cut_selection.enabled,
             writes_tables=case.config.exports.simulation,
         )
 
     @property
     def training_solves(self) -> int:
-        return self.iterations * self.passes * (self.stages + self.openings)
+        return round(self.iterations * self.passes * self.laps * (self.stages + self.openings))
 
     @property
     def solves(self) -> int:
