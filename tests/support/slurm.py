@@ -6,6 +6,7 @@ import shlex
 import shutil
 import subprocess
 import tempfile
+import time
 from pathlib import Path
 
 import pytest
@@ -57,7 +58,14 @@ class Cluster:
     def start_now(self, slurm_job_id):
         """SLURM holds a requeued job back for two minutes."""
         until(lambda: self.state(slurm_job_id) == "PENDING")
-        self.run("scontrol", "update", f"JobId={slurm_job_id}", "StartTime=now")
+        # A start within the second of the requeue has a revoked credential, and SLURM would hold the job again.
+        time.sleep(2)
+
+        def has_started():
+            self.run("scontrol", "update", f"JobId={slurm_job_id}", "StartTime=now", check=False)
+            return self.state(slurm_job_id) != "PENDING"
+
+        until(has_started)
 
 
 @contextlib.contextmanager

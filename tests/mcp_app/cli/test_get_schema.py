@@ -8,7 +8,7 @@ from cobre_mcp.bundled import bundled
 from cobre_mcp.framework.call import call
 from cobre_mcp.framework.context import Context
 from cobre_mcp.framework.envelope import compact
-from cobre_mcp.framework.schemas import essentials
+from cobre_mcp.framework.schemas import essentials, without_descriptions
 from cobre_mcp.operations.get_schema import OPERATION
 from cobre_mcp.server.limit import fitted
 from tests.support.command import cobre_text, operate
@@ -21,7 +21,11 @@ def test_every_field_of_every_listed_name_fits_a_reply(case_format):
         outcome = call(OPERATION, {"name": listed["name"], "format": case_format}, Context())
         whole, replied = data(outcome.envelope("schema")), data(fitted("get_schema", OPERATION, outcome))
         assert replied["name"] == listed["name"] and (replied["schema"] or replied["columns"])
-        assert replied == whole or replied["schema"] == essentials(whole["schema"]), listed["name"]
+        if replied != whole:
+            short = essentials(whole["schema"])
+            # The later formats' configurations have so many fields that only they, not their descriptions, fit.
+            bare = (case_format != "native" and listed["name"] == "config") and without_descriptions(short)
+            assert replied["schema"] in (short, bare), listed["name"]
 
 
 @pytest.mark.parametrize(
