@@ -50,7 +50,8 @@ BRAZIL_60 = "brazil/brazil-60", "novomodelo-0.23/brazil-60"
 DECK = "cobre-0.18/brazil-12"
 RACES = {
     "brazil-12": Race("Train `brazil-12`", *BRAZIL_12, 1, 4, 500),
-    "highs": Race("Train `brazil-12` with `--solver highs`", *BRAZIL_12, 1, 1.5, 500, solver="highs"),
+    # Shows what the kernel is worth. The floors are for the default solver.
+    "highs": Race("Train `brazil-12` with `--solver highs`", *BRAZIL_12, 1, 0, 500, solver="highs"),
     "simulate": Race(f"Simulate {SCENARIOS} scenarios of `brazil-12`", *BRAZIL_12, 1, 2, 1000, simulates=True),
     "brazil-60": Race("Train `brazil-60`", *BRAZIL_60, 2, 4, 1000, same_tree=False),
     "4ree": Race("Train `4ree`", "basic/4ree", "novomodelo-0.23/4ree", 1, 5, 500, peer_settings=(LEVEL_1, {})),

@@ -23,7 +23,6 @@ from cobre_engine.study.caveats import merged
 from cobre_engine.study.context import Run
 from cobre_engine.study.exports import export_stochastic
 from cobre_engine.study.setup import prepare
-from cobre_engine.study.simulation import simulate_policy
 from cobre_engine.study.training import SHUTDOWN, Training
 from cobre_engine.summaries import RunSummary, SimulationSummary, TrainingSummary
 from cobre_engine.version import __version__
@@ -142,6 +141,8 @@ class _Phases:
             policy = stored.policy
         if not self.simulates:
             return True
+        from cobre_engine.study.simulation import simulate_policy  # a short training is quicker without it
+
         self.simulation = simulate_policy(run, policy)
         wanted = run.study.case.config.simulation.num_scenarios
         return self.simulation is not None and self.simulation.scenarios == wanted

@@ -42,6 +42,7 @@ class KernelProgram:
         self._entry_point = machine_code.entry_point()
         self._cuts = Cuts(program)
         self._targets: set[int] = set()
+        self._cuts_in_use = -1  # the most that the factors have room for
         self.data = _lay_out(program, watched_column)
         self._packed = Packed(self.data)
         self.add_cuts(np.zeros((0, self.data.forms)), np.zeros(0, np.int64))
@@ -59,7 +60,10 @@ class KernelProgram:
         by_form, new = data.cut_gradient_by_form.reshape(data.forms, data.cut_capacity), slice(data.cuts, cuts.count)
         by_form[:, new] = cuts.gradient[new].T
         self._packed.update("cuts", cuts.count)
-        self._packed.update("entry_limit", _entry_limit(data, self._program, len(self._targets)))
+        in_use = min(cuts.count, 2 * (data.forms + len(self._targets)) + 50)
+        if in_use != self._cuts_in_use:
+            self._cuts_in_use = in_use
+            self._packed.update("entry_limit", _entry_limit(data, self._program, in_use))
 
     def _add_target(self, column: int) -> None:
         if not 0 <= column < self.data.columns:
@@ -142,9 +146,8 @@ def workspace_sizes(data: state.Program, solves: int) -> tuple[int, ...]:
     return data.columns + data.rows + data.cuts, _places(data), data.entry_limit, data.forms, data.parameters, solves
 
 
-def _entry_limit(data: state.Program, program: ScaledProgram, targets: int) -> int:
+def _entry_limit(data: state.Program, program: ScaledProgram, cuts_in_use: int) -> int:
     """Room in each factor, far more than sparse programs need. A solve that runs out of it goes to HiGHS."""
-    cuts_in_use = min(data.cuts, 2 * (data.forms + targets) + 50)
     entries = 32 * (program.matrix.nnz + data.rows + data.columns) + 8 * cuts_in_use * (program.forms.nnz + 1)
     return int(min(100_000 + entries, 2**30))
 
