@@ -305,5 +305,10 @@ class Config(Document):
         return self
 
     @property
+    def keeps_states(self) -> bool:
+        """Whether anything reads the states that training visits."""
+        return self.exports.states or self.upper_bound_evaluation.enabled or self.training.cut_selection.enabled
+
+    @property
     def simulation_source(self) -> ScenarioSource:
         return self.simulation.scenario_source or self.training.scenario_source

@@ -26,5 +26,5 @@ def choose_solver(
 
         return KernelSolver(retry_max_attempts, retry_time_budget_seconds)
     raise CallError.of(
-        Kind.INVALID_ARGUMENT, f"There is no solver {name!r}.", "Use 'auto', 'highs' or 'kernel'.", argument="solver"
+        Kind.INVALID_ARGUMENT, f"There is no solver {name!r}.", "Use one of auto, highs, kernel.", field="solver"
     )

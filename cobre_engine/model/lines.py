@@ -14,7 +14,7 @@ def add_lines(frame: Frame) -> None:
     frame.inject(lines.source, reverse * lines.efficiency - direct)
     frame.inject(lines.target, direct * lines.efficiency - reverse)
     cost = lp.charge("exchange_cost", (direct + reverse) * (data.cost_per_mwh * hours))
-    frame.variables.update(line_direct=direct, line_reverse=reverse, line_exchange=direct - reverse)
+    frame.variables.update(line_direct=direct, line_reverse=reverse)
 
     def table(solved: Solved) -> Columns:
         direct_mw, reverse_mw = solved(direct), solved(reverse)

@@ -25,6 +25,7 @@ from numpy.typing import NDArray
 from cobre_engine.errors import Kind, RunError
 from cobre_engine.parallel.launch import INSTALL_MPI
 from cobre_engine.parallel.protocol import Arrays
+from cobre_engine.parallel.threads import ThreadWorkers, allowed_cores
 
 SHORTEST_NAP_SECONDS = 2e-5
 LONGEST_NAP_SECONDS = 1e-3
@@ -60,15 +61,15 @@ class MpiWorkers:
         self._ended_by: Exception | None = None
         self._resources = ExitStack()
         self._neighbours: dict[int, int] = {}  # the ranks on this machine, and their processes
-        places, pids = zip(*self._share(Call.START, Note(((socket.gethostname(), _cores()), os.getpid()))), strict=True)
+        places, pids = zip(
+            *self._share(Call.START, Note(((socket.gethostname(), allowed_cores()), os.getpid()))), strict=True
+        )
         _unname_shared_memory()
         here = (rank for rank, place in enumerate(places) if place[0] == places[self.rank][0])
         self._neighbours = {rank: pids[rank] for rank in here if _exists(pids[rank])}
         self.threads: int = threads or min(len(place[1]) // places.count(place) for place in places) or 1
 
     def __enter__(self) -> Self:
-        from cobre_engine.parallel.threads import ThreadWorkers
-
         self._local = self._resources.enter_context(ThreadWorkers(self.threads))
         return self
 
@@ -234,10 +235,6 @@ def _exists(pid: int) -> bool:
     except OSError:
         return False
     return True
-
-
-def _cores() -> frozenset[int]:
-    return frozenset(os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else range(os.cpu_count() or 1))
 
 
 def _bytes_of(array: NDArray[Any]) -> NDArray[np.uint8]:

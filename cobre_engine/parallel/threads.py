@@ -10,8 +10,12 @@ import numpy as np
 from cobre_engine.parallel.protocol import Arrays
 
 
+def allowed_cores() -> frozenset[int]:
+    return frozenset(os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else range(os.cpu_count() or 1))
+
+
 def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return len(allowed_cores())
 
 
 class ThreadWorkers:

@@ -12,12 +12,12 @@ from cobre_engine.sddp.training import Method
 
 
 def method_of(config: settings.Config) -> Method:
-    training, selection = config.training, _selection(config.training.cut_selection)
+    training = config.training
     return Method(
         passes=training.forward_passes,
         formulation=MultiCut() if training.cut_formulation == "multi" else SingleCut(),
-        selection=selection,
-        keeps_states=config.exports.states or config.upper_bound_evaluation.enabled or selection is not None,
+        selection=_selection(training.cut_selection),
+        keeps_states=config.keeps_states,
     )
 
 

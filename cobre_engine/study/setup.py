@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cobre_engine.case.resolved import Case
-from cobre_engine.errors import CallError, Diagnostic, Kind
+from cobre_engine.errors import Diagnostic
 from cobre_engine.lp.choose import choose_solver
 from cobre_engine.lp.protocol import Solver
 from cobre_engine.model.anticipated import initial_commitments_mw, pipeline
@@ -18,8 +18,6 @@ from cobre_engine.sddp.policy import StateVariable
 from cobre_engine.sddp.risk import RiskMeasure
 from cobre_engine.study.caveats import caveats
 
-SOLVERS = ("auto", "highs", "kernel")
-
 
 @dataclass(frozen=True)
 class Study:
@@ -30,9 +28,6 @@ class Study:
     warnings: tuple[Diagnostic, ...]
 
     def solver(self, name: str) -> Solver:
-        if name not in SOLVERS:
-            message, remedy = f"There is no solver {name!r}.", f"Use one of {', '.join(SOLVERS)}."
-            raise CallError.of(Kind.INVALID_ARGUMENT, message, remedy, field="solver")
         retries, nodes = self.case.config.training.solver, self.graph.nodes
         return choose_solver(
             "kernel" if name == "auto" and self.graph.cycle else name,  # its passes are long, however small the LPs

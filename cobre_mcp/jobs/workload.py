@@ -45,9 +45,7 @@ class Workload:
             scenarios=simulation.num_scenarios if simulates else 0,
             time_limit_seconds=min(times, default=float("inf")),
             may_stop_early=trains and training.stopping_mode != "all" and len(limits) + len(times) < len(rules),
-            keeps_states=case.config.exports.states
-            or case.config.upper_bound_evaluation.enabled
-            or training.cut_selection.enabled,
+            keeps_states=case.config.keeps_states,
             writes_tables=case.config.exports.simulation,
         )
 
