@@ -44,11 +44,13 @@ class Builder:
     def slack(self, label: Label, where: Bools) -> Affine:
         return self.columns(label, upper=np.where(where, np.inf, 0.0))
 
-    def floored_columns(self, label: Label, floor: Floats, upper: Floats) -> tuple[Affine, Affine]:
-        """A quantity in [0, upper] and its shortfall from a soft floor. Two columns do what would take a row."""
-        reachable = np.clip(floor, 0.0, upper)
+    def floored_columns(
+        self, label: Label, floor: Floats, upper: Floats, lower: Numbers = 0.0
+    ) -> tuple[Affine, Affine]:
+        """A quantity in [lower, upper] and its shortfall from a soft floor. Two columns do what would take a row."""
+        reachable = np.clip(floor, lower, upper)
         above = self.columns(label, lower=reachable, upper=upper)
-        below = self.columns(replace(label, quantity=f"{label.quantity} shortfall"), upper=reachable)
+        below = self.columns(replace(label, quantity=f"{label.quantity} shortfall"), upper=reachable - lower)
         return above - below, below + np.maximum(floor - upper, 0.0)
 
     def rows(
@@ -115,6 +117,15 @@ class Builder:
 
     def objective(self) -> Affine:
         return _joined((), list(self.costs.values()))
+
+    def least_cost(self) -> float:
+        """No state or draw makes the objective smaller. Terms that cancel are joined first."""
+        objective = self.objective()
+        variables, term = np.unique(objective.variable, return_inverse=True)
+        coefficients = np.bincount(term, objective.coefficient, len(variables))
+        kept = coefficients != 0
+        joined = Affine((), np.zeros(kept.sum(), dtype=np.int64), variables[kept], coefficients[kept])
+        return float(self.extremes(joined)[0])
 
     def program(self, forms: Affine) -> LinearProgram:
         forms = self._without_constants(forms)

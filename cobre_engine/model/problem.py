@@ -56,7 +56,7 @@ def build_problem(case: Case, stage: Stage, process: StageProcess) -> StageProbl
     return StageProblem(
         stage=stage,
         program=lp.program(concatenated(final_storage, outgoing_commitments)),
-        least_cost=float(lp.extremes(lp.objective())[0]),
+        least_cost=lp.least_cost(),
         costs=lp.costs,
         tables=frame.tables,
         column_labels=lp.column_labels,

@@ -4,11 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cobre_engine.arrays import Floats
-from cobre_engine.case.stage import HydroStage
 from cobre_engine.model.affine import Affine
 from cobre_engine.model.frame import Frame
 from cobre_engine.model.labels import Label
+from cobre_engine.model.outflows import add_outflows
 
 
 @dataclass(frozen=True)
@@ -34,25 +33,23 @@ def add_releases(frame: Frame, mean_storage: Affine) -> Releases:
     def label(quantity: str) -> Label:
         return Label(quantity, "hydro", hydros)
 
-    turbined, turbined_below = lp.floored_columns(label("turbined flow"), data.min_turbined_m3s, _turbine_limit(data))
-    spilled = lp.columns(label("spillage"), lower=data.min_spillage_m3s, upper=data.max_spillage_m3s)
+    outflows = add_outflows(frame)
+    turbined, spilled = outflows.turbined, outflows.spilled
     passing_m3s = np.where(present, 0.0, np.inf)
     passed = lp.columns(label("passing flow"), lower=-passing_m3s, upper=passing_m3s)
     diverted = lp.columns(label("diversion"), lower=data.min_diversion_m3s, upper=data.max_diversion_m3s)
-    outflow_below, outflow_above = lp.limits(
-        label("outflow"), turbined + spilled, lower=data.min_outflow_m3s, upper=data.max_outflow_m3s
-    )
     generation = turbined * (data.productivity_mw_per_m3s * ~data.uses_planes)
     if data.uses_planes.any():
         generation += _plane_generation(frame, mean_storage, turbined, spilled)
-    generation_below, _ = lp.limits(label("generation"), generation, lower=data.min_generation_mw)
+    floor_mw = np.where(data.min_generation_mw > 0, data.min_generation_mw, -np.inf)
+    generation_below, _ = lp.limits(label("generation"), generation, lower=floor_mw)
 
     spillage_cost = lp.charge("spillage_cost", spilled * (prices.spillage * hours))
     lp.charge("fpha_turbined_cost", turbined * (prices.turbined * hours))
     lp.charge("diversion_cost", diverted * (prices.diversion * hours))
-    lp.charge("turbined_violation_cost", turbined_below * (prices.turbined_below * hours))
-    lp.charge("outflow_violation_below_cost", outflow_below * (prices.outflow_below * hours))
-    lp.charge("outflow_violation_above_cost", outflow_above * (prices.outflow_above * hours))
+    lp.charge("turbined_violation_cost", outflows.turbined_below * (prices.turbined_below * hours))
+    lp.charge("outflow_violation_below_cost", outflows.below * (prices.outflow_below * hours))
+    lp.charge("outflow_violation_above_cost", outflows.above * (prices.outflow_above * hours))
     lp.charge("generation_violation_cost", generation_below * (prices.generation_below * hours))
     return Releases(
         turbined,
@@ -61,18 +58,11 @@ def add_releases(frame: Frame, mean_storage: Affine) -> Releases:
         diverted,
         generation,
         spillage_cost,
-        turbined_below,
-        outflow_below,
-        outflow_above,
+        outflows.turbined_below,
+        outflows.below,
+        outflows.above,
         generation_below,
     )
-
-
-def _turbine_limit(data: HydroStage) -> Floats:
-    """Under constant productivity the generation limit is one more limit on the flow."""
-    proportional = ~data.uses_planes & (data.productivity_mw_per_m3s > 0)
-    by_power_m3s = data.max_generation_mw / np.where(proportional, data.productivity_mw_per_m3s, 1.0)
-    return np.where(proportional, np.minimum(data.max_turbined_m3s, by_power_m3s), data.max_turbined_m3s)
 
 
 def _plane_generation(frame: Frame, mean_storage: Affine, turbined: Affine, spilled: Affine) -> Affine:
