@@ -10,7 +10,7 @@ from cobre_engine.lp import basis
 from cobre_engine.lp.cuts import Cuts
 from cobre_engine.lp.highs_model import Answer, Failure, HighsModel, Options
 from cobre_engine.lp.instance import Constraints, RowBounds
-from cobre_engine.lp.protocol import LinearProgram, Solutions, Unsolved, blank_solutions
+from cobre_engine.lp.protocol import LinearProgram, Solutions, Together, Unsolved, blank_solutions
 from cobre_engine.lp.scaling import ScaledProgram, scale
 
 _TIGHT: Options = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-10}
@@ -51,7 +51,14 @@ class HighsProgram:
         self._constraints = Constraints(self._program, self._cuts)
 
     def solve(
-        self, parameters: Floats, cut_rhs: Floats, bases: Bytes, *, full: bool = False, cut_duals: bool = True
+        self,
+        parameters: Floats,
+        cut_rhs: Floats,
+        bases: Bytes,
+        *,
+        full: bool = False,
+        cut_duals: bool = True,
+        together: Together | None = None,
     ) -> Solutions:
         solutions = blank_solutions(
             self._program, self._cuts.count * cut_duals, len(parameters), parameters.shape[1], full

@@ -1,12 +1,16 @@
 """What a solver is given and what it answers. All numbers are in the caller's units: scaling is the solver's job."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, TypeAlias
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from cobre_engine.arrays import Bools, Bytes, Floats, Ints
+
+# Runs a job on this thread, and on at most so many others that fall idle meanwhile. Returns when all have ended.
+Together: TypeAlias = Callable[[Callable[[], object], int], None]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,7 +80,14 @@ class LoadedProgram(Protocol):
         """Append cuts: [cut, form] and a column for each. Never called during a solve."""
 
     def solve(
-        self, parameters: Floats, cut_rhs: Floats, bases: Bytes, *, full: bool = False, cut_duals: bool = True
+        self,
+        parameters: Floats,
+        cut_rhs: Floats,
+        bases: Bytes,
+        *,
+        full: bool = False,
+        cut_duals: bool = True,
+        together: Together | None = None,
     ) -> Solutions:
         """Solve for `parameters` [unit, solve, parameter] and `cut_rhs` [unit, solve, cut]; -inf turns a cut off.
 
@@ -84,6 +95,7 @@ class LoadedProgram(Protocol):
 
         A unit's solves may warm-start one another, and its bits depend on its own slice of the arguments alone:
         not on the other units, the thread, or any earlier call. Several threads may call this at once.
+        A solver may use `together` to share a unit's solves with idle threads, which changes no bit either.
 
         `bases` [unit, at least columns + rows + cuts] holds where each unit starts, and receives where the next one
         should. It has one status for each column, row and cut. Zeros throughout mean a cold start, and a zero for a

@@ -91,6 +91,9 @@ class MpiWorkers:
         layouts = self._share(Call.MAP, Note(layout or None, mine.error))
         return self._join(mine.value, layouts)
 
+    def together(self, job: Callable[[], object], most_helpers: int) -> None:
+        self._local.together(job, most_helpers)
+
     def any(self, flag: bool) -> bool:
         return any(self._share(Call.ANY, Note(True if flag else None)))
 

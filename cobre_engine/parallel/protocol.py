@@ -31,6 +31,9 @@ class Workers(Protocol):
         rank. An exception in any piece is raised on every rank; of several, the one from the lowest index.
         """
 
+    def together(self, job: Callable[[], object], most_helpers: int) -> None:
+        """Run `job` on this thread, and on threads that have no piece left. Other ranks take no part."""
+
     def any(self, flag: bool) -> bool:
         """Whether the flag is set on any rank."""
 

@@ -45,6 +45,16 @@ class ThreadWorkers:
             wait([future for future in futures if not future.cancel()])
             raise
 
+    def together(self, job: Callable[[], object], most_helpers: int) -> None:
+        helpers = [self._pool.submit(job) for _ in range(min(most_helpers, self.threads - 1))]  # behind all pieces
+        try:
+            job()
+        finally:
+            begun = [helper for helper in helpers if not helper.cancel()]
+            wait(begun)
+        for helper in begun:
+            helper.result()
+
     def any(self, flag: bool) -> bool:
         return flag
 

@@ -1,12 +1,16 @@
 """How the solves at a trial point become cuts."""
 
-from typing import Protocol
+from collections.abc import Callable
+from functools import partial
+from typing import Protocol, TypeAlias
 
 import numpy as np
 
 from cobre_engine.arrays import Floats, Ints
 from cobre_engine.sddp.policy import WHOLE
 from cobre_engine.sddp.risk import RiskMeasure
+
+Mix: TypeAlias = Callable[[Floats], Floats]  # linear, from [unit, opening, any] to [unit, cut, any]
 
 
 class Formulation(Protocol):
@@ -16,8 +20,8 @@ class Formulation(Protocol):
     def targets(self, openings: int) -> Ints:
         """The `opening` of each cut that one trial point gives."""
 
-    def combine(self, costs: Floats, gradients: Floats, risk: RiskMeasure) -> tuple[Floats, Floats]:
-        """Values [unit, cut] and gradients [unit, cut, state] from those of each opening."""
+    def mix(self, costs: Floats, risk: RiskMeasure) -> Mix:
+        """How the openings' values and gradients become those of the cuts, given their `costs` [unit, opening]."""
 
 
 class SingleCut:
@@ -26,9 +30,8 @@ class SingleCut:
     def targets(self, openings: int) -> Ints:
         return np.array([WHOLE])
 
-    def combine(self, costs: Floats, gradients: Floats, risk: RiskMeasure) -> tuple[Floats, Floats]:
-        probabilities = risk.probabilities(costs)
-        return (probabilities * costs).sum(axis=1)[:, None], probabilities[:, None, :] @ gradients
+    def mix(self, costs: Floats, risk: RiskMeasure) -> Mix:
+        return partial(np.matmul, risk.probabilities(costs)[:, None, :])
 
 
 class MultiCut:
@@ -37,5 +40,5 @@ class MultiCut:
     def targets(self, openings: int) -> Ints:
         return np.arange(openings)
 
-    def combine(self, costs: Floats, gradients: Floats, risk: RiskMeasure) -> tuple[Floats, Floats]:
-        return costs, gradients
+    def mix(self, costs: Floats, risk: RiskMeasure) -> Mix:
+        return lambda by_opening: by_opening

@@ -49,11 +49,13 @@ class Lags:
             outgoing[..., self.series :] = self.older(lags)[:, None]
         return outgoing
 
-    def pulled_back(self, values: Floats, by_seen: Floats, by_outgoing: Floats) -> Floats:
-        """The chain rule: a gradient in the incoming lags, from those in the LP's values and in the outgoing lags."""
+    def by_value(self, values: Floats, by_seen: Floats, by_newest: Floats) -> Floats:
+        """The chain rule: a gradient in the series' values, from those in what the LP sees and in the newest lag."""
         live = values > 0
-        by_newest = by_outgoing[..., : self.series]
-        by_value = by_seen * (live | (not self.clips_value)) + by_newest * (live | (not self.clips_memory))
-        gradient = (by_value[..., None, :] * self.coefficients).reshape(by_outgoing.shape)
-        self.older(gradient)[...] += by_outgoing[..., self.series :]
+        return np.asarray(by_seen * (live | (not self.clips_value)) + by_newest * (live | (not self.clips_memory)))
+
+    def pulled_back(self, by_value: Floats, by_older: Floats) -> Floats:
+        """A gradient in the incoming lags, from those in the series' values and in the older outgoing lags."""
+        gradient = (by_value[..., None, :] * self.coefficients).reshape(*by_value.shape[:-1], self.size)
+        self.older(gradient)[...] += by_older
         return np.asarray(gradient)

@@ -4,8 +4,9 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from cobre_engine.arrays import Bools, Bytes, Floats, Ints
-from cobre_engine.lp.protocol import LinearProgram, Solver, Unsolved
+from cobre_engine.lp.protocol import LinearProgram, Solver, Together, Unsolved
 from cobre_engine.sddp.extension import with_columns, with_rows
+from cobre_engine.sddp.formulation import Mix
 from cobre_engine.sddp.graph import Graph, Node
 from cobre_engine.sddp.policy import WHOLE, Cuts
 from cobre_engine.sddp.pool import CutPool
@@ -16,7 +17,15 @@ from cobre_engine.sddp.stepping import NodeUnsolved, Outcome
 class OuterNode:
     """Column `future` is the whole future cost. Under multi-cut, one column for each next opening follows it."""
 
-    def __init__(self, graph: Graph, node: Node, cuts: Cuts, solver: Solver, multi_cut: bool = False) -> None:
+    def __init__(
+        self,
+        graph: Graph,
+        node: Node,
+        cuts: Cuts,
+        solver: Solver,
+        multi_cut: bool = False,
+        together: Together | None = None,
+    ) -> None:
         self.node, self.pool = node, CutPool(cuts)
         self.reports_cut_duals = bool(node.lags.size)  # the gradient in the lags passes through them
         self._future = len(node.program.cost)
@@ -26,7 +35,7 @@ class OuterNode:
         if node.successor is not None and (multi_cut or (cuts.opening != WHOLE).any()):
             program = _with_opening_costs(program, graph.successor_openings(node), node.risk)
         self.rows, self.columns = program.matrix.shape
-        self._program, self._solver = program, solver
+        self._program, self._solver, self._together = program, solver, together
         self._load(cuts)
 
     @property
@@ -47,28 +56,38 @@ class OuterNode:
         parameters, values = node.realise(states, draws, replayed)
         try:
             cut_rhs = self._cut_rhs(states, values)
-            solutions = self._loaded.solve(parameters, cut_rhs, bases, full=full, cut_duals=self.reports_cut_duals)
+            solutions = self._loaded.solve(
+                parameters, cut_rhs, bases, full=full, cut_duals=self.reports_cut_duals, together=self._together
+            )
         except Unsolved as cause:
             raise NodeUnsolved.at(node, parameters, cause) from None
         future_cost = node.discount * solutions.watched
         return Outcome(node, states, parameters, values, solutions, solutions.objective, future_cost)
 
-    def gradients(self, outcome: Outcome) -> Floats:
-        """Of each solve's objective in the incoming state: [unit, solve, state]."""
+    def gradients(self, outcome: Outcome, mix: Mix) -> Floats:
+        """In the incoming state, of each mix of the solves' objectives: [unit, mix, state].
+
+        Mixing comes first, since a state is far longer than what a solve tells of it.
+        """
         decided, lags = self.node.decided, self.node.lags
-        by_parameter = outcome.solutions.parameter_gradient
+        by_parameter, duals = outcome.solutions.parameter_gradient, outcome.solutions.cut_duals
         if not lags.size:
-            return by_parameter[..., :decided]
-        by_outgoing = np.stack([self._through_cuts(duals) for duals in outcome.solutions.cut_duals])
-        by_seen = by_parameter[..., decided : decided + lags.series]
+            return mix(by_parameter[..., :decided])
+        newest, older = np.s_[decided : decided + lags.series], np.s_[decided + lags.series :]
+        by_seen = by_parameter[..., newest]
         if lags.shows_shortfall:
             by_seen = by_seen - by_parameter[..., -lags.series :] * (outcome.values < 0)
-        by_lag = lags.pulled_back(outcome.values, by_seen, by_outgoing)
-        return np.concatenate((by_parameter[..., :decided], by_lag), axis=-1)
+        by_value = lags.by_value(outcome.values, by_seen, self._through_cuts(duals, newest))
+        by_lag = lags.pulled_back(mix(by_value), self._through_cuts(mix(duals), older))
+        return np.concatenate((mix(by_parameter[..., :decided]), by_lag), axis=-1)
 
-    def _through_cuts(self, duals: Floats) -> Floats:
-        binding = np.flatnonzero(duals.any(axis=0))
-        return duals[:, binding] @ self.pool.gradient[binding, self.node.decided :]
+    def _through_cuts(self, duals: Floats, states: slice) -> Floats:
+        gradient = self.pool.gradient
+        found = np.empty((*duals.shape[:2], len(range(gradient.shape[1])[states])))
+        for own, into in zip(duals, found, strict=True):
+            (binding,) = own.any(axis=0).nonzero()
+            np.matmul(own[:, binding], gradient[binding, states], out=into)
+        return found
 
     def _cut_rhs(self, states: Floats, values: Floats) -> Floats:
         """The outgoing lags are known, so their part of each cut moves into its right-hand side."""

@@ -130,8 +130,8 @@ class Passes:
         solver, states = self.nodes[index], self._trial[step - 1, _rows(part)]
         outcome = solve_openings("backward pass", solver, states, self.bases[index][_rows(part)], part)
         self._note_binding(outcome)
-        risk = self.graph.nodes[before].risk
-        heights, gradients = self._formulation.combine(outcome.objective, solver.gradients(outcome), risk)
+        mix = self._formulation.mix(outcome.objective, self.graph.nodes[before].risk)
+        heights, gradients = mix(outcome.objective[..., None])[..., 0], solver.gradients(outcome, mix)
         intercepts = heights - (gradients * states[:, None]).sum(axis=2)
         return intercepts, gradients, outcome.objective, outcome.solutions.fallbacks
 

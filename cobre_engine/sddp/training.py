@@ -37,8 +37,9 @@ class Trainer:
         start = start or _untrained(graph)
         self.history = list(start.history)
         self.proven_bound = self.history[-1].lower_bound if self.history else -np.inf
+        together = workers.together if workers.threads > 1 else None
         self.nodes = [
-            OuterNode(graph, node, known.cuts, solver, method.formulation.by_opening)
+            OuterNode(graph, node, known.cuts, solver, method.formulation.by_opening, together)
             for node, known in zip(graph.nodes, start.nodes, strict=True)
         ]
         no_states = np.zeros((0, len(graph.initial_state)))

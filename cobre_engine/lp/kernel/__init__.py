@@ -17,6 +17,7 @@ The algorithm, from the bottom up. It is plain Python over the records of `state
     certificate  the proof that an answer is optimal
     simplex      one solve
     order        the order of a unit's solves
+    chains       a unit's solves, shared between threads
     batch        units of solves: the entry point
 
 Around it, `compiler` turns that code into machine code with numba, `machine_code` caches and loads the result,

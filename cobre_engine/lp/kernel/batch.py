@@ -2,22 +2,24 @@
 
 import math
 
-from cobre_engine.arrays import Floats
-from cobre_engine.lp.kernel import simplex
-from cobre_engine.lp.kernel.order import plan_visits
-from cobre_engine.lp.kernel.records import compiled
+from cobre_engine.arrays import Bytes, Floats
+from cobre_engine.lp.kernel import chains, simplex
+from cobre_engine.lp.kernel.order import branches, plan_visits
+from cobre_engine.lp.kernel.records import add_at_once, compiled
 from cobre_engine.lp.kernel.solution import follow_bounds
 from cobre_engine.lp.kernel.sparse import add_line, dot
-from cobre_engine.lp.kernel.state import Batch, Program, Workspace
+from cobre_engine.lp.kernel.state import NONE, Batch, Plan, Program, Workspace
 from cobre_engine.lp.kernel.working_set import is_basis, store_basis
 
-BRANCHING_ROWS = 30  # with fewer, going back to an earlier basis costs more than the pivots that it saves
 MOST_SOLVES_PROBED = 100
 
 
 @compiled
-def solve_batch(lp: Program, w: Workspace, batch: Batch) -> int:
-    """Returns how many solves have no certified optimum. Their objective is NaN."""
+def solve_batch(lp: Program, w: Workspace, plan: Plan, batch: Batch) -> int:
+    """Returns how many solves have no certified optimum so far. Their objective is NaN.
+
+    Threads share a batch of one unit by calling this together, each with its own `w`.
+    """
     w.factors.entry_limit = lp.entry_limit
     for column in range(lp.columns):
         w.lower[column], w.upper[column] = lp.lower[column], lp.upper[column]
@@ -27,42 +29,75 @@ def solve_batch(lp: Program, w: Workspace, batch: Batch) -> int:
         _set_cut_bounds(lp, w, batch.cut_rhs)
     failures = 0
     for unit in range(batch.units if batch.solves else 0):
-        batch.fallbacks[unit] = _solve_unit(lp, w, batch, unit)
-        batch.pivots[unit] = w.pivots
-        failures += batch.fallbacks[unit]
+        if not batch.together:
+            plan.gate[chains.ARRIVED] = plan.gate[chains.PLANNED] = 0
+        w.pivots = 0
+        failed = _solve_unit(lp, w, plan, batch, unit)
+        add_at_once(batch.fallbacks, unit, failed)
+        add_at_once(batch.pivots, unit, w.pivots)
+        failures += failed
     return failures
 
 
 @compiled
-def _solve_unit(lp: Program, w: Workspace, batch: Batch, unit: int) -> int:
-    stored, first, plan = batch.bases[unit * batch.basis_width :], unit * batch.solves, w.plan
-    width, branching = lp.columns + lp.rows + lp.cuts, lp.rows >= BRANCHING_ROWS and batch.solves > 2
+def _solve_unit(lp: Program, w: Workspace, plan: Plan, batch: Batch, unit: int) -> int:
+    first, failures = unit * batch.solves, 0
+    if chains.is_first_to_arrive(plan):
+        ready = _plan_unit(lp, w, plan, batch, unit)
+        failures += _solve_chain(lp, w, plan, batch, unit, plan.order[0], ready)
+    while True:
+        head = chains.take_chain(plan)
+        if head == NONE:
+            return failures
+        _set_bounds(lp, w, batch, first + head)
+        ready = not math.isnan(batch.objective[first + plan.source[head]])
+        ready = ready and simplex.start(lp, w, _basis_of(lp, plan, plan.source[head]), False)
+        failures += _solve_chain(lp, w, plan, batch, unit, head, ready)
+
+
+@compiled
+def _plan_unit(lp: Program, w: Workspace, plan: Plan, batch: Batch, unit: int) -> bool:
+    """Returns whether `w` holds the unit's stored basis, set up for the first solve of the plan."""
+    stored, first, branching = batch.bases[unit * batch.basis_width :], unit * batch.solves, branches(lp, batch.solves)
     _set_bounds(lp, w, batch, first)
     ready = simplex.start(lp, w, stored, not is_basis(lp, stored))
-    last = _closest_solve(lp, w, batch, first) if ready and branching else 0
-    plan_visits(lp, plan, batch.parameters[first * lp.parameters :], batch.solves, last, branching)
-    w.pivots = failures = 0
-    for visit in range(batch.solves):
-        solve, source = plan.order[visit], plan.source[plan.order[visit]]
-        if visit or branching:
+    root = _closest_solve(lp, w, batch, first) if ready and branching else 0
+    plan_visits(lp, plan, batch.parameters[first * lp.parameters :], batch.solves, root, branching)
+    chains.cut_into_chains(plan, batch.solves)
+    if ready and branching:
+        _set_bounds(lp, w, batch, first + root)
+        follow_bounds(lp, w)
+    return ready
+
+
+@compiled
+def _solve_chain(lp: Program, w: Workspace, plan: Plan, batch: Batch, unit: int, head: int, ready: bool) -> int:
+    """`w` has the bounds of `head`, and if `ready` a basis for them. Returns the number of failures."""
+    stored, first, solve, failures = batch.bases[unit * batch.basis_width :], unit * batch.solves, head, 0
+    while solve != NONE:
+        if solve != head:
             _set_bounds(lp, w, batch, first + solve)
-        if source != last and not math.isnan(batch.objective[first + source]):
-            ready = simplex.start(lp, w, plan.bases[source * width :], False)
-        elif ready:
+        if solve != head and ready:
             follow_bounds(lp, w)
         ready = (ready and simplex.optimise(lp, w)) or (simplex.start(lp, w, stored, True) and simplex.optimise(lp, w))
-        last = solve
-        if not ready:
+        if ready:
+            _write_primal(lp, w, batch, first + solve)
+            _write_duals(lp, w, batch, first + solve)
+        else:
             batch.objective[first + solve] = math.nan
             failures += 1
-            continue
-        _write_primal(lp, w, batch, first + solve)
-        _write_duals(lp, w, batch, first + solve)
-        if branching:
-            store_basis(lp, w, plan.bases[solve * width :])
-        if visit == batch.solves // 2:  # as near as any to whatever comes next
+        if ready and branches(lp, batch.solves):
+            store_basis(lp, w, _basis_of(lp, plan, solve))
+        if ready and solve == plan.order[batch.solves // 2]:  # as near as any to whatever comes next
             store_basis(lp, w, stored)
+        chains.finish(plan, solve)
+        solve = plan.heir[solve]
     return failures
+
+
+@compiled
+def _basis_of(lp: Program, plan: Plan, solve: int) -> Bytes:
+    return plan.bases[solve * (lp.columns + lp.rows + lp.cuts) :]
 
 
 @compiled

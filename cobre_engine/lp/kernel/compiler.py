@@ -22,7 +22,16 @@ from numba.cpython.unsafe.numbers import leading_zeros, trailing_zeros
 from cobre_engine.arrays import Bytes, Floats, Ints
 from cobre_engine.lp.kernel.batch import solve_batch
 from cobre_engine.lp.kernel.machine_code import ENTRY_POINT, host_machine
-from cobre_engine.lp.kernel.records import COMPILED, Indices, bit, highest_bit, lowest_bit
+from cobre_engine.lp.kernel.records import (
+    COMPILED,
+    PAUSE_MICROSECONDS,
+    Indices,
+    add_at_once,
+    bit,
+    highest_bit,
+    lowest_bit,
+    pause,
+)
 
 # No fast-math: sums keep their order, so the bits do not depend on the processor's vector width.
 OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
@@ -37,6 +46,7 @@ PLAIN_TYPES = {
     Bytes: types.CPointer(types.uint8),
 }
 SLOT = ir.IntType(64)
+_teach = functools.partial(extending.overload, jit_options=OPTIONS, strict=False)
 
 
 class RecordType(types.Type):  # type: ignore[misc]
@@ -92,11 +102,28 @@ def _teach_helpers() -> None:
             return lambda pointer, part: advance(pointer, part.start)
         return None
 
-    teach = functools.partial(extending.overload, jit_options=OPTIONS, strict=False)
-    teach(operator.getitem)(tail)
-    teach(bit)(lambda position: lambda position: 1 << (position & 63))
-    teach(lowest_bit)(lambda word: lambda word: trailing_zeros(word))
-    teach(highest_bit)(lambda word: lambda word: 63 - leading_zeros(word))
+    _teach(operator.getitem)(tail)
+    _teach(bit)(lambda position: lambda position: 1 << (position & 63))
+    _teach(lowest_bit)(lambda word: lambda word: trailing_zeros(word))
+    _teach(highest_bit)(lambda word: lambda word: 63 - leading_zeros(word))
+
+
+def _teach_threads() -> None:
+    @extending.intrinsic  # type: ignore[untyped-decorator]
+    def atomic_add(_: Any, counters: Any, index: Any, amount: Any) -> Any:
+        def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
+            return builder.atomic_rmw("add", builder.gep(values[0], [values[1]]), values[2], "seq_cst")
+
+        return types.int64(counters, types.int64, types.int64), emit
+
+    def sleep() -> None:
+        usleep(PAUSE_MICROSECONDS)
+
+    usleep = types.ExternalFunction("usleep", types.int32(types.uint32))
+    _teach(add_at_once)(
+        lambda counters, index, amount: lambda counters, index, amount: atomic_add(counters, index, amount)
+    )
+    _teach(pause)(lambda: sleep)
 
 
 @functools.cache
@@ -121,6 +148,7 @@ def build_module() -> Any:
     """The kernel as one optimised LLVM module, whose only public function is `ENTRY_POINT`."""
     _teach_records()
     _teach_helpers()
+    _teach_threads()
     (result,) = _jit(solve_batch).overloads.values()
     module = llvm.parse_assembly(result.library.get_llvm_str())
     for symbol in (*module.functions, *module.global_variables):

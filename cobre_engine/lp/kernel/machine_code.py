@@ -34,7 +34,7 @@ def _load() -> tuple[Callable[..., int], Any]:
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), host_machine())
     engine.add_object_file(llvm.ObjectFileRef.from_data(cached(f"kernel-{fingerprint()}.bin", _compile)))
     engine.finalize_object()
-    prototype = ctypes.CFUNCTYPE(ctypes.c_int32, *[ctypes.c_void_p] * 5)  # such a call releases the GIL
+    prototype = ctypes.CFUNCTYPE(ctypes.c_int32, *[ctypes.c_void_p] * 6)  # such a call releases the GIL
     return prototype(engine.get_function_address(ENTRY_POINT)), engine
 
 

@@ -6,6 +6,13 @@ from cobre_engine.arrays import Floats
 from cobre_engine.lp.kernel.records import compiled
 from cobre_engine.lp.kernel.state import Plan, Program
 
+BRANCHING_ROWS = 30  # with fewer, going back to an earlier basis costs more than the pivots that it saves
+
+
+@compiled
+def branches(lp: Program, solves: int) -> bool:
+    return lp.rows >= BRANCHING_ROWS and solves > 2
+
 
 @compiled
 def plan_visits(lp: Program, plan: Plan, parameters: Floats, solves: int, first: int, branching: bool) -> None:

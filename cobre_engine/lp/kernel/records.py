@@ -2,6 +2,8 @@
 
 import ctypes
 import struct
+import threading
+import time
 from collections.abc import Callable
 from typing import Any, TypeAlias, TypeVar
 
@@ -12,6 +14,8 @@ Indices: TypeAlias = NDArray[np.int32]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 COMPILED: list[Callable[..., Any]] = []
+PAUSE_MICROSECONDS = 10
+_ADDING = threading.Lock()
 
 
 def compiled(function: Function) -> Function:
@@ -50,6 +54,18 @@ def address(array: NDArray[Any]) -> int:
         return ctypes.addressof(ctypes.c_char.from_buffer(array))  # type: ignore[arg-type]  # a quarter of the time of the plain way
     except (TypeError, ValueError):  # it is empty or read-only
         return array.ctypes.data
+
+
+def add_at_once(counters: NDArray[np.int64], index: int, amount: int) -> int:
+    """An atomic addition that returns the value before. Who sees it also sees what the thread wrote earlier."""
+    with _ADDING:
+        counters[index] += amount
+        return int(counters[index]) - amount
+
+
+def pause() -> None:
+    """Give the core away, since the thread that is waited for may need it."""
+    time.sleep(PAUSE_MICROSECONDS / 1e6)
 
 
 def bit(position: int) -> int:

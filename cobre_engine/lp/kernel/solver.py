@@ -1,9 +1,11 @@
 """The kernel under the solver protocol. HiGHS repeats any solve that the kernel cannot certify."""
 
 import ctypes
+import math
 import operator
 import struct
 import threading
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -14,8 +16,9 @@ from scipy.sparse import csr_array
 from cobre_engine.arrays import Bytes, Floats, Ints
 from cobre_engine.lp.cuts import Cuts
 from cobre_engine.lp.kernel import machine_code, state
+from cobre_engine.lp.kernel.order import branches
 from cobre_engine.lp.kernel.records import Indices, Packed, address
-from cobre_engine.lp.protocol import LinearProgram, Solutions, blank_solutions
+from cobre_engine.lp.protocol import LinearProgram, Solutions, Together, blank_solutions
 from cobre_engine.lp.scaling import ScaledProgram, scale
 
 _NOTHING = np.zeros(1)
@@ -73,7 +76,14 @@ class KernelProgram:
         self._packed.update("only_target", column if len(self._targets) == 1 else state.NONE)
 
     def solve(
-        self, parameters: Floats, cut_rhs: Floats, bases: Bytes, *, full: bool = False, cut_duals: bool = True
+        self,
+        parameters: Floats,
+        cut_rhs: Floats,
+        bases: Bytes,
+        *,
+        full: bool = False,
+        cut_duals: bool = True,
+        together: Together | None = None,
     ) -> Solutions:
         data, (units, solves) = self.data, parameters.shape[:2]
         variables = data.columns + data.rows + data.cuts
@@ -83,20 +93,39 @@ class KernelProgram:
             raise ValueError("the bases do not fit the program")
         found = blank_solutions(self._program, data.cuts * cut_duals, units, solves, full)
         statuses = np.ascontiguousarray(bases)
-        counts = (units, solves, bases.shape[1], full, cut_rhs.ndim == 1, data.cuts * cut_duals)
+        if units != 1 or not branches(data, solves):
+            together = None
+        counts = (units, solves, bases.shape[1], full, cut_rhs.ndim == 1, data.cuts * cut_duals, together is not None)
         given = (np.ascontiguousarray(parameters, float), np.ascontiguousarray(cut_rhs, float), statuses)
-        failures = self._run(counts, (*given, *_outputs(found)))
+        failures = self._run(counts, (*given, *_outputs(found)), together)
         if statuses is not bases:
             bases[:] = statuses
         if failures:
             self._fall_back(parameters, cut_rhs, bases[:, :variables], found)
         return found
 
-    def _run(self, counts: tuple[int, ...], arrays: tuple[NDArray[Any], ...]) -> int:
+    def _run(self, counts: tuple[int, ...], arrays: tuple[NDArray[Any], ...], together: Together | None) -> int:
         """Takes the fields of a `state.Batch` as they are: on a small system, a record would cost more than a solve."""
-        failures, exception, batch = _Slot(), _Slot(), _BATCH.pack(*counts, *map(address, arrays))
-        workspace = _WORKSPACE.fitting(workspace_sizes(self.data, solves=counts[1]))
-        if self._entry_point(failures, exception, self._packed.slots, workspace.slots, batch):
+        batch, solves = _BATCH.pack(*counts, *map(address, arrays)), counts[1]
+        plan = _PLAN.fitting(plan_sizes(self.data, solves))
+        if together is None:
+            return self._call(plan, batch)
+        failures: list[int] = []
+
+        def take_part(_alive: object = arrays) -> None:  # a helper may outlast this call, if that is interrupted
+            failures.append(self._call(plan, batch))
+
+        plan.record.gate[:] = 0
+        try:
+            together(take_part, most_helpers(solves))
+        except BaseException:
+            _PLAN.forget()
+            raise
+        return sum(failures)
+
+    def _call(self, plan: Packed, batch: bytes) -> int:
+        failures, exception, workspace = _Slot(), _Slot(), _WORKSPACE.fitting(workspace_sizes(self.data))
+        if self._entry_point(failures, exception, self._packed.slots, workspace.slots, plan.slots, batch):
             raise RuntimeError("the kernel raised an exception")
         return int(failures[0])
 
@@ -110,22 +139,27 @@ class KernelProgram:
             bases[unit] = highs.repeat((unit, solve), parameters[unit, solve], cut_rhs[unit, solve], found)
 
 
-class _ThreadWorkspace(threading.local):
-    """One workspace a thread, for all programs: it stays in the processor's cache from one stage to the next."""
+class _PerThread(threading.local):
+    """One record a thread, for all programs: it stays in the processor's cache from one stage to the next."""
 
-    sizes: tuple[int, ...] = (0, 0, 0, 0, 0, 0)
     packed: Packed
+
+    def __init__(self, make: Callable[..., Any], size_count: int) -> None:
+        self._make, self.sizes = make, (-1,) * size_count
 
     def fitting(self, needed: tuple[int, ...]) -> Packed:
         if any(map(operator.gt, needed, self.sizes)):
             self.sizes = tuple(
                 size if need <= size else need + need // 2 for need, size in zip(needed, self.sizes, strict=True)
             )
-            self.packed = Packed(state.new_workspace(*self.sizes))
+            self.packed = Packed(self._make(*self.sizes))
         return self.packed
 
+    def forget(self) -> None:
+        self.sizes = (-1,) * len(self.sizes)
 
-_WORKSPACE = _ThreadWorkspace()
+
+_WORKSPACE, _PLAN = _PerThread(state.new_workspace, 4), _PerThread(state.new_plan, 3)
 
 
 def _outputs(found: Solutions) -> tuple[NDArray[Any], ...]:
@@ -142,8 +176,17 @@ def _outputs(found: Solutions) -> tuple[NDArray[Any], ...]:
     )
 
 
-def workspace_sizes(data: state.Program, solves: int) -> tuple[int, ...]:
-    return data.columns + data.rows + data.cuts, _places(data), data.entry_limit, data.forms, data.parameters, solves
+def workspace_sizes(data: state.Program) -> tuple[int, ...]:
+    return data.columns + data.rows + data.cuts, _places(data), data.entry_limit, data.forms
+
+
+def plan_sizes(data: state.Program, solves: int) -> tuple[int, ...]:
+    return data.columns + data.rows + data.cuts, data.parameters, solves
+
+
+def most_helpers(solves: int) -> int:
+    """A tree of solves is about as deep as the root of their number, so more threads would only wait."""
+    return max(1, math.isqrt(solves) - 1)
 
 
 def _entry_limit(data: state.Program, program: ScaledProgram, cuts_in_use: int) -> int:

@@ -94,6 +94,7 @@ class Batch:
     full: int
     shared_cut_rhs: int
     cuts_reported: int
+    together: int  # several threads share the one unit
     parameters: Floats
     cut_rhs: Floats
     bases: Bytes
@@ -166,13 +167,21 @@ class Candidates:
 
 @dataclass
 class Plan:
-    """How a unit's solves follow one another."""
+    """How a unit's solves follow one another. The threads that share the unit share this."""
 
     order: Indices
     source: Indices  # [solve]; the solve that it starts from
     distance: Floats  # [solve]; from its source
     weight: Floats  # [parameter]
     bases: Bytes  # [solve, variable]
+    branch_size: Indices  # [solve]; it and all that descend from it
+    heir: Indices  # [solve]; the next in its chain
+    heads: Indices  # of the chains but the first
+    head_count: int
+    # Counters, which only `add_at_once` may touch while threads share them.
+    gate: Ints
+    takers: Ints  # [solve]
+    finished: Ints  # [solve]
 
 
 @dataclass
@@ -212,7 +221,6 @@ class Workspace:
     form_value: Floats
     form_price: Floats
 
-    plan: Plan
     factors: Factors
     elimination: Elimination
     candidates: Candidates
@@ -227,7 +235,7 @@ class Workspace:
     update_work: int  # spent on what was appended to the factors since the last factorisation
 
 
-def new_workspace(variables: int, places: int, entries: int, forms: int, parameters: int, solves: int) -> Workspace:
+def new_workspace(variables: int, places: int, entries: int, forms: int) -> Workspace:
     """Room for any program within these sizes. `places` counts the variables and `MAX_UPDATES`."""
     return Workspace(
         status=np.zeros(variables, np.uint8),
@@ -258,13 +266,6 @@ def new_workspace(variables: int, places: int, entries: int, forms: int, paramet
         worst_excess=np.zeros(variables),
         form_value=np.zeros(forms),
         form_price=np.zeros(forms),
-        plan=Plan(
-            _indices(solves),
-            _indices(solves),
-            np.zeros(solves),
-            np.zeros(parameters),
-            np.zeros(solves * variables, np.uint8),
-        ),
         factors=new_factors(places, entries),
         elimination=new_elimination(places, entries),
         candidates=Candidates(
@@ -278,6 +279,23 @@ def new_workspace(variables: int, places: int, entries: int, forms: int, paramet
         steps_left=0,
         factorisations=0,
         update_work=0,
+    )
+
+
+def new_plan(variables: int, parameters: int, solves: int) -> Plan:
+    return Plan(
+        order=_indices(solves),
+        source=_indices(solves),
+        distance=np.zeros(solves),
+        weight=np.zeros(parameters),
+        bases=np.zeros(solves * variables, np.uint8),
+        branch_size=_indices(solves),
+        heir=_indices(solves),
+        heads=_indices(solves),
+        head_count=0,
+        gate=np.zeros(2, np.int64),
+        takers=np.zeros(solves, np.int64),
+        finished=np.zeros(solves, np.int64),
     )
 
 

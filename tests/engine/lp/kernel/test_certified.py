@@ -15,12 +15,13 @@ def interpreted(monkeypatch):
     """Call it to switch to plain Python. The list that it returns collects each call's program and workspace."""
     calls = []
 
-    def run(program, counts, arrays):
+    def run(program, counts, arrays, together):
         arguments = state.Batch(*counts, *(array.ravel() for array in arrays))
-        workspace = state.new_workspace(*solver.workspace_sizes(program.data, arguments.solves))
+        workspace = state.new_workspace(*solver.workspace_sizes(program.data))
+        plan = state.new_plan(*solver.plan_sizes(program.data, arguments.solves))
         calls.append((program.data, workspace))
         with np.errstate(all="ignore"):
-            return batch.solve_batch(program.data, workspace, arguments)
+            return batch.solve_batch(program.data, workspace, plan, arguments)
 
     def switch():
         monkeypatch.setattr(solver.KernelProgram, "_run", run)

@@ -12,7 +12,7 @@ def choose(request):
     """Each variable is (entry in the pivot row, reduced cost, span), at its lower bound unless its cost is negative."""
 
     def run(variables, infeasibility):
-        w, count = new_workspace(80, 10, 10, 0, 0, 1), len(variables)
+        w, count = new_workspace(80, 10, 10, 0), len(variables)
         where = slice(62, 62 + count)  # across two words of the unlisted scan
         w.pivot_row.value[where], w.price[where], w.upper[where] = np.transpose(variables)
         w.direction[where] = np.where(w.price[where] < 0, -1, 1)
