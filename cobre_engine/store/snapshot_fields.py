@@ -7,6 +7,7 @@ here. Their names are stored: a field that is renamed is no longer compared with
 import hashlib
 from collections.abc import Iterator, Sequence
 from dataclasses import astuple, fields, is_dataclass
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -98,11 +99,16 @@ def _generic_fields(case: "Case") -> Iterator[_Field]:
 def _generic_rows(stage: "Stage", constraints: int) -> Floats:
     rows = np.full((4, constraints, len(stage.block_ids)), np.nan)
     for row in stage.generic_rows:
-        numbers = [(term.coefficient, term.entity, -1 if term.block is None else term.block) for term in row.terms]
-        expression = _digest(numbers, list("+".join(term.variable for term in row.terms).encode()))
+        numbers = tuple((term.coefficient, term.entity, -1 if term.block is None else term.block) for term in row.terms)
+        expression = _expression_digest(numbers, "+".join(term.variable for term in row.terms))
         slack_cost = np.nan if row.slack_cost is None else row.slack_cost
         rows[:, row.constraint, row.block or 0] = row.lower, row.upper, slack_cost, expression
     return rows
+
+
+@lru_cache(maxsize=1024)  # most expressions recur in every block and stage
+def _expression_digest(numbers: tuple[tuple[float, int, int], ...], variables: str) -> float:
+    return _digest(numbers, list(variables.encode()))
 
 
 def _statistics(case: "Case") -> Iterator[_Field]:

@@ -20,7 +20,7 @@ from cobre_engine.lp.kernel.working_set import keep_constraints
 
 PIVOTED, POSTPONED, STUCK = range(3)
 LONG_ROW = 20
-OVERRATED = 3.0  # a weight this many times its estimate
+OVERRATED = 1.5  # a weight this many times its estimate
 NO_STEP = 1e-11  # a reduced cost below this is a tie
 PIVOT_DISAGREEMENT = 1e-7  # between the pivot as found in its row and in its column
 SMALLEST_WEIGHT = 1e-6

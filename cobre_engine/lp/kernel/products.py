@@ -5,7 +5,7 @@ from cobre_engine.lp.kernel.records import Indices, compiled
 from cobre_engine.lp.kernel.sparse import add_line, dot, put
 from cobre_engine.lp.kernel.state import NONE, Marked, Program, Sparse, Vector, Workspace
 
-COLUMNS_PER_ROW = 60  # a sum of more rows than one for so many columns is quicker to scan than to list
+COLUMNS_PER_ROW = 120  # a sum of more rows than one for so many columns is quicker to scan than to list
 TRACE = 1e-100  # keeps a sum that cancels from being zero, so that its entry is not listed twice
 
 

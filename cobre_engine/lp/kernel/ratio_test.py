@@ -15,8 +15,8 @@ LONGEST_STEP = 1e100
 ROUNDED_UP = 1 + 1e-15  # so that a step cannot leave out the candidate that set it
 POOR_GROUP_SHARE = 1e-4  # of the largest pivot in the group before
 POOR_PIVOT_SHARE = 1e-2  # of the largest pivot in its group
-UNBOUNDED_SPAN = 300.0  # how far a variable without a second bound is reckoned to get
-MOST_TIES_FLIPPED = 4
+UNBOUNDED_SPAN = 1e5  # how far a variable without a second bound is reckoned to get
+MOST_TIES_FLIPPED = 12
 
 
 @compiled

@@ -21,7 +21,7 @@ FEASIBLE, SETBACK, FAILED = range(3)
 MANY_INFEASIBLE = 10
 MAX_SETBACKS = 20
 STEPS_PER_VARIABLE = 10
-FACTORISATION_WORK = 10  # in passes over the factors
+FACTORISATION_WORK = 20  # in passes over the factors
 
 
 @compiled

@@ -7,6 +7,7 @@ import struct
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass, fields
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -241,5 +242,5 @@ def _lines(matrix: csr_array) -> state.Sparse:
 
 def _families(matrix: csr_array) -> Indices:
     first: dict[bytes, int] = {}
-    patterns = np.split(matrix.indices, matrix.indptr[1:-1])
-    return np.array([first.setdefault(columns.tobytes(), row) for row, columns in enumerate(patterns)], np.int32)
+    columns, ends = matrix.indices.tobytes(), (matrix.indptr.astype(np.int64) * matrix.indices.itemsize).tolist()
+    return np.array([first.setdefault(columns[a:b], row) for row, (a, b) in enumerate(pairwise(ends))], np.int32)

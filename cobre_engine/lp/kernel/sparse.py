@@ -51,7 +51,8 @@ def drain(vector: Vector, factor: float, dense: Floats) -> None:
     """Add a multiple of `vector` to `dense`, and leave it zero."""
     for i in range(vector.unlisted if factor != 0.0 else 0):
         dense[i] += factor * vector.value[i]
-    for i in range(vector.unlisted):
+        vector.value[i] = 0.0
+    for i in range(vector.unlisted if factor == 0.0 else 0):
         vector.value[i] = 0.0
     for k in range(vector.count):
         i = vector.index[k]
