@@ -7,6 +7,7 @@ import numpy as np
 
 from cobre_engine.case.resolved import Case
 from cobre_engine.case.stage import Stage
+from cobre_engine.lp.merging import Merged, merge_columns
 from cobre_engine.lp.protocol import LinearProgram
 from cobre_engine.model.affine import Affine, concatenated
 from cobre_engine.model.builder import Builder
@@ -29,7 +30,8 @@ class StageProblem:
     the outgoing storage and commitments. Inflow lags stay outside: they only move the inflows and the cuts."""
 
     stage: Stage
-    program: LinearProgram
+    program: LinearProgram  # as the labels and the tables number its columns
+    merged: Merged  # what is solved
     least_cost: float  # no state or draw makes the stage cheaper
     costs: Mapping[str, Affine]  # the objective's parts
     tables: Mapping[str, Callable[[Solved], Columns]]
@@ -53,9 +55,11 @@ def build_problem(case: Case, stage: Stage, process: StageProcess) -> StageProbl
     add_non_controllables(frame, available, process.varies[sources], process.openings[0, sources])
     add_buses(frame, load)
     add_generic_constraints(frame)
+    program = lp.program(concatenated(final_storage, outgoing_commitments))
     return StageProblem(
         stage=stage,
-        program=lp.program(concatenated(final_storage, outgoing_commitments)),
+        program=program,
+        merged=merge_columns(program),
         least_cost=lp.least_cost(),
         costs=lp.costs,
         tables=frame.tables,

@@ -67,7 +67,7 @@ def _node(case: Case, index: int, problem: StageProblem, process: StageProcess) 
     stage, treatment = problem.stage, case.negative_inflow
     return Node(
         index=index,
-        program=problem.program,
+        program=problem.merged.program,
         least_cost=problem.least_cost,
         lags=Lags(
             process.lag_coefficients, treatment.truncates_inflow, treatment.truncates_lag, treatment.slack_stops_at_zero

@@ -63,7 +63,7 @@ class Simulator:
     def _tables(self, problem: StageProblem, outcome: Outcome, tabulate: bool) -> dict[str, Columns]:
         node, columns, duals = outcome.node, outcome.solutions.columns, outcome.solutions.row_duals
         assert columns is not None and duals is not None
-        solved = Solved.of(columns[:, 0], outcome.parameters[:, 0], duals[:, 0])
+        solved = Solved.of(problem.merged.split(columns[:, 0]), outcome.parameters[:, 0], duals[:, 0])
         tables = {"costs": cost_columns(problem, solved, outcome.future_cost[:, 0], self._discounts[node.index])}
         if tabulate:
             tables |= {name: table(solved) for name, table in problem.tables.items()}
@@ -106,7 +106,7 @@ class _HeadNode:
         productivity = productivity_at(stage, states[0, :hydros])
         for _ in range(HEAD_ROUNDS):
             self.problem = build_problem(case, with_productivity(stage, productivity), process)
-            solver = self.load(replace(self.node, program=self.problem.program))
+            solver = self.load(replace(self.node, program=self.problem.merged.program))
             outcome = solver.solve(states, draws, np.zeros((1, solver.basis_width), dtype=np.uint8), replayed, full)
             mean_storage_hm3 = (states[0, :hydros] + outcome.solutions.forms[0, 0, :hydros]) / 2
             used, productivity = productivity, productivity_at(stage, mean_storage_hm3)
