@@ -10,15 +10,18 @@ from commands import cobre, machine, markdown_table, parser_with_cases, warm_up
 
 from cobre_engine import open_results
 
+THREAD_PAIRS = 5  # one pair of runs moves by more than the margin over the target
 Finding = tuple[list[str], bool]  # a row of the table, and whether it meets its target
 
 
 def threads(cases: Path, scratch: Path) -> Finding:
-    one, two = (cobre("train", cases / "brazil/brazil-60", "--threads", count) for count in (1, 2))
-    bounds = {run.data["training"]["final_lower_bound"] for run in (one, two)}
-    efficiency = one.seconds / (2 * two.seconds)
-    row = ["Train `brazil-60` on 1 and 2 threads", f"{one.seconds:.1f} s, {two.seconds:.1f} s"]
-    return [*row, f"{efficiency:.0%} parallel efficiency"], efficiency >= 0.8 and len(bounds) == 1
+    pairs = [[cobre("train", cases / "brazil/brazil-60", "--threads", n) for n in (1, 2)] for _ in range(THREAD_PAIRS)]
+    bounds = {run.data["training"]["final_lower_bound"] for pair in pairs for run in pair}
+    efficiencies = [one.seconds / (2 * two.seconds) for one, two in pairs]
+    times = ", ".join(f"{statistics.median(run.seconds for run in runs):.1f} s" for runs in zip(*pairs, strict=True))
+    efficiency = statistics.median(efficiencies)
+    result = f"{efficiency:.0%} parallel efficiency ({min(efficiencies):.0%} to {max(efficiencies):.0%})"
+    return ["Train `brazil-60` on 1 and 2 threads", times, result], efficiency >= 0.8 and len(bounds) == 1
 
 
 def cuts(cases: Path, scratch: Path) -> Finding:
