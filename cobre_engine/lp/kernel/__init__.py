@@ -5,6 +5,7 @@ The algorithm, from the bottom up. It is plain Python over the records of `state
     sparse       sparse matrices and vectors
     triangle     triangular factors that grow
     elimination  the factors of a basis
+    inverse      what stands in for them when the basis is tiny
     lu           solves with the factors, and their updates
     variables    into and out of the basis
     products     products with the rows and cuts

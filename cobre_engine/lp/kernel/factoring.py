@@ -1,19 +1,27 @@
 """New factors for the basis over the constraints in use."""
 
 from cobre_engine.lp.basis import BASIC
+from cobre_engine.lp.kernel import inverse, lu
 from cobre_engine.lp.kernel.elimination import factorise
-from cobre_engine.lp.kernel.products import cut_entry
+from cobre_engine.lp.kernel.products import add_column, cut_entry
 from cobre_engine.lp.kernel.records import compiled
-from cobre_engine.lp.kernel.state import NONE, NOWHERE, Program, Workspace
+from cobre_engine.lp.kernel.sparse import clear
+from cobre_engine.lp.kernel.state import INVERSE_PLACES, NONE, NOWHERE, Program, Workspace
 from cobre_engine.lp.kernel.variables import make_basic, put_on_bound
 
 FACTORED, REPAIRED, NO_ROOM = range(3)
+MOST_ROWS_INVERTED = INVERSE_PLACES - 6  # leaves room for rows to join
 
 
 @compiled
 def factor_basis(lp: Program, w: Workspace) -> int:
     """Make new factors. `REPAIRED` says that the basis was singular and has changed."""
     e, basics = w.elimination, _list_basics(lp, w)
+    for k in range(w.used_count):
+        w.constraint_place[w.used[k]] = k + 1
+    if not w.careful and basics == w.used_count <= MOST_ROWS_INVERTED and _invert(lp, w):
+        return FACTORED
+    w.factors.inverted = False
     if not _gather_basis(lp, w, basics) or not factorise(e, w.used_count, basics, w.factors):
         return NO_ROOM
     outcome, w.update_work = FACTORED, 0
@@ -44,10 +52,43 @@ def _list_basics(lp: Program, w: Workspace) -> int:
 
 
 @compiled
+def _invert(lp: Program, w: Workspace) -> bool:
+    """Gauss-Jordan: each basic column takes the place of a nonbasic logical. False if a pivot is small."""
+    f = w.factors
+    f.inverted, f.size = True, w.used_count + 1
+    inverse.begin(f.inverse, f.size)
+    for place in range(NOWHERE + 1, f.size):
+        logical = lp.columns + w.used[place - 1]
+        w.constraint_at[place] = w.used[place - 1]
+        w.variable_at[place] = logical if w.status[logical] == BASIC else NONE
+    for k in range(w.used_count):
+        if w.basics[k] < lp.columns and not _bring_in(lp, w, w.basics[k]):
+            return False
+    for place in range(NOWHERE + 1, f.size):
+        variable = w.variable_at[place]
+        make_basic(w, variable, place, w.value[variable], w.kept_weight[variable])
+    return True
+
+
+@compiled
+def _bring_in(lp: Program, w: Workspace, column: int) -> bool:
+    add_column(lp, w, column, 1.0, w.column)
+    lu.solve(w.factors, w.column)
+    best, largest = NOWHERE, 0.0
+    for place in range(NOWHERE + 1, w.factors.size):
+        size = abs(w.column.value[place]) if w.variable_at[place] == NONE else 0.0
+        best, largest = place if size > largest else best, max(size, largest)
+    clear(w.column)
+    if largest < inverse.SMALLEST_PIVOT:
+        return False
+    inverse.replace_column(w.factors.inverse, w.factors.size, best)
+    w.variable_at[best] = column
+    return True
+
+
+@compiled
 def _gather_basis(lp: Program, w: Workspace, basics: int) -> bool:
     """Write out the basic columns, with rows numbered as in the list of constraints in use."""
-    for k in range(w.used_count):
-        w.constraint_place[w.used[k]] = k + 1
     matrix, end = w.elimination.by_column, 0
     for k in range(basics):
         variable, matrix.start[k] = w.basics[k], end

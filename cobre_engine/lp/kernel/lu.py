@@ -2,16 +2,21 @@
 
 An update only appends: a row to L, and a column to U, at a new place. So both stay triangular in the order of places,
 and the place of a variable that leaves is given up by a zero in the inverse diagonal.
+A tiny basis may have an `inverse` instead, behind the same functions.
 """
 
+from cobre_engine.lp.kernel import inverse
 from cobre_engine.lp.kernel.records import compiled
-from cobre_engine.lp.kernel.state import MAX_UPDATES, Factors, Marked
+from cobre_engine.lp.kernel.state import INVERSE_PLACES, MAX_UPDATES, Factors, Marked
 from cobre_engine.lp.kernel.triangle import SPARE_ENTRIES, append_line, solve_backward, solve_forward
 
 
 @compiled
 def solve(f: Factors, vector: Marked) -> None:
     """B⁻¹·vector: from the places of constraints to those of variables. Keeps what `replace_column` needs."""
+    if f.inverted:
+        inverse.solve(f.inverse, f.size, vector, f.inverse.column)
+        return
     solve_forward(f.lower, f.size, vector, f.spike)
     solve_backward(f.upper, f.size, f.spike, vector, False)
 
@@ -19,6 +24,9 @@ def solve(f: Factors, vector: Marked) -> None:
 @compiled
 def solve_aside(f: Factors, vector: Marked) -> None:
     """As `solve`, but leave what an earlier solve kept."""
+    if f.inverted:
+        inverse.solve(f.inverse, f.size, vector, f.scratch.value)
+        return
     solve_forward(f.lower, f.size, vector, f.scratch)
     solve_backward(f.upper, f.size, f.scratch, vector, False)
 
@@ -29,6 +37,9 @@ def solve_transposed(f: Factors, vector: Marked) -> None:
 
     The result also has values at the places that `replace_column` made, which belong to no constraint.
     """
+    if f.inverted:
+        inverse.solve_transposed(f.inverse, f.size, vector)
+        return
     solve_forward(f.upper, f.size, vector, f.multipliers)
     solve_backward(f.lower, f.size, f.multipliers, vector, True)
 
@@ -36,6 +47,8 @@ def solve_transposed(f: Factors, vector: Marked) -> None:
 @compiled
 def has_room(f: Factors, places: int) -> bool:
     """For so many more places. With all its moves, a crossed line takes under four times its length."""
+    if f.inverted:
+        return bool(f.size + places <= INVERSE_PLACES)
     entries = max(f.lower.lines.start[f.size], f.upper.lines.start[f.size]) + (SPARE_ENTRIES + places) * (
         f.size + places
     )
@@ -45,6 +58,9 @@ def has_room(f: Factors, places: int) -> bool:
 @compiled
 def replace_column(f: Factors, leaving: int, pivot: float) -> int:
     """After `solve_transposed` of the unit vector at `leaving`, and `solve`. Returns the new place."""
+    if f.inverted:
+        inverse.replace_column(f.inverse, f.size, leaving)
+        return leaving
     f.upper.inverse_diagonal[leaving] = 0.0
     return _append(f, -1.0, pivot)
 
@@ -52,6 +68,10 @@ def replace_column(f: Factors, leaving: int, pivot: float) -> int:
 @compiled
 def append_row(f: Factors) -> int:
     """Add a constraint whose logical is basic, after `solve_transposed` of its entries. Returns the place of both."""
+    if f.inverted:
+        inverse.append_row(f.inverse, f.size)
+        f.size += 1
+        return int(f.size - 1)
     f.spike.count = 0
     return _append(f, 1.0, -1.0)
 

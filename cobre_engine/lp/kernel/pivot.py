@@ -1,6 +1,6 @@
 """One iteration of the dual simplex, with Devex pricing."""
 
-from cobre_engine.lp.kernel import lu
+from cobre_engine.lp.kernel import inverse, lu
 from cobre_engine.lp.kernel.products import add_column, combine_rows
 from cobre_engine.lp.kernel.ratio_test import SMALLEST_RATE, choose_entering
 from cobre_engine.lp.kernel.records import compiled
@@ -86,6 +86,8 @@ def _is_stable(lp: Program, w: Workspace, leaving: int, entering: int) -> bool:
     add_column(lp, w, entering, 1.0, w.column)
     lu.solve(w.factors, w.column)
     in_row, in_column = w.pivot_row.value[entering], w.column.value[leaving]
+    if w.factors.inverted:  # its rows and columns agree even where both are wrong
+        return bool(abs(in_column) >= inverse.SMALLEST_PIVOT)
     allowed = PIVOT_DISAGREEMENT if w.factors.size > w.factors.factored else 0.1
     return bool(abs(in_row - in_column) <= allowed * abs(in_row))
 
@@ -129,6 +131,7 @@ def _exchange(w: Workspace, leaving: int, entering: int, bound: float, at_upper:
     make_nonbasic(w, w.variable_at[leaving], at_upper)
     give_up_place(w, leaving)
     place = lu.replace_column(w.factors, leaving, element)
-    w.constraint_at[place] = NONE
+    if place != leaving:
+        w.constraint_at[place] = NONE
     make_basic(w, entering, place, w.value[entering] + step, w.weight[leaving])
     w.pivots += 1

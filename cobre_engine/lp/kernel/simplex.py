@@ -22,11 +22,13 @@ MANY_INFEASIBLE = 10
 MAX_SETBACKS = 20
 STEPS_PER_VARIABLE = 10
 FACTORISATION_WORK = 20  # in passes over the factors
+MOST_INVERSE_UPDATES = 50
 
 
 @compiled
 def start(lp: Program, w: Workspace, stored: Bytes, cold: bool) -> bool:
     """Set up a dual feasible basis for the bounds in `w`."""
+    w.careful = cold
     load_basis(lp, w, stored, cold)
     if factor_basis(lp, w) == NO_ROOM:
         return False
@@ -56,6 +58,7 @@ def optimise(lp: Program, w: Workspace) -> bool:
             compute_prices(lp, w)
             if is_optimal(lp, w):
                 return True
+        w.careful = True
         if outcome == FAILED or not _refactor(lp, w):
             break
         _recompute(lp, w)
@@ -105,6 +108,8 @@ def _extend(lp: Program, w: Workspace, added: int) -> bool:
 def _factors_are_worn(w: Workspace) -> bool:
     """Whether the appended lines have by now cost as much as new factors would."""
     f = w.factors
+    if f.inverted:
+        return bool(f.inverse.updates > MOST_INVERSE_UPDATES)
     w.update_work += lu.appended_entries(f) + 4 * (f.size - f.factored)
     return w.update_work > FACTORISATION_WORK * (lu.factored_entries(f) + 4 * f.factored) or not lu.has_room(f, 2)
 

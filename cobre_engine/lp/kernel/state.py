@@ -16,6 +16,7 @@ NOWHERE = 0  # the place of whatever has none. Values written there are ignored,
 NONE = -1
 MAX_UPDATES = 200  # places that can be appended to the factors
 COUNT_BUCKETS = 8
+INVERSE_PLACES = 32
 
 
 @dataclass
@@ -123,7 +124,17 @@ class Triangle:
 
 
 @dataclass
+class Inverse:
+    value: Floats  # [place of a constraint, place of a variable], both up to `INVERSE_PLACES`
+    column: Floats  # the last entering column, solved
+    row: Floats  # the last leaving or joining row, solved
+    updates: int
+
+
+@dataclass
 class Factors:
+    inverted: int  # `inverse` stands in for the triangles
+    inverse: Inverse
     lower: Triangle
     upper: Triangle
     factored: int  # places from the last factorisation, `NOWHERE` included
@@ -229,6 +240,7 @@ class Workspace:
     column: Marked
     change: Marked
 
+    careful: int  # after a cold start or a setback, even a tiny basis gets factors
     pivots: int
     steps_left: int
     factorisations: int
@@ -275,6 +287,7 @@ def new_workspace(variables: int, places: int, entries: int, forms: int) -> Work
         inverse_row=new_marked(places),
         column=new_marked(places),
         change=new_marked(places),
+        careful=0,
         pivots=0,
         steps_left=0,
         factorisations=0,
@@ -312,7 +325,8 @@ def new_factors(places: int, entries: int) -> Factors:
         )
         for _ in range(2)
     )
-    return Factors(lower, upper, 0, 0, entries, new_vector(places), new_vector(places), new_vector(places))
+    inverse = Inverse(np.zeros(INVERSE_PLACES**2), np.zeros(INVERSE_PLACES), np.zeros(INVERSE_PLACES), 0)
+    return Factors(0, inverse, lower, upper, 0, 0, entries, new_vector(places), new_vector(places), new_vector(places))
 
 
 def new_elimination(places: int, entries: int) -> Elimination:

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from cobre_engine.lp.kernel import batch, simplex, solver, state
+from cobre_engine.lp.kernel import batch, inverse, simplex, solver, state
 from cobre_engine.lp.kernel.certificate import is_optimal
 from cobre_engine.lp.kernel.products import compute_activities, compute_reduced_costs
 from cobre_engine.lp.kernel.solver import KernelSolver
@@ -33,10 +33,34 @@ def interpreted(monkeypatch):
 @pytest.mark.parametrize("seed", range(6))
 def test_the_machine_code_gives_the_bits_of_its_source(interpreted, seed):
     problem = random_problem(seed, rows=4 + 8 * seed, columns=40, cuts=12, degenerate=seed % 2, free=seed % 3)
-    compiled = problem.solve(KernelSolver())
+
+    def cold_then_warm():
+        bases = problem.cold_bases()
+        return [problem.solve(KernelSolver(), start) for start in (bases, bases[::-1])]
+
+    compiled = cold_then_warm()
     interpreted()
-    for name, value in vars(problem.solve(KernelSolver())).items():
-        assert np.array_equal(value, getattr(compiled, name)), name
+    for plain, machine in zip(cold_then_warm(), compiled, strict=True):
+        for name, value in vars(plain).items():
+            assert np.array_equal(value, getattr(machine, name)), name
+
+
+def test_a_wrong_inverse_gives_way_to_factors(interpreted, monkeypatch):
+    problem = random_problem(4, rows=8, columns=24, shape=(2, 3))
+    bases, right, uses = problem.cold_bases(), inverse.solve_transposed, []
+    interpreted()
+    problem.solve(KernelSolver(), bases)
+
+    def spoiled(record, size, vector):
+        right(record, size, vector)
+        vector.value *= 1.01
+        uses.append(size)
+
+    monkeypatch.setattr(inverse, "solve_transposed", spoiled)
+    found = problem.solve(KernelSolver(), bases[::-1])
+    assert found.objective == pytest.approx(problem.references())
+    assert uses
+    assert not found.fallbacks.any()
 
 
 @pytest.fixture

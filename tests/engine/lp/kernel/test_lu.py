@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.sparse import csc_array
 
-from cobre_engine.lp.kernel import lu
+from cobre_engine.lp.kernel import inverse, lu
 from cobre_engine.lp.kernel.elimination import factorise
 from cobre_engine.lp.kernel.sparse import put
 from cobre_engine.lp.kernel.state import NONE, NOWHERE, new_elimination, new_factors, new_marked
@@ -53,6 +53,17 @@ class Basis:
         assert self.solve_transposed(rhs) == pytest.approx(np.linalg.solve(matrix.T, rhs), rel=1e-7, abs=1e-9)
 
 
+class InvertedBasis(Basis):
+    """The inverse of a basis of logicals."""
+
+    def __init__(self, size):
+        self.factors = new_factors(PLACES, ENTRIES)
+        self.factors.inverted, self.factors.size = True, size + 1
+        self.factors.inverse.value[:] = np.nan  # whatever an earlier program left
+        inverse.begin(self.factors.inverse, size + 1)
+        self.rows, self.columns = list(range(1, size + 1)), list(range(1, size + 1))
+
+
 def regular_matrix(random, size, density):
     matrix = random.normal(size=(size, size)) * (random.random((size, size)) < density) + 3 * np.eye(size)
     return random.permutation(matrix)
@@ -70,10 +81,11 @@ def test_a_tiny_entry_is_not_taken_as_a_pivot():
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_replaced_columns_and_appended_rows(seed):
+@pytest.mark.parametrize("inverted", [False, True])
+def test_replaced_columns_and_appended_rows(seed, inverted):
     random = np.random.default_rng(seed)
-    matrix = regular_matrix(random, 12, 0.15)
-    basis = Basis(matrix)
+    matrix = -np.eye(12) if inverted else regular_matrix(random, 12, 0.15)
+    basis = InvertedBasis(12) if inverted else Basis(matrix)
     for update in range(24):
         line = random.normal(size=len(matrix)) * (random.random(len(matrix)) < 0.5)
         if update % 4 == 3:
