@@ -56,5 +56,5 @@ def _ceiling(forecast: Forecast) -> str:
     if not forecast.work.iterations:
         return "Simulation gains until each thread has one batch of scenarios."
     if forecast.useful_workers == 1:
-        return "These forward passes are too few or too small for training to gain from a second thread."
-    return f"Training gains nothing from more than {forecast.useful_workers} threads in all, at these forward passes."
+        return "These forward passes are too few or too small for training to gain much from a second thread."
+    return f"Training gains little from more than {forecast.useful_workers} threads in all, at these forward passes."

@@ -68,7 +68,7 @@ class Forecast:
 
     @property
     def useful_workers(self) -> int:
-        """A pass is the unit of training, and a scenario that of simulation."""
+        """One for each pass or scenario. Further threads can only take over some openings, which is not counted."""
         if self.work.iterations:
             return math.ceil(self.work.passes / self.trial.batch)
         return max(1, math.ceil(self.work.scenarios / self.trial.simulation_batch))
