@@ -46,6 +46,7 @@ class Frame:
     lp: Builder
     system: System
     stage: Stage
+    literal: bool = False  # every limit appears as the case gives it, though another form would solve faster
     power_mw: Affine = field(init=False)  # [block, bus]; what has been injected so far
     variables: dict[str, Affine] = field(default_factory=dict)  # what generic constraints may name
     tables: dict[str, Callable[[Solved], Columns]] = field(default_factory=dict)

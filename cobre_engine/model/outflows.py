@@ -33,7 +33,7 @@ def add_outflows(frame: Frame) -> Outflows:
     def label(quantity: str) -> Label:
         return Label(quantity, "hydro", frame.system.hydros)
 
-    limit_m3s, due_m3s = _turbine_limit(data), _due_without_a_row(data)
+    limit_m3s, due_m3s = _turbine_limit(data), _due_without_a_row(data) * (not frame.literal)
     by_turbines_m3s = np.minimum(due_m3s, limit_m3s)
     by_spillway_m3s = due_m3s - by_turbines_m3s
     turbined, turbined_below = lp.floored_columns(

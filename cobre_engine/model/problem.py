@@ -39,9 +39,9 @@ class StageProblem:
     row_labels: Sequence[Labelled]
 
 
-def build_problem(case: Case, stage: Stage, process: StageProcess) -> StageProblem:
+def build_problem(case: Case, stage: Stage, process: StageProcess, *, literal: bool = False) -> StageProblem:
     system, lp = case.system, Builder()
-    frame = Frame(lp, system, stage)
+    frame = Frame(lp, system, stage, literal)
     initial_storage = lp.parameters(len(system.hydros))
     commitments = lp.parameters(int(system.thermals.lead_stages.sum()))
     inflow, load = lp.parameters(len(system.hydros)), lp.parameters(len(system.buses))

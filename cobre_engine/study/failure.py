@@ -8,7 +8,7 @@ from typing import Any
 from cobre_engine.errors import Diagnostic, Kind
 from cobre_engine.lp.conflict import Limit, find_conflict, write_lp
 from cobre_engine.model.labels import Labelled, Meaning
-from cobre_engine.model.problem import StageProblem
+from cobre_engine.model.problem import StageProblem, build_problem
 from cobre_engine.sddp.stepping import Failure
 from cobre_engine.study.setup import Study
 
@@ -33,7 +33,9 @@ class Party:
 
 
 def explain(study: Study, failure: Failure, output_dir: Path) -> Diagnostic:
-    problem = study.problems[failure.node]
+    problem = build_problem(
+        study.case, study.case.stages[failure.node], study.scenarios.stages[failure.node], literal=True
+    )
     rows, columns = _meanings(problem.row_labels), _meanings(problem.column_labels)
     where = f"Stage {problem.stage.id}, {_occasion(failure)}"
     context: dict[str, Any] = {"stage_id": problem.stage.id, "opening": failure.opening, "phase": failure.phase}

@@ -2,6 +2,7 @@
 
 import pytest
 
+from cobre_engine.errors import RunError
 from tests.support import extensive_form, later_cases
 from tests.support.random_cases import random_case
 from tests.support.studies import iterations, rows, run, tiny, with_inflows
@@ -44,6 +45,13 @@ def test_flows_and_cost_are_those_worked_by_hand(tmp_path, name, solver):
     (row,) = rows(summary, "hydros")
     assert [row[column] for column in FLOWS] == pytest.approx(flows_m3s, abs=1e-6)
     assert summary.training.final_lower_bound == pytest.approx(HOURS * cost_per_hour, rel=1e-8)
+
+
+def test_a_conflict_names_only_limits_that_the_case_has(tmp_path):
+    with pytest.raises(RunError) as caught:
+        run(tmp_path, river(-5, 100.0), {"modeling.inflow_non_negativity.method": "none"})
+    limits = "turbined flow of hydro 0 (Lake) at least 0; spillage of hydro 0 (Lake) at least 0."
+    assert f"the water balance of hydro 0 (Lake); {limits}" in str(caught.value)
 
 
 @pytest.mark.parametrize("seed", range(200, 212))
