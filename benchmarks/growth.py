@@ -4,24 +4,33 @@ import statistics
 import sys
 import tempfile
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from commands import cobre, machine, markdown_table, parser_with_cases, warm_up
+from commands import Measured, cobre, machine, markdown_table, parser_with_cases, warm_up
 
 from cobre_engine import open_results
 
-THREAD_PAIRS = 5  # one pair of runs moves by more than the margin over the target
+THREAD_ROUNDS = 5  # one pair of runs moves by more than the margin over the target
 Finding = tuple[list[str], bool]  # a row of the table, and whether it meets its target
 
 
 def threads(cases: Path, scratch: Path) -> Finding:
-    pairs = [[cobre("train", cases / "brazil/brazil-60", "--threads", n) for n in (1, 2)] for _ in range(THREAD_PAIRS)]
-    bounds = {run.data["training"]["final_lower_bound"] for pair in pairs for run in pair}
-    efficiencies = [one.seconds / (2 * two.seconds) for one, two in pairs]
-    times = ", ".join(f"{statistics.median(run.seconds for run in runs):.1f} s" for runs in zip(*pairs, strict=True))
+    def train(count: int) -> Measured:
+        return cobre("train", cases / "brazil/brazil-60", "--threads", count)
+
+    with ThreadPoolExecutor(2) as pool:
+        rounds = [(train(1), train(2), *pool.map(train, (1, 1))) for _ in range(THREAD_ROUNDS)]
+    bounds = {run.data["training"]["final_lower_bound"] for runs in rounds for run in runs}
+    seconds = [[run.seconds for run in runs] for runs in rounds]
+    efficiencies = [one / (2 * two) for one, two, *_ in seconds]
     efficiency = statistics.median(efficiencies)
+    # Two separate runs share nothing but the machine, whose cores may slow each other down.
+    ceiling = statistics.median(one / statistics.mean(separate) for one, _, *separate in seconds)
+    times = ", ".join(f"{statistics.median(runs[index] for runs in seconds):.1f} s" for index in (0, 1))
     result = f"{efficiency:.0%} parallel efficiency ({min(efficiencies):.0%} to {max(efficiencies):.0%})"
-    return ["Train `brazil-60` on 1 and 2 threads", times, result], efficiency >= 0.8 and len(bounds) == 1
+    row = ["Train `brazil-60` on 1 and 2 threads", times, f"{result}; two separate runs reach {ceiling:.0%}"]
+    return row, efficiency >= 0.8 and len(bounds) == 1
 
 
 def cuts(cases: Path, scratch: Path) -> Finding:
