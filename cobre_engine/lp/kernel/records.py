@@ -15,6 +15,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 COMPILED: list[Callable[..., Any]] = []
 PAUSE_MICROSECONDS = 10
+MARGIN_BYTES = 128  # processors fetch cache lines in pairs
 _ADDING = threading.Lock()
 
 
@@ -31,7 +32,7 @@ class Packed:
         self.record = record
         self._names = tuple(vars(record))
         self._parts: list[Packed] = []
-        self.slots = (ctypes.c_int64 * len(self._names))()
+        self.slots = (ctypes.c_int64 * len(self._names)).from_buffer(set_apart(len(self._names), np.int64).data)
         self.slots[:] = [
             address(value) if type(value) is np.ndarray else self._slot(value) for value in vars(record).values()
         ]
@@ -47,6 +48,12 @@ class Packed:
             return int(struct.unpack("q", struct.pack("d", value))[0])
         self._parts.append(Packed(value))
         return ctypes.addressof(self._parts[-1].slots)
+
+
+def set_apart(size: int, dtype: type[np.generic]) -> NDArray[Any]:
+    """Zeros that share no cache line with anything else. Small blocks of all threads come from one pool."""
+    margin = MARGIN_BYTES // np.dtype(dtype).itemsize
+    return np.zeros(size + 2 * margin, dtype)[margin:-margin]
 
 
 def address(array: NDArray[Any]) -> int:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cobre_engine.arrays import Bytes, Floats, Ints
-from cobre_engine.lp.kernel.records import Indices
+from cobre_engine.lp.kernel.records import Indices, set_apart
 
 NOWHERE = 0  # the place of whatever has none. Values written there are ignored, which spares loops a test
 NONE = -1
@@ -341,7 +341,7 @@ def new_elimination(places: int, entries: int) -> Elimination:
         column_at=_indices(places),
         waiting=_indices(COUNT_BUCKETS * places),
         waiting_count=_indices(COUNT_BUCKETS),
-        pending=np.zeros(places // 64 + 1, np.int64),
+        pending=set_apart(places // 64 + 1, np.int64),
         seen=np.zeros(places, np.uint8),
         row=new_vector(places),
     )
@@ -352,7 +352,7 @@ def new_vector(size: int) -> Vector:
 
 
 def new_marked(size: int) -> Marked:
-    return Marked(np.zeros(size), np.zeros(size // 64 + 1, np.int64), _indices(size), 0)
+    return Marked(np.zeros(size), set_apart(size // 64 + 1, np.int64), _indices(size), 0)
 
 
 def _sparse(places: int, entries: int) -> Sparse:
@@ -360,4 +360,4 @@ def _sparse(places: int, entries: int) -> Sparse:
 
 
 def _indices(size: int) -> Indices:
-    return np.zeros(size + 1, np.int32)  # lists are written one past their end, and only then counted or not
+    return set_apart(size + 1, np.int32)  # lists are written one past their end, and only then counted or not
