@@ -207,7 +207,8 @@ engine does, and ends with its slowest rank. Time outside the solver counts as s
 **The model's scaling ends at {PASSES} cores**, which is {PASSES // CORES} such nodes, because it gives each pass to one thread. There, messages
 take {limit.messages / limit.seconds:.0%} of an iteration, repeated work {limit.serial / limit.seconds:.0%} and waiting {limit.waiting / limit.seconds:.0%}. To use more cores, raise `training.forward_passes`.
 
-The model leaves out one gain, the openings that idle threads take over, and three costs. Solves slow down as cuts pile up, so late iterations take longer than these early ones.
+The model leaves out one gain, the openings that idle threads take over, and three costs.
+Solves slow down as cuts pile up, so late iterations take longer than these early ones.
 The cores of a full node share its memory bandwidth. And the slowest of {PASSES} passes is slower than the slowest of those
 measured, so waiting is understated. Memory does not fall with more nodes: after {LATE_ITERATIONS} iterations every rank holds {cuts_gb:.1f} GB of cuts."""
 
