@@ -18,7 +18,7 @@ def factor_basis(lp: Program, w: Workspace) -> int:
     """Make new factors. `REPAIRED` says that the basis was singular and has changed."""
     e, basics = w.elimination, _list_basics(lp, w)
     for k in range(w.used_count):
-        w.constraint_place[w.used[k]] = k + 1
+        w.constraint_place[w.used[k]] = k + 1  # both ways below start from this numbering
     if not w.careful and basics == w.used_count <= MOST_ROWS_INVERTED and _invert(lp, w):
         return FACTORED
     w.factors.inverted = False

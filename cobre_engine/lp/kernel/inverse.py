@@ -1,6 +1,6 @@
 """The explicit inverse of a tiny basis, which stands in for its factors.
 
-Sparse solves of that size spend their time on mispredicted branches, and these loops have none. An inverse is less
+Sparse solves of that size spend their time on mispredicted branches, and these loops have few. An inverse is less
 accurate than factors, so it is only the first try. Unlike them, it lets a new variable take the old one's place.
 """
 

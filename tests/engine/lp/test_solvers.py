@@ -126,11 +126,8 @@ def test_nan_never_gives_an_answer(solver, poison):
 @given(seed=seeds, rows=st.sampled_from([2, 8, 40]), degenerate=st.booleans(), free=st.booleans(), odd=st.booleans())
 def test_random_programs_reach_the_optimum(solver, seed, rows, degenerate, free, odd):
     problem = random_problem(seed, rows=rows, columns=2 * rows, degenerate=degenerate, free=free)
-    posed, bases, expected = (
-        problem.in_odd_units(seed, 3) if odd else problem,
-        problem.cold_bases(),
-        problem.references(),
-    )
+    posed = problem.in_odd_units(seed, 3) if odd else problem
+    bases, expected = problem.cold_bases(), problem.references()
     for start in bases, bases[::-1]:  # cold, then from another unit's basis
         found = posed.solve(solver, start)
         assert found.objective == pytest.approx(expected, rel=1e-7, abs=1e-6)
