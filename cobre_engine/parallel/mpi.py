@@ -24,7 +24,7 @@ from numpy.typing import NDArray
 
 from cobre_engine.errors import Kind, RunError
 from cobre_engine.parallel.launch import INSTALL_MPI
-from cobre_engine.parallel.protocol import Arrays
+from cobre_engine.parallel.protocol import Arrays, Work
 from cobre_engine.parallel.threads import ThreadWorkers, allowed_cores
 
 SHORTEST_NAP_SECONDS = 2e-5
@@ -83,7 +83,7 @@ class MpiWorkers:
                 with suppress(RunError):  # this rank's own error says more
                     self._exchange(Call.LEAVE, Note(error=self._portable(error)))
 
-    def map(self, work: Callable[[range], Arrays], count: int, *, batch: int = 1) -> Arrays:
+    def map(self, work: Work, count: int, *, batch: int = 1) -> Arrays:
         if count == 0:
             return self._local.map(work, 0, batch=batch)
         mine = self._attempt(lambda: self._own_share(work, count, batch))
@@ -100,7 +100,7 @@ class MpiWorkers:
     def on_first_rank(self, action: Callable[[], Any]) -> Any:
         return self._share(Call.FIRST, self._attempt(action) if self.rank == 0 else Note())[0]
 
-    def _own_share(self, work: Callable[[range], Arrays], count: int, batch: int) -> Arrays:
+    def _own_share(self, work: Work, count: int, batch: int) -> Arrays:
         first, end = (count * rank // self.ranks for rank in (self.rank, self.rank + 1))
         if first == end:
             return ()

@@ -1,11 +1,13 @@
 """How the algorithm sees its workers."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 from typing import Any, Protocol, TypeAlias
 
 from numpy.typing import NDArray
 
 Arrays: TypeAlias = tuple[NDArray[Any], ...]
+Turns: TypeAlias = Generator[None, None, Arrays]
+Work: TypeAlias = Callable[[range], Arrays | Turns]
 
 
 class Workers(Protocol):
@@ -24,11 +26,14 @@ class Workers(Protocol):
     def communication_seconds(self) -> float:
         """The time so far spent in messages and in waiting for other ranks."""
 
-    def map(self, work: Callable[[range], Arrays], count: int, *, batch: int = 1) -> Arrays:
+    def map(self, work: Work, count: int, *, batch: int = 1) -> Arrays:
         """Run `work` over `range(count)` in pieces of at most `batch`, and give every rank the joined answers.
 
         Answers are joined along their first axes, in index order. For one `count`, an index always falls to the same
         rank. An exception in any piece is raised on every rank; of several, the one from the lowest index.
+
+        A long piece may be a generator that returns its answer. Pieces then take turns at each `yield`, perhaps on
+        another thread, so they advance side by side and end together.
         """
 
     def together(self, job: Callable[[], object], most_helpers: int) -> None:

@@ -2,17 +2,14 @@
 
 import os
 from collections import deque
-from collections.abc import Callable, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor, wait
-from functools import partial
+from collections.abc import Callable
+from concurrent.futures import Future, InvalidStateError, ThreadPoolExecutor, wait
+from contextlib import suppress
 from threading import Event
-from typing import Any, Self, TypeVar
+from typing import Any, Self
 
-import numpy as np
-
-from cobre_engine.parallel.protocol import Arrays
-
-_T = TypeVar("_T")
+from cobre_engine.parallel.pieces import Pieces
+from cobre_engine.parallel.protocol import Arrays, Work
 
 
 def allowed_cores() -> frozenset[int]:
@@ -32,7 +29,7 @@ class ThreadWorkers:
         self.threads = threads
         # The caller is one of the threads: handing every step over and back would cost two wake-ups.
         self._pool = ThreadPoolExecutor(max(1, threads - 1), thread_name_prefix="cobre")
-        self._waiting: deque[tuple[Future[Any], Callable[[], Any]]] = deque()
+        self._waiting: deque[tuple[Future[object], Callable[[], object]]] = deque()
         self._news = Event()  # a task has been posted, or has ended
 
     def __enter__(self) -> Self:
@@ -41,17 +38,20 @@ class ThreadWorkers:
     def __exit__(self, *_: object) -> None:
         self._pool.shutdown(cancel_futures=True)
 
-    def map(self, work: Callable[[range], Arrays], count: int, *, batch: int = 1) -> Arrays:
-        pieces = [range(first, min(first + batch, count)) for first in range(0, count, batch)]
-        if self.threads == 1 or len(pieces) == 1:
-            return _joined([work(piece) for piece in pieces])
-        futures = [self._post(partial(work, piece)) for piece in pieces]
+    def map(self, work: Work, count: int, *, batch: int = 1) -> Arrays:
+        pieces, others = Pieces(work, count, batch), []
         try:
-            return _joined([self._work_until(future) for future in futures])
+            for _ in range(min(len(pieces), self.threads) - 1):
+                others.append(self._post(pieces.work_off))
+            pieces.work_off()
+            for other in others:
+                self._help_until(other)
         except BaseException:
             # No piece may still be running when the caller goes on to save what it has.
-            wait([future for future in futures if not future.cancel()])
+            pieces.abandon()
+            wait([other for other in others if not other.cancel()])
             raise
+        return pieces.joined()
 
     def together(self, job: Callable[[], object], most_helpers: int) -> None:
         helpers = [self._post(job) for _ in range(min(most_helpers, self.threads - 1))]  # behind all pieces
@@ -69,8 +69,8 @@ class ThreadWorkers:
     def on_first_rank(self, action: Callable[[], Any]) -> Any:
         return action()
 
-    def _post(self, task: Callable[[], _T]) -> Future[_T]:
-        future: Future[_T] = Future()
+    def _post(self, task: Callable[[], object]) -> Future[object]:
+        future: Future[object] = Future()
         self._waiting.append((future, task))
         self._pool.submit(self._run_next)
         self._news.set()
@@ -86,21 +86,19 @@ class ThreadWorkers:
             if future.set_running_or_notify_cancel():
                 future.set_result(task())
         except BaseException as error:
-            future.set_exception(error)
+            with suppress(InvalidStateError):  # an interrupt may come just after the future has ended
+                future.set_exception(error)
             if isinstance(error, KeyboardInterrupt):
                 raise
         finally:
             self._news.set()
         return True
 
-    def _work_until(self, future: Future[_T]) -> _T:
+    def _help_until(self, future: Future[object]) -> None:
         while True:
             self._news.clear()
             if future.done():
-                return future.result()
+                future.result()
+                return
             if not self._run_next():
                 self._news.wait()
-
-
-def _joined(answers: Sequence[Arrays]) -> Arrays:
-    return answers[0] if len(answers) == 1 else tuple(np.concatenate(parts) for parts in zip(*answers, strict=True))

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cobre_engine.arrays import Bools, Bytes, Floats, Ints
-from cobre_engine.parallel.protocol import Arrays, Workers
+from cobre_engine.parallel.protocol import Arrays, Turns, Work, Workers
 from cobre_engine.scenarios.process import Sampler
 from cobre_engine.sddp.formulation import Formulation
 from cobre_engine.sddp.graph import Graph
@@ -110,10 +110,10 @@ class Passes:
         (rows,) = self.workers.map(lambda part: (bases[_rows(part)],), self.count, batch=self.count)
         return np.concatenate((rows, bases[-1:]))
 
-    def _map(self, work: partial[Arrays]) -> Arrays:
+    def _map(self, work: Work) -> Arrays:
         return self.workers.map(work, self.count, batch=self.batch)
 
-    def _trajectories(self, iteration: int, part: range) -> Arrays:
+    def _trajectories(self, iteration: int, part: range) -> Turns:
         rows, path = _rows(part), self.graph.path
         immediate, future = np.empty((2, len(part), len(path)))
         fallbacks = np.zeros(len(part), dtype=np.int64)
@@ -123,6 +123,7 @@ class Passes:
             immediate[:, step], future[:, step] = outcome.immediate_cost[:, 0], outcome.future_cost[:, 0]
             fallbacks += outcome.solutions.fallbacks
             self._note_binding(outcome)
+            yield  # the other trajectories then find this stage's LP in the processor's cache
         return immediate, future, fallbacks
 
     def _cuts(self, step: int, part: range) -> Arrays:

@@ -1,0 +1,59 @@
+"""The pieces of one `map`, and the order in which threads get them."""
+
+from collections import deque
+from collections.abc import Generator
+
+import numpy as np
+
+from cobre_engine.parallel.protocol import Arrays, Turns, Work
+
+
+class Pieces:
+    """Any number of threads call `work_off` at once. A piece that yields goes to the back of the queue."""
+
+    def __init__(self, work: Work, count: int, batch: int) -> None:
+        parts = (range(first, min(first + batch, count)) for first in range(0, count, batch))
+        self._queue = deque((index, _turns(work, part)) for index, part in enumerate(parts))
+        self._answers: list[Arrays] = [()] * len(self._queue)
+        self._errors: dict[int, Exception] = {}
+        self._abandoned = False
+
+    def __len__(self) -> int:
+        return len(self._answers)
+
+    def work_off(self) -> None:
+        """Returns when every piece that is left is in another thread's hands."""
+        while not self._abandoned:
+            try:
+                index, turns = self._queue.popleft()
+            except IndexError:
+                return
+            # Pieces before a failed one go on, so that the error reported does not depend on timing.
+            if not self._errors or index < min(self._errors.copy()):
+                self._take_turn(index, turns)
+
+    def abandon(self) -> None:
+        self._abandoned = True
+
+    def joined(self) -> Arrays:
+        """Once all threads have returned from `work_off`."""
+        if self._errors:
+            raise self._errors[min(self._errors)]
+        if len(self._answers) == 1:
+            return self._answers[0]
+        return tuple(np.concatenate(parts) for parts in zip(*self._answers, strict=True))
+
+    def _take_turn(self, index: int, turns: Turns) -> None:
+        try:
+            next(turns)
+        except StopIteration as end:
+            self._answers[index] = end.value
+        except Exception as error:
+            self._errors[index] = error
+        else:
+            self._queue.append((index, turns))
+
+
+def _turns(work: Work, part: range) -> Turns:
+    answer = work(part)
+    return (yield from answer) if isinstance(answer, Generator) else answer
