@@ -1,6 +1,7 @@
 """Arrays of affine expressions, so that a constraint family reads like its equation."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from math import prod
 from typing import Any, TypeAlias
 
@@ -30,16 +31,22 @@ class Affine:
         if isinstance(values, Affine):
             return values
         array = np.asarray(values, dtype=np.float64)
-        element = np.flatnonzero(array)
+        (element,) = array.ravel().nonzero()
         return Affine(array.shape, element, np.full(len(element), CONSTANT), array.ravel()[element])
 
     @property
     def size(self) -> int:
         return prod(self.shape)
 
+    @property
+    def is_zero(self) -> bool:
+        return not len(self.element)
+
     def __add__(self, other: "Affine | Numbers") -> "Affine":
         other = Affine.of(other)
-        shape = _common_shape(self.shape, other.shape)
+        shape = common_shape(self.shape, other.shape)
+        if other.is_zero or self.is_zero:  # as most are: a case uses few of the terms that the model has
+            return (self if other.is_zero else other).broadcast_to(shape)
         left, right = self.broadcast_to(shape), other.broadcast_to(shape)
         return Affine(
             shape,
@@ -49,8 +56,10 @@ class Affine:
         )
 
     def __mul__(self, factor: Numbers) -> "Affine":
-        shape = _common_shape(self.shape, np.shape(factor))
+        shape = common_shape(self.shape, np.shape(factor))
         wide = self.broadcast_to(shape)
+        if wide.is_zero:
+            return wide
         coefficient = wide.coefficient * filled(shape, factor).ravel()[wide.element]
         kept = coefficient != 0
         return Affine(shape, wide.element[kept], wide.variable[kept], coefficient[kept])
@@ -68,7 +77,9 @@ class Affine:
         return self._gather(self._positions()[index])
 
     def broadcast_to(self, shape: Shape) -> "Affine":
-        if prod(shape) == self.size:
+        if shape == self.shape:
+            return self
+        if self.is_zero or prod(shape) == self.size:
             return self.reshape(shape)
         return self._gather(np.broadcast_to(self._positions(), shape))
 
@@ -85,8 +96,8 @@ class Affine:
     def sent_to(self, targets: Ints, count: int) -> "Affine":
         """Add each entry of the last axis into its target, one of `count`. A negative target drops the entry."""
         outer, inner = np.divmod(self.element, max(1, self.shape[-1]))
-        kept = targets[inner] >= 0
-        element = outer * count + targets[inner]
+        target = targets[inner]
+        kept, element = target >= 0, outer * count + target
         return Affine((*self.shape[:-1], count), element[kept], self.variable[kept], self.coefficient[kept])
 
     def _positions(self) -> Ints:
@@ -115,5 +126,6 @@ def filled(shape: Shape, values: Numbers) -> Floats:
     return array
 
 
-def _common_shape(left: Shape, right: Shape) -> Shape:
-    return left if left == right or not right else np.broadcast_shapes(left, right)
+@lru_cache(maxsize=1024)
+def common_shape(left: Shape, right: Shape) -> Shape:
+    return np.broadcast_shapes(left, right)

@@ -7,7 +7,7 @@ from scipy.sparse import csr_array
 
 from cobre_engine.arrays import Bools, Floats, Ints
 from cobre_engine.lp.protocol import LinearProgram
-from cobre_engine.model.affine import CONSTANT, Affine, Numbers, filled
+from cobre_engine.model.affine import CONSTANT, Affine, Numbers, common_shape, filled
 from cobre_engine.model.labels import Label, Labelled
 
 NO_ROW = -1
@@ -31,10 +31,10 @@ class Builder:
 
     def columns(self, label: Label, *, lower: Numbers = 0.0, upper: Numbers) -> Affine:
         """Decisions between bounds. Where the bounds meet there is a constant and no column."""
-        shape = np.broadcast_shapes(np.shape(lower), np.shape(upper))
+        shape = common_shape(np.shape(lower), np.shape(upper))
         low, high = filled(shape, lower).ravel(), filled(shape, upper).ravel()
         fixed = low == high
-        free = np.flatnonzero(~fixed)
+        (free,) = (~fixed).nonzero()
         variables = len(self._lower) + 1 + np.arange(len(free))
         self._lower = np.concatenate((self._lower, low[free]))
         self._upper = np.concatenate((self._upper, high[free]))

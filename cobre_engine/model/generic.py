@@ -17,10 +17,10 @@ def add_generic_constraints(frame: Frame) -> None:
     if not given:
         return
     # Rows that differ only in a block that no term uses are one row of the LP, which pays all their prices.
-    identities = [_identity(frame, row) for row in given]
-    distinct = dict(zip(identities, given, strict=True))
-    places = {identity: place for place, identity in enumerate(distinct)}
-    rows = list(distinct.values())
+    by_block = {name for name, variable in frame.variables.items() if len(variable.shape) > 1}
+    distinct: dict[Hashable, int] = {}
+    places = [distinct.setdefault(_identity(row, by_block), len(distinct)) for row in given]
+    rows = list(dict(zip(places, given, strict=True)).values())
     below, above = frame.lp.limits(
         Label("limit", "generic constraint", constraints, np.array([row.constraint for row in rows])),
         _expressions(frame, rows),
@@ -28,7 +28,7 @@ def add_generic_constraints(frame: Frame) -> None:
         upper=np.array([row.upper for row in rows]),
         soft=np.array([row.slack_cost is not None for row in rows]),
     )
-    violation = (below + above)[np.array([places[identity] for identity in identities])]
+    violation = (below + above)[np.array(places)]
     cost = frame.lp.charge("generic_violation_cost", violation * np.array([row.slack_cost or 0.0 for row in given]))
 
     def table(solved: Solved) -> Columns:
@@ -42,8 +42,8 @@ def add_generic_constraints(frame: Frame) -> None:
     frame.tables["violations/generic"] = table
 
 
-def _identity(frame: Frame, row: GenericRow) -> Hashable:
-    uses_block = any(term.block is None and len(frame.variables[term.variable].shape) > 1 for term in row.terms)
+def _identity(row: GenericRow, by_block: set[str]) -> Hashable:
+    uses_block = any(term.block is None and term.variable in by_block for term in row.terms)
     return row.constraint, row.terms, row.lower, row.upper, uses_block, row.block if uses_block else None
 
 
