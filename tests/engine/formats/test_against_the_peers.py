@@ -6,7 +6,8 @@ import pytest
 
 import cobre_engine
 from tests.support.case_writer import write_case
-from tests.support.later_cases import VARIANTS, as_novomodelo
+from tests.support.later_cases import as_novomodelo
+from tests.support.later_variants import VARIANTS
 
 # The lower bounds of cobre-python 0.18.0 and novomodelo-python 0.23.2 on these very cases. None is not tested.
 BOUNDS = {

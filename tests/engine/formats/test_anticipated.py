@@ -8,7 +8,7 @@ import cobre_engine
 from tests.support import extensive_form
 from tests.support.case_writer import write_case
 from tests.support.extensive_form_data import Data, in_service
-from tests.support.later_cases import VARIANTS
+from tests.support.later_variants import VARIANTS
 from tests.support.policies import bits
 from tests.support.random_cases import random_case
 

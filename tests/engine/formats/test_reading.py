@@ -10,7 +10,8 @@ import pytest
 from cobre_engine import CaseError, load_case, train, validate_case
 from cobre_engine.case.formats import reference
 from tests.support.case_writer import read_case, write_case
-from tests.support.later_cases import VARIANTS, as_novomodelo, base, constrain, declare, group
+from tests.support.later_cases import as_novomodelo, base, constrain, declare, group
+from tests.support.later_variants import VARIANTS
 
 ROOT = Path(__file__).parents[3]
 

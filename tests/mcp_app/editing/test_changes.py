@@ -6,7 +6,7 @@ import pytest
 from cobre_engine import load_case
 from cobre_engine.scenarios.build import build_scenarios
 from cobre_mcp.bundled import bundled
-from tests.support import later_cases
+from tests.support import later_cases, later_variants
 from tests.support.case_writer import read_case, write_case
 from tests.support.edits import attempt, change, edit, files_of, inspect, resolved
 from tests.support.full_case import full_case
@@ -141,7 +141,7 @@ def test_a_wrong_shape_is_shown_the_right_one(tiny_case):
 
 @pytest.mark.parametrize("format_", ["cobre-0.18", "novomodelo-0.23"])
 def test_a_later_format_keeps_its_spelling(tmp_path, format_):
-    later_cases.anticipated(files := later_cases.base())
+    later_variants.anticipated(files := later_cases.base())
     folder = write_case(
         tmp_path / "later", files if format_ == "cobre-0.18" else later_cases.as_novomodelo(files), "parquet"
     )
