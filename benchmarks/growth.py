@@ -11,7 +11,7 @@ from commands import Measured, cobre, machine, markdown_table, parser_with_cases
 
 from cobre_engine import open_results
 
-THREAD_ROUNDS = 5  # one pair of runs moves by more than the margin over the target
+THREAD_ROUNDS = 11  # one pair of runs moves by more than the margin over the target
 Finding = tuple[list[str], bool]  # a row of the table, and whether it meets its target
 
 
