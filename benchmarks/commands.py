@@ -12,6 +12,8 @@ import time
 from pathlib import Path
 from typing import Any, NamedTuple
 
+ROOT = Path(__file__).parents[1]
+
 
 class Measured(NamedTuple):
     data: dict[str, Any]
@@ -44,10 +46,14 @@ def cobre(*words: object, output: Path | None = None) -> Measured:
 
 def warm_up() -> None:
     """Compile the kernel, and the bytecode that an installation from a wheel would have."""
-    root = Path(__file__).parents[1]
     for package in "cobre_engine", "cobre_mcp":
-        compileall.compile_dir(root / package, quiet=1)
-    cobre("train", root / "examples" / "tiny", "--solver", "kernel")
+        compileall.compile_dir(ROOT / package, quiet=1)
+    train_tiny()
+
+
+def train_tiny() -> None:
+    """Loads all that a training needs."""
+    cobre("train", ROOT / "examples" / "tiny", "--solver", "kernel")
 
 
 def parser_with_cases(description: str | None) -> argparse.ArgumentParser:

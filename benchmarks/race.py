@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from commands import Measured, cobre, machine, markdown_table, parser_with_cases, warm_up
+from commands import Measured, cobre, machine, markdown_table, parser_with_cases, train_tiny, warm_up
 from peers import COBRE, NOVOMODELO, Peer
 
 BOUNDS_AGREE_WITHIN = 0.15
@@ -134,13 +134,14 @@ def main() -> int:
     races = [RACES[name] for name in options.only]
     for race in races:
         race.peer.install()
+    warm_up()
     pairs: list[list[tuple[Measured, Measured]]] = [[] for _ in races]
     for _ in range(options.repeats):
         with tempfile.TemporaryDirectory() as scratch:
             track = Track(options.cases, Path(scratch))
             for race, found in zip(races, pairs, strict=True):
                 print(race.title, file=sys.stderr)
-                warm_up()  # again and again: a virtual machine may drop idle files from memory during a long run
+                train_tiny()  # a virtual machine may drop idle files from memory during a long run
                 found.append((track.ours(race), track.peers(race)))
     rows, missed = zip(*map(judge, races, pairs), strict=True)
     headers = ["Work", "Threads", "Peer", "Times as fast", "Seconds, ours / peer", "Peak MB, ours / peer"]
