@@ -37,7 +37,7 @@ class LinearProgram:
     forms: csr_array  # [form, column]; the few linear forms that cuts are written in
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(kw_only=True)  # a frozen one would take as long to make as a tiny LP takes to solve
 class Solutions:
     """Optimal, checked solutions. Every array starts with the axes [unit, solve]."""
 

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Generator
+from typing import cast
 
 import numpy as np
 
@@ -39,8 +40,6 @@ class Pieces:
         """Once all threads have returned from `work_off`."""
         if self._errors:
             raise self._errors[min(self._errors)]
-        if len(self._answers) == 1:
-            return self._answers[0]
         return tuple(np.concatenate(parts) for parts in zip(*self._answers, strict=True))
 
     def _take_turn(self, index: int, turns: Turns) -> None:
@@ -52,6 +51,18 @@ class Pieces:
             self._errors[index] = error
         else:
             self._queue.append((index, turns))
+
+
+def run_through(work: Work, part: range) -> Arrays:
+    """A lone piece has no turns to take, and on a small system a queue costs as much as a solve."""
+    answer = work(part)
+    if isinstance(answer, tuple):
+        return answer
+    try:
+        while True:
+            next(answer)
+    except StopIteration as end:
+        return cast(Arrays, end.value)
 
 
 def _turns(work: Work, part: range) -> Turns:

@@ -8,7 +8,7 @@ from contextlib import suppress
 from threading import Event
 from typing import Any, Self
 
-from cobre_engine.parallel.pieces import Pieces
+from cobre_engine.parallel.pieces import Pieces, run_through
 from cobre_engine.parallel.protocol import Arrays, Work
 
 
@@ -39,6 +39,8 @@ class ThreadWorkers:
         self._pool.shutdown(cancel_futures=True)
 
     def map(self, work: Work, count: int, *, batch: int = 1) -> Arrays:
+        if 0 < count <= batch:
+            return run_through(work, range(count))
         pieces, others = Pieces(work, count, batch), []
         try:
             for _ in range(min(len(pieces), self.threads) - 1):

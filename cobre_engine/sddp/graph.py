@@ -41,7 +41,8 @@ class Node:
         parameters = np.empty((len(states), draws.shape[1], decided + draws.shape[2]))
         parameters[..., :decided] = states[:, None, :decided]
         parameters[..., decided:] = draws
-        parameters[..., decided : decided + series] = self.lags.seen(values)
+        if (seen := self.lags.seen(values)) is not terms:
+            parameters[..., decided : decided + series] = seen
         if self.lags.shows_shortfall:
             shortfall = np.broadcast_to(np.maximum(-values, 0.0), (*parameters.shape[:2], series))
             parameters = np.concatenate((parameters, shortfall), axis=-1)

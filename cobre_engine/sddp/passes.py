@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -47,6 +47,7 @@ class Passes:
         self._walk = Walk("forward pass", nodes, graph.path, graph.initial_state, sampler.replays_inflows)
         self._discounts = cumulative_discounts(graph.nodes, graph.path)
         self.batch = units_per_call(max(node.program.matrix.nnz * len(node.openings) for node in graph.nodes))
+        self._origins = lru_cache(maxsize=1)(partial(_origins, formulation, count))  # most steps share theirs
         self._trial = np.empty((len(graph.path), count, len(graph.initial_state)))
         for node in nodes:
             node.reports_cut_duals |= binding_dual is not None
@@ -66,11 +67,9 @@ class Passes:
     def backward(self, iteration: int, step: int, trace: Trace) -> None:
         """Solve every opening at `step` from each trial point, and give the cuts to the node before."""
         intercept, gradient, costs, fallbacks = self._map(partial(self._cuts, step))
-        targets = self._formulation.targets(costs.shape[1])
-        origin = np.empty((self.count, len(targets), 3), dtype=np.int64)
-        origin[..., 0], origin[..., 1], origin[..., 2] = targets, iteration, np.arange(self.count)[:, None]
+        origin = self._origins(costs.shape[1], iteration)
         gradient = gradient.reshape(intercept.size, gradient.shape[-1])
-        self._add_cuts(self.graph.path[step - 1], intercept.ravel(), gradient, origin.reshape(-1, 3))
+        self._add_cuts(self.graph.path[step - 1], intercept.ravel(), gradient, origin)
         trace.opening_costs[step] = costs
         trace.solves += costs.size
         trace.fallbacks += int(fallbacks.sum())
@@ -148,6 +147,15 @@ class Passes:
             self._binding[outcome.node.index][(outcome.solutions.cut_duals > self._binding_dual).any(axis=(0, 1))] = (
                 True
             )
+
+
+def _origins(formulation: Formulation, trajectories: int, openings: int, iteration: int) -> Ints:
+    """[cut, (opening, iteration, trajectory)] of one backward step."""
+    targets = formulation.targets(openings)
+    origin = np.empty((trajectories, len(targets), 3), dtype=np.int64)
+    origin[..., 0], origin[..., 1], origin[..., 2] = targets, iteration, np.arange(trajectories)[:, None]
+    origin.flags.writeable = False
+    return origin.reshape(-1, 3)
 
 
 def _with_last(array: NDArray[Any], kept: Bools) -> NDArray[Any]:

@@ -15,7 +15,7 @@ NONZEROS_PER_CALL = 20_000
 MOST_UNITS_PER_CALL = 64
 
 
-@dataclass(frozen=True)
+@dataclass
 class Outcome:
     """Solves of one node. Every array starts with the axes [unit, solve]."""
 

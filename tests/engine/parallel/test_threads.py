@@ -135,3 +135,18 @@ def test_an_interrupt_just_after_a_task_has_ended_stays_an_interrupt(monkeypatch
     monkeypatch.setattr(Future, "set_result", interrupted)
     with ThreadWorkers(2) as workers, pytest.raises(KeyboardInterrupt):
         workers.map(work, 2)
+
+
+@pytest.mark.parametrize("batch", [1, 2, 3, 64])
+def test_one_piece_or_many_give_the_same_answer_with_or_without_turns(batch):
+    def at_once(part):
+        return (np.array(part) * 10,)
+
+    def in_turns(part):
+        yield
+        yield
+        return at_once(part)
+
+    with ThreadWorkers(2) as workers:
+        for work in at_once, in_turns:
+            assert workers.map(work, 3, batch=batch)[0].tolist() == [0, 10, 20]
