@@ -29,6 +29,9 @@ def threads(cases: Path, scratch: Path) -> Finding:
     ceiling = statistics.median(one / statistics.mean(separate) for one, _, *separate in seconds)
     times = ", ".join(f"{statistics.median(runs[index] for runs in seconds):.1f} s" for index in (0, 1))
     result = f"{efficiency:.0%} parallel efficiency ({min(efficiencies):.0%} to {max(efficiencies):.0%})"
+    print("Efficiency by round:", *(f"{found:.1%}" for found in efficiencies), file=sys.stderr)
+    training_ms = [[run.data["training"]["wall_time_ms"] for run in runs] for runs in rounds]
+    result += f"; {statistics.median(one / (2 * two) for one, two, *_ in training_ms):.0%} without the start-up"
     row = ["Train `brazil-60` on 1 and 2 threads", times, f"{result}; two separate runs reach {ceiling:.0%}"]
     return row, efficiency >= 0.8 and len(bounds) == 1
 
