@@ -10,7 +10,6 @@ import math
 import os
 import subprocess
 import sys
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from time import perf_counter
@@ -21,7 +20,8 @@ from commands import machine, markdown_table, parser_with_cases
 from threadpoolctl import threadpool_limits
 
 import cobre_engine
-from cobre_engine.parallel.protocol import Arrays
+from cobre_engine.parallel.pieces import run_through
+from cobre_engine.parallel.protocol import Arrays, Work
 from cobre_engine.parallel.threads import ThreadWorkers
 from cobre_engine.sddp.training import Trainer
 from cobre_engine.study.method import method_of
@@ -62,11 +62,11 @@ class TimingWorkers(ThreadWorkers):
         super().__init__(1)
         self.steps: list[Step] = []
 
-    def map(self, work: Callable[[range], Arrays], count: int, *, batch: int = 1) -> Arrays:
+    def map(self, work: Work, count: int, *, batch: int = 1) -> Arrays:
         seconds = []
 
         def timed(part: range) -> Arrays:
-            started, answer = perf_counter(), work(part)
+            started, answer = perf_counter(), run_through(work, part)
             seconds.append(perf_counter() - started)
             return answer
 
@@ -117,13 +117,15 @@ def measure(folder: Path, passes: int, iterations: int) -> Measurements:
         trainer.iterate(lambda: False)
     last, states = trainer.history[-1], len(study.graph.initial_state)
     in_passes = sum(sum(step.seconds) for step in workers.steps)
+    if solving.seconds > in_passes + bounding.seconds:
+        sys.exit("The timers missed a part of the passes: the solver alone took longer than they did.")
     size = f"{len(case.system.hydros)} hydros, {len(case.stages)} stages, {case.stages[-1].openings} openings"
     return Measurements(
         description=f"`{folder.name}` ({size}, {states:,} states): iteration {iterations} of {passes} passes on one "
         f"thread, {last.lp_solves:,} solves by the {solver.name} solver at {1e3 * in_passes / last.lp_solves:.2f} ms each",
         steps=workers.steps,
         states=states,
-        python_share=max(0.0, 1 - solving.seconds / (in_passes + bounding.seconds)),
+        python_share=1 - solving.seconds / (in_passes + bounding.seconds),
         bound_seconds=bounding.seconds,
         cut_seconds_per_pass=max(0.0, last.time_total_ms / 1000 - in_passes - bounding.seconds) / passes,
         exchange_seconds=_exchange_seconds(),
