@@ -47,10 +47,11 @@ def test_novomodelo(tmp_path, name):
     assert bound(folder, solver="kernel") == pytest.approx(BOUNDS[name][1], rel=1e-7)
 
 
+@pytest.mark.parametrize("solver", ["highs", "kernel"])
 @pytest.mark.parametrize("group", ["cobre-0.18", "novomodelo-0.23"])
-def test_the_reference_cases_reach_their_optima(tmp_path, reference_cases, group):
+def test_the_reference_cases_reach_their_optima(tmp_path, reference_cases, group, solver):
     for name, expected in json.loads((reference_cases / group / "expected.json").read_text()).items():
-        found = bound(reference_cases / group / name, tmp_path / name, solver="kernel")
+        found = bound(reference_cases / group / name, tmp_path / name, solver=solver)
         assert found == pytest.approx(expected["lower_bound"], rel=expected["rel_tol"]), name
 
 
