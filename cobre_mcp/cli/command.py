@@ -64,7 +64,7 @@ def _context(settings: Globals, output: Output, stop: threading.Event) -> Contex
 
 
 def _call(operation: Operation[Any, Any], arguments: dict[str, Any], context: Context) -> Outcome:
-    with suppress(KeyboardInterrupt), interrupted_by(context.stop) if operation.effect == "reads" else nullcontext():
+    with suppress(KeyboardInterrupt), nullcontext() if operation.must_write else interrupted_by(context.stop):
         return call(operation, arguments, context)
     return Outcome(Reply(None, errors=[INTERRUPTED]))
 

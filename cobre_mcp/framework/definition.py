@@ -60,7 +60,7 @@ class Operation(Generic[RequestT, ResultT]):
     request: type[RequestT]  # a command takes the first field by position
     result: type[ResultT]
     function: Callable[[RequestT, Context], Reply[ResultT]]
-    effect: Literal["reads", "adds", "replaces"] = "reads"  # a read-only server lists only the tools that read
+    effect: Literal["reads", "derives", "adds", "replaces"] = "reads"  # "derives" may also save its answer as a file
     idempotent: bool = False  # for those that write: a second equal call changes nothing more
     view: Callable[[ResultT], "RenderableType"] | None = None  # without one, people get generic tables
     cut: Callable[[RequestT, ResultT], ResultT | None] | None = None  # a smaller result; called until the reply fits
@@ -69,6 +69,11 @@ class Operation(Generic[RequestT, ResultT]):
     @property
     def summary(self) -> str:
         return self.description.partition(". ")[0].rstrip(".") + "."
+
+    @property
+    def must_write(self) -> bool:
+        """The others work on a read-only server, and lose nothing when they are cut short."""
+        return self.effect in ("adds", "replaces")
 
     def arguments(self, caller: Caller) -> dict[str, FieldInfo]:
         fields = self.request.model_fields

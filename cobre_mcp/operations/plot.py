@@ -75,5 +75,7 @@ OPERATION = Operation(
     request=PlotRequest,
     result=Picture,
     function=plot,
+    effect="derives",
+    idempotent=True,
     view=_view,
 )

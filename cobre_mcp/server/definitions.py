@@ -34,14 +34,14 @@ def instructions(context: Context) -> str:
     return "\n\n".join([_PURPOSE, _READ_ONLY if context.read_only else _STUDY, _ANSWERS, paths])
 
 
-def tool_definition(name: str, operation: Operation[Any, Any]) -> Json:
+def tool_definition(name: str, operation: Operation[Any, Any], read_only: bool = False) -> Json:
     return {
         "name": name,
         "description": operation.description,
         "inputSchema": request_schema(operation),
         "outputSchema": _output_schema(operation),
         "annotations": {
-            "readOnlyHint": operation.effect == "reads",
+            "readOnlyHint": operation.effect == "reads" or read_only,
             "destructiveHint": operation.effect == "replaces",
             "idempotentHint": operation.effect == "reads" or operation.idempotent,
             "openWorldHint": False,

@@ -30,11 +30,12 @@ class Tools:
     def __init__(self, context: Context) -> None:
         self._context = context
         self._all = {entry.tool: entry.load() for entry in ENTRIES if entry.tool}
-        self._offered = {name: op for name, op in self._all.items() if op.effect == "reads" or not context.read_only}
+        self._offered = {name: op for name, op in self._all.items() if not (op.must_write and context.read_only)}
 
     @cached_property
     def definitions(self) -> list[types.Tool]:
-        return [types.Tool.model_validate(tool_definition(name, op)) for name, op in self._offered.items()]
+        read_only = self._context.read_only
+        return [types.Tool.model_validate(tool_definition(name, op, read_only)) for name, op in self._offered.items()]
 
     async def list_tools(self, request: ServerRequestContext[Any], params: Any) -> types.ListToolsResult:
         return types.ListToolsResult(tools=self.definitions)
@@ -72,7 +73,7 @@ class Tools:
 
 class _Work(threading.Thread):
     def __init__(self, name: str, operation: Operation[Any, Any], arguments: Json, context: Context) -> None:
-        super().__init__(name=name, daemon=operation.effect == "reads")  # a closing server waits for writes to end
+        super().__init__(name=name, daemon=not operation.must_write)  # a closing server waits for writes to end
         self._call = operation, arguments, context
         self.answer: tuple[Json, bytes | None] | None = None
 

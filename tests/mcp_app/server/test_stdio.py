@@ -70,7 +70,7 @@ def test_definitions_are_complete_and_small(agent):
         Draft202012Validator.check_schema(tool["inputSchema"])
         assert tool["inputSchema"]["additionalProperties"] is False
         assert all(argument.get("description") for argument in tool["inputSchema"]["properties"].values()), tool["name"]
-    assert not any(agent.tools[name].annotations.read_only_hint for name in WRITERS)
+    assert not any(agent.tools[name].annotations.read_only_hint for name in WRITERS | {"report", "plot"})
 
 
 def test_instructions_name_the_path_of_a_study_and_the_folder(agent, folder):
@@ -143,6 +143,7 @@ def test_a_read_only_server_reads_a_run_and_writes_nothing(folder, study):
     before = files()
     with agent_in(folder, "--read-only", mode="legacy") as agent:
         assert set(agent.tools) >= READERS and not WRITERS & set(agent.tools)
+        assert all(tool.annotations.read_only_hint for tool in agent.tools.values())
         assert "--read-only" in agent.call("init_case", case_dir="new")["errors"][0]["suggestion"]
         data(agent.call("report", output_dir="case/output"))
         data(agent.call("validate", case_dir="case"))
