@@ -1,5 +1,6 @@
 """Reading `where`, in any of the shapes that a caller is likely to try. Nothing in it is ever evaluated as code."""
 
+import math
 import re
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
@@ -21,7 +22,8 @@ _OPERATORS = {spelling: operator for operator, spellings in _SPELLINGS.items() f
 _COLUMN_KEYS, _OPERATOR_KEYS, _VALUE_KEYS = ("column", "field", "col"), ("op", "operator"), ("value", "values")
 _SIGN = r"<=|>=|<>|!=|==|=|<|>"
 _QUOTED = r"""'(?:[^']|'')*'|"[^"]*\""""
-_CLAUSE = re.compile(rf"\s*(\w+)\s*({_SIGN}|(?<=\s)(?:not in|is not|in|is|between|contains)\b)(.*)", re.I | re.S)
+_KEY = r"\w+(?:\.\w+|\[\d+\])*"  # a column, or a dotted key of a case's file
+_CLAUSE = re.compile(rf"\s*({_KEY})\s*({_SIGN}|(?<=\s)(?:not in|is not|in|is|between|contains)\b)(.*)", re.I | re.S)
 _TOKEN = re.compile(rf"{_QUOTED}|\s+|&&?|\|\|?|[^\s,&|()\[\]]+|.", re.S)
 _SHAPES = (
     'Write where as {"stage_id": [0, 1], "bus_id": "SUL", "deficit_mw": {">": 0}}, or as text: "stage_id <= 3 and'
@@ -39,6 +41,16 @@ def parse_conditions(where: Any) -> list[Condition]:
     return list(_conditions(where))
 
 
+def as_number(column: str, value: Any) -> float:
+    try:
+        number = float({"true": 1, "false": 0}.get(str(value).lower(), value))
+    except (ValueError, OverflowError):
+        number = math.nan
+    if math.isnan(number):
+        raise refusal("where", f"{column} holds numbers, and {shown(value)} is not one.", "Compare it with a number.")
+    return number
+
+
 def _fault(problem: str) -> CallError:
     return refusal("where", f"where {problem}.", _SHAPES)
 
@@ -54,13 +66,13 @@ def _conditions(where: Any) -> Iterator[Condition]:
         case [str(column), str(operator), value] if operator.lower() in _OPERATORS:
             yield from _compared(column, operator, value)
         case list():
-            for item in _rejoined(where):
+            for item in rejoined(where):
                 yield from _conditions(item)
         case _:
             raise _fault(f"cannot use {shown(where)}")
 
 
-def _rejoined(items: list[Any]) -> list[Any]:
+def rejoined(items: list[Any]) -> list[Any]:
     """The command line splits `stage_id=0,1` at its comma."""
     joined: list[Any] = []
     for item in items:
@@ -80,8 +92,8 @@ def _of_mapping(where: Mapping[str, Any]) -> Iterator[Condition]:
         if key.lower().lstrip("$") == "and":
             yield from _conditions(value)
         elif key.lower().lstrip("$") == "or":
-            raise _fault("has no `or`: give a list of values, or make two queries")
-        elif suffixed := re.fullmatch(rf"\s*(\w+?)(?:\s*({_SIGN})|__(\w+))\s*", key):
+            raise _fault("has no `or`: give a list of values, or make two calls")
+        elif suffixed := re.fullmatch(rf"\s*([\w.\[\]]+?)(?:\s*({_SIGN})|__(\w+))\s*", key):
             yield from _compared(suffixed[1], suffixed[2] or suffixed[3], value)
         else:
             yield from _of_column(key, value)
@@ -134,10 +146,10 @@ def _clauses(text: str) -> list[str]:
     clauses = [""]
     for token in _TOKEN.findall(re.sub(rf"({_QUOTED})|(?<=[=<>])(?=['\"])", lambda found: found[1] or " ", text)):
         if token.lower() in ("or", "|", "||"):
-            raise _fault("has no `or`: use `in (a, b)`, or make two queries")
+            raise _fault("has no `or`: use `in (a, b)`, or make two calls")
         if token.lower() not in ("and", "&", "&&"):
             clauses[-1] += token
-        elif re.fullmatch(r"\s*\w+\s+between\s+[^,(\[]+", clauses[-1], re.I):
+        elif re.fullmatch(rf"\s*{_KEY}\s+between\s+[^,(\[]+", clauses[-1], re.I):
             clauses[-1] += ","
         else:
             clauses.append("")

@@ -1,6 +1,5 @@
 """The rows of a table that meet some conditions."""
 
-import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeAlias
 
@@ -10,7 +9,7 @@ import pyarrow.compute as pc
 
 from cobre_engine.arrays import Bools, Ints
 from cobre_engine.errors import Diagnostic
-from cobre_mcp.analysis.conditions import Condition
+from cobre_mcp.analysis.conditions import Condition, as_number
 from cobre_mcp.analysis.naming import as_id, column_named, names_like, refusal, shown
 from cobre_mcp.analysis.source import SCENARIO, Rows, ScenarioSource, Source
 
@@ -75,7 +74,7 @@ def _test(source: Source, condition: Condition) -> _Test:
         return lambda table: _flags(pc.match_substring(table[text], _text(value), ignore_case=True))
     if source.is_text(column):
         return lambda table: _flags(_ORDERINGS[operator](table[column], _text(value)))
-    number = _number(column, value)
+    number = as_number(column, value)
     return lambda table: _flags(_ORDERINGS[operator](table[column].cast(pa.float64()), number))
 
 
@@ -85,7 +84,7 @@ def _value_sets(source: Source, column: str, values: list[Any]) -> dict[str, pa.
         return {column: _texts(source, column, values)}
     name_column = source.name_column(column)
     names = [value for value in values if name_column and isinstance(value, str) and as_id(value) is None]
-    numbers = [None if value is None else _number(column, value) for value in values if value not in names]
+    numbers = [None if value is None else as_number(column, value) for value in values if value not in names]
     sets = {column: pa.array(numbers, pa.float64())}
     return sets | ({name_column: _texts(source, name_column, names)} if name_column and names else {})
 
@@ -98,16 +97,6 @@ def _texts(source: Source, column: str, values: list[Any]) -> pa.Array:
 
 def _text(value: Any) -> str:
     return str(value).encode(errors="replace").decode()
-
-
-def _number(column: str, value: Any) -> float:
-    try:
-        number = float({"true": 1, "false": 0}.get(str(value).lower(), value))
-    except (ValueError, OverflowError):
-        number = math.nan
-    if math.isnan(number):
-        raise refusal("where", f"{column} holds numbers, and {shown(value)} is not one.", "Compare it with a number.")
-    return number
 
 
 def _is_in(column: pa.ChunkedArray, values: pa.Array) -> Bools:

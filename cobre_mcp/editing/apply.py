@@ -15,6 +15,7 @@ from cobre_mcp.editing.keys import full_key, steps_of
 from cobre_mcp.editing.outage import objects_in, take_out
 from cobre_mcp.editing.removal import remove_members
 from cobre_mcp.editing.scaling import scale_inflow, scale_load
+from cobre_mcp.editing.selection import field_keys
 from cobre_mcp.editing.text import LINE_END, Text
 
 _Handlers = dict[str, Callable[[Draft, Any, Change], None]]
@@ -84,7 +85,7 @@ def _apply(draft: Draft, change: Change) -> None:
 
 def _set_time(draft: Draft, change: Change) -> None:
     """A stage's field is set in every stage, and any other key in the file."""
-    known, spec = entities.field_keys(draft, STAGES), draft.specs["stages"]
+    known, spec = field_keys(draft, STAGES), draft.specs["stages"]
     for key, value in change.fields.items():
         one = change.model_copy(update={"values": {key: value}})
         if steps_of(full_key(key, known))[0] in known:

@@ -3,7 +3,7 @@
 import math
 from typing import Annotated, Any, Literal, TypeAlias
 
-from pydantic import BeforeValidator, Field, StrictInt, StrictStr, model_validator
+from pydantic import BeforeValidator, Field, StrictInt, StrictStr, WithJsonSchema, model_validator
 
 from cobre_engine.errors import CallError, Kind
 from cobre_mcp.framework.definition import Request
@@ -60,13 +60,26 @@ def _check_json(value: Any) -> Any:
 
 Names: TypeAlias = Annotated[list[StrictInt | StrictStr], Field(min_length=1), BeforeValidator(as_list)]
 Values: TypeAlias = Annotated[dict[str, Any], BeforeValidator(_check_json)]
+Filter: TypeAlias = Annotated[
+    dict[str, Any] | list[Any] | str,
+    BeforeValidator(_check_json),
+    WithJsonSchema(
+        {
+            "anyOf": [
+                {"type": "object"},
+                {"type": "string"},
+                {"type": "array", "items": {"anyOf": [{"type": "string"}, {"type": "object"}]}},
+            ]
+        }
+    ),
+]
 
 
 class Selection(Request):
     entity: str
     ids: Names | None = Field(None, description="Ids or names.")
     stages: Names | StrictStr | None = Field(None, description='Stage ids, a range "3-5" with both ends, or "all".')
-    where: Values | None = Field(None, description='Select by value: {"bus_id":0}. {} is all.')
+    where: Filter | None = Field(None, description='As in query: {"cost_per_mwh":{">":200}}. {} is all.')
 
     @property
     def selects(self) -> bool:

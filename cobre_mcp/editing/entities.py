@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from cobre_engine.case.report import choices, listed, shown
-from cobre_engine.case.schema.files import JsonFile
 from cobre_mcp.editing import selection
 from cobre_mcp.editing.by_stage import column_of, put_by_stage, stage_columns, stages_with
 from cobre_mcp.editing.change import EXAMPLES, Change, refusal
 from cobre_mcp.editing.draft import Draft, Entry, entries_in, id_of, label
 from cobre_mcp.editing.families import HYDROS, STAGES, Family
-from cobre_mcp.editing.keys import assign, dotted_keys, full_key, is_number, models_in, steps_of, value_at
+from cobre_mcp.editing.keys import assign, is_number, steps_of, value_at
+from cobre_mcp.editing.selection import field_keys, field_named
 from cobre_mcp.editing.table import as_cell
 
 INITIAL_STORAGE = "initial_storage_hm3"
@@ -31,18 +31,6 @@ def ids_of(members: list[Entry]) -> list[int]:
     return [id_ for member in members if (id_ := id_of(member)) is not None]
 
 
-def field_keys(draft: Draft, family: Family) -> list[str]:
-    spec = draft.specs[family.file]
-    assert isinstance(spec, JsonFile)
-    models = models_in(spec.document.model_fields[family.key].annotation, through_lists=True)
-    return [key for model in models for key in dotted_keys(model)]
-
-
-def _field(family: Family, key: str, known: list[str]) -> str:
-    """A field may be named by the end of its key, or by its column in the tables by stage."""
-    return full_key(next((field for field, column in family.columns.items() if column == key), key), known)
-
-
 def set_fields(draft: Draft, family: Family, change: Change) -> None:
     members, values = chosen_members(draft, family, change), selection.with_ids(draft, change.fields)
     if change.stages is not None and family is not STAGES:
@@ -54,7 +42,7 @@ def set_fields(draft: Draft, family: Family, change: Change) -> None:
 def _set(draft: Draft, family: Family, members: list[Entry], values: Entry) -> None:
     known, columns = field_keys(draft, family), stage_columns(draft, family)
     for key, value in values.items():
-        field = _field(family, key, known)
+        field = field_named(family, key, known)
         for member in members:
             if key in member or steps_of(field)[0] in known:
                 assign(member, key if key in member else field, value)
@@ -87,7 +75,7 @@ def _set_by_stage(draft: Draft, family: Family, members: list[Entry], stages: li
 
 def _column(draft: Draft, family: Family, key: str, argument: str) -> str:
     columns = stage_columns(draft, family)
-    if (name := column_of(family, _field(family, key, field_keys(draft, family)))) in columns:
+    if (name := column_of(family, field_named(family, key, field_keys(draft, family)))) in columns:
         return name
     remedy = f"Leave stages out, use the op outage, or name one of {listed(columns, most=40)}."
     raise refusal(argument, f"A {family.noun} has no {shown(key)} by stage.", remedy)
@@ -140,7 +128,7 @@ def _set_initial_storage(draft: Draft, hydro: Entry, value: Any) -> None:
 def scale_field(draft: Draft, family: Family, change: Change) -> None:
     """Whatever value is in force: the entity's own, and those that rows give it."""
     key, factor = change.field or "", change.factor or 0.0
-    field = _field(family, key, field_keys(draft, family))
+    field = field_named(family, key, field_keys(draft, family))
     is_ranged = change.stages is not None and family is not STAGES
     name = _column(draft, family, key, "field") if is_ranged else column_of(family, field)
     for member in chosen_members(draft, family, change):

@@ -14,7 +14,6 @@ from cobre_mcp.editing.answers import Entity, Inspection
 from cobre_mcp.editing.change import Selection, refusal
 from cobre_mcp.editing.checking import as_warnings
 from cobre_mcp.editing.draft import Draft, Entry, id_of, reading
-from cobre_mcp.editing.entities import field_keys
 from cobre_mcp.editing.families import HYDROS, STAGES, Family
 from cobre_mcp.editing.json_text import fingerprint
 from cobre_mcp.editing.keys import value_at
@@ -98,7 +97,7 @@ class Inspector:
         return page
 
     def _listing(self, family: Family) -> None:
-        members, known = selection.members(self.draft, family, self.chosen), field_keys(self.draft, family)
+        members, known = selection.members(self.draft, family, self.chosen), selection.field_keys(self.draft, family)
         extra = ["unit_groups.0.bus_id"] * (family is HYDROS)
         keys = [key for key in _LISTED.split() if key in known] + extra
         keys = [key for key in keys if key in ("id", "name") or any(value_at(m, key) is not None for m in members)]
@@ -138,7 +137,7 @@ class Inspector:
     def _table(self, name: str) -> None:
         table = self.draft.table(name)
         names = [name for name in table.columns if name in table.values]
-        rows = selection.rows(table, selection.row_keys(self.draft, table, self.chosen)).nonzero()[0].tolist()
+        rows = selection.rows(table, selection.row_tests(self.draft, table, self.chosen)).nonzero()[0].tolist()
         self.result.columns = ["row", *names]
         self.result.rows = self._page(rows, lambda at: [int(table.sheet.rows[at]), *(table.cell(n, at) for n in names)])
         unread = [header for at, (header, _) in enumerate(table.sheet.columns) if at not in table.positions.values()]

@@ -18,17 +18,18 @@ def set_rows(draft: Draft, table: Table, change: Change) -> None:
     """Where the selection names every key, rows that are missing are added."""
     if not change.selects:
         raise refusal("where", "The change does not say which rows.", "Give ids, stages or where; where: {} is all.")
-    keys = selection.row_keys(draft, table, change)
+    tests = selection.row_tests(draft, table, change)
+    keys = selection.row_keys(tests) or {}
     required = {name for name in table.keys if table.columns[name].required}
     if required <= set(keys) <= set(table.keys) and any(value is not None for value in change.fields.values()):
         add_missing(table, keys)
-    rows = _some(table, selection.rows(table, keys))
+    rows = _some(table, selection.rows(table, tests))
     for name, value in _cells(draft, table, change.fields).items():
         table.put(rows, name, value)
 
 
 def add_rows(draft: Draft, table: Table, change: Change) -> None:
-    keys = selection.row_keys(draft, table, change)
+    keys = selection.row_keys(selection.row_tests(draft, table, change)) or {}
     shared = [dict(zip(keys, values, strict=True)) for values in _combinations(keys)]
     new = [cells | key for cells in (_cells(draft, table, row) for row in change.records) for key in shared]
     names = dict.fromkeys(name for row in new for name in row)
@@ -38,13 +39,13 @@ def add_rows(draft: Draft, table: Table, change: Change) -> None:
 
 
 def remove_rows(draft: Draft, table: Table, change: Change) -> None:
-    table.drop(_some(table, selection.rows(table, selection.row_keys(draft, table, change))))
+    table.drop(_some(table, selection.rows(table, selection.row_tests(draft, table, change))))
 
 
 def scale_rows(draft: Draft, table: Table, change: Change) -> None:
     if (column := table.column(change.field or "", "field")).key or column.type != "number":
         raise refusal("field", f"{column.name} is not a quantity.", "Name a column of values.")
-    rows = selection.rows(table, selection.row_keys(draft, table, change)) & ~np.isnan(table[column.name])
+    rows = selection.rows(table, selection.row_tests(draft, table, change)) & ~np.isnan(table[column.name])
     table.scale(_some(table, rows), column.name, change.factor or 0.0)
 
 

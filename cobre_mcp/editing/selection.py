@@ -1,19 +1,35 @@
 """The entities, stages, entries and rows that a caller means."""
 
+import math
 import re
 from typing import Any
 
 import numpy as np
 
 from cobre_engine.arrays import Bools
-from cobre_engine.case.report import listed, shown
+from cobre_engine.case.report import choices, listed, shown
+from cobre_engine.case.schema.files import JsonFile
+from cobre_mcp.analysis.conditions import Condition, as_number
 from cobre_mcp.analysis.naming import as_id, names_like
 from cobre_mcp.editing.change import Selection, as_list, refusal
 from cobre_mcp.editing.draft import Draft, Entry, entries_in, id_of, label
 from cobre_mcp.editing.families import BY_REFERENCE, FAMILIES, STAGES, Family
-from cobre_mcp.editing.keys import value_at
+from cobre_mcp.editing.keys import dotted_keys, full_key, models_in, value_at
 from cobre_mcp.editing.table import Table, as_cell
+from cobre_mcp.editing.where import conditions, holds, literal_parts, typed, values_of
 from cobre_mcp.framework.names import folded_name
+
+
+def field_keys(draft: Draft, family: Family) -> list[str]:
+    spec = draft.specs[family.file]
+    assert isinstance(spec, JsonFile)
+    models = models_in(spec.document.model_fields[family.key].annotation, through_lists=True)
+    return [key for model in models for key in dotted_keys(model)]
+
+
+def field_named(family: Family, key: str, known: list[str]) -> str:
+    """A field may be named by the end of its key, or by its column in the tables by stage."""
+    return full_key(next((field for field, column in family.columns.items() if column == key), key), known)
 
 
 def member(draft: Draft, family: Family, given: int | str, field: str = "ids") -> Entry:
@@ -42,8 +58,9 @@ def members(draft: Draft, family: Family, selection: Selection) -> list[Entry]:
             chosen = [one for one in chosen if id_of(one) in ids]
     elif selection.ids is not None:
         chosen = list({id(one): one for one in (member(draft, family, given) for given in selection.ids)}.values())
-    wanted = _wanted(draft, selection.where or {})
-    return [one for one in chosen if _matches(one, wanted)]
+    if selection.where in (None, {}):
+        return chosen
+    return _meeting(draft, chosen, draft.members(family), selection.where, field_keys(draft, family), family)
 
 
 def stage_ids(draft: Draft, given: Any) -> list[int]:
@@ -89,13 +106,51 @@ def _referred(key: str) -> Family | None:
     return next((family for reference, family in BY_REFERENCE.items() if key.endswith(reference)), None)
 
 
-def _wanted(draft: Draft, where: Entry) -> dict[str, list[Any]]:
-    families = {key: _referred(key) for key in where}
-    return {key: _ids(draft, f, where[key], "where") if f else as_list(where[key]) for key, f in families.items()}
+def _meeting(
+    draft: Draft, chosen: list[Entry], among: list[Entry], where: Any, known: list[str], family: Family | None = None
+) -> list[Entry]:
+    literal, rest = literal_parts(where, among)
+    for condition in (*literal, *conditions(rest)):
+        is_literal = condition in literal
+        key = condition.column if is_literal else _key(draft, condition, among, known, family)
+        # What is null in a file stays selectable as such, whatever the entry's parts hold.
+        is_own = is_literal or (condition.operator in ("in", "not in") and None in condition.value)
+        values = {id(entry): [value_at(entry, key)] if is_own else values_of(entry, key) for entry in among}
+        test = condition._replace(column=key)
+        if (referred := family if key == "id" else _referred(key)) and not (is_literal and key == "id"):
+            test = _by_id(draft, referred, test)
+        if not is_literal:
+            test = typed(test, [own for owns in values.values() for own in owns])
+        met = {id(entry): {holds(test, own) for own in values[id(entry)]} for entry in chosen}
+        if split := [str(entry.get("name", id_of(entry))) for entry in chosen if len(met[id(entry)]) > 1]:
+            message = f"Not selected, as only some of their segments or groups meet the test on {key}: {listed(split)}."
+            draft.warn("PartlySelected", message, "Name them in ids if they are meant.", field="where")
+        chosen = [entry for entry in chosen if met[id(entry)] == {True}]
+    return chosen
 
 
-def _matches(entry: Entry, wanted: dict[str, list[Any]]) -> bool:
-    return all(value_at(entry, key) in values for key, values in wanted.items())
+def _key(draft: Draft, condition: Condition, among: list[Entry], known: list[str], family: Family | None) -> str:
+    """A misspelt field is null everywhere, so that `!=` would select everything."""
+    given = condition.column
+    guesses = [given, field_named(family, given, known) if family else full_key(given, known), f"{given}_id"]
+    guesses += ["id"] * bool(family and given in (family.reference, family.noun))
+    for key in guesses:
+        if key in known or any(values_of(entry, key) != [None] for entry in among):
+            return key
+    message, remedy = f"There is no field {shown(given)} to select by.", choices(given, known)
+    if condition.operator != "in":
+        raise refusal("where", message, remedy)
+    draft.warn("UnknownField", message, remedy, field="where")
+    return given
+
+
+def _by_id(draft: Draft, family: Family, condition: Condition) -> Condition:
+    """A name, or a part of one, may stand for an id."""
+    column, operator, value = condition
+    if operator == "contains":
+        test = typed(condition, [])
+        return Condition(column, "in", [one.get("id") for one in draft.members(family) if holds(test, one.get("name"))])
+    return condition._replace(value=_ids(draft, family, value, "where")) if isinstance(value, list) else condition
 
 
 def lists_of(document: Any) -> dict[str, list[Any]]:
@@ -106,38 +161,67 @@ def lists_of(document: Any) -> dict[str, list[Any]]:
 def entries(draft: Draft, document: Any, selection: Selection) -> list[Entry]:
     """Among those of the document's lists. `ids` are those of the first kind of entity that the entries name."""
     found = [entry for items in lists_of(document).values() for entry in entries_in(items)]
-    wanted = _wanted(draft, selection.where or {})
+    wanted: dict[str, list[Any]] = {}
     if selection.stages is not None:
         wanted["stage_id"] = stage_ids(draft, selection.stages)
     if selection.ids is not None:
         keys = (key for entry in found for key in entry if key in BY_REFERENCE and key != "stage_id")
         key = next(keys, "id")
         wanted[key] = _ids(draft, BY_REFERENCE[key], selection.ids, "ids") if key != "id" else selection.ids
-    return [entry for entry in found if _matches(entry, wanted)]
+    chosen = [entry for entry in found if all(value_at(entry, key) in values for key, values in wanted.items())]
+    return _meeting(draft, chosen, found, selection.where, list(dict.fromkeys(key for one in found for key in one)))
 
 
-def row_keys(draft: Draft, table: Table, selection: Selection) -> dict[str, list[float]]:
-    """The values that are asked for, by column. `row` is the number that errors and inspect_case give a row."""
-    given = dict(selection.where or {})
+def row_tests(draft: Draft, table: Table, selection: Selection) -> list[Condition]:
+    """With values as the table holds them. `row` is the number that errors and inspect_case give a row."""
+    given = conditions(selection.where)
     if selection.stages is not None:
-        given[table.column("stage_id", "stages").name] = stage_ids(draft, selection.stages)
+        given.append(Condition(table.column("stage_id", "stages").name, "in", stage_ids(draft, selection.stages)))
     if selection.ids is not None:
         owners = [column.name for column in table.spec.columns if column.refers_to not in (None, "stages")]
         if not owners:
             raise refusal("ids", f"The rows of {table.spec.name} name no entity.", "Select them with where.")
-        given[owners[0]] = selection.ids
-    return dict(_column_values(draft, table, name, values) for name, values in given.items())
+        given.append(Condition(owners[0], "in", selection.ids))
+    return [_row_test(draft, table, condition) for condition in given]
 
 
-def _column_values(draft: Draft, table: Table, name: str, given: Any) -> tuple[str, list[float]]:
-    if name == "row":
-        return name, [float(row) for row in as_list(given) if type(row) is int]
-    column = table.column(name, "where")
-    family = FAMILIES.get(column.refers_to or "")
-    values = _ids(draft, family, given, "where") if family else as_list(given)
-    return column.name, list(dict.fromkeys(as_cell(column, value, "where") for value in values))
+def _row_test(draft: Draft, table: Table, condition: Condition) -> Condition:
+    name = f"{condition.column}_id" if f"{condition.column}_id" in table.columns else condition.column
+    column = None if name == "row" else table.column(name, "where")
+    if column and (family := FAMILIES.get(column.refers_to or "")):
+        condition = _by_id(draft, family, condition)
+    if condition.operator == "contains":
+        raise refusal("where", f"{name} is not text.", "Use `contains` on an entity's id, or compare with < and >.")
+
+    def cell(value: Any) -> float:
+        if column and (column.type == "date" or not isinstance(value, str)):
+            return as_cell(column, value, "where")
+        return as_number(name, value)
+
+    value = condition.value
+    cells = list(dict.fromkeys(map(cell, value))) if isinstance(value, list) else cell(value)
+    return Condition(column.name if column else name, condition.operator, cells)
 
 
-def rows(table: Table, keys: dict[str, list[float]]) -> Bools:
-    found = table.matching({name: values for name, values in keys.items() if name != "row"})
-    return found & np.isin(np.append(table.sheet.rows, -1)[table.origin], keys["row"]) if "row" in keys else found
+def row_keys(tests: list[Condition]) -> dict[str, list[float]] | None:
+    """The values that are asked for, by column; None where a test does more than list them."""
+    keys: dict[str, list[float]] = {}
+    for name, operator, values in tests:
+        if operator != "in":
+            return None
+        keys[name] = [value for value in values if value in keys.get(name, values)]
+    return keys
+
+
+def rows(table: Table, tests: list[Condition]) -> Bools:
+    found = np.ones(len(table), bool)
+    for name, operator, value in tests:
+        cells = np.append(table.sheet.rows, -1.0)[table.origin] if name == "row" else table[name]
+        distinct, codes = np.unique(cells, return_inverse=True)
+        test = Condition(name, operator, set(map(_or_null, value)) if isinstance(value, list) else value)
+        found &= np.array([holds(test, _or_null(own)) for own in distinct.tolist()], bool)[codes]
+    return found
+
+
+def _or_null(cell: float) -> float | None:
+    return None if math.isnan(cell) else cell

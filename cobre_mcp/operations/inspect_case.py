@@ -3,7 +3,7 @@ from typing import TYPE_CHECKING, Any
 from pydantic import Field, field_validator
 
 from cobre_mcp.editing.answers import Inspection
-from cobre_mcp.editing.change import Names, Values
+from cobre_mcp.editing.change import Filter, Names
 from cobre_mcp.framework.context import Context
 from cobre_mcp.framework.definition import CaseDir, Operation, Reply, Request
 
@@ -20,7 +20,7 @@ class InspectRequest(Request):
     )
     ids: Names | None = Field(None, description="Ids or names, to see in full with their resolved values by stage.")
     stages: Names | None = Field(None, description='Only these: ids, or ranges such as "3-5".')
-    where: Values | None = Field(None, description='Select by value: {"bus_id":0}.')
+    where: Filter | None = Field(None, description='As in query: {"cost_per_mwh":{">":200}}.')
     limit: int = Field(200, ge=1, description="The most entities, entries or rows.")
     offset: int = Field(0, ge=0, description="How many to skip.")
 
