@@ -12,10 +12,13 @@ from cobre_engine.errors import CaseError, Diagnostic
 from cobre_engine.scenarios.context import Context
 from cobre_engine.scenarios.correlation import Correlation
 from cobre_engine.scenarios.export import Export, export
+from cobre_engine.scenarios.given import given_digests
 from cobre_engine.scenarios.inflows import build_inflow_model
-from cobre_engine.scenarios.keys import Stream
+from cobre_engine.scenarios.keys import BY_ENTITY, Stream
+from cobre_engine.scenarios.noise import keyed_noise
 from cobre_engine.scenarios.outcomes import Outcomes, build_outcomes
 from cobre_engine.scenarios.process import Sampler, StageProcess
+from cobre_engine.scenarios.repeats import simulated_count
 from cobre_engine.scenarios.sampling import SchemeSampler, Stacked, build_sampler
 from cobre_engine.scenarios.tree import opening_noise
 
@@ -26,32 +29,37 @@ class Scenarios:
     initial_lags_m3s: Floats  # [lag, hydro]; the latest first
     training: Sampler  # iterations count from 1
     simulation: Sampler  # its iteration is 0
+    simulated_count: int  # below `num_scenarios` where more would be exact repeats
+    repeats: Diagnostic | None  # the warning for a simulation that asks for more scenarios than there are
+    draw_keys: int
+    given_draws: Callable[[], dict[str, str]]  # by entity, a digest of what files give of its simulated draws
     orders: Ints  # [stage, hydro]; without the annual term
     warnings: tuple[Diagnostic, ...]  # those that the case does not already hold
     export_tables: Callable[[], Export]
 
 
-def build_scenarios(case: Case) -> Scenarios:
+def build_scenarios(case: Case, draw_keys: int = BY_ENTITY) -> Scenarios:
     """Raises `CaseError` with every fault that it finds."""
     respelled = FORMATS[case.format].respelled
     try:
-        scenarios = _build(case)
+        scenarios = _build(case, draw_keys)
     except CaseError as error:
         raise CaseError(respelled(error.errors), respelled(error.warnings)) from None
     return replace(scenarios, warnings=respelled(scenarios.warnings))
 
 
-def _build(case: Case) -> Scenarios:
+def _build(case: Case, draw_keys: int) -> Scenarios:
     context = Context(case)
     inflows = build_inflow_model(context)
     outcomes = build_outcomes(context, inflows)
     correlation = Correlation(context, outcomes)
-    noise = opening_noise(context, inflows, correlation, outcomes.has_statistics)
+    keyed = keyed_noise(context, outcomes, correlation, draw_keys)
+    noise = opening_noise(context, inflows, keyed, outcomes.has_statistics)
     openings = [outcomes.of_noise(stage, own) for stage, own in enumerate(noise)]
     stacked = Stacked(openings)
     sources = {Stream.TRAINING: case.config.training.scenario_source, Stream.SIMULATION: case.config.simulation_source}
     training, simulation = (
-        build_sampler(context, source, stream, stacked, (outcomes, correlation)) for stream, source in sources.items()
+        build_sampler(context, source, stream, stacked, (outcomes, keyed)) for stream, source in sources.items()
     )
     context.raise_errors()
     stages = tuple(
@@ -62,11 +70,16 @@ def _build(case: Case) -> Scenarios:
         )
         for stage, own in enumerate(openings)
     )
+    count, repeats = simulated_count(context, outcomes, openings, simulation)
     return Scenarios(
         stages=stages,
         initial_lags_m3s=inflows.initial_lags_m3s,
         training=training,
         simulation=simulation,
+        simulated_count=count,
+        repeats=repeats,
+        draw_keys=draw_keys,
+        given_draws=lambda: given_digests(context, outcomes, simulation),
         orders=inflows.dynamics.autoregression.order,
         warnings=tuple(context.warnings),
         export_tables=lambda: export(context, inflows, outcomes, noise, correlation.profiles),

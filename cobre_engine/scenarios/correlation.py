@@ -47,10 +47,15 @@ class Correlation:
                 row[entities] = np.einsum("ij,j->i", root, row[entities])
 
     def _root(self, group: CorrelationGroup) -> tuple[Ints, Floats]:
+        entities, matrix = self.members(group)
+        return entities, square_root(matrix)
+
+    def members(self, group: CorrelationGroup) -> tuple[Ints, Floats]:
+        """The group's noise entities in order, and their matrix."""
         places = [self._outcomes.entity(*member) for member in group.members]
         members = sorted((place, row) for row, place in enumerate(places) if place is not None)
         entities, rows = np.array(members, dtype=np.int64).reshape(-1, 2).T
-        return entities, square_root(group.matrix[np.ix_(rows, rows)])
+        return entities, group.matrix[np.ix_(rows, rows)]
 
 
 def square_root(matrix: Floats) -> Floats:

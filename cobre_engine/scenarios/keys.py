@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 from cobre_engine.arrays import Ints
 
 WORD = 2**64
+# How noise is keyed. A policy records its own, so that it goes on with the tree that it was trained on.
+BY_POSITION, BY_ENTITY = 1, 2
 
 
 class Stream(IntEnum):

@@ -11,8 +11,8 @@ from cobre_engine.arrays import Floats, Ints
 from cobre_engine.case.config import ScenarioSource
 from cobre_engine.scenarios import keys
 from cobre_engine.scenarios.context import Context
-from cobre_engine.scenarios.correlation import Correlation
 from cobre_engine.scenarios.keys import Stream
+from cobre_engine.scenarios.noise import Noise
 from cobre_engine.scenarios.outcomes import CLASSES, Outcomes
 from cobre_engine.scenarios.replay import Replay, external_replay, historical_replay
 
@@ -39,15 +39,10 @@ class Stacked:
 class OutOfSample:
     columns: list[slice]
     outcomes: Outcomes
-    correlation: Correlation
+    noise: Noise
 
     def fill(self, draws: Floats, key: tuple[int, int, int], trajectories: range, path: Ints) -> None:
-        noise = np.empty((len(trajectories), len(path), len(self.outcomes.noisy)))
-        for own, trajectory in zip(noise, trajectories, strict=True):
-            keys.generator(*key, trajectory).standard_normal(out=own)
-        for step, stage in enumerate(path):
-            self.correlation.apply(stage, noise[:, step])
-        fresh = self.outcomes.of_noise(path, noise)
+        fresh = self.outcomes.of_noise(path, self.noise.paths(key, trajectories, path))
         for columns in self.columns:
             draws[..., columns] = fresh[..., columns]
 
@@ -99,15 +94,15 @@ class SchemeSampler:
 
 
 def build_sampler(
-    context: Context, source: ScenarioSource, stream: Stream, openings: Stacked, fresh: tuple[Outcomes, Correlation]
+    context: Context, source: ScenarioSource, stream: Stream, openings: Stacked, fresh: tuple[Outcomes, Noise]
 ) -> SchemeSampler:
-    outcomes, correlation = fresh
+    outcomes, noise = fresh
     chosen = {name: getattr(source, name).scheme for name in CLASSES if len(context.ids(name))}
     schemes: list[Scheme] = []
     replays = []
     if unseen := [outcomes.columns[name] for name, scheme in chosen.items() if scheme == "out_of_sample"]:
-        correlation.roots  # noqa: B018  (computed now, before threads share it)
-        schemes.append(OutOfSample(unseen, outcomes, correlation))
+        noise.prepare_paths()
+        schemes.append(OutOfSample(unseen, outcomes, noise))
     for name, scheme in chosen.items():
         if scheme not in ("external", "historical"):
             continue

@@ -1,58 +1,39 @@
 """The noise of each stage's openings: as given, else drawn by the stage's sampling method."""
 
-import warnings
-
 import numpy as np
 
 from cobre_engine.arrays import Bools, Floats
 from cobre_engine.errors import Kind
 from cobre_engine.scenarios.context import Context, listed
-from cobre_engine.scenarios.correlation import Correlation
 from cobre_engine.scenarios.inflows import InflowModel
-from cobre_engine.scenarios.keys import Stream, generator
 from cobre_engine.scenarios.moments import divided, lagged
+from cobre_engine.scenarios.noise import QUASI_RANDOM, Noise
 
-QUASI_RANDOM = {"lhs": "LatinHypercube", "qmc_sobol": "Sobol", "qmc_halton": "Halton"}
 METHODS = ("saa", *QUASI_RANDOM, "historical_residuals")
 
 
-def opening_noise(
-    context: Context, inflows: InflowModel, correlation: Correlation, has_statistics: Bools
-) -> tuple[Floats, ...]:
+def opening_noise(context: Context, inflows: InflowModel, source: Noise, has_statistics: Bools) -> tuple[Floats, ...]:
     """[stage][opening, noise entity]. A given tree may leave out the entities that have no statistics of their own."""
     given, size = context.case.uncertainty.noise_openings, len(has_statistics)
     if given is not None and given[0].shape[1] == np.count_nonzero(has_statistics) < size:
-        tree = _drawn(context, inflows, correlation, size)
+        tree = _drawn(context, inflows, source)
         for noise, own in zip(tree, given, strict=True):
             noise[:, has_statistics] = own
         return tree
     if given is not None and _has_size(context, given, size):
         return given
-    return _drawn(context, inflows, correlation, size)
+    return _drawn(context, inflows, source)
 
 
-def _drawn(context: Context, inflows: InflowModel, correlation: Correlation, size: int) -> tuple[Floats, ...]:
+def _drawn(context: Context, inflows: InflowModel, source: Noise) -> tuple[Floats, ...]:
     _check_methods(context)
     tree = []
     for position, stage in enumerate(context.case.stages):
-        random = generator(context.case.config.training.tree_seed, Stream.TREE, stage.id)
-        noise = _standard_normal(stage.sampling_method, random, stage.openings, size)
-        correlation.apply(position, noise)
+        noise, random = source.openings(position)
         if stage.sampling_method == "historical_residuals":
             _take_from_history(context, inflows, position, random, noise)
         tree.append(noise)
     return tuple(tree)
-
-
-def _standard_normal(method: str, random: "np.random.Generator", count: int, size: int) -> Floats:
-    if method not in QUASI_RANDOM or not size:
-        return random.standard_normal((count, size))
-    from scipy.stats import norm, qmc
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # Sobol points balance best in powers of two, and hold for any
-        uniform = getattr(qmc, QUASI_RANDOM[method])(size, rng=random).random(count)
-    return np.asarray(norm.ppf(np.clip(uniform, 1e-10, 1 - 1e-10)))
 
 
 def _take_from_history(

@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Callable, Collection, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any, TypeVar
@@ -11,7 +12,8 @@ import numpy as np
 import orjson
 
 from cobre_engine.arrays import Bytes
-from cobre_engine.errors import CallError, Diagnostic, Kind, PolicyError
+from cobre_engine.errors import CallError, CobreError, Diagnostic, Kind, PolicyError
+from cobre_engine.scenarios.keys import BY_ENTITY, BY_POSITION
 from cobre_engine.sddp.policy import Iteration, NodePolicy, Policy, StateVariable
 from cobre_engine.sddp.pool import no_cuts
 from cobre_engine.store import policy_tables
@@ -66,6 +68,15 @@ def open_policy(directory: str | os.PathLike[str], stages: Collection[int] | Non
             if _metadata_bytes(folder) == before:
                 raise
     raise damaged(folder, METADATA, "is replaced faster than the policy can be read")
+
+
+def stored_draw_keys(directory: Path) -> int:
+    """How its training keyed the noise. A policy that cannot be read is left for `open_policy` to refuse."""
+    with suppress(CobreError, *DAMAGE):
+        metadata = orjson.loads(_metadata_bytes(find_policy(real_path(directory))))
+        if not is_cobre_policy(metadata) and metadata.get("draw_keys", BY_POSITION) == BY_POSITION:
+            return BY_POSITION
+    return BY_ENTITY
 
 
 def find_policy(directory: Path) -> Path:

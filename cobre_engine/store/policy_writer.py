@@ -156,6 +156,7 @@ class PolicyWriter:
             "num_stages": len(policy.nodes),
             "forward_passes": last.forward_passes if last else None,
             "rng_seed": self._inputs.settings.get("training", {}).get("tree_seed"),
+            "draw_keys": self._inputs.draw_keys,
             "total_cuts": sum(len(node.cuts) for node in policy.nodes),
             "total_visited_states": sum(stage.states for stage in saved.stages),
             "stages": [_stage_entry(stage.id, node, on_disk) for stage, node, on_disk in stages],

@@ -1,6 +1,5 @@
 """The JSON records of an output folder. Keys that Cobre 0.5.1 writes have its names and meanings."""
 
-import hashlib
 import platform
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -8,7 +7,6 @@ from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import Any, TypeAlias
 
-import numpy as np
 import orjson
 import pyarrow as pa
 
@@ -17,7 +15,6 @@ from cobre_engine.sddp.policy import Iteration
 from cobre_engine.store.files import DAMAGE, timestamp
 from cobre_engine.store.parquet import arrow_table
 from cobre_engine.store.snapshot import Snapshot
-from cobre_engine.store.snapshot_fields import SCENARIOS
 from cobre_engine.store.tables import TABLES
 from cobre_engine.summaries import SimulationSummary, TrainingSummary
 from cobre_engine.version import __version__
@@ -122,31 +119,6 @@ def convergence_table(history: Sequence[Iteration]) -> pa.Table:
     return arrow_table(
         columns, {c.name: [float("nan") if r[c.name] is None else r[c.name] for r in rows] for c in columns}
     )
-
-
-def scenario_fingerprint(inputs: Snapshot) -> str:
-    """Equal for two simulations whose scenarios of one number come from the same random numbers and tables.
-
-    The statistics that turn those numbers into inflows and loads may differ, as they do in a what-if.
-    """
-    training = inputs.settings["training"]
-    source = inputs.settings["simulation"]["scenario_source"] or training["scenario_source"]
-    schemes = {source[name]["scheme"] for name in ("inflow", "load", "ncs")}
-    tables = [f"external_{name}" for name in ("inflow", "load", "ncs") if source[name]["scheme"] == "external"]
-    parts = [
-        source,
-        [stage.id for stage in inputs.stages],
-        inputs.ids["hydros"].tolist(),
-        np.flatnonzero((inputs.field("buses", "load_std_mw") > 0).any(axis=0)).tolist(),
-        int((inputs.field("non_controllables", "availability_mean") >= 0).any(axis=0).sum()),
-        [inputs.field(SCENARIOS, name).tolist() for name in tables],
-    ]
-    if "in_sample" in schemes:
-        tree = inputs.field(SCENARIOS, "noise_openings").tolist()
-        parts += [training["tree_seed"], [(stage.openings, stage.sampling_method) for stage in inputs.stages], tree]
-    if "historical" in schemes:
-        parts += [inputs.field("hydros", "inflow_history").tolist()]
-    return hashlib.sha256(orjson.dumps(parts, option=orjson.OPT_SORT_KEYS)).hexdigest()[:32]
 
 
 def diagnostic_records(diagnostics: Iterable[Diagnostic]) -> list[Record]:

@@ -21,6 +21,7 @@ from cobre_engine.store.exports import remove_exports, write_export
 from cobre_engine.store.files import json_bytes, new_id, remove_files, replace_file, timestamp, writing
 from cobre_engine.store.layout import Layout, real_path
 from cobre_engine.store.lock import locked
+from cobre_engine.store.pairing import scenario_fingerprint
 from cobre_engine.store.parquet import arrow_table, parquet_bytes
 from cobre_engine.store.policy_files import METADATA
 from cobre_engine.store.policy_reader import StoredPolicy, open_policy
@@ -165,7 +166,7 @@ class RunWriter:
         total = self._config.simulation.num_scenarios
         record = self._simulation_record("complete" if len(ids) >= total else "partial") | {
             "scenarios": {"total": total, "completed": len(ids), "failed": 0},
-            "scenario_fingerprint": records.scenario_fingerprint(self._inputs),
+            "scenario_fingerprint": scenario_fingerprint(self._inputs),
             "tables": self._tables,
             "batches": self._batches(),
         }

@@ -11,6 +11,7 @@ import orjson
 import pyarrow as pa
 
 from cobre_engine.arrays import Floats, Ints
+from cobre_engine.scenarios.keys import BY_POSITION
 from cobre_engine.sddp.policy import StateVariable
 from cobre_engine.store.files import json_bytes
 from cobre_engine.store.parquet import parquet_bytes, read_parquet
@@ -56,6 +57,8 @@ class Snapshot:
     state_variables: tuple[StateVariable, ...]
     initial_state: Floats
     arrays: Mapping[tuple[str, str], Floats]  # by family and field
+    draw_keys: int = BY_POSITION
+    given_draws: Mapping[str, str] | None = None  # by noise entity: a digest of what files give of its simulated draws
 
     def field(self, family: str, name: str) -> Floats:
         """[stage, entity, k], where k is a block, segment or lag. An axis that the field lacks has length 1."""
@@ -83,6 +86,7 @@ class Snapshot:
         rows = zip(*(table[name].to_pylist() for name in ("family", "field", "shape")), table["values"], strict=True)
         return cls(
             **{name: header[name] for name in ("case_name", "case_format", "settings", "overrides", "file_hashes")},
+            **{name: header[name] for name in ("draw_keys", "given_draws") if name in header},
             stages=tuple(map(_read_stage, header["stages"])),
             ids={family: np.array(ids, dtype=np.int64) for family, ids in header["ids"].items()},
             names={family: tuple(names) for family, names in header["names"].items()},

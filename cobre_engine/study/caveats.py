@@ -32,7 +32,8 @@ def validate_case(
 
 def caveats(case: Case, scenarios: Scenarios) -> tuple[Diagnostic, ...]:
     own = *_bound_caveats(case, scenarios), *drought_warnings(case, scenarios)
-    return merged(case.warnings, tuple(scenarios.warnings), own)
+    repeats = (scenarios.repeats,) if scenarios.repeats and case.config.simulation.enabled else ()
+    return merged(case.warnings, tuple(scenarios.warnings), own, repeats)
 
 
 def merged(*groups: tuple[Diagnostic, ...]) -> tuple[Diagnostic, ...]:

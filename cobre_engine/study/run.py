@@ -1,7 +1,7 @@
 """One run of a study, from the output folder's lock to its summary."""
 
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from os import PathLike
 from pathlib import Path
@@ -15,8 +15,11 @@ from cobre_engine.events import EventCallback, Started, Terminated
 from cobre_engine.parallel.blas import one_blas_thread
 from cobre_engine.parallel.protocol import Workers
 from cobre_engine.parallel.threads import ThreadWorkers, available_cores
+from cobre_engine.scenarios.keys import BY_ENTITY
 from cobre_engine.sddp.stepping import Failure, NodeUnsolved
 from cobre_engine.sddp.training import milliseconds
+from cobre_engine.store.layout import Layout
+from cobre_engine.store.policy_reader import stored_draw_keys
 from cobre_engine.store.run import Machine, RunWriter
 from cobre_engine.store.snapshot import take_snapshot
 from cobre_engine.study.caveats import merged
@@ -73,10 +76,12 @@ def run_study(
     with ExitStack() as stack:
         stack.enter_context(one_blas_thread())
         workers = workers or stack.enter_context(ThreadWorkers(threads or available_cores()))
-        study = prepare(case)
+        study = prepare(case, phases.draw_keys(case, output_dir))
+        case = study.case
         chosen = study.solver(solver)
         scenarios, state = study.scenarios, study.graph.initial_state
         inputs = take_snapshot(case, scenarios.stages, study.state_variables, state, orders=scenarios.orders)
+        inputs = replace(inputs, draw_keys=scenarios.draw_keys, given_draws=scenarios.given_draws())
         folder = case.directory / "output" if output_dir is None else Path(output_dir)
         output = RunWriter(
             case, folder, inputs, Machine(solver=chosen.name, ranks=workers.ranks, threads=workers.threads)
@@ -92,6 +97,12 @@ class _Phases:
     policy_dir: Path | None
     training: Training | None = None
     simulation: SimulationSummary | None = None
+
+    def draw_keys(self, case: Case, output_dir: Folder | None) -> int:
+        """A run that starts from a policy draws as that policy's training did, since its cuts are of that tree."""
+        if self.trains and case.config.policy.mode == "fresh":
+            return BY_ENTITY
+        return stored_draw_keys(self.policy_dir or Layout.of(case, output_dir).policy)
 
     def execute(self, run: Run) -> RunSummary:
         started = perf_counter()
@@ -143,6 +154,8 @@ class _Phases:
             return True
         from cobre_engine.study.simulation import simulate_policy  # a short training is quicker without it
 
+        if (repeats := run.study.scenarios.repeats) and repeats not in run.warnings:
+            run.warnings.append(repeats)
         self.simulation = simulate_policy(run, policy)
         wanted = run.study.case.config.simulation.num_scenarios
         return self.simulation is not None and self.simulation.scenarios == wanted

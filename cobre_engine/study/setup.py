@@ -1,6 +1,6 @@
 """A case made ready to solve."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from cobre_engine.lp.protocol import Solver
 from cobre_engine.model.anticipated import initial_commitments_mw, pipeline
 from cobre_engine.model.problem import StageProblem, build_problem
 from cobre_engine.scenarios.build import Scenarios, build_scenarios
+from cobre_engine.scenarios.keys import BY_ENTITY
 from cobre_engine.scenarios.process import StageProcess
 from cobre_engine.sddp.graph import Graph, Node
 from cobre_engine.sddp.lags import Lags
@@ -52,8 +53,11 @@ class Study:
         )
 
 
-def prepare(case: Case) -> Study:
-    scenarios = build_scenarios(case)
+def prepare(case: Case, draw_keys: int = BY_ENTITY) -> Study:
+    scenarios = build_scenarios(case, draw_keys)
+    if scenarios.simulated_count != case.config.simulation.num_scenarios:
+        simulation = case.config.simulation.model_copy(update={"num_scenarios": scenarios.simulated_count})
+        case = replace(case, config=case.config.model_copy(update={"simulation": simulation}))
     stages = list(zip(case.stages, scenarios.stages, strict=True))
     problems = tuple(build_problem(case, stage, process) for stage, process in stages)
     nodes = [_node(case, index, problems[index], process) for index, process in enumerate(scenarios.stages)]

@@ -10,6 +10,7 @@ import numpy as np
 from cobre_engine.arrays import Floats
 from cobre_engine.errors import Diagnostic, Kind, RunError
 from cobre_engine.store.differences import Difference, differences
+from cobre_engine.store.pairing import share_draws
 from cobre_mcp.analysis import costs, dispatch, sampling
 from cobre_mcp.analysis.comparison_data import (
     BusChange,
@@ -40,7 +41,7 @@ class _Samples:
         shared, *positions = np.intersect1d(base.scenario_ids, other.scenario_ids, return_indices=True)
         self._exact = [sampling.is_exact(run) for run in self.runs]
         same_draws = base.results.scenario_fingerprint == other.results.scenario_fingerprint
-        self.paired = bool(same_draws and len(shared))
+        self.paired = bool((same_draws or share_draws(base.inputs, other.inputs)) and len(shared))
         self._kept = positions if self.paired else [np.arange(len(run.scenario_ids)) for run in self.runs]
         self.sizes = len(self._kept[0]), len(self._kept[1])
 

@@ -29,6 +29,11 @@ def assert_round_trip(folder, files, **overrides):
     for ours, theirs in zip(first.stages, second.stages, strict=True):
         assert theirs.lag_coefficients == pytest.approx(ours.lag_coefficients, rel=1e-12)
         assert theirs.openings == pytest.approx(ours.openings, rel=1e-10)
+    if HISTORY in files and export.correlation:
+        # A history and a matrix correlate alike, but through other random numbers.
+        spatial = [np.cov(own.simulation.draw(0, range(1000), [1])[:, 0].T) for own in (first, second)]
+        assert spatial[1] == pytest.approx(spatial[0], abs=0.15 * spatial[0].max())
+        first = scenarios_of(folder, files | {"scenarios/correlation.json": export.correlation}, **overrides, **FRESH)
     draws = [own.simulation.draw(0, range(3), range(len(first.stages))) for own in (first, second)]
     assert draws[1] == pytest.approx(draws[0], rel=1e-10)
 

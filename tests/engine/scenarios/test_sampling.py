@@ -198,7 +198,7 @@ def test_long_samples_reproduce_the_history(tmp_path, selection):
     history = synthetic_history(150, (0.5, 0.2), spatial, annual=0.15)
     options = {"estimation__order_selection": selection, "simulation__scenario_source": source(inflow="out_of_sample")}
     scenarios = scenarios_of(tmp_path, fitted_case(history, stages=48), **options)
-    sample, years = sampled_inflows(scenarios, scenarios.simulation, 2500)[:, -12:], history.reshape(-1, 12, 3)
+    sample, years = sampled_inflows(scenarios, scenarios.simulation, 8000)[:, -12:], history.reshape(-1, 12, 3)
     assert (np.abs(sample.mean(axis=0) - years.mean(axis=0)) < 0.07 * years.std(axis=0)).all()
     assert sample.std(axis=0) == pytest.approx(years.std(axis=0), rel=0.05)
     drawn, observed = (np.corrcoef(own.reshape(len(own), -1).T) for own in (sample, years))

@@ -1,0 +1,52 @@
+"""A simulation that asks for more scenarios than its tables hold."""
+
+from math import lcm
+
+import numpy as np
+
+from cobre_engine.arrays import Floats
+from cobre_engine.errors import Diagnostic
+from cobre_engine.scenarios.context import Context
+from cobre_engine.scenarios.outcomes import CLASSES, Outcomes
+from cobre_engine.scenarios.sampling import SchemeSampler
+
+_CONTEXT = {"file": "config.json", "field": "simulation.num_scenarios"}
+
+
+def simulated_count(
+    context: Context, outcomes: Outcomes, openings: list[Floats], sampler: SchemeSampler
+) -> tuple[int, Diagnostic | None]:
+    """How many to simulate. An exact repeat would only bias the mean and narrow its interval, so it is left out."""
+    asked = context.case.config.simulation.num_scenarios
+    if not sampler.replays:
+        return asked, None
+    distinct = lcm(*(len(table) for _, replay in sampler.replays for table in replay.tables))
+    if asked > distinct and not _draws_at_random(context, outcomes, openings, sampler):
+        message = (
+            f"`simulation.num_scenarios` is {asked}, and the replayed years or external scenarios come to {distinct}. "
+            f"More would only repeat them, so the simulation has {distinct}."
+        )
+        remedy = f"Set it to {distinct}, or choose the scheme `out_of_sample` for more."
+        return distinct, Diagnostic("ScenariosRepeat", message, remedy, _CONTEXT | {"scenarios": distinct})
+    sizes = [max(map(len, replay.tables)) for _, replay in sampler.replays]
+    if fewest := min((size for size in sizes if 1 < size < asked), default=0):
+        how = (
+            f"They recur, {asked % fewest} of them once more than the rest, so" if asked % fewest else "They recur, so"
+        )
+        message = (
+            f"`simulation.num_scenarios` is {asked}, from {fewest} replayed years or external scenarios. {how} the "
+            f"intervals are too narrow for anything beyond those {fewest}."
+        )
+        remedy = f"Set it to {fewest} for independent scenarios, or to a multiple of {fewest} for equal weights."
+        return asked, Diagnostic("ScenariosRepeat", message, remedy, _CONTEXT | {"scenarios": fewest})
+    return asked, None
+
+
+def _draws_at_random(context: Context, outcomes: Outcomes, openings: list[Floats], sampler: SchemeSampler) -> bool:
+    varies = np.array([np.ptp(own, axis=0) > 0 for own in openings])  # [stage, draw]
+    for name in CLASSES:
+        if getattr(context.case.config.simulation_source, name).scheme == "out_of_sample":
+            varies[:, outcomes.columns[name]] = outcomes.scale[:, outcomes.columns[name]] > 0
+    for columns, replay in sampler.replays:
+        varies[:, columns] &= np.array([np.isnan(table).any(axis=0) for table in replay.tables])
+    return bool(varies.any())
