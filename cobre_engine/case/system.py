@@ -38,6 +38,7 @@ class Hydros(Entities):
     downstream: Ints
     diversion_target: Ints
     initial_storage_hm3: Floats
+    dead_volume_hm3: Floats  # the reservoir's own minimum, whatever a stage's bounds say
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -106,7 +106,7 @@ def _storage_columns(frame: Frame, solved: Solved, storage: Storage) -> Columns:
     final, shortfall = solved(storage.levels), solved(storage.shortfall)
     at_floor = data.present & (final <= data.min_storage_hm3 + AT_LIMIT_HM3)
     at_top = data.present & (final >= data.max_storage_hm3 - AT_LIMIT_HM3)
-    usable_hm3 = np.maximum(final - data.min_storage_hm3, 0.0) * (data.present & ~data.filling)
+    usable_hm3 = np.maximum(final - frame.system.hydros.dead_volume_hm3, 0.0) * (data.present & ~data.filling)
     return {
         "storage_initial_hm3": np.concatenate((solved(storage.initial), final[:, :-1]), axis=1),
         "storage_final_hm3": final,

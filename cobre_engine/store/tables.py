@@ -137,7 +137,8 @@ _HYDROS = (
     _flow("withdrawal_m3s", "Water withdrawn"),
     _flow("pumped_inflow_m3s", "Flow pumped into the reservoir"),
     _flow("pumped_outflow_m3s", "Flow pumped out of the reservoir"),
-    Column("stored_energy_mwh", "MWh", "What the final storage above its minimum can generate down the cascade"),
+    Column("stored_energy_mwh", "MWh", "What the final storage above the dead volume can generate downstream"),
+    _flow("inflow_truncated_m3s", "Water added for free by truncating a negative inflow", nullable=True),
 )
 
 _THERMALS = (

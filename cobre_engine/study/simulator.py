@@ -67,6 +67,8 @@ class Simulator:
         tables = {"costs": cost_columns(problem, solved, outcome.future_cost[:, 0], self._discounts[node.index])}
         if tabulate:
             tables |= {name: table(solved) for name, table in problem.tables.items()}
+        if "hydros" in tables:
+            tables["hydros"]["inflow_truncated_m3s"] = node.lags.seen(outcome.values) - outcome.values
         if tabulate and node.lags.size:
             tables["inflow_lags"] = lag_columns(self._study.case.system.hydros.ids, outcome.incoming[:, node.decided :])
         return tables

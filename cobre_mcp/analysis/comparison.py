@@ -13,6 +13,7 @@ from cobre_engine.store.differences import Difference, differences
 from cobre_engine.store.pairing import share_draws
 from cobre_mcp.analysis import costs, dispatch, sampling
 from cobre_mcp.analysis.comparison_data import (
+    BoundChange,
     BusChange,
     Change,
     Comparison,
@@ -23,7 +24,7 @@ from cobre_mcp.analysis.comparison_data import (
     Shift,
     StorageChange,
 )
-from cobre_mcp.analysis.convergence import not_converged
+from cobre_mcp.analysis.convergence import judge_convergence, not_converged
 from cobre_mcp.analysis.figures import counted, dollars, percent, quantity
 from cobre_mcp.analysis.report import state_warnings
 from cobre_mcp.analysis.run import DEFICIT, MARGINAL_COST, STORED_ENERGY, STORED_WATER, Run
@@ -83,8 +84,9 @@ def compare_runs(base: Run, other: Run) -> tuple[Comparison, list[Diagnostic]]:
     )
     if base.results.simulation and other.results.simulation:
         _add_results(data, _Samples(base, other))
-    data.findings = list(_findings(data, changes))
-    return data, list(_warnings(data, base, other))
+    warnings = list(_warnings(data, base, other))
+    data.findings = list(_findings(data, changes, any(warning.kind == "NotConverged" for warning in warnings)))
+    return data, warnings
 
 
 def _check_comparable(base: Run, other: Run) -> None:
@@ -125,11 +127,20 @@ def _input_change(change: Difference) -> InputChange:
     )
 
 
-def _lower_bounds(base: Run, other: Run) -> Shift | None:
-    if not (base.results.training and other.results.training):
+def _lower_bounds(base: Run, other: Run) -> BoundChange | None:
+    before, after = judge_convergence(base), judge_convergence(other)
+    if before is None or after is None:
         return None
-    before, after = base.results.training.final_lower_bound, other.results.training.final_lower_bound
-    return Shift(base=before, other=after, difference=after - before)
+    difference, errors = after.lower_bound - before.lower_bound, [before.training_error, after.training_error]
+    error = None if None in errors else max(each or 0.0 for each in errors)
+    rounding = ROUNDING * max(1.0, abs(before.lower_bound), abs(after.lower_bound))
+    return BoundChange(
+        base=before.lower_bound,
+        other=after.lower_bound,
+        difference=difference,
+        training_error=error,
+        within_training_error=error is None or abs(difference) <= error + rounding,
+    )
 
 
 def _add_results(data: Comparison, samples: _Samples) -> None:
@@ -178,12 +189,11 @@ def _price_changes(samples: _Samples) -> Iterator[BusChange]:
             yield BusChange(bus_id=bus_id, name=name, **dict(at(bus_id)))
 
 
-def _findings(data: Comparison, changes: list[Difference]) -> Iterator[str]:
+def _findings(data: Comparison, changes: list[Difference], unconverged: bool) -> Iterator[str]:
     if data.cost:
-        yield _cost_finding(data.cost)
-    elif data.lower_bound:
-        bound = data.lower_bound
-        yield f"The lower bound goes from {dollars(bound.base)} to {dollars(bound.other)}: {_moves(bound, dollars)}."
+        yield _cost_finding(data.cost, data.lower_bound if unconverged else None)
+    if data.lower_bound:
+        yield _bound_finding(data.lower_bound)
     more = f"; and {len(changes) - _NAMED_CHANGES:,} more" if len(changes) > _NAMED_CHANGES else ""
     named = "; ".join(str(change)[:200] for change in changes[:_NAMED_CHANGES])
     yield f"Inputs: {named}{more}." if changes else "The inputs are the same."
@@ -209,10 +219,36 @@ def _moves(shift: Shift, text: Callable[[float], str]) -> str:
     return f"{'up' if shift.difference > 0 else 'down'} by {text(abs(shift.difference))}{noise}"
 
 
-def _cost_finding(cost: CostChange) -> str:
+def _bound_finding(bound: BoundChange) -> str:
+    ends = f"from {dollars(bound.base)} to {dollars(bound.other)}"
+    if _is_training_error(bound):
+        return f"The lower bound goes {ends}. {_within(bound)}, so it does not show which run costs more."
+    error = f", against a training error of about {dollars(bound.training_error or 0)}" if _has_error(bound) else ""
+    return f"The lower bound goes {ends}: {_moves(bound, dollars)}{error}."
+
+
+def _has_error(bound: BoundChange) -> bool:
+    return bound.training_error is None or bound.training_error > ROUNDING * max(1.0, abs(bound.base))
+
+
+def _is_training_error(bound: BoundChange) -> bool:
+    return bound.within_training_error and bound.difference != 0 and _has_error(bound)
+
+
+def _within(bound: BoundChange) -> str:
+    if bound.training_error is None:
+        return "The difference may be within the training error, which too few iterations leave unknown"
+    return f"The difference is within the training error of about {dollars(bound.training_error)}"
+
+
+def _cost_finding(cost: CostChange, unconverged: BoundChange | None) -> str:
     share = f", or {percent(abs(cost.relative))}" if cost.relative else ""
     sentence = f"Expected cost: {_moves(cost, dollars)}{share}, on {'paired' if cost.paired else 'unpaired'} scenarios."
-    return f"{sentence} The difference is within the noise." if cost.within_noise else sentence
+    if cost.within_noise:
+        return f"{sentence} The difference is within the noise."
+    if unconverged and abs(cost.difference) <= (unconverged.training_error or 0.0):
+        return f"{sentence} {_within(unconverged)}."
+    return sentence
 
 
 def _warnings(data: Comparison, base: Run, other: Run) -> Iterator[Diagnostic]:
@@ -220,14 +256,21 @@ def _warnings(data: Comparison, base: Run, other: Run) -> Iterator[Diagnostic]:
         for found in (*state_warnings(run), *not_converged(run)):
             where = {"output_directory": str(run.directory)}
             yield replace(found, message=f"{label}: {found.message}", context=where)
+    if data.lower_bound and _is_training_error(data.lower_bound):
+        remedy = "Train both runs further, with `policy.mode` `resume`, until the error is well below the difference."
+        yield Diagnostic("WithinTrainingError", f"Lower bounds: {_within(data.lower_bound)}.", remedy)
     if data.scenarios is None:
         message = "A run has no simulation, so only the inputs and the lower bounds are compared."
         yield Diagnostic("NotSimulated", message, "Simulate both, with the same settings.")
         return
+    old, new = sorted((base.hydrology, other.hydrology), key=lambda rivers: rivers.records_dead_volume)
+    if not old.records_dead_volume and (new.energy_mwh(new.min_hm3) > 0).any():
+        message = "The earlier run counted stored energy from each stage's minimum, the later from the dead volume."
+        yield Diagnostic("StoredEnergyDiffers", message, "Read `final_hm3`, or simulate the earlier run again.")
     yield from _sample_warnings(data.scenarios, bool(data.paired), base, other)
     if any(sampling.is_risk_averse(run.inputs) for run in (base, other)):
         message = "Under CVaR a policy does not minimise the mean cost, so that can fall when the system gets worse."
-        yield Diagnostic("RiskAverseRuns", message, "Read lower_bound too, which is risk-adjusted.")
+        yield Diagnostic("RiskAverseRuns", message, "Read lower_bound too, which prices risk, and its training_error.")
 
 
 def _sample_warnings(sizes: tuple[int, int], paired: bool, base: Run, other: Run) -> Iterator[Diagnostic]:

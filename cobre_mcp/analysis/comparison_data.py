@@ -30,6 +30,11 @@ class Shift(Result):
     difference: float
 
 
+class BoundChange(Shift):
+    training_error: float | None = Field(description="The larger of the runs' estimates in report; null if unknown.")
+    within_training_error: bool = Field(description="Whether more training could undo the difference.")
+
+
 class Change(Shift):
     ci_95: float | None = Field(description="Half the width of the difference's interval; null if it is unknown.")
     within_noise: bool = Field(description="Whether the interval holds zero.")
@@ -62,7 +67,7 @@ class Comparison(Result):
     findings: list[str] = Field(default=[], description="The comparison in sentences.")
     paired: bool | None = Field(default=None, description="Whether both met the same scenarios; null unsimulated.")
     scenarios: tuple[int, int] | None = Field(default=None, description="Of each run, that the figures are of.")
-    lower_bound: Shift | None = None
+    lower_bound: BoundChange | None = None
     cost: CostChange | None = Field(default=None, description="Expected and discounted, in dollars.")
     cost_parts: dict[str, float] | None = Field(default=None, description="They add up to the cost's difference.")
     marginal_cost: list[BusChange] | None = Field(default=None, description="$/MWh, weighted by hours.")

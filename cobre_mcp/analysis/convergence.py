@@ -1,9 +1,11 @@
 """Whether training has converged, judged on the best evidence that the run holds."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from cobre_engine.arrays import Floats
 from cobre_engine.errors import Diagnostic
 from cobre_engine.sddp.stopping import half_interval, relative_gap
 from cobre_engine.store.differences import differences
@@ -14,9 +16,11 @@ from cobre_mcp.analysis.figures import counted, dollars, percent
 from cobre_mcp.analysis.report_data import Basis, Convergence, Verdict
 from cobre_mcp.analysis.run import Run
 
-TOLERANCE = 0.01  # on the gap, and on the lower bound's recent rise
+TOLERANCE = 0.01  # on the gap, and on what the lower bound has yet to rise
 RECENT_SHARE = 0.2  # of the iterations
 LEAST_RECENT = 2
+MOST_RECENT_RISES = 100  # a bound that has all but stopped is not expected to rise by more than so many
+STILL = 1e-6  # a recent rise up to this is none
 LEAST_SAMPLE = 10  # below this the normal interval means little
 _SUBJECTS = {
     "certified_bound": "the certified upper bound",
@@ -60,7 +64,30 @@ class _Evidence:
     mean: _Upper | None  # the policy's expected cost, which under CVaR is below its risk-adjusted cost
     rise: float | None
     window: int
+    projected: float | None  # dollars that the lower bound has yet to rise, going by its own past
     risk_averse: bool
+
+    @property
+    def is_confirmed(self) -> bool:
+        """By a sample whose whole interval is close to the lower bound."""
+        mean = self.mean
+        return bool(mean and not self.risk_averse and abs(mean.gap(self.lower)) + mean.width <= TOLERANCE)
+
+    @property
+    def error(self) -> float | None:
+        """The projection, kept within what the upper bounds allow."""
+        error, mean = self.projected, self.mean
+        if mean and (least := mean.value - mean.ci_95 - self.lower) > (error or 0.0):
+            error = least
+        ceilings = [self.certified.value] if self.certified else []
+        if mean and not self.risk_averse and (self.is_confirmed or not mean.ci_95):
+            ceilings.append(mean.value + mean.ci_95)
+        errors = [max(0.0, ceiling - self.lower) for ceiling in ceilings] + ([] if error is None else [error])
+        return min(errors, default=None)
+
+    @property
+    def remaining_gap(self) -> float | None:
+        return None if self.error is None else relative_gap(self.lower, self.lower + self.error)
 
     @property
     def trend(self) -> str:
@@ -82,6 +109,8 @@ def judge_convergence(run: Run) -> Convergence | None:
         upper_bound=upper.value if upper else None,
         upper_bound_ci_95=upper.ci_95 if upper else None,
         gap=upper.gap(evidence.lower) if upper else None,
+        remaining_gap=evidence.remaining_gap,
+        training_error=evidence.error,
         recent_rise=evidence.rise,
         recent_iterations=evidence.window,
         risk_averse=evidence.risk_averse,
@@ -110,7 +139,7 @@ def not_converged(run: Run) -> list[Diagnostic]:
 
 
 def _doubt(run: Run, convergence: Convergence) -> str | None:
-    """The remedy, unless the bound has settled and all that is lacking is a sample to confirm it."""
+    """The remedy, unless the bound barely moves and all that is lacking is an upper bound to confirm it."""
     if convergence.recent_iterations < LEAST_RECENT or convergence.basis == "certified_bound":
         return _RESUME
     if convergence.upper_bound is None:
@@ -135,20 +164,23 @@ def _verdict(seen: _Evidence) -> tuple[Verdict, str]:
         return "converged", f"{certified.against(lower)}, {dollars(certified.value)}"
     if mean and mean.gap(lower, -1) > TOLERANCE:
         return "not_converged", mean.against(lower)
-    if mean and not seen.risk_averse and abs(mean.gap(lower)) + mean.width <= TOLERANCE:
+    if mean and seen.is_confirmed:
         return "converged", mean.against(lower) + _open_certificate(seen)
-    if seen.rise is not None and seen.rise > TOLERANCE:
-        return "not_converged", f"the lower bound still {seen.trend}{_open_certificate(seen)}"
+    if max(seen.rise or 0.0, seen.remaining_gap or 0.0) > TOLERANCE and seen.projected is not None:
+        ahead = f"and by its course so far has about {dollars(seen.error or 0.0)} to go"
+        return "not_converged", f"the lower bound still {seen.trend}, {ahead}{_open_certificate(seen)}"
     if seen.window < LEAST_RECENT:
         return "undetermined", "there are too few iterations on record to tell whether the lower bound has settled"
+    if seen.risk_averse:
+        course = f"still {seen.trend}" if (seen.rise or 0.0) > STILL else f"{seen.trend}, and may only have paused"
+        doubt = "under CVaR the mean cost is no upper bound"
+        return "undetermined", f"the lower bound {course}, and {doubt}{_open_certificate(seen)}"
     verdict, agreement = _settled(seen)
     return verdict, f"the lower bound has settled (it {seen.trend}), {agreement}{_open_certificate(seen)}"
 
 
 def _settled(seen: _Evidence) -> tuple[Verdict, str]:
     lower, mean = seen.lower, seen.mean
-    if seen.risk_averse:
-        return "undetermined", "but under CVaR the mean cost is no upper bound"
     if mean is None:
         return "undetermined", "but no sample of the training tree is large enough to hold it against"
     standing = mean.against(lower).replace("the lower bound is", "is")
@@ -173,8 +205,23 @@ def _evidence(run: Run, training: TrainingSummary, inputs: Snapshot) -> _Evidenc
         mean=_simulated(run, inputs) or _forward(run, inputs, max(1, window)),
         rise=relative_gap(bounds[-1 - window], bounds[-1]) if window else None,
         window=window,
+        projected=projected_rise(bounds, window),
         risk_averse=sampling.is_risk_averse(inputs),
     )
+
+
+def projected_rise(bounds: Floats, window: int) -> float | None:
+    """What the bound has yet to rise if its distance from the optimum shrinks as 1/√iterations.
+
+    It is fitted to the later half of the iterations, as a large system's bound climbs in steps with long pauses.
+    """
+    if not window:
+        return None
+    half, recent = len(bounds) // 2, float(bounds[-1] - bounds[-1 - window])
+    if window < LEAST_RECENT and relative_gap(bounds[-1 - window], bounds[-1]) <= TOLERANCE:
+        return None
+    fitted = float(bounds[-1] - bounds[half - 1]) / (math.sqrt(len(bounds) / half) - 1)
+    return max(0.0, min(fitted, MOST_RECENT_RISES * recent))
 
 
 def simulates_what_was_trained(run: Run) -> bool:

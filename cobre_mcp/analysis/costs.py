@@ -15,7 +15,8 @@ FUTURE, DEFICIT_COST = "future_cost", "deficit_cost"
 _NOT_PARTS = ("total_cost", "immediate_cost", "hydro_violation_cost")
 _NOT_PENALTIES = ("thermal_cost", "contract_cost", "pumping_cost", DEFICIT_COST, FUTURE)
 _PARTS = [column.name for column in TABLES["costs"].columns if column.unit == "$" and column.name not in _NOT_PARTS]
-MEASURES = tuple(Measure("costs", column) for column in ("discount_factor", *_PARTS))
+DISCOUNT = Measure("costs", "discount_factor")
+MEASURES = (DISCOUNT, *(Measure("costs", column) for column in _PARTS))
 
 
 def discounted_parts(run: Run) -> dict[str, Floats]:
@@ -38,8 +39,8 @@ def expected_cost(run: Run) -> Cost | None:
         p50=p50,
         p90=p90,
         parts=parts,
-        penalty_share=None if parts is None else _share(sum(_penalties(parts).values()), parts),
-        deficit_share=None if parts is None else _share(parts.get(DEFICIT_COST, 0.0), parts),
+        penalty_share=None if parts is None else share(sum(_penalties(parts).values()), parts),
+        deficit_share=None if parts is None else share(parts.get(DEFICIT_COST, 0.0), parts),
     )
 
 
@@ -52,16 +53,16 @@ def cost_warnings(cost: Cost | None) -> list[Diagnostic]:
     if cost is None or not cost.parts:
         return []
     found = []
-    if (share := cost.penalty_share or 0.0) > LARGE_SHARE:
+    if (part := cost.penalty_share or 0.0) > LARGE_SHARE:
         largest = list(_penalties(cost.parts).items())[:3]
         named = ", ".join(f"{name} ({dollars(value)})" for name, value in largest)
-        message = f"Penalties are {percent(share)} of the cost, so it depends on their prices. The largest: {named}."
+        message = f"Penalties are {percent(part)} of the cost, so it depends on their prices. The largest: {named}."
         remedy = "Find the plants and stages with `query`, and check their limits and the prices in penalties.json."
-        found.append(Diagnostic("HighPenaltyShare", message, remedy, {"share": share}))
-    if (share := cost.deficit_share or 0.0) > LARGE_SHARE:
-        message = f"Deficit is {percent(share)} of the cost, so it depends on the penalty for unserved load."
+        found.append(Diagnostic("HighPenaltyShare", message, remedy, {"share": part}))
+    if (part := cost.deficit_share or 0.0) > LARGE_SHARE:
+        message = f"Deficit is {percent(part)} of the cost, so it depends on the penalty for unserved load."
         remedy = "Find the buses and stages with `query` on `buses`, and check their supply, lines and load."
-        found.append(Diagnostic("HighDeficitShare", message, remedy, {"share": share}))
+        found.append(Diagnostic("HighDeficitShare", message, remedy, {"share": part}))
     return found
 
 
@@ -79,6 +80,6 @@ def _penalties(parts: dict[str, float]) -> dict[str, float]:
     return {name: value for name, value in parts.items() if name not in _NOT_PENALTIES}
 
 
-def _share(amount: float, parts: dict[str, float]) -> float:
+def share(amount: float, parts: dict[str, float]) -> float:
     """Of the sizes of the parts, so that revenue which cancels the costs does not inflate it."""
     return amount / max(1.0, sum(abs(value) for name, value in parts.items() if name != FUTURE))

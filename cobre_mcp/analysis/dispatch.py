@@ -3,12 +3,14 @@
 import numpy as np
 
 from cobre_engine.arrays import Bools, Floats
-from cobre_mcp.analysis.figures import rounded
+from cobre_engine.errors import Diagnostic
+from cobre_mcp.analysis.figures import percent, rounded
 from cobre_mcp.analysis.report_data import BusDeficit, BusEnergy, BusPrice, Deficit, Fan, StoredEnergy
 from cobre_mcp.analysis.run import DEFICIT, LOAD, MARGINAL_COST, STORED_ENERGY, Run
 
 MEASURES = (STORED_ENERGY, MARGINAL_COST, DEFICIT, LOAD)
 NO_DEFICIT_MW = 1e-5  # a stage's mean deficit up to this is the solver's tolerance
+DRAINED_OF_START, DRAINED_OF_CAPACITY = 0.8, 0.2  # reservoirs that end below either share have been drained
 
 
 def buses(run: Run) -> list[tuple[int, str]]:
@@ -61,6 +63,23 @@ def stored_energy(run: Run) -> StoredEnergy | None:
             if largest > 0
         ],
         by_stage=Fan(mean=rounded(mean), p10=p10, p90=p90),
+    )
+
+
+def no_end_value(run: Run, energy: StoredEnergy | None) -> Diagnostic | None:
+    if energy is None or not energy.capacity_mwh or run.inputs.stages[-1].successor is not None:
+        return None
+    if energy.final_mwh >= max(DRAINED_OF_START * energy.initial_mwh, DRAINED_OF_CAPACITY * energy.capacity_mwh):
+        return None
+    start, end = (level / energy.capacity_mwh for level in (energy.initial_mwh, energy.final_mwh))
+    return Diagnostic(
+        "NoEndValue",
+        f"The horizon has no end value: water left after stage {run.inputs.stages[-1].id} is worth nothing, so the"
+        f" policy lets the reservoirs drain. They start at {percent(start)} of capacity and end at {percent(end)}."
+        " The cost is too low, and so are the later stages' prices, water values and deficit risk.",
+        "Add years after those that you report on, make `policy_graph` cyclic, or set `min_storage_hm3` for the last"
+        " stage in hydro_bounds.",
+        {"initial_share": rounded(start), "final_share": rounded(end)},
     )
 
 

@@ -17,6 +17,9 @@ class Hydrology:
     def __init__(self, inputs: Snapshot) -> None:
         self._inputs, self.ids, self.names = inputs, inputs.ids["hydros"], inputs.names["hydros"]
         self.min_hm3, self.max_hm3 = self.field("min_storage_hm3"), self.field("max_storage_hm3")
+        # Results that record no dead volume counted their stored energy from each stage's minimum.
+        self.records_dead_volume = ("hydros", "dead_volume_hm3") in inputs.arrays
+        self.dead_hm3 = self.field("dead_volume_hm3") if self.records_dead_volume else self.min_hm3
         self.operating: Bools = (self.field("present") > 0) & (self.field("filling") == 0)
         self.initial_hm3: Floats = self.field("initial_storage_hm3")[0]  # [hydro]
         self.bus_ids: Ints = self.field("bus")[0].astype(np.int64)  # [hydro]
@@ -40,8 +43,12 @@ class Hydrology:
                 passes[source, plant], plant = True, self.downstream[plant]
         return passes
 
+    def useful_hm3(self, storage_hm3: Floats) -> Floats:
+        """What lies above the dead volume, in the plants that operate."""
+        return np.asarray(np.maximum(storage_hm3 - self.dead_hm3, 0.0) * self.operating)
+
     def energy_mwh(self, storage_hm3: Floats) -> Floats:
-        return np.asarray(np.maximum(storage_hm3 - self.min_hm3, 0.0) * self.operating * self.mwh_per_hm3)
+        return self.useful_hm3(storage_hm3) * self.mwh_per_hm3
 
     @property
     def capacity_mwh(self) -> Floats:
@@ -54,7 +61,7 @@ class Hydrology:
 
     def largest(self, count: int) -> Ints:
         """The positions of the reservoirs that can store the most energy; plants without storage only if all are."""
-        useful_hm3 = (self.max_hm3 - self.min_hm3).max(axis=0)
+        useful_hm3 = (self.max_hm3 - self.dead_hm3).max(axis=0)
         order = np.lexsort((-useful_hm3, -self.capacity_mwh.max(axis=0)))
         return (order[useful_hm3[order] > 0] if useful_hm3.any() else order)[:count]
 

@@ -16,6 +16,7 @@ _OF_THE_STAGE = (
     "storage_binding_code",
     "incremental_inflow_m3s",
     "inflow_nonnegativity_slack_m3s",
+    "inflow_truncated_m3s",
     "evaporation_m3s",
     "evaporation_violation_pos_m3s",
     "evaporation_violation_neg_m3s",

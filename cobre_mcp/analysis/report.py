@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 
 from cobre_engine.errors import Diagnostic
-from cobre_mcp.analysis import costs, dispatch, sampling
+from cobre_mcp.analysis import added_water, costs, dispatch, sampling
 from cobre_mcp.analysis.convergence import convergence_warnings, headline, judge_convergence
 from cobre_mcp.analysis.figures import counted, dollars, percent, price, quantity
 from cobre_mcp.analysis.report_data import BusPrice, Cost, Deficit, Report, StoredEnergy
 from cobre_mcp.analysis.run import Run
 
-MEASURES = (*dispatch.MEASURES, *costs.MEASURES)
+MEASURES = (*dispatch.MEASURES, *costs.MEASURES, *added_water.MEASURES)
 ABOUT_THE_FOLDER = ("RunNotFinished", "PolicyNotCurrent", "OtherPolicySimulated")
 
 
@@ -24,6 +24,7 @@ def build_report(run: Run) -> Report:
         report.convergence, report.cost = judge_convergence(run), costs.expected_cost(run)
         report.marginal_cost, report.deficit = dispatch.marginal_costs(run), dispatch.deficit_risk(run)
         report.stored_energy = dispatch.stored_energy(run)
+        report.added_water = added_water.added_water(run, report.cost)
     report.findings = list(_findings(report))
     return report
 
@@ -33,7 +34,8 @@ def report_warnings(run: Run, report: Report) -> list[Diagnostic]:
     return [
         *state_warnings(run),
         *convergence_warnings(run, report.convergence),
-        *filter(None, [sampling.too_few_scenarios(run)]),
+        *added_water.added_water_warnings(report.added_water),
+        *filter(None, [dispatch.no_end_value(run, report.stored_energy), sampling.too_few_scenarios(run)]),
         *costs.cost_warnings(report.cost),
         *(warning for warning in run.results.warnings if warning.kind not in ABOUT_THE_FOLDER),
     ]
@@ -78,6 +80,8 @@ def _findings(report: Report) -> Iterator[str]:
         yield _storage_finding(report.stored_energy)
     if report.deficit and report.simulation:
         yield _deficit_finding(report.deficit, report.simulation.scenarios)
+    if report.added_water:
+        yield added_water.finding(report.added_water)
 
 
 def _cost_finding(cost: Cost, scenarios: int) -> str:

@@ -12,6 +12,8 @@ from cobre_mcp.jobs.answers import StudyData
 Verdict: TypeAlias = Literal["converged", "not_converged", "undetermined"]
 Basis: TypeAlias = Literal["certified_bound", "simulation", "forward_passes", "lower_bound"]
 
+WaterSource: TypeAlias = Literal["inflow_slack", "inflow_truncation", "evaporation_slack", "withdrawal_shortfall"]
+
 
 class Convergence(Result):
     verdict: Verdict
@@ -21,6 +23,10 @@ class Convergence(Result):
     upper_bound: float | None = Field(description="Of `basis`. Null where none is valid, as under CVaR uncertified.")
     upper_bound_ci_95: float | None
     gap: float | None = Field(description="(upper_bound - lower_bound) / max(1, |upper_bound|).")
+    remaining_gap: float | None = Field(description="`training_error` as a share of the bound plus that error.")
+    training_error: float | None = Field(
+        description="An estimate, in dollars, of how far the lower bound has yet to rise. Null if nothing tells."
+    )
     recent_rise: float | None = Field(description="Of the lower bound over `recent_iterations`, as a share of it.")
     recent_iterations: int
     risk_averse: bool
@@ -65,7 +71,7 @@ class Fan(Result):
 
 
 class StoredEnergy(Result):
-    """What the water above minimum storage can generate down its cascade, at the end of a stage."""
+    """What the water above the dead volume can generate down its cascade, at the end of a stage."""
 
     initial_mwh: float
     final_mwh: float = Field(description="The mean at the end of the last stage.")
@@ -92,6 +98,29 @@ class Deficit(Result):
     probability_by_stage: list[float] | None
 
 
+class PlantWater(Result):
+    hydro_id: int
+    name: str
+    volume_hm3: float
+    cost: float
+    peak_stage_id: int
+
+
+class AddedWater(Result):
+    """Water that a slack or truncation gave the reservoirs over the horizon, as a mean over the scenarios."""
+
+    source: WaterSource
+    volume_hm3: float
+    energy_mwh: float = Field(description="What it could generate down its cascades.")
+    share_of_load: float
+    cost: float = Field(description="Dollars, discounted.")
+    share_of_cost: float
+    plant_count: int
+    plants: list[PlantWater] = Field(description="Those that got the most.")
+    peak_stage_id: int
+    hm3_by_stage: list[float] | None
+
+
 class Report(StudyData):
     jobs: SkipJsonSchema[None] = Field(default=None, exclude=True)
     case: str | None = None
@@ -102,4 +131,5 @@ class Report(StudyData):
     marginal_cost: list[BusPrice] | None = None
     stored_energy: StoredEnergy | None = None
     deficit: Deficit | None = None
+    added_water: list[AddedWater] | None = Field(default=None, description="The sources that added any.")
     html: Path | None = Field(default=None, description="The page that was written.")

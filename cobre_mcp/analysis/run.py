@@ -27,6 +27,7 @@ class Measure:
     column: str
     by: str | None = None  # an id column; None for the whole system
     ids: tuple[int, ...] | None = None  # of `by`, in rising order; None for all
+    pooled: bool = False  # only the mean over the scenarios is kept, as a single scenario
 
     def of(self, ids: Iterable[int]) -> "Measure":
         return replace(self, ids=tuple(sorted(map(int, ids))))
@@ -109,13 +110,18 @@ class Run:
         source = open_source(self.results, table)
         assert isinstance(source, ScenarioSource)
         layouts = {(m.by, m.ids): _Layout(source, m.by, self._entity_ids(m)) for m in measures}
-        series = {m: np.zeros((len(self.scenario_ids), *layouts[m.by, m.ids].shape)) for m in measures}
+        count = len(self.scenario_ids)
+        series = {m: np.zeros((1 if m.pooled else count, *layouts[m.by, m.ids].shape)) for m in measures}
         for rows in source.rows([measure.column for measure in measures]):
             scenarios = np.searchsorted(self.scenario_ids, rows.scenario_ids)[:, None]
             grouped = {key: GroupedRows(at.grouping, rows.where(at.admitted[rows.cell])) for key, at in layouts.items()}
             for measure, values in series.items():
                 key = measure.by, measure.ids
-                values[scenarios, layouts[key].stage, layouts[key].entity] = grouped[key].totals(measure.column)
+                at, totals = layouts[key], grouped[key].totals(measure.column)
+                if measure.pooled:
+                    values[0, at.stage, at.entity] += np.nansum(totals, axis=0) / count
+                else:
+                    values[scenarios, at.stage, at.entity] = totals
         self._series |= series
 
     def _entity_ids(self, measure: Measure) -> Any:

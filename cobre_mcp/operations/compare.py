@@ -39,7 +39,8 @@ def _view(data: Comparison) -> "RenderableType":
 
 OPERATION = Operation(
     description="Compare two runs: which inputs differ, and the change in cost, marginal cost, storage and deficit."
-    " Differences are other minus base, with a 95% interval that is paired on shared scenarios, and within_noise.",
+    " Differences are other minus base, with a 95% interval that is paired on shared scenarios, and within_noise."
+    " Lower bounds have within_training_error.",
     request=CompareRequest,
     result=Comparison,
     function=compare,

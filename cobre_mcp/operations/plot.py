@@ -36,7 +36,8 @@ def plot(request: PlotRequest, context: Context) -> Reply[Picture]:
     run = Run(request.output_dir)
     path = _target(request, context)
     chart = CHARTS[request.kind](Subject(run, request.ids, request.stage_id))
-    png, warnings = chart.image("png"), [*state_warnings(run), *chart.warnings]
+    png, drawn = chart.image("png")
+    warnings = [*state_warnings(run), *drawn]
     try:
         if path:
             with replacing(path) as file:

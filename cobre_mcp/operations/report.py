@@ -46,7 +46,7 @@ def report(request: ReportRequest, context: Context) -> Reply[Report]:
     if page:
         from cobre_mcp.views.page import write_page
 
-        write_page(page, run, data, warnings)
+        warnings += write_page(page, run, data, warnings)
         data.html = page
     return Reply(data, warnings)
 
@@ -91,6 +91,8 @@ def _cut(request: ReportRequest, data: Report) -> Report | None:
         smaller.stored_energy.by_stage = None
     if smaller.deficit:
         smaller.deficit.probability_by_stage = None
+    for water in smaller.added_water or ():
+        water.hm3_by_stage = None
     smaller.stage_ids = None
     return smaller if data.stage_ids else None
 

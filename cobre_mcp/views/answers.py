@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from rich.console import Group, RenderableType
 from rich.text import Text
 
-from cobre_mcp.analysis.comparison_data import Change, Comparison, InputChange, Shift
+from cobre_mcp.analysis.comparison_data import BoundChange, Change, Comparison, InputChange, Shift
 from cobre_mcp.analysis.costs import part_label
 from cobre_mcp.analysis.figures import dollars, quantity
 from cobre_mcp.views.report import Sheet, bullets, sheet_view
@@ -62,8 +62,9 @@ def water_view(data: "WaterValues") -> RenderableType:
 
 def comparison_view(data: Comparison) -> RenderableType:
     parts: list[RenderableType] = [Text(f"base   {data.output_directory}\nother  {data.other_directory}\n")]
-    headers = ("", "base", "other", "difference", "± 95%", "within noise")
-    parts += [bullets(data.findings), "", sheet_view(Sheet("Results", headers, list(_result_rows(data))))]
+    headers = ("", "base", "other", "difference", "± error", "within error")
+    results = Sheet("Results, with 95% intervals", headers, list(_result_rows(data)))
+    parts += [bullets(data.findings), "", sheet_view(results)]
     if data.cost_parts:
         rows = [(part_label(part), quantity(value)) for part, value in data.cost_parts.items()]
         parts += ["", sheet_view(Sheet("Change in cost", ("part", "$"), rows))]
@@ -86,6 +87,9 @@ def _result_rows(data: Comparison) -> Iterator[tuple[str, ...]]:
 
 
 def _noise(shift: Shift) -> tuple[str, str]:
+    if isinstance(shift, BoundChange):
+        error = "unknown" if shift.training_error is None else quantity(shift.training_error)
+        return f"{error} (training)", "yes" if shift.within_training_error else "no"
     if not isinstance(shift, Change):
         return "", ""
     return "unknown" if shift.ci_95 is None else quantity(shift.ci_95), "yes" if shift.within_noise else "no"

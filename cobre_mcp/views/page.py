@@ -16,6 +16,7 @@ from cobre_mcp.analysis.report_data import Report
 from cobre_mcp.analysis.run import STORAGE, WATER_DUAL, Run
 from cobre_mcp.views.plots import choice
 from cobre_mcp.views.plots.canvas import Subject
+from cobre_mcp.views.plots.fonts import MISSING_GLYPHS
 from cobre_mcp.views.plots.kinds import CHARTS
 from cobre_mcp.views.plots.power import GENERATION_MEASURES
 from cobre_mcp.views.report import sheets
@@ -26,6 +27,7 @@ class Picture(NamedTuple):
     title: str
     caption: str
     svg_base64: str
+    warnings: list[Diagnostic]
 
 
 def load_for_page(run: Run) -> None:
@@ -35,16 +37,19 @@ def load_for_page(run: Run) -> None:
         run.load([*GENERATION_MEASURES, *report.MEASURES, STORAGE, shown])
 
 
-def write_page(path: Path, run: Run, data: Report, warnings: Sequence[Diagnostic]) -> None:
+def write_page(path: Path, run: Run, data: Report, warnings: Sequence[Diagnostic]) -> list[Diagnostic]:
+    """Answers with the warning of names that could not be drawn, if there are any."""
+    pictures = list(_pictures(run))
     loader = jinja2.PackageLoader(__package__, ".")
     templates = jinja2.Environment(
         loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     page = templates.get_template("page.html").render(
-        maker=f"{MAKER} {__version__}", report=data, warnings=warnings, pictures=_pictures(run), sheets=sheets(data)
+        maker=f"{MAKER} {__version__}", report=data, warnings=warnings, pictures=pictures, sheets=sheets(data)
     )
     with replacing(path) as file:
         file.write(page.encode(errors="replace"))
+    return [found for picture in pictures for found in picture.warnings if found.kind == MISSING_GLYPHS][:1]
 
 
 def _pictures(run: Run) -> Iterator[Picture]:
@@ -52,5 +57,6 @@ def _pictures(run: Run) -> Iterator[Picture]:
     for kind, chart_of in CHARTS.items():
         with contextlib.suppress(CallError):
             chart = chart_of(Subject(run))
-            caption = " ".join([chart.caption, *(warning.message for warning in chart.warnings)])
-            yield Picture(kind, chart.title, caption, base64.b64encode(chart.image("svg")).decode())
+            svg, warnings = chart.image("svg")
+            caption = " ".join([chart.caption, *(warning.message for warning in warnings)])
+            yield Picture(kind, chart.title, caption, base64.b64encode(svg).decode(), warnings)

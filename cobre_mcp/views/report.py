@@ -7,9 +7,10 @@ from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
+from cobre_mcp.analysis.added_water import source_label
 from cobre_mcp.analysis.costs import part_label
 from cobre_mcp.analysis.figures import counted, dollars, percent, price, quantity
-from cobre_mcp.analysis.report_data import Cost, Report
+from cobre_mcp.analysis.report_data import AddedWater, Cost, Report
 from cobre_mcp.views.terminal import duration, table
 
 TERMINAL_STAGES = 24
@@ -70,6 +71,9 @@ def sheets(report: Report, most_stages: int | None = None) -> Iterator[Sheet]:
             for bus in report.stored_energy.by_bus
         ]
         yield Sheet("Stored energy, MWh", ("bus", "initial", "final mean", "capacity"), levels)
+    if report.added_water:
+        columns = ("source and plant", "hm³", "$", "most in stage")
+        yield Sheet("Added water, mean scenario", columns, list(_water_rows(report.added_water)))
     if report.marginal_cost and report.stage_ids:
         yield _stage_sheet(report, report.stage_ids, most_stages)
 
@@ -81,6 +85,8 @@ def _training_facts(report: Report) -> Iterator[tuple[str, str]]:
     took = duration(training.wall_time_ms / 1000)
     yield "work", f"{counted(training.iterations, 'iteration')} in {took}, ended by {training.termination_reason}"
     yield "lower bound", dollars(convergence.lower_bound) + (", risk-adjusted" if convergence.risk_averse else "")
+    if convergence.training_error:
+        yield "yet to rise", f"about {dollars(convergence.training_error)}, an estimate"
     if convergence.upper_bound is None or convergence.gap is None:
         yield "upper bound", "none: under CVaR the mean cost is no bound" if convergence.risk_averse else "none"
         return
@@ -97,6 +103,14 @@ def _cost_rows(cost: Cost) -> Iterator[tuple[str, str, str]]:
         yield "95% interval", f"± {quantity(cost.ci_95)}", f"{cost.ci_95 / max(1.0, abs(cost.mean)):.1%}"
         yield "p10 scenario", quantity(cost.p10), ""
         yield "p90 scenario", quantity(cost.p90), ""
+
+
+def _water_rows(sources: list[AddedWater]) -> Iterator[tuple[str, ...]]:
+    for water in sources:
+        label = f"{source_label(water)}, {counted(water.plant_count, 'plant')}"
+        yield label, quantity(water.volume_hm3), quantity(water.cost), str(water.peak_stage_id)
+        for plant in water.plants:
+            yield f"- {plant.name}", quantity(plant.volume_hm3), quantity(plant.cost), str(plant.peak_stage_id)
 
 
 def _stage_sheet(report: Report, stage_ids: list[int], most: int | None) -> Sheet:

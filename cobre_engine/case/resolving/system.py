@@ -37,6 +37,7 @@ def resolve_system(inputs: Inputs, anticipation: Anticipation) -> system.System:
             downstream=hydros.references(hydros, "downstream_id"),
             diversion_target=hydros.references(hydros, "diversion.downstream_id"),
             initial_storage_hm3=initial_storage_hm3(inputs),
+            dead_volume_hm3=hydros.numbers("reservoir.min_storage_hm3"),
         ),
         thermals=system.Thermals(
             **on_buses(inputs.thermals),

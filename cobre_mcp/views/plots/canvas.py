@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from datetime import date
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import matplotlib as mpl
 import numpy as np
@@ -18,6 +18,7 @@ from cobre_engine.arrays import Floats
 from cobre_engine.errors import Diagnostic
 from cobre_mcp.analysis.files import MAKER
 from cobre_mcp.analysis.run import Run
+from cobre_mcp.views.plots.fonts import fit_fonts
 
 BLUE, ORANGE, GREEN, RED, PURPLE, GREY, INK = (
     "#0072b2",
@@ -58,6 +59,11 @@ class Subject:
     stage_id: int | None = None
 
 
+class Image(NamedTuple):
+    content: bytes
+    warnings: list[Diagnostic]  # the chart's, and those of drawing it
+
+
 @dataclass(frozen=True)
 class Chart:
     """A picture before it is drawn: its data is read and its words are chosen."""
@@ -67,19 +73,20 @@ class Chart:
     draw: Callable[[Figure], None]
     warnings: Sequence[Diagnostic] = field(default=())
 
-    def image(self, format_: Literal["png", "svg"]) -> bytes:
+    def image(self, format_: Literal["png", "svg"]) -> Image:
         content = io.BytesIO()
         with _drawing, mpl.rc_context(), warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)  # such as a name's letter that the font lacks
+            warnings.simplefilter("ignore", UserWarning)  # such as a missing letter, which `fit_fonts` reports
             mpl.rcdefaults()
             mpl.rcParams.update(_STYLE)
             figure = Figure()
             self.draw(figure)
             place = {} if figure.get_constrained_layout() else {"y": 1 - 0.1 / figure.get_figheight()}
             figure.suptitle(label(self.title, 90), x=0.008, ha="left", fontsize=13, fontweight="bold", **place)
+            unreadable = fit_fonts(figure)
             metadata = {"Software": MAKER} if format_ == "png" else dict.fromkeys(("Creator", "Date", "Format", "Type"))
             figure.savefig(content, format=format_, dpi=DPI, metadata=metadata)
-        return content.getvalue()
+        return Image(content.getvalue(), [*self.warnings, *unreadable])
 
 
 def label(text: str, most: int = 32) -> str:

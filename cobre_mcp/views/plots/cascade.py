@@ -45,8 +45,8 @@ def _fill(run: Run, stage: int | None) -> tuple[Floats, str]:
     else:
         stages, when = slice(stage, stage + 1), f"in the mean at the end of stage {run.inputs.stages[stage].id}"
         levels = run.series(STORAGE).mean(axis=0)[stages]
-    held = run.stage_hours[stages] @ (rivers.operating[stages] * (levels - rivers.min_hm3[stages]))
-    useful = run.stage_hours[stages] @ (rivers.operating * (rivers.max_hm3 - rivers.min_hm3))[stages]
+    held = run.stage_hours[stages] @ rivers.useful_hm3(levels)[stages]
+    useful = run.stage_hours[stages] @ rivers.useful_hm3(rivers.max_hm3)[stages]
     return ratio(held, useful), when
 
 
@@ -56,7 +56,7 @@ class _Diagram:
         self._places, rows = places, max(place.row for place in places.values()) + 1
         self._row_inches = 0.165 if rows > 25 else 0.26
         self._power_mw = np.nanmax(run.inputs.field("hydros", "max_generation_mw"), axis=(0, 2))
-        self._useful_hm3 = ((self._rivers.max_hm3 - self._rivers.min_hm3) * self._rivers.operating).max(axis=0)
+        self._useful_hm3 = self._rivers.useful_hm3(self._rivers.max_hm3).max(axis=0)
         columns = range(max(place.column for place in places.values()) + 1)
         lanes = [max(place.lane for place in places.values() if place.column == column) + 1 for column in columns]
         widths = _LANE * np.array(lanes) + _NAME + _POWER + _VOLUME + _BAR + _GUTTER

@@ -38,7 +38,7 @@ def storage(subject: Subject) -> Chart:
         canvas.legend(figure, axes)
 
     caption = f"Storage at the start and at each stage's end, over {counted(len(run.scenario_ids), 'scenario')}."
-    energy = " Stored energy is what the water above minimum storage can generate down its cascade."
+    energy = " Stored energy is what the water above the dead volume can generate down its cascade."
     return Chart("Storage", caption + energy * has_total, draw, warnings)
 
 

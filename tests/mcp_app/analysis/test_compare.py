@@ -31,6 +31,7 @@ def test_an_outage_by_hand(tmp_path):
     assert found["cost"]["difference"] == found["lower_bound"]["difference"] == pytest.approx(440 * 720 * 150)
     assert (found["cost"]["ci_95"], found["cost"]["within_noise"]) == (0, False)
     assert found["cost_parts"] == pytest.approx({"thermal_cost": 440 * 720 * 150})
+    assert not found["lower_bound"]["within_training_error"]
     assert found["marginal_cost"][0]["difference"] == pytest.approx(150)
     assert found["changed_files"] == ["constraints/thermal_bounds.csv"]
     (change,) = found["input_changes"]

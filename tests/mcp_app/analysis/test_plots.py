@@ -60,7 +60,7 @@ def test_prices_are_the_hand_solution(tmp_path):
 def test_names_stay_text(hostile_run, monkeypatch, kind, names):
     """Set as mathematics, a name would be split into its letters and lose its dollar signs."""
     monkeypatch.setitem(canvas._STYLE, "svg.fonttype", "none")
-    svg = ElementTree.fromstring(CHARTS[kind](Subject(Run(hostile_run))).image("svg"))
+    svg = ElementTree.fromstring(CHARTS[kind](Subject(Run(hostile_run))).image("svg").content)
     assert names <= {element.text for element in svg.iter("{http://www.w3.org/2000/svg}text")}
 
 

@@ -4,13 +4,22 @@ import threading
 
 import numpy as np
 import pyarrow.dataset as ds
+import pyarrow.parquet as pq
 import pytest
 
 from tests.support.case_writer import read_case
 from tests.support.command import cobre_text, operate
 from tests.support.schemas import data, kinds
 from tests.support.studies import EXAMPLES, iterations, tiny
-from tests.support.variants import MWH_PER_HM3, study, with_cvar, with_discount, with_one_price, without_uncertainty
+from tests.support.variants import (
+    MWH_PER_HM3,
+    UNIT_HM3,
+    study,
+    with_cvar,
+    with_discount,
+    with_one_price,
+    without_uncertainty,
+)
 
 
 def report(run):
@@ -18,9 +27,10 @@ def report(run):
     return data(envelope), kinds(envelope, "warnings")
 
 
-def test_a_converged_run_has_no_warning(tiny_run):
+def test_a_converged_run(tiny_run):
     found, warnings = report(tiny_run)
-    assert warnings == []
+    assert warnings == ["NoEndValue"]
+    assert (found["convergence"]["remaining_gap"], found["added_water"]) == (pytest.approx(0, abs=1e-9), [])
     assert (found["status"], found["job"], found["simulation"]["scenarios"]) == ("completed", None, 200)
     assert (found["convergence"]["verdict"], found["convergence"]["basis"]) == ("converged", "simulation")
     assert found["convergence"]["lower_bound"] == pytest.approx(5_940_000, rel=1e-6)
@@ -29,7 +39,7 @@ def test_a_converged_run_has_no_warning(tiny_run):
 
 def test_figures_of_a_case_without_uncertainty(tmp_path):
     found, warnings = report(study(tmp_path, with_one_price(tiny()), {"simulation.num_scenarios": 1}))
-    assert warnings == []
+    assert warnings == ["NoEndValue"]
     assert found["cost"]["parts"] == pytest.approx({"thermal_cost": 440 * 720 * 50})
     assert found["cost"]["ci_95"] == 0
     assert found["marginal_cost"][0]["by_stage"] == pytest.approx([50, 50, 50])
@@ -70,12 +80,20 @@ def test_a_cycles_future_cost_is_a_part(tmp_path):
     files["initial_conditions.json"]["storage"][0]["value_hm3"] = 0.0
     steps = [{"source_id": stage, "target_id": (stage + 1) % 3, "probability": 1.0} for stage in range(3)]
     files["stages.json"]["policy_graph"] |= {"type": "cyclic", "transitions": steps, "max_horizon_length": 30}
-    found, _ = report(study(tmp_path, files, iterations(12) | {"training.forward_passes": 1}))
+    found, warnings = report(study(tmp_path, files, iterations(12) | {"training.forward_passes": 1}))
+    assert found["stored_energy"]["final_mwh"] == 0 and "NoEndValue" not in warnings
     factor = 6.0 ** (-30 / 365.25)
     total = 4_500 * 720 / (1 - factor)
     parts = {"thermal_cost": total * (1 - factor**3), "future_cost": total * factor**3}
     assert found["cost"]["parts"] == pytest.approx(parts, rel=1e-4)
     assert sum(found["cost"]["parts"].values()) == pytest.approx(found["cost"]["mean"], rel=1e-12)
+
+
+def test_a_horizon_that_drains_the_lake_is_said_to_have_no_end_value(tmp_path):
+    """The lake starts half full."""
+    files = without_uncertainty(tiny())
+    (warning,) = operate("report", output_dir=study(tmp_path / "free", files))["warnings"]
+    assert (warning["kind"], warning["context"]) == ("NoEndValue", {"initial_share": 0.5, "final_share": 0})
 
 
 def test_after_training_alone(trained_only):
@@ -102,7 +120,8 @@ def test_under_cvar_the_mean_is_no_bound(tmp_path):
     envelope = operate("report", output_dir=study(tmp_path, with_cvar(tiny()), {"simulation.num_scenarios": 100}))
     convergence = data(envelope)["convergence"]
     assert (convergence["verdict"], convergence["upper_bound"], convergence["gap"]) == ("undetermined", None, None)
-    assert kinds(envelope, "warnings") == ["NoUpperBound"]
+    assert kinds(envelope, "warnings") == ["NoUpperBound", "NoEndValue"]
+    assert "settled" not in convergence["reason"]
     assert "CVaR" in envelope["warnings"][0]["message"]
 
 
@@ -180,3 +199,21 @@ def test_a_bound_that_still_rises_has_not_converged(tmp_path):
     )
     found, warnings = report(run)
     assert "still rose" in found["convergence"]["reason"] and warnings == ["NotConverged"]
+
+
+def test_a_raised_floor_hides_no_water(tmp_path):
+    """Every stage must end with 30 MW-stages above a dead volume of 10. The lake starts at 50 and holds 100."""
+    files = without_uncertainty(tiny())
+    files["system/hydros.json"]["hydros"][0]["reservoir"]["min_storage_hm3"] = 10 * UNIT_HM3
+    floor = {"hydro_id": 0, "min_storage_hm3": 40 * UNIT_HM3}
+    files["constraints/hydro_bounds"] = [floor | {"stage_id": stage} for stage in range(3)]
+    run = study(tmp_path, files)
+    energy = report(run)[0]["stored_energy"]
+    levels = [energy[f"{name}_mwh"] for name in ("initial", "final", "capacity")]
+    assert levels == pytest.approx([40 * 720, 30 * 720, 90 * 720])
+
+    old = shutil.copytree(run, tmp_path / "old") / "simulation/inputs.parquet"
+    inputs = pq.read_table(old)
+    pq.write_table(inputs.filter([name != "dead_volume_hm3" for name in inputs["field"].to_pylist()]), old)
+    assert report(tmp_path / "old")[0]["stored_energy"]["capacity_mwh"] == pytest.approx(60 * 720)
+    assert "StoredEnergyDiffers" in kinds(operate("compare", output_dir=run, other_dir=tmp_path / "old"), "warnings")
