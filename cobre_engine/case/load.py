@@ -98,4 +98,5 @@ def _resolve(format_: Format, inputs: Inputs, folder: Folder, overrides: Mapping
         uncertainty=needed(uncertainty),
         file_hashes=dict(sorted(folder.hashes.items())),
         warnings=(),
+        spellings={**format_.spellings, **format_.settings},
     )

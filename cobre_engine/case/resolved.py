@@ -1,7 +1,7 @@
 """The `Case`: all that later code knows of the input files."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -40,3 +40,4 @@ class Case:
     uncertainty: Uncertainty
     file_hashes: Mapping[str, str]  # each input file's relative path to its SHA-256
     warnings: tuple[Diagnostic, ...]
+    spellings: Mapping[str, str] = field(default_factory=dict)  # a native name to the one that its files use

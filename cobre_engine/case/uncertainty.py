@@ -42,6 +42,14 @@ class Autoregression:
 
 
 @dataclass(frozen=True, kw_only=True)
+class FitRules:
+    """What `estimation` leaves open about a fit to the history."""
+
+    averages_over_pairs: bool = True  # a lag correlation's divisor; else it is the larger of the two seasons' counts
+    needs_min_observations: bool = True  # a season with fewer gets no lags; else only a warning
+
+
+@dataclass(frozen=True, kw_only=True)
 class Inflows:
     mean_m3s: Floats  # [stage, hydro]
     std_m3s: Floats  # [stage, hydro]
@@ -52,6 +60,7 @@ class Inflows:
     autoregression: Autoregression | None
     annual: AnnualTerm | None
     history: History | None
+    fit_rules: FitRules = FitRules()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,7 +71,7 @@ class Loads:
 
 @dataclass(frozen=True, kw_only=True)
 class Availability:
-    """Available power is max_generation·clamp(mean + std·noise, 0, 1), or `fixed_mw` where the mean is not given."""
+    """Available power is max_generation·clamp(mean + std·noise, 0, 1), or `fixed_mw` with no statistics."""
 
     has_statistics: Bools  # [source]
     mean: Floats  # [stage, source]
@@ -87,4 +96,5 @@ class Uncertainty:
     noise_openings: tuple[Floats, ...] | None  # [stage][opening, noise entity]
     hydro_noise_index: Ints | None = None  # [hydro]; its `entity_index` in a noise file, where that is not its position
     external: Mapping[NoiseClass, tuple[Floats, ...]]  # [stage][scenario, entity], in the file's own unit
+    levels_from_external: frozenset[NoiseClass] = frozenset()  # their scenarios replace the given statistics
     files: Mapping[str, str]  # a table's name, such as "inflow_history", to its file as the case spells it

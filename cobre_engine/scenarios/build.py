@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cobre_engine.arrays import Bools, Floats, Ints
-from cobre_engine.case.formats import FORMATS
 from cobre_engine.case.resolved import Case
+from cobre_engine.case.spelling import respelled
 from cobre_engine.errors import CaseError, Diagnostic
 from cobre_engine.scenarios.context import Context
 from cobre_engine.scenarios.correlation import Correlation
@@ -40,12 +40,11 @@ class Scenarios:
 
 def build_scenarios(case: Case, draw_keys: int = BY_ENTITY) -> Scenarios:
     """Raises `CaseError` with every fault that it finds."""
-    respelled = FORMATS[case.format].respelled
     try:
         scenarios = _build(case, draw_keys)
     except CaseError as error:
-        raise CaseError(respelled(error.errors), respelled(error.warnings)) from None
-    return replace(scenarios, warnings=respelled(scenarios.warnings))
+        raise CaseError(respelled(error.errors, case.spellings), respelled(error.warnings, case.spellings)) from None
+    return replace(scenarios, warnings=respelled(scenarios.warnings, case.spellings))
 
 
 def _build(case: Case, draw_keys: int) -> Scenarios:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cobre_engine.arrays import Bools
 from cobre_engine.case.uncertainty import AnnualTerm, Autoregression
 from cobre_engine.errors import Kind
 from cobre_engine.scenarios.context import Context, listed
@@ -19,6 +20,12 @@ class Dynamics:
     autoregression: Autoregression
     annual: AnnualTerm | None
     table: str  # the input that they come from
+
+    @property
+    def has_lags(self) -> Bools:
+        """[hydro]"""
+        annual = self.annual is not None and self.annual.coefficient != 0
+        return np.asarray(((self.autoregression.order > 0) | annual).any(axis=0))
 
 
 def stage_dynamics(context: Context) -> Dynamics:
@@ -40,8 +47,7 @@ def stage_dynamics(context: Context) -> Dynamics:
         context.error(Kind.LIMIT_EXCEEDED, message, "Lower it.", file="config.json", field="estimation.max_order")
     elif context.record and context.seasonal and (options.max_order or options.order_selection == "pacf_annual"):
         _warn_of_short_history(context, context.seasonal)
-        is_native = context.case.format == "native"
-        return _by_stage(context, fit_record(context.record.inflow_m3s, context.seasonal, options, is_native))
+        return _by_stage(context, fit_record(context.record.inflow_m3s, context.seasonal, options, inflows.fit_rules))
     return Dynamics(independent, None, "inflow_seasonal_stats")
 
 
@@ -65,11 +71,13 @@ def _by_stage(context: Context, fit: Fit) -> Dynamics:
 
 def _warn_of_short_history(context: Context, seasonal: Moments) -> None:
     least = context.case.config.estimation.min_observations_per_season
+    is_dropped = context.case.uncertainty.inflows.fit_rules.needs_min_observations
+    effect = "no lags are fitted and droughts do not persist" if is_dropped else "its fitted lags are uncertain"
     context.flag_plants(
         "ShortHistory",
         seasonal.count[context.slots] < least,
         "inflow_history",
-        f"a season has fewer than {least} observations, so no lags are fitted and droughts do not persist,",
+        f"a season has fewer than {least} observations, so {effect},",
         "Give a longer history, or lower estimation.min_observations_per_season.",
         field="estimation.min_observations_per_season",
     )

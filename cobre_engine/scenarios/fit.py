@@ -7,6 +7,7 @@ import numpy as np
 
 from cobre_engine.arrays import Bools, Floats, Ints
 from cobre_engine.case.config import Estimation
+from cobre_engine.case.uncertainty import FitRules
 from cobre_engine.scenarios.closure import is_stationary, noise_variances
 from cobre_engine.scenarios.moments import (
     Moments,
@@ -57,12 +58,11 @@ class _Candidates:
         return Fit(order, coefficients, chosen[..., -1], self.annual, spread)
 
 
-def fit_record(record: Floats, moments: Moments, options: Estimation, is_native: bool = True) -> Fit:
+def fit_record(record: Floats, moments: Moments, options: Estimation, rules: FitRules) -> Fit:
     """Fit a record `[year, slot, hydro]`."""
     scores = moments.standardise(record)
-    # Cobre 0.5's PAR(p) and the later solvers differ in this divisor, and each is matched.
-    matrix = lag_correlations(scores, options.max_order, by_pairs=is_native and options.order_selection == "pacf")
-    fitted = (moments.std > 0) & (moments.count >= options.min_observations_per_season)
+    matrix = lag_correlations(scores, options.max_order, by_pairs=rules.averages_over_pairs)
+    fitted = (moments.std > 0) & (moments.count >= options.min_observations_per_season * rules.needs_min_observations)
     annual = None
     if options.order_selection == "pacf_annual":
         means = annual_means(record)

@@ -8,6 +8,7 @@ from cobre_engine.arrays import Bools, Floats
 from cobre_engine.case.uncertainty import NoiseClass
 from cobre_engine.errors import Kind
 from cobre_engine.scenarios.context import Context
+from cobre_engine.scenarios.dynamics import stage_dynamics
 from cobre_engine.scenarios.moments import Moments, with_lags
 
 
@@ -34,19 +35,26 @@ class Levels:
         return Levels(np.where(self.unknown, other.mean, self.mean), np.where(self.unknown, other.std, self.std))
 
 
-def or_external(context: Context, noise_class: NoiseClass, given: Levels) -> Levels:
-    tables = context.case.uncertainty.external.get(noise_class)
-    return given.otherwise(Levels.of_scenarios(tables)) if tables else given
+def or_external(context: Context, noise_class: NoiseClass, given: Levels, kept: Bools | bool = False) -> Levels:
+    """The external scenarios fill the gaps. Where the case makes them win, only the entities in `kept` keep theirs."""
+    uncertainty = context.case.uncertainty
+    if not (tables := uncertainty.external.get(noise_class)):
+        return given
+    external = Levels.of_scenarios(tables)
+    if noise_class in uncertainty.levels_from_external:
+        given = Levels(np.where(kept | external.unknown, given.mean, np.nan), given.std)
+    return given.otherwise(external)
 
 
 def stage_levels(context: Context) -> Levels:
-    """[stage, hydro]"""
+    """[stage, hydro]. The coefficients of a plant with lags go with its own statistics."""
     uncertainty = context.case.uncertainty
     levels = Levels(uncertainty.inflows.mean_m3s, uncertainty.inflows.std_m3s)
     if history := _history_levels(context):
         _warn_of_held_seasons(context, levels.unknown)
         levels = levels.otherwise(history[context.slots])
-    levels = or_external(context, "inflow", levels)
+    has_lags = "inflow" in uncertainty.levels_from_external and stage_dynamics(context).has_lags
+    levels = or_external(context, "inflow", levels, kept=has_lags)
     any_source = history or "inflow" in uncertainty.external or "inflow_seasonal_stats" in uncertainty.files
     context.flag_plants(
         Kind.COVERAGE_MISMATCH if any_source else Kind.MISSING_FILE,

@@ -52,7 +52,7 @@ def build_outcomes(context: Context, inflows: InflowModel) -> Outcomes:
     sources = _source_levels(context)
     noisy = [
         np.ones(sizes[0], dtype=bool),
-        (loads.std > 0).any(axis=0),
+        (loads.std > 0).any(axis=0) | _is_external(context, "load"),
         availability.has_statistics | ~sources.unknown.all(axis=0),
     ]
     stated = np.hstack([noisy[0], (given_loads.std_mw > 0).any(axis=0), availability.has_statistics])
@@ -71,10 +71,19 @@ def build_outcomes(context: Context, inflows: InflowModel) -> Outcomes:
     )
 
 
+def _is_external(context: Context, noise_class: NoiseClass) -> Bools:
+    """[entity]: whether the external scenarios replace its statistics."""
+    uncertainty = context.case.uncertainty
+    if noise_class in uncertainty.levels_from_external and (tables := uncertainty.external.get(noise_class)):
+        return np.asarray(~np.isnan(tables[0][0]))
+    return np.zeros(len(context.ids(noise_class)), dtype=bool)
+
+
 def _source_levels(context: Context) -> Levels:
     """[stage, source]. Limits in ncs_bounds are a given model too, so nothing is fitted to a source that has them."""
     availability = context.case.uncertainty.availability
     given = Levels(availability.mean, availability.std)
     fitted = or_external(context, "ncs", given)
     is_limited = (availability.fixed_mw != context.case.system.non_controllables.max_generation_mw).any(axis=0)
+    is_limited &= ~availability.has_statistics & ~_is_external(context, "ncs")
     return Levels(np.where(is_limited, given.mean, fitted.mean), np.where(is_limited, given.std, fitted.std))

@@ -46,7 +46,7 @@ def _advise_on_availability(inputs: Inputs, case: Case) -> None:
     cells = inputs.stages.locate(table["stage_id"]), inputs.non_controllables.locate(table["ncs_id"])
     column = "available_generation_mw"
     if (hidden := table.gives(column) & ~np.isnan(availability.mean[cells])).any():
-        clause = "has no effect, since non_controllable_stats has a row for that source and stage"
+        clause = "has no effect, since non_controllable_stats has rows for that source"
         inputs.report.warn("IgnoredSetting", table.place(int(hidden.argmax())), column, clause, "Keep one of the two.")
     if (large := table[column] > case.system.non_controllables.max_generation_mw[cells[1]]).any():
         clause, remedy = "is above the source's `max_generation_mw`, and is used as it is", "Check the two values."

@@ -23,6 +23,8 @@ from cobre_engine.case.resolving.resolvers import Resolvers
 HABITS = Habits(
     default_inflow_method="penalty",
     charges_idle_minimums=True,
+    fills_from_the_start=False,
+    averages_over_pairs=True,
     fits_the_whole_geometry=True,
     spills_at_face_centres=False,
     equivalent_is_also_integrated=True,

@@ -1,8 +1,7 @@
 """What a format supplies."""
 
-import re
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 from cobre_engine.case.inputs import Inputs
@@ -11,6 +10,7 @@ from cobre_engine.case.report import Report
 from cobre_engine.case.resolved import NegativeInflow
 from cobre_engine.case.resolving.resolvers import Resolvers
 from cobre_engine.case.schema.files import InputFile
+from cobre_engine.case.spelling import respelled
 from cobre_engine.errors import Diagnostic
 
 
@@ -30,23 +30,5 @@ class Format:
         return self.settings.get(native_key, native_key)
 
     def respelled(self, diagnostics: Iterable[Diagnostic]) -> tuple[Diagnostic, ...]:
-        """Shared checks speak of native names. These are the same diagnostics with the names that the case has."""
-        names = {**self.spellings, **self.settings}
-        if not names:
-            return tuple(diagnostics)
-        # A name that ends a longer setting is that setting's own.
-        pattern = re.compile(rf"(?<!selection\.)\b({'|'.join(map(re.escape, sorted(names, reverse=True)))})\b")
-
-        def text(given: Any) -> Any:
-            return pattern.sub(lambda match: names[match[1]], given) if isinstance(given, str) else given
-
-        def one(found: Diagnostic) -> Diagnostic:
-            if found.message.endswith(_ABOUT_THE_KEY_ITSELF):
-                return found
-            context = {key: text(value) if key in ("file", "field") else value for key, value in found.context.items()}
-            return replace(found, message=text(found.message), suggestion=text(found.suggestion), context=context)
-
-        return tuple(map(one, diagnostics))
-
-
-_ABOUT_THE_KEY_ITSELF = ("is not a known key.", "is not supported.", "is not a known column.", "was not read.")
+        """The same diagnostics with this format's names."""
+        return respelled(diagnostics, {**self.spellings, **self.settings})

@@ -31,7 +31,7 @@ def resolve_graph(inputs: Inputs) -> Graph:
     for transition in transitions:
         source = stages.positions[transition.source_id]
         successors[source] = stages.positions[transition.target_id]
-        if transition.annual_discount_rate is not None:
+        if transition.annual_discount_rate is not None and own_rates[source] is None:
             rates[source] = transition.annual_discount_rate
     days = [(stage.end_date - stage.start_date).days for stage in stages]
     discounts = [float((1 + rate) ** (-own / DAYS_PER_YEAR)) for rate, own in zip(rates, days, strict=True)]

@@ -55,10 +55,18 @@ def _loads(grid: Grid) -> Loads:
 def _availability(grid: Grid) -> Availability:
     sources = grid.inputs.non_controllables
     stats, bounds = grid.overrides("non_controllable_stats", sources), grid.overrides("ncs_bounds", sources)
+    has_statistics = _has_rows(stats)
+    missing = np.isnan(stats.by_stage("mean")) & has_statistics & grid.in_service(sources)
+    for position in np.flatnonzero(missing.any(axis=0) & stats.table.is_whole):
+        stages = listed(grid.stage_ids[missing[:, position]])
+        clause = f"has rows for {sources.label(position)}, but none for stages {stages}, where it then has no power"
+        place, remedy = Place(stats.table.file, entity_id=int(sources.ids[position])), "Give it a row in every stage."
+        grid.inputs.report.warn(Kind.COVERAGE_MISMATCH, place, None, clause, remedy, field="stage_id")
+    default = np.where(has_statistics, 0.0, np.nan)
     return Availability(
-        has_statistics=_has_rows(stats),
-        mean=stats.by_stage("mean"),
-        std=stats.by_stage("std"),
+        has_statistics=has_statistics,
+        mean=stats.by_stage("mean", default),
+        std=stats.by_stage("std", default),
         fixed_mw=bounds.by_stage("available_generation_mw", sources.numbers("max_generation_mw")),
     )
 

@@ -146,7 +146,12 @@ SCENARIO_TABLES = (
     TableFile(
         "scenarios/external_ncs_scenarios",
         "Availability for the `external` scheme.",
-        (STAGE, SCENARIO, SOURCE, signed("value", "A share of `max_generation_mw`.")),
+        (
+            STAGE,
+            SCENARIO,
+            SOURCE,
+            replace(signed("value", "A share of `max_generation_mw`."), spellings=("availability_factor",)),
+        ),
     ),
 )
 

@@ -138,7 +138,7 @@ def test_a_season_that_the_history_lacks_is_named(tmp_path):
 
 def test_the_national_fit_agrees_with_novomodelo(reference_cases):
     if not (folder := os.environ.get("COBRE_PEER_STOCHASTIC")):
-        pytest.skip("COBRE_PEER_STOCHASTIC does not name Novomodelo's export for brazil-12")
+        pytest.skip("COBRE_PEER_STOCHASTIC does not name Novomodelo's export for its brazil-12")
 
     def by_plant_and_stage(columns):
         found = {}
@@ -148,7 +148,7 @@ def test_the_national_fit_agrees_with_novomodelo(reference_cases):
             found.setdefault((hydro, stage_id), []).append(value)
         return found
 
-    scenarios = build_scenarios(load_case(reference_cases / "brazil/brazil-12"))
+    scenarios = build_scenarios(load_case(reference_cases / "novomodelo-0.23/brazil-12"))
     ours = by_plant_and_stage(scenarios.export_tables().tables["inflow_ar_coefficients"])
     theirs = by_plant_and_stage(pq.read_table(Path(folder) / "inflow_ar_coefficients.parquet").to_pydict())
     differing = [key for key in ours | theirs if ours.get(key, []) != pytest.approx(theirs.get(key, []), abs=1e-4)]
@@ -162,6 +162,18 @@ def test_a_lag_across_the_new_year_is_averaged_over_its_pairs(tmp_path):
     assert column(scenarios, "ar_coefficients", "coefficient")[0] == pytest.approx(
         (scores[1:, 0] * scores[:-1, 11]).mean()
     )
+
+
+def test_under_the_annual_term_only_its_own_correlations_keep_the_full_count(tmp_path):
+    history = synthetic_history(30).ravel()
+    years, annual = history.reshape(-1, 12), history.reshape(-1, 12)[:-1].mean(axis=1)
+    scores, annual = (years - years.mean(axis=0)) / years.std(axis=0), (annual - annual.mean()) / annual.std()
+    january, december = scores[1:, 0], scores[:-1, 11]
+    between = annual @ december / 30
+    expected = np.linalg.solve([[1, between], [between, 1]], [january @ december / 29, january @ annual / 30])
+    settings = {"estimation__max_order": 1, "estimation__order_selection": "pacf_annual"}
+    scenarios = scenarios_of(tmp_path, fitted_case(history[:, None]), **settings)
+    assert column(scenarios, "ar_coefficients", "coefficient")[0] == pytest.approx(expected[0])
 
 
 def test_weekly_seasons_are_iso_weeks(tmp_path):

@@ -7,10 +7,11 @@ import numpy as np
 from cobre_engine.arrays import Bools, Floats, Ints
 from cobre_engine.case.formats.later import later
 from cobre_engine.case.formats.resolving.energy import Energy
-from cobre_engine.case.report import Fault, listed
+from cobre_engine.case.report import Fault, attempt, listed
 from cobre_engine.case.resolving import hydro_limits as native
 from cobre_engine.case.resolving.grid import Grid, Overrides
 from cobre_engine.case.resolving.hydro_limits import HydroLimits
+from cobre_engine.case.resolving.system import initial_storage_hm3
 from cobre_engine.case.stage import HM3_PER_M3S_HOUR
 from cobre_engine.case.system import NONE
 from cobre_engine.errors import Kind
@@ -86,10 +87,13 @@ def _withdrawal_m3s(bounds: Overrides, present: Bools) -> Floats:
 
 
 def _filling_targets(bounds: Overrides, filling: Bools, min_storage: Floats) -> Floats:
-    """[stage, hydro]: the dead volume, less what the later filling stages must still add."""
+    """[stage, hydro]: the start plus what the rate has added, or the dead volume less what it must still add."""
     grid, column = bounds.grid, "filling_inflow_m3s"
     rate = np.where(filling, bounds.by_stage(column, bounds.family.numbers(f"filling.{column}", 0.0)), 0.0)
     added = HM3_PER_M3S_HOUR * grid.hours[:, None] * rate
+    if later(grid.inputs).habits.fills_from_the_start:
+        start = attempt(initial_storage_hm3, grid.inputs)
+        return min_storage if start is None else np.asarray(np.minimum(start + np.cumsum(added, axis=0), min_storage))
     still_to_add = added.sum(axis=0) - np.cumsum(added, axis=0)
     last = len(grid) - 1 - filling[::-1].argmax(axis=0)
     return np.asarray(np.clip(min_storage[last, np.arange(len(last))] - still_to_add, 0.0, min_storage))

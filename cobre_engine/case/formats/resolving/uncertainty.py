@@ -7,7 +7,7 @@ import numpy as np
 
 from cobre_engine.arrays import Floats, Ints
 from cobre_engine.case import limits
-from cobre_engine.case.checks.time import has_inflow_lags
+from cobre_engine.case.checks.time import LEAP_YEAR, has_inflow_lags
 from cobre_engine.case.family import field_of
 from cobre_engine.case.formats.later import later
 from cobre_engine.case.inputs import Inputs, place_of
@@ -18,15 +18,24 @@ from cobre_engine.case.resolving import seasons as native_seasons
 from cobre_engine.case.resolving import uncertainty as native
 from cobre_engine.case.resolving.grid import Grid
 from cobre_engine.case.resolving.seasons import Seasons
-from cobre_engine.case.uncertainty import History, Uncertainty
+from cobre_engine.case.uncertainty import FitRules, History, Uncertainty
 from cobre_engine.errors import Kind
 
 ANNUAL_LAGS = 12
 
 
 def resolve_seasons(inputs: Inputs) -> Seasons:
-    """Evaporation goes by the month in which a stage starts."""
-    return native_seasons.resolve_seasons(inputs)._replace(months=[s.start_date.month - 1 for s in inputs.stages])
+    """Evaporation goes by the month in which a stage starts, and a custom season's `day_end` is its last day."""
+    found = native_seasons.resolve_seasons(inputs)
+    if found.cycle_type == "custom":
+        found = found._replace(seasons=tuple(replace(s, end=s.end and _day_after(*s.end)) for s in found.seasons))
+    return found._replace(months=[stage.start_date.month - 1 for stage in inputs.stages])
+
+
+def _day_after(month: int, day: int) -> tuple[int, int]:
+    """February ends on its 28th as well as on its 29th."""
+    after = date(LEAP_YEAR, month, day) + timedelta(1 + ((month, day) == (2, 28)))
+    return after.month, after.day
 
 
 def resolve_uncertainty(grid: Grid, seasons: Seasons | None) -> Uncertainty:
@@ -41,11 +50,24 @@ def resolve_uncertainty(grid: Grid, seasons: Seasons | None) -> Uncertainty:
         past_m3s=needed(past),
         autoregression=model and replace(model, standardised=True),
         history=history and _fitted_years(inputs, history),
+        fit_rules=FitRules(averages_over_pairs=later(inputs).habits.averages_over_pairs, needs_min_observations=False),
     )
     index = _noise_index(inputs)
+    source = inputs.config.training.scenario_source
     return replace(
-        found, inflows=inflows, noise_openings=_in_id_order(found.noise_openings, index), hydro_noise_index=index
+        found,
+        inflows=inflows,
+        correlation=found.correlation or (None if is_estimated(inputs) else ((),) * len(grid)),
+        noise_openings=_in_id_order(found.noise_openings, index),
+        hydro_noise_index=index,
+        levels_from_external=frozenset(name for name in found.external if getattr(source, name).scheme == "external"),
     )
+
+
+def is_estimated(inputs: Inputs) -> bool:
+    """Whether the history supplies any of the inflow model. Only then does it supply the correlation too."""
+    history, *given = (inputs.tables[f"inflow_{name}"] for name in ("history", "seasonal_stats", "ar_coefficients"))
+    return history.exists and not all(table.exists for table in given)
 
 
 def _check_windows(table: Table, inputs: Inputs) -> None:

@@ -48,9 +48,7 @@ class Diversion(native.Diversion):
 
 
 class Filling(native.Filling):
-    filling_inflow_m3s: NonNegative = about(
-        "The least rate of filling, in m³/s, counted back from the dead volume.", 0.0, alias="filling_min_rate_m3s"
-    )
+    filling_inflow_m3s: NonNegative = about("The least rate of filling, in m³/s.", 0.0, alias="filling_min_rate_m3s")
 
 
 class Spillage(Document):

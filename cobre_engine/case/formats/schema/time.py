@@ -17,7 +17,7 @@ _IN_TRANSIT = "Remove it, with `travel_time_hours`: released water arrives withi
 
 class StageEntry(native.StageEntry):
     num_scenarios: Annotated[PositiveSize, within(limits.OPENINGS)] = about("Its openings.", alias="num_openings")
-    annual_discount_rate_override: native.Rate | None = about("Replaces the graph's rate over this stage.", None)
+    annual_discount_rate_override: native.Rate | None = about("Replaces the graph's and its transition's rate.", None)
 
 
 class PolicyGraph(native.PolicyGraph):
@@ -26,7 +26,16 @@ class PolicyGraph(native.PolicyGraph):
     )
 
 
+class SeasonEntry(native.SeasonEntry):
+    month_end: Annotated[Whole, Field(ge=1, le=12)] | None = about("The month of its last day; `custom` only.", None)
+
+
+class SeasonDefinitions(native.SeasonDefinitions):
+    seasons: Annotated[Many[SeasonEntry], Field(min_length=1, max_length=366)] = about("The seasons.")
+
+
 class StageFile(native.StageFile):
+    season_definitions: SeasonDefinitions | None = about("Left out, the twelve months, with January as 0.", None)
     policy_graph: PolicyGraph = about("How the stages follow each other.")
     stages: Annotated[Many[StageEntry], Field(min_length=1)] = about("The stages of the study.")
     post_study_thermal_stages: Any = unbuilt(AFTER_THE_STUDY)
