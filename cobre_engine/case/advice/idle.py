@@ -1,15 +1,18 @@
-"""Entities and data that can have no effect."""
+"""Entities and data that can have no effect, and data whose absence is easy to miss."""
 
+import re
 from typing import Any
 
 import numpy as np
 
 from cobre_engine.case.family import Family
-from cobre_engine.case.inputs import Inputs
+from cobre_engine.case.inputs import Inputs, place_of
 from cobre_engine.case.report import Place, listed
 from cobre_engine.case.resolved import Case
 
 KIND = "UnusedEntity"
+# No field says what drives a source, so its name has to.
+_SOLAR = re.compile(r"solar|solaire|(ph|f)otovolt|光伏|太阳|(?<![a-z])(ufv|(pv|fv|sun|sol)(?![a-z]))", re.IGNORECASE)
 
 
 def advise_on_idle(inputs: Inputs, case: Case) -> None:
@@ -23,6 +26,7 @@ def advise_on_idle(inputs: Inputs, case: Case) -> None:
     _warn(inputs, inputs.generic_constraints, [bounded], "no row in generic_constraint_bounds")
     _advise_on_loads(inputs)
     _advise_on_availability(inputs, case)
+    _advise_on_block_factors(inputs, case)
 
 
 def _warn(inputs: Inputs, family: Family[Any], activity: list[Any], why: str) -> None:
@@ -51,3 +55,23 @@ def _advise_on_availability(inputs: Inputs, case: Case) -> None:
     if (large := table[column] > case.system.non_controllables.max_generation_mw[cells[1]]).any():
         clause, remedy = "is above the source's `max_generation_mw`, and is used as it is", "Check the two values."
         inputs.report.warn("ModelQuality", table.place(int(large.argmax())), column, clause, remedy)
+
+
+def _advise_on_block_factors(inputs: Inputs, case: Case) -> None:
+    """A block that is left out has the factor 1, so a solar plant without factors runs all night."""
+    sources, name = inputs.non_controllables, "non_controllable_factors"
+    given = np.zeros((len(case.stages), len(sources)), np.int64)
+    for entry in inputs.entries(name, name):
+        given[inputs.stages.positions[entry.stage_id], sources.positions[entry.ncs_id]] = len(entry.block_factors)
+    blocks = np.array([[len(stage.block_ids)] for stage in case.stages])
+    never_falls = np.array([(s.non_controllables.availability_factor >= 1).all(axis=0) for s in case.stages])
+    lacks = (blocks > 1) & (given < blocks) & never_falls & (case.system.non_controllables.max_generation_mw > 0)
+    is_solar = np.array([bool(_SOLAR.search(own)) for own in case.system.non_controllables.names], bool)
+    suspect = lacks & (is_solar | ((given == 0) & given.any(axis=1, keepdims=True)))
+    for at in np.flatnonzero(suspect.any(axis=0)):
+        stages = inputs.stages.ids[suspect[:, at]].tolist()
+        effect = "so it runs all night" if is_solar[at] else "which other sources have, so it is the same day and night"
+        clause = f"lacks block factors for {sources.label(at)} at stage{'s' * (len(stages) > 1)} {listed(stages, 6)}"
+        remedy = "Give its factor for each block: 0 at night for a solar plant, or 1 throughout if that is meant."
+        place = Place(place_of(name).file, entity_id=int(sources.ids[at]))
+        inputs.report.warn("ModelQuality", place, None, f"{clause}, {effect}", remedy, field="block_factors")

@@ -2,15 +2,16 @@
 
 import hashlib
 import os
+import re
 import stat
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from itertools import islice
 from pathlib import Path, PurePosixPath
 from typing import TypeAlias
 
 from cobre_engine.case import limits
-from cobre_engine.case.report import Fault, Place, Report, nearest, require
+from cobre_engine.case.report import MOST_ALIKE, Fault, Place, Report, listed, nearest, require
 from cobre_engine.case.schema.files import InputFile
 from cobre_engine.errors import Kind
 
@@ -21,7 +22,8 @@ PENDING = f"{EDITS}/pending"  # the files of an edit that is made, and not yet a
 DELETED = ".deleted"  # there, the suffix of a mark for a file that the edit removes
 
 _SIZE_LIMITS = {".json": limits.JSON_BYTES, ".csv": limits.CSV_BYTES, ".parquet": limits.PARQUET_BYTES}
-_MOST_ENTRIES = 500  # of one folder, in the search for misnamed files
+_MOST_ENTRIES = 500  # of one folder, in the search for files that are not read
+_NO_DATA = re.compile(r"\.|~\$|__MACOSX$|(readme|licen[cs]e|notice)(\.|$)|thumbs\.db$|desktop\.ini$", re.IGNORECASE)
 
 
 class Folder:
@@ -58,20 +60,16 @@ class Folder:
         self.hashes[file] = hashlib.sha256(data).hexdigest()
         return data
 
-    def misnamed(self, specs: Iterable[InputFile]) -> dict[str, InputFile]:
-        """The files that are not read, though their names are nearly those of inputs."""
-        by_name = {PurePosixPath(path).stem: spec for spec in specs for path in spec.paths}
-        paths = {path for spec in by_name.values() for path in spec.paths}
+    def unread(self, specs: Iterable[InputFile]) -> list[str]:
+        """The files that are none of these inputs, but for hidden ones and those that only describe the case."""
+        paths = {path for spec in specs for path in spec.paths}
         folders = {PurePosixPath(path).parent.name for path in paths} - {""}
         read = {path.lower() for path in paths if path in self.hashes}
-        found = {}
-        for file in self._files(folders):
-            stem = PurePosixPath(file).name.partition(".")[0]
-            if file in paths or (file.lower() in read and self._is_same(file, file.lower())):
-                continue
-            if not stem.startswith("~$") and (near := nearest(stem.replace(" ", "_"), by_name, cutoff=0.8)):
-                found[file] = by_name[near]
-        return found
+        return [
+            file
+            for file in self._files(folders)
+            if file not in paths and not (file.lower() in read and self._is_same(file, file.lower()))
+        ]
 
     def _is_same(self, file: str, other: str) -> bool:
         """On a file system that ignores case."""
@@ -81,28 +79,50 @@ class Folder:
 
     def _files(self, folders: set[str]) -> Iterator[str]:
         for entry in _entries(self.directory):
-            if entry.name in folders or (entry.is_dir(follow_symlinks=False) and nearest(entry.name, folders, 0.7)):
+            is_folder = entry.is_dir(follow_symlinks=False)
+            if entry.name in folders or (is_folder and nearest(entry.name, folders, 0.7)):
                 self._allow(Path(entry.path))
                 yield from (f"{entry.name}/{inner.name}" for inner in _entries(Path(entry.path)))
-            elif not entry.is_dir(follow_symlinks=False):
+            elif is_folder:
+                inside = _entries(Path(entry.path))
+                # One with folders of its own is an output, a policy or another case.
+                if not any(inner.is_dir(follow_symlinks=False) for inner in inside):
+                    names = (inner.name for inner in inside if Path(inner.name).suffix.lower() in _SIZE_LIMITS)
+                    yield from (f"{entry.name}/{name}" for name in names)
+            elif "." in entry.name or not entry.is_symlink():  # else it is taken for a link to an output
                 yield entry.name
 
 
 def _entries(directory: Path) -> list[os.DirEntry[str]]:
     with suppress(OSError), os.scandir(directory) as entries:
-        return sorted(islice(entries, _MOST_ENTRIES), key=lambda entry: entry.name)
+        shown = (entry for entry in islice(entries, _MOST_ENTRIES) if not _NO_DATA.match(entry.name))
+        return sorted(shown, key=lambda entry: entry.name)
     return []
 
 
 def report_absences(folder: Folder, specs: Iterable[InputFile], report: Report) -> None:
+    """The inputs that are not in the folder, and the folder's files that are not inputs."""
     specs = list(specs)
-    misnamed = folder.misnamed(specs)
+    by_name = {PurePosixPath(path).stem: spec for spec in specs for path in spec.paths}
+    meant = {file: _meant(file, by_name) for file in folder.unread(specs)}
     for spec in specs:
-        near = [file for file, meant in misnamed.items() if meant is spec]
+        near = [file for file in meant if meant[file] is spec]
         if spec.required and not folder.find(spec):
             remedy = f"Rename {near[0]} to {spec.path}." if near else f"Add it. {spec.description}"
             report.error(Kind.MISSING_FILE, Place(spec.path), None, "is missing", remedy)
         for file in near:
             wanted = next((path for path in spec.paths if path.endswith(PurePosixPath(file).suffix.lower())), spec.path)
             remedy = f"If it is meant as {wanted}, give it that name and format; if not, move it out of the case."
-            report.warn("UnknownFile", Place(file), None, f"is not read, though its name is near {wanted}", remedy)
+            report.warn("UnknownFile", Place(file), None, f"has a name near {wanted}, and was not read", remedy)
+    others = [file for file in meant if meant[file] is None]
+    for count, file in enumerate(others[:MOST_ALIKE], 1):
+        rest = f", like {listed(others[count:], most=30)}," if count == MOST_ALIKE < len(others) else ""
+        remedy = "It has no effect on the study. Move it out of the case, or put its data in one of the inputs."
+        report.warn(
+            "UnknownFile", Place(file), None, f"is no input of this format{rest or ','} and was not read", remedy
+        )
+
+
+def _meant(file: str, by_name: Mapping[str, InputFile]) -> InputFile | None:
+    near = nearest(PurePosixPath(file).name.partition(".")[0].replace(" ", "_"), by_name, cutoff=0.8)
+    return by_name[near] if near else None
