@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from cobre_engine.arrays import freeze
 from cobre_engine.case.advice.idle import advise_on_idle
 from cobre_engine.case.advice.prices import advise_on_prices
 from cobre_engine.case.advice.time import advise_on_time
@@ -46,6 +47,7 @@ def load_case(
         case = _load(format_, folder, overrides, report)
     except CaseError as error:
         raise CaseError(format_.respelled(error.errors), format_.respelled(error.warnings)) from None
+    freeze((case.system, case.stages, case.uncertainty))
     return replace(case, warnings=format_.respelled(report.warnings))
 
 

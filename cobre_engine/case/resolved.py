@@ -27,7 +27,7 @@ class NegativeInflow:
 
 @dataclass(frozen=True, kw_only=True)
 class Case:
-    """A checked case with every default and override applied."""
+    """A checked case with every default and override applied. Its arrays are read-only."""
 
     directory: Path
     format: str  # "native", "cobre-0.18" or "novomodelo-0.23"
@@ -41,3 +41,12 @@ class Case:
     file_hashes: Mapping[str, str]  # each input file's relative path to its SHA-256
     warnings: tuple[Diagnostic, ...]
     spellings: Mapping[str, str] = field(default_factory=dict)  # a native name to the one that its files use
+
+    def __repr__(self) -> str:
+        counts = ", ".join(f"{name}={len(family)}" for name, family in vars(self.system).items() if len(family))
+        return (
+            f"<Case {str(self.directory)!r}, format={self.format}\n"
+            f" stages={len(self.stages)}, from {self.stages[0].start_date} to {self.stages[-1].end_date}\n"
+            f" {counts}\n"
+            f" overrides={len(self.overrides)}, warnings={len(self.warnings)}>"
+        )

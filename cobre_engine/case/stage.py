@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from datetime import date
 from typing import NamedTuple
 
-from cobre_engine.arrays import Bools, Floats, Ints
+from cobre_engine.arrays import Bools, Floats, Ints, brief
 
 HM3_PER_M3S_HOUR = 0.0036
 
@@ -168,6 +168,8 @@ class Stage:
     pumping_stations: PumpingStage
     contracts: ContractStage
     generic_rows: tuple[GenericRow, ...]
+
+    __repr__ = brief
 
     @property
     def hours(self) -> float:

@@ -5,7 +5,7 @@ Every family is in id order. A reference to another entity is its position in th
 
 from dataclasses import dataclass
 
-from cobre_engine.arrays import Bools, Floats, Ints
+from cobre_engine.arrays import Bools, Floats, Ints, brief
 
 NONE = -1
 
@@ -79,3 +79,5 @@ class System:
     pumping_stations: PumpingStations
     contracts: Contracts
     generic_constraints: Entities
+
+    __repr__ = brief

@@ -7,7 +7,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from cobre_engine.arrays import Bools, Floats, Ints
+from cobre_engine.arrays import Bools, Floats, Ints, brief
 
 NoiseClass: TypeAlias = Literal["inflow", "load", "ncs"]
 
@@ -98,3 +98,5 @@ class Uncertainty:
     external: Mapping[NoiseClass, tuple[Floats, ...]]  # [stage][scenario, entity], in the file's own unit
     levels_from_external: frozenset[NoiseClass] = frozenset()  # their scenarios replace the given statistics
     files: Mapping[str, str]  # a table's name, such as "inflow_history", to its file as the case spells it
+
+    __repr__ = brief

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import numpy as np
 import orjson
 
-from cobre_engine.arrays import Bytes
+from cobre_engine.arrays import Bytes, brief
 from cobre_engine.errors import CallError, CobreError, Diagnostic, Kind, PolicyError
 from cobre_engine.scenarios.keys import BY_ENTITY, BY_POSITION
 from cobre_engine.sddp.policy import Iteration, NodePolicy, Policy, StateVariable
@@ -51,6 +51,8 @@ class StoredPolicy:
     state_variables: tuple[StateVariable, ...] = ()
     inputs: Snapshot | None = None
     warnings: tuple[Diagnostic, ...] = ()
+
+    __repr__ = brief
 
 
 def open_policy(directory: str | os.PathLike[str], stages: Collection[int] | None = None) -> StoredPolicy:

@@ -10,7 +10,7 @@ import numpy as np
 import orjson
 import pyarrow as pa
 
-from cobre_engine.arrays import Floats, Ints
+from cobre_engine.arrays import Floats, Ints, brief
 from cobre_engine.scenarios.keys import BY_POSITION
 from cobre_engine.sddp.policy import StateVariable
 from cobre_engine.store.files import json_bytes
@@ -59,6 +59,8 @@ class Snapshot:
     arrays: Mapping[tuple[str, str], Floats]  # by family and field
     draw_keys: int = BY_POSITION
     given_draws: Mapping[str, str] | None = None  # by noise entity: a digest of what files give of its simulated draws
+
+    __repr__ = brief
 
     def field(self, family: str, name: str) -> Floats:
         """[stage, entity, k], where k is a block, segment or lag. An axis that the field lacks has length 1."""
