@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from cobre_engine.memory import memory_room
+
 LARGEST_NUMBER = 1e15  # well past any quantity in these units, and small enough that products stay finite
 LARGEST_ID = 2**31 - 1
 MIB = 2**20
@@ -17,6 +19,16 @@ class Limit(NamedTuple):
         return f"comes to {shown} {self.unit}, and the limit is {self.most:,}"
 
 
+def past_memory(size: int) -> str | None:
+    """The clause for a need of more bytes than this process may still take."""
+    room = memory_room()
+    if size <= room.bytes:
+        return None
+    need, left = f"{size // MIB:,} MiB", f"{room.bytes // MIB:,} MiB"
+    return f"would need {need} of memory, and this process has {left} left under {room.set_by}"
+
+
+MORE_MEMORY = "Or allow the process more memory."
 _FEWER = "Reduce it, or split the study."
 
 JSON_BYTES = Limit(64 * MIB, "bytes in a JSON file", "Remove the indentation, or the entries that repeat a default.")

@@ -20,6 +20,7 @@ from cobre_engine.scenarios.outcomes import Outcomes, build_outcomes
 from cobre_engine.scenarios.process import Sampler, StageProcess
 from cobre_engine.scenarios.repeats import simulated_count
 from cobre_engine.scenarios.sampling import SchemeSampler, Stacked, build_sampler
+from cobre_engine.scenarios.size import check_tree_size
 from cobre_engine.scenarios.tree import opening_noise
 
 
@@ -51,6 +52,7 @@ def _build(case: Case, draw_keys: int) -> Scenarios:
     context = Context(case)
     inflows = build_inflow_model(context)
     outcomes = build_outcomes(context, inflows)
+    check_tree_size(case, outcomes)
     correlation = Correlation(context, outcomes)
     keyed = keyed_noise(context, outcomes, correlation, draw_keys)
     noise = opening_noise(context, inflows, keyed, outcomes.has_statistics)

@@ -78,6 +78,8 @@ def run_study(
         workers = workers or stack.enter_context(ThreadWorkers(threads or available_cores()))
         study = prepare(case, phases.draw_keys(case, output_dir))
         case = study.case
+        if phases.trains:
+            study.check_training_size()
         chosen = study.solver(solver)
         scenarios, state = study.scenarios, study.graph.initial_state
         inputs = take_snapshot(case, scenarios.stages, study.state_variables, state, orders=scenarios.orders)

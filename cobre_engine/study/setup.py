@@ -4,8 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from cobre_engine.case.formats import FORMATS
+from cobre_engine.case.limits import MORE_MEMORY, past_memory
 from cobre_engine.case.resolved import Case
-from cobre_engine.errors import Diagnostic
+from cobre_engine.errors import CaseError, Diagnostic, Kind
 from cobre_engine.lp.choose import choose_solver
 from cobre_engine.lp.protocol import Solver
 from cobre_engine.model.anticipated import initial_commitments_mw, pipeline
@@ -37,6 +39,18 @@ class Study:
             retries.retry_max_attempts,
             retries.retry_time_budget_seconds,
         )
+
+    def check_training_size(self) -> None:
+        """One iteration's trial points and cuts must fit. `estimate` predicts what later iterations add."""
+        training, graph = self.case.config.training, self.graph
+        is_multi = training.cut_formulation == "multi"
+        cuts = sum(graph.successor_openings(node) if is_multi else 1 for node in graph.nodes)
+        if clause := past_memory(training.forward_passes * (len(graph.path) + cuts) * graph.initial_state.nbytes):
+            field = FORMATS[self.case.format].setting("training.forward_passes")
+            each = f", each with a cut for every one of {cuts:,} openings" if is_multi else ""
+            message = f"config.json: `{field}` gives {training.forward_passes:,} passes{each}, which {clause}."
+            remedy = f"Use fewer passes{' or openings, or single cuts' * is_multi}. {MORE_MEMORY}"
+            raise CaseError.of(Kind.LIMIT_EXCEEDED, message, remedy, file="config.json", field=field)
 
     @property
     def state_variables(self) -> tuple[StateVariable, ...]:

@@ -3,7 +3,8 @@
 from cobre_engine.case import limits
 from cobre_engine.case.inputs import Inputs, place_of
 from cobre_engine.case.overrides import CONFIG
-from cobre_engine.case.report import attempt
+from cobre_engine.case.report import Unusable, attempt
+from cobre_engine.errors import Kind
 
 _DOUBLE = 8
 # Arrays that are alive at once for each entity, by block and by stage.
@@ -27,6 +28,13 @@ def check_case_size(inputs: Inputs) -> None:
     by_stage += (2 * segments + 4) * len(inputs.thermals) + _given_lags(inputs) * len(inputs.hydros)
     size = _DOUBLE * (blocks * by_block + len(inputs.stages) * by_stage)
     inputs.report.hold_to(limits.CASE_BYTES, size, place_of("stages"))
+    if clause := limits.past_memory(size):
+        clause, remedy = (
+            f"has stages and blocks whose data {clause}",
+            f"{limits.CASE_BYTES.remedy} {limits.MORE_MEMORY}",
+        )
+        inputs.report.error(Kind.LIMIT_EXCEEDED, place_of("stages"), None, clause, remedy)
+        raise Unusable
 
 
 def check_iteration_size(inputs: Inputs) -> None:
@@ -37,8 +45,15 @@ def check_iteration_size(inputs: Inputs) -> None:
     states = hydros * (1 + max(_given_lags(inputs), _fitted_lags(inputs))) + 1
     cuts = sum(openings) if config.training.cut_formulation == "multi" else len(stages)
     visits = max(len(stages), inputs.time.policy_graph.max_horizon_length or 0)
-    size = _DOUBLE * (2 * sum(openings) * noises + config.training.forward_passes * (visits + cuts) * states)
-    inputs.report.hold_to(limits.ITERATION_BYTES, size, CONFIG, "training.forward_passes")
+    passes, horizon = config.training.forward_passes, "policy_graph.max_horizon_length"
+    parts = {  # the largest is blamed
+        (place_of("stages"), "num_scenarios"): 2 * sum(openings) * noises,
+        (CONFIG, "training.forward_passes"): passes * 2 * len(stages) * states,
+        (CONFIG, "training.cut_formulation"): passes * (cuts - len(stages)) * states,
+        (place_of("stages"), horizon): passes * (visits - len(stages)) * states,
+    }
+    place, field = max(parts, key=parts.__getitem__)
+    inputs.report.hold_to(limits.ITERATION_BYTES, _DOUBLE * sum(parts.values()), place, field)
 
 
 def _given_lags(inputs: Inputs) -> int:

@@ -1,6 +1,6 @@
 """Reads the files of one format."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,7 +13,7 @@ from cobre_engine.case.reading.sheet import Sheet
 from cobre_engine.case.reading.table import Table, build_table, column_names
 from cobre_engine.case.report import Fault, Place, Report
 from cobre_engine.case.schema.files import InputFile, JsonFile, TableFile
-from cobre_engine.errors import Kind
+from cobre_engine.errors import CaseError, Kind
 
 
 @dataclass
@@ -59,15 +59,33 @@ def read_table(folder: Folder, spec: TableFile, report: Report) -> Table:
             raise Fault(
                 Kind.INCOMPATIBLE_SETTINGS, f"and {found[1]} both hold the same table", "Keep only one of them."
             )
-        return build_table(spec, _sheet(folder.read(found[0]), found[0], spec), found[0], report)
+        sheets = _sheets(folder.read(found[0]), found[0], spec)
+        sheet = next(sheet for sheet in sheets if not sheet.rows_in_file or _is_faulty(spec, sheet))
+        if sheet.rows_in_file:
+            clause = (
+                f"has {sheet.rows_in_file:,} rows, and reading stopped at the faults in the first {len(sheet.rows):,}"
+            )
+            report.warn("PartlyRead", Place(found[0]), None, clause, "Look for the same faults in the other rows.")
+        return build_table(spec, sheet, found[0], report)
     except Fault as fault:
         report.fault(Place(found[0]), None, fault)
         return Table(spec, found[0], exists=True, is_whole=False)
 
 
-def _sheet(data: bytes, file: str, spec: TableFile) -> Sheet:
-    if file.endswith(".csv"):
-        return parse_csv(data, column_names(spec))
-    from cobre_engine.case.reading.parquet_file import parse_parquet
+def _is_faulty(spec: TableFile, start: Sheet) -> bool:
+    """Whatever follows. A later row can settle how a number or a date is written, so parse errors do not count."""
+    trial = Report()
+    build_table(spec, start, spec.path, trial)
+    try:
+        trial.raise_errors()
+    except CaseError as error:
+        return all(found.kind != Kind.PARSE_ERROR for found in error.errors)
+    return False
 
-    return parse_parquet(data, column_names(spec))
+
+def _sheets(data: bytes, file: str, spec: TableFile) -> Iterable[Sheet]:
+    if file.endswith(".csv"):
+        return [parse_csv(data, column_names(spec))]
+    from cobre_engine.case.reading.parquet_file import growing_sheets
+
+    return growing_sheets(data, column_names(spec))

@@ -1,6 +1,7 @@
 """A Parquet file to a sheet, whatever types its writer chose."""
 
 from collections.abc import Collection, Iterator
+from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
@@ -12,11 +13,19 @@ from cobre_engine.case.reading.sheet import Cells, Sheet, Texts, header_key
 from cobre_engine.case.report import Fault, require
 from cobre_engine.errors import Kind
 
+_FIRST_ROWS, _GROWTH = 2**16, 8
+_COPIES = 5  # of a table, alive at once while it is checked
+
 
 def parse_parquet(data: bytes, names: Collection[str]) -> Sheet:
     """Only the columns among `names` are decompressed."""
+    return next(sheet for sheet in growing_sheets(data, names) if not sheet.rows_in_file)
+
+
+def growing_sheets(data: bytes, names: Collection[str]) -> Iterator[Sheet]:
+    """Ever longer starts of a long table, then all of it: a small file can hold millions of wrong rows."""
     try:
-        return _sheet(data, set(map(header_key, names)))
+        yield from _sheets(data, set(map(header_key, names)))
     except (pa.ArrowException, OSError, ValueError, OverflowError, LookupError, TypeError) as error:
         is_parquet = data.startswith(b"PAR1")
         remedy = "Write or copy it again." if is_parquet else "If it holds text, give it the extension .csv."
@@ -24,16 +33,40 @@ def parse_parquet(data: bytes, names: Collection[str]) -> Sheet:
         raise Fault(Kind.PARSE_ERROR, f"cannot be read as Parquet: {reason}", remedy) from None
 
 
-def _sheet(data: bytes, keys: set[str]) -> Sheet:
+def _sheets(data: bytes, keys: set[str]) -> Iterator[Sheet]:
     file = pq.ParquetFile(pa.BufferReader(data))
     schema = file.schema_arrow
     require(limits.TABLE_COLUMNS, len(schema))
     wanted = [f.name for f in schema if header_key(f.name) in keys and _is_readable(f.type)]
     wanted = [name for name in wanted if schema.names.count(name) == 1]
-    require(limits.TABLE_BYTES, _decompressed_bytes(file.metadata, wanted))
+    require(limits.TABLE_BYTES, size := _decompressed_bytes(file.metadata, wanted))
     # As a dictionary, a long text that every row repeats is held once.
     file = pq.ParquetFile(pa.BufferReader(data), metadata=file.metadata, read_dictionary=wanted)
-    table = file.read(columns=wanted, use_threads=False)
+    rows, count = file.metadata.num_rows, _FIRST_ROWS
+    while wanted and 4 * count <= rows:
+        _require_memory(size * count // rows, rows)
+        yield replace(_sheet(_start(file, wanted, count), schema, wanted), rows_in_file=rows)
+        count *= _GROWTH
+    _require_memory(size, rows)
+    yield _sheet(file.read(columns=wanted, use_threads=False), schema, wanted)
+
+
+def _require_memory(size: int, rows: int) -> None:
+    if clause := limits.past_memory(_COPIES * size):
+        remedy = f"{limits.TABLE_BYTES.remedy} {limits.MORE_MEMORY}"
+        raise Fault(Kind.LIMIT_EXCEEDED, f"has {rows:,} rows, which {clause}", remedy)
+
+
+def _start(file: Any, wanted: list[str], count: int) -> Any:
+    batches = []
+    for batch in file.iter_batches(count, columns=wanted, use_threads=False):
+        batches.append(batch)
+        if (count := count - len(batch)) <= 0:
+            break
+    return pa.Table.from_batches(batches)
+
+
+def _sheet(table: Any, schema: Any, wanted: list[str]) -> Sheet:
     table.validate(full=True)
     columns = [(f.name, _cells(table[f.name]) if f.name in wanted else str(f.type)) for f in schema]
     return Sheet([*columns, *_range_index(schema, table.num_rows)], np.arange(1, table.num_rows + 1))
