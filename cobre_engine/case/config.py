@@ -37,7 +37,9 @@ class InflowNonNegativity(Document):
         "penalty",
     )
     penalty_cost: NonNegative = about(
-        "Price of the added water, in $/(m³/s·h). `inflow_nonnegativity_cost` in penalties.json wins over it.", 1000.0
+        "Price of the added water, in $/(m³/s·h). `inflow_nonnegativity_cost` in penalties.json wins over it. "
+        "With neither given, this default is raised wherever the water could earn more.",
+        1000.0,
     )
 
 
@@ -47,6 +49,11 @@ class Modeling(Document):
         "`above_deficit` raises the price of storage below the minimum wherever that water could earn more down "
         "its cascade. `as_given` keeps `storage_violation_below_cost` as it is.",
         "above_deficit",
+    )
+    evaporation_slack: Literal["unbounded", "bounded"] = about(
+        "`bounded` lets a reservoir pay to be spared its evaporation and no more. Under `unbounded` it can go on to "
+        "buy water at that price.",
+        "unbounded",
     )
 
 

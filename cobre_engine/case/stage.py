@@ -110,6 +110,8 @@ class HydroStage:
     evaporates: Bools  # [hydro]; evaporation = evaporation_m3s + evaporation_m3s_per_hm3·(mean storage)
     evaporation_m3s: Floats  # [hydro]
     evaporation_m3s_per_hm3: Floats  # [hydro]
+    bounds_evaporation_slack: Bools  # [hydro]; its shortfall may not exceed the evaporation
+    inflow_price_is_derived: Bools  # [hydro]; the case gives none, so `prices.inflow_slack` follows the water's worth
     uses_planes: Bools  # [hydro]
     planes: Planes
     productivity_mw_per_m3s: Floats  # [hydro]; for a plant with planes, a typical value that only reports use

@@ -48,11 +48,18 @@ def add_storage(frame: Frame, initial: Affine) -> Storage:
 def add_evaporation(frame: Frame, storage: Storage) -> Target:
     lp, hydros, data = frame.lp, frame.system.hydros, frame.stage.hydros
     above = lp.slack(Label("evaporation overrun", "hydro", hydros), data.evaporates)
-    below = lp.slack(Label("evaporation shortfall", "hydro", hydros), data.evaporates)
+    ends_m3s = data.evaporation_m3s + data.evaporation_m3s_per_hm3 * [data.min_storage_hm3, data.max_storage_hm3]
+    gains_water = data.bounds_evaporation_slack & (ends_m3s.max(axis=0) <= 0)
+    below = lp.slack(Label("evaporation shortfall", "hydro", hydros), data.evaporates & ~gains_water)
     cost_per_hour = above * data.prices.evaporation_above + below * data.prices.evaporation_below
     lp.charge("evaporation_violation_cost", cost_per_hour * frame.stage.hours)
     modelled = storage.mean * data.evaporation_m3s_per_hm3 + data.evaporation_m3s
-    return Target(modelled + above - below, above, below)
+    actual = modelled + above - below
+    if (bounded := data.bounds_evaporation_slack & ~gains_water).any():
+        # Zero, unless the linearised area turns negative within the operating range.
+        least_m3s = np.minimum(ends_m3s.min(axis=0), 0.0)
+        lp.rows(Label("evaporation at least zero", "hydro", hydros), actual, lower=least_m3s, where=bounded, lazy=True)
+    return Target(actual, above, below)
 
 
 def add_withdrawal(frame: Frame) -> Target:

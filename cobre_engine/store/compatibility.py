@@ -47,7 +47,7 @@ def check_compatibility(stored: StoredPolicy, inputs: Snapshot, purpose: Purpose
         remedy = "Train a new policy, or set `policy.validate_compatibility` to false to use this one anyway."
         raise _refusal(stored, "was trained on a system of another structure", _in_words(structure), remedy)
     data = [c for c in changes if c.family != "config" and not c.field.startswith(_HARMLESS)]
-    warnings = list(_change_warnings(stored, structure, [c for c in data if not _is_among(c, structure)]))
+    warnings = list(_change_warnings(stored, inputs, structure, [c for c in data if not _is_among(c, structure)]))
     if purpose == "resume":
         warnings.extend(_resume_warnings(stored, changes, strict))
     return warnings
@@ -61,15 +61,18 @@ def _is_structural(change: Difference, changes: Sequence[Difference], inputs: Sn
     if change.field == EXISTS:
         return change.family != "generic_constraints"
     if change.field == "productivity_mw_per_m3s":
-        return not _has_planes(inputs, change)  # else only reports use it
+        return not _holds(inputs, "uses_planes", change)  # else only reports use it
+    if change.field == "prices.inflow_slack" and _holds(inputs, "inflow_price_is_derived", change):
+        return any(other.field.endswith("penalty_cost") for other in changes)
     if change.field == "prices.storage_below":
         return not any(other.family == "hydros" and other.field.startswith(_MOVES_STORAGE_PRICE) for other in changes)
     return change.field.startswith("prices.") or change.field in _STRUCTURE.get(change.family, ())
 
 
-def _has_planes(inputs: Snapshot, change: Difference) -> bool:
+def _holds(inputs: Snapshot, flag: str, change: Difference) -> bool:
+    """Whether the changed plant has this flag in every changed stage."""
     stages = [position for position, stage in enumerate(inputs.stages) if stage.id in change.stage_ids] or [0]
-    return bool(inputs.field("hydros", "uses_planes")[stages][:, inputs.ids["hydros"] == change.entity_id].all())
+    return bool(inputs.field("hydros", flag)[stages][:, inputs.ids["hydros"] == change.entity_id].all())
 
 
 def _state_changes(stored: StoredPolicy, inputs: Snapshot) -> Iterator[str]:
@@ -141,7 +144,7 @@ def _refusal(stored: StoredPolicy, verdict: str, changes: Sequence[str], remedy:
 
 
 def _change_warnings(
-    stored: StoredPolicy, structure: Sequence[Difference], data: Sequence[Difference]
+    stored: StoredPolicy, inputs: Snapshot, structure: Sequence[Difference], data: Sequence[Difference]
 ) -> Iterator[Diagnostic]:
     remedy = "Train with `policy.mode` set to `fresh` for a proven bound."
     if structure:
@@ -150,9 +153,11 @@ def _change_warnings(
         yield Diagnostic(Kind.INCOMPATIBLE_POLICY.value, message, remedy, _context(stored, changes))
     if structure or data:
         changes = _in_words(data or structure)
-        message = (
-            f"The case changed after the policy was trained, so the bound is no longer proven: {_listing(changes)}."
-        )
+        before = stored.inputs and (stored.inputs.file_hashes, stored.inputs.overrides)
+        cause = "The case changed after the policy was trained"
+        if before == (inputs.file_hashes, inputs.overrides):
+            cause = "The policy was trained by a version that read this case differently"
+        message = f"{cause}, so the bound is no longer proven: {_listing(changes)}."
         yield Diagnostic(BOUND_NOT_PROVEN, message, remedy, _context(stored, changes))
     elif not stored.metadata.get("bound_proven", True):
         message = "The policy holds cuts that were made before the case changed, so the bound is no longer proven."

@@ -1,6 +1,8 @@
 """One node of the extensive form: reservoirs, turbines and pumps."""
 
+from calendar import monthrange
 from collections import defaultdict
+from datetime import date
 from itertools import pairwise
 
 from tests.support.extensive_form_algebra import ZERO
@@ -43,7 +45,7 @@ def receiver(node, hydro_id):
 
 
 def hydro_prices(node, hydro):
-    configured = node.data.modeling.get("inflow_non_negativity", {}).get("penalty_cost", 1000.0)
+    configured = node.data.modeling.get("inflow_non_negativity", {}).get("penalty_cost", ABOVE_ANY_WORTH * HM3)
     prices = {"inflow_nonnegativity_cost": configured} | given(node.prices["hydro"]) | given(hydro.get("penalties"))
     return prices | node.override("penalty_overrides_hydro", hydro_id=hydro["id"])
 
@@ -185,7 +187,11 @@ class Plant:
         curve = sorted((row["volume_hm3"], row["area_km2"]) for row in rows)
         (v0, a0), (v1, a1) = next(pair for pair in pairwise(curve) if middle < pair[1][0])
         area = a0 + (a1 - a0) / (v1 - v0) * (self.mean_storage - v0)
-        depth_mm = self.hydro["evaporation"]["coefficients_mm"][int(self.node.stage["start_date"][5:7]) - 1]
-        flow = depth_mm / (3.6 * self.node.hours) * area + self.deviation("evaporation")
+        start, end = (date.fromisoformat(self.node.stage[key]) for key in ("start_date", "end_date"))
+        days = monthrange(start.year, start.month)[1]
+        hours = self.node.hours if (end - start).days == days else 24 * days
+        flow = self.hydro["evaporation"]["coefficients_mm"][start.month - 1] / (3.6 * hours) * area + self.deviation(
+            "evaporation"
+        )
         self.node.named["hydro_evaporation", self.id, None] = flow
         return flow

@@ -45,6 +45,28 @@ def with_inflows(files, inflows_m3s, spread_m3s=0.0):
     return files
 
 
+def dry(stages=1):
+    """`tiny` with an empty lake, no inflow, a load of 200 MW and a deficit at 5,000 $/MWh."""
+    files = with_inflows(tiny(), [0] * stages)
+    files["initial_conditions.json"]["storage"][0]["value_hm3"] = 0
+    files["penalties.json"]["bus"]["deficit_segments"] = [{"depth_mw": None, "cost": 5000}]
+    del files["penalties.json"]["hydro"]["inflow_nonnegativity_cost"]
+    for row in files["scenarios/load_seasonal_stats"]:
+        row["mean_mw"] = 200.0
+    return files
+
+
+def evaporating(depth_mm=259.2):
+    """`dry` with a lake of 100 km² at any level, whose evaporation slack costs 300."""
+    files = dry()
+    files["system/hydros.json"]["hydros"][0]["evaporation"] = {"coefficients_mm": [depth_mm] * 12}
+    files["system/hydro_geometry"] = [
+        {"hydro_id": 0, "volume_hm3": volume, "height_m": 10 + volume, "area_km2": 100.0} for volume in (0.0, 1000.0)
+    ]
+    files["penalties.json"]["hydro"]["evaporation_violation_cost"] = 300
+    return files
+
+
 def iterations(limit, *rules):
     return {"training.stopping_rules": [{"type": "iteration_limit", "limit": limit}, *rules]}
 

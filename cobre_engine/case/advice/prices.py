@@ -11,6 +11,7 @@ import numpy as np
 from cobre_engine.arrays import Floats
 from cobre_engine.case.inputs import Inputs, place_of
 from cobre_engine.case.resolved import Case
+from cobre_engine.case.resolving.water_worth import payable, warn_of_cheap_slacks
 from cobre_engine.case.stage import HydroStage, Stage
 from cobre_engine.errors import Kind
 
@@ -30,6 +31,7 @@ def advise_on_prices(inputs: Inputs, case: Case) -> None:
     _advise_on_guiding_costs(inputs, case)
     if len(inputs.hydros):
         _advise_on_hydro_prices(inputs, case)
+        warn_of_cheap_slacks(inputs, case)
 
 
 def _warn(inputs: Inputs, field: str, clause: str, remedy: str = "Restore the order, unless that is meant.") -> None:
@@ -91,18 +93,20 @@ def _advise_on_hydro_prices(inputs: Inputs, case: Case) -> None:
     fuel = np.zeros((len(case.stages), len(inputs.buses)))
     for own, stage in zip(fuel, case.stages, strict=True):
         np.fmax.at(own, case.system.thermals.bus, np.fmax.reduce(_fuel_prices(stage), axis=1))
-    violations = {field: _payable(case, *source) for field, source in _VIOLATIONS.items()}
-    storage = _payable(case, "storage_below", lambda h: ~h.filling & (h.min_storage_hm3 > 0))
-    filling = {"filling_target_violation_cost": _payable(case, "storage_below", lambda h: h.filling)}
+    stages = [stage.hydros for stage in case.stages]
+    violations = {field: payable(stages, *source) for field, source in _VIOLATIONS.items()}
+    storage = payable(stages, "storage_below", lambda h: ~h.filling & (h.min_storage_hm3 > 0))
+    filling = {"filling_target_violation_cost": payable(stages, "storage_below", lambda h: h.filling)}
     _warn_if(inputs, filling, "below", np.fmax.reduce(storage, axis=0), "the price of its minimum storage")
     _warn_if(inputs, {"storage_violation_below_cost": storage}, "below", deficit, "the deficit of its bus")
-    _warn_if(inputs, violations, "above", deficit, "the deficit of its bus")
+    # A slack that adds water belongs above the water's worth, and so above the deficit too.
+    limits = {
+        field: prices
+        for field, prices in violations.items()
+        if "evaporation" not in field and "withdrawal" not in field
+    }
+    _warn_if(inputs, limits, "above", deficit, "the deficit of its bus")
     _warn_if(inputs, violations, "below", fuel[:, bus], "the dearest thermal of its bus")
-
-
-def _payable(case: Case, name: str, applies: Callable[[HydroStage], Any]) -> Floats:
-    """[stage, hydro]; NaN where the price cannot be paid."""
-    return np.array([np.where(applies(s.hydros), getattr(s.hydros.prices, name), np.nan) for s in case.stages])
 
 
 def _warn_if(inputs: Inputs, prices: dict[str, Floats], side: str, other: Floats, what: str) -> None:

@@ -56,6 +56,7 @@ FORMAT = Format(
         generic_rows=generic_rows,
         uncertainty=resolve_uncertainty,
         prices_every_turbine=True,
+        derives_inflow_price=False,
         min_storage_is_hard=True,
     ),
     negative_inflow={

@@ -8,6 +8,7 @@ from cobre_engine.arrays import Bools, Floats
 from cobre_engine.case.inputs import Inputs
 from cobre_engine.case.report import Unusable, attempt
 from cobre_engine.case.resolving.grid import Grid
+from cobre_engine.case.resolving.seasons import Month
 from cobre_engine.case.schema.hydros import Hydro
 from cobre_engine.errors import Kind
 
@@ -47,12 +48,13 @@ def curve_of(inputs: Inputs, hydro: Hydro, field: str) -> Curve:
     return curve
 
 
-def resolve_evaporation(grid: Grid, months: list[int], present: Bools) -> Evaporation:
-    hours = grid.hours
+def resolve_evaporation(grid: Grid, months: list[Month], present: Bools) -> Evaporation:
+    """m³/s = mm·km² / (3.6 · the month's hours), whatever the stage's length."""
+    at, hours = [month.position for month in months], np.array([month.hours for month in months])
     intercept, slope = np.zeros(present.shape), np.zeros(present.shape)
     for position, hydro in enumerate(grid.inputs.hydros):
         if monthly := attempt(_monthly_volume, grid.inputs, hydro):
-            intercept[:, position], slope[:, position] = (part[months] / (3.6 * hours) for part in monthly)
+            intercept[:, position], slope[:, position] = (part[at] / (3.6 * hours) for part in monthly)
     occurs = present & ((intercept != 0) | (slope != 0))
     return Evaporation(occurs, np.where(occurs, intercept, 0.0), np.where(occurs, slope, 0.0))
 

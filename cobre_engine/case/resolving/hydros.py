@@ -4,15 +4,17 @@ from dataclasses import fields
 
 import numpy as np
 
+from cobre_engine.case.family import field_of
 from cobre_engine.case.inputs import place_of
-from cobre_engine.case.report import needed
+from cobre_engine.case.report import attempt, needed
 from cobre_engine.case.resolving.geometry import resolve_evaporation
 from cobre_engine.case.resolving.grid import Grid
 from cobre_engine.case.resolving.hydro_limits import HydroLimits
-from cobre_engine.case.resolving.hydro_prices import lift_storage_price, resolve_hydro_prices
+from cobre_engine.case.resolving.hydro_prices import has_no_inflow_price, resolve_hydro_prices
 from cobre_engine.case.resolving.production import Production
 from cobre_engine.case.resolving.resolvers import Resolvers
-from cobre_engine.case.resolving.seasons import Seasons
+from cobre_engine.case.resolving.seasons import Month, Seasons
+from cobre_engine.case.resolving.water_worth import lift_inflow_price, lift_storage_price
 from cobre_engine.case.stage import HydroPrices, HydroStage
 from cobre_engine.case.system import System
 from cobre_engine.errors import Kind
@@ -22,17 +24,14 @@ def resolve_hydros(
     grid: Grid, limits: HydroLimits, seasons: Seasons | None, system: System | None, resolvers: Resolvers
 ) -> list[HydroStage]:
     """Without seasons or a system the case has faults, and this only looks for more."""
-    evaporation = resolve_evaporation(grid, seasons.months if seasons else [0] * len(grid), limits.present)
+    evaporation = resolve_evaporation(grid, seasons.months if seasons else [Month(0, 1.0)] * len(grid), limits.present)
     production = resolvers.production(grid, seasons, limits.operating)
     pays_for_turbining = production.uses_planes | resolvers.prices_every_turbine
     prices = resolve_hydro_prices(grid, limits.filling, pays_for_turbining)
     _check_turbined_price(grid, production, prices)
-    if not grid.inputs.report.error_count:
-        prices = lift_storage_price(
-            grid, needed(system), limits, production, evaporation, prices, resolvers.min_storage_is_hard
-        )
-    present = limits.present
-    return [
+    present, derives_price = limits.present, has_no_inflow_price(grid) & resolvers.derives_inflow_price
+    is_bounded = attempt(field_of, grid.inputs.config, "modeling.evaporation_slack") == "bounded"
+    stages = [
         HydroStage(
             present=present[t],
             filling=limits.filling[t],
@@ -52,6 +51,8 @@ def resolve_hydros(
             evaporates=evaporation.occurs[t],
             evaporation_m3s=evaporation.m3s[t],
             evaporation_m3s_per_hm3=evaporation.m3s_per_hm3[t],
+            bounds_evaporation_slack=evaporation.occurs[t] & is_bounded,
+            inflow_price_is_derived=derives_price[t],
             uses_planes=production.uses_planes[t],
             planes=production.planes[t],
             productivity_mw_per_m3s=production.productivity[t],
@@ -61,6 +62,10 @@ def resolve_hydros(
         )
         for t, slots in enumerate(grid.slots)
     ]
+    if grid.inputs.report.error_count:
+        return stages
+    stages = lift_storage_price(grid.inputs, needed(system), stages, resolvers.min_storage_is_hard)
+    return lift_inflow_price(grid, needed(system), stages)
 
 
 def _check_turbined_price(grid: Grid, production: Production, prices: HydroPrices) -> None:

@@ -34,4 +34,5 @@ class Resolvers:
     generic_rows: Callable[[Inputs], RowResolver] = _generic_rows
     uncertainty: Callable[[Grid, Seasons | None], Uncertainty] = resolve_uncertainty
     prices_every_turbine: bool = False  # else only those of plants under FPHA
+    derives_inflow_price: bool = True  # where none is given; else the default stands
     min_storage_is_hard: bool = False  # then its price must also pass that of the inflow slack

@@ -1,10 +1,20 @@
 """The seasons, and each stage's."""
 
+from calendar import monthrange
+from datetime import date
 from typing import Literal, NamedTuple
 
+from cobre_engine.case.family import number_at
 from cobre_engine.case.inputs import Inputs
 from cobre_engine.case.schema.stages import PreStudyStage, SeasonEntry, StageEntry
 from cobre_engine.case.uncertainty import Season
+
+
+class Month(NamedTuple):
+    """The month whose evaporation a stage has, and the hours over which that depth is lost."""
+
+    position: int  # 0 is January
+    hours: float
 
 
 class Seasons(NamedTuple):
@@ -12,7 +22,7 @@ class Seasons(NamedTuple):
     cycle_type: Literal["monthly", "weekly", "custom"]
     of_stage: list[int | None]  # positions
     of_lag: dict[int, int | None]  # 0 is stage -1
-    months: list[int]  # [stage]; 0 is January
+    months: list[Month]  # [stage]
 
 
 def resolve_seasons(inputs: Inputs) -> Seasons:
@@ -56,5 +66,15 @@ def _months(period: StageEntry | PreStudyStage) -> tuple[int, int]:
     return period.start_date.month, (period.start_date + (period.end_date - period.start_date) // 2).month
 
 
-def _month_of(stage: StageEntry, season: Season | None) -> int:
-    return (season.start[0] if season and season.start else _months(stage)[1]) - 1
+def calendar_month(day: date, month: int) -> Month:
+    """The month of this number that is nearest to the day."""
+    year = day.year + round((day.month - month) / 12)
+    return Month(month - 1, 24.0 * monthrange(year, month)[1])
+
+
+def _month_of(stage: StageEntry, season: Season | None) -> Month:
+    start, end = stage.start_date, stage.end_date
+    month = calendar_month(start, season.start[0] if season and season.start else start.month)
+    if (end.year * 12 + end.month, end.day) == (start.year * 12 + start.month + 1, start.day):
+        return month._replace(hours=sum(number_at(block, "hours") for block in stage.blocks))
+    return month

@@ -79,7 +79,7 @@ class Efficiency(Document):
 
 class Evaporation(Document):
     coefficients_mm: Annotated[Many[Number], Field(min_length=12, max_length=12)] = about(
-        "Depth lost in a stage of each month, January first, in mm. It may be negative."
+        "Depth lost over each calendar month, January first, in mm. It may be negative."
     )
     reference_volumes_hm3: Annotated[Many[NonNegative], Field(min_length=12, max_length=12)] | None = about(
         "The storage at which each month's area is linearised, in hm³. Left out, the middle of the range.", None

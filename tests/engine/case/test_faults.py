@@ -268,7 +268,7 @@ WARNINGS = [
     (f"{STAGE}.state_variables", {"storage": False, "inflow_lags": False}, "IgnoredSetting", "storage and inflow_lags"),
     (f"{THERMAL}.exit_stage_id", 40, "MissingReference", "not a stage"),
     ("thermals.thermals.1.entry_stage_id", 3, "UnusedEntity", "Óleo"),
-    ("penalties.hydro.evaporation_violation_cost", 5000, "PenaltyConsistency", "above the deficit"),
+    ("penalties.hydro.outflow_violation_below_cost", 5000, "PenaltyConsistency", "above the deficit"),
     ("penalties.hydro.outflow_violation_below_cost", 50, "PenaltyConsistency", "below the dearest thermal"),
     ("penalties.hydro.filling_target_violation_cost", 1e7, "PenaltyConsistency", "minimum storage"),
     ("penalties.hydro.fpha_turbined_cost", 0, "PenaltyConsistency", "spillage_cost"),
@@ -281,15 +281,19 @@ WARNINGS = [
 ]
 
 
+DEAR_SLACKS = {f"penalties.hydro.{loss}_violation_cost": 50_000 for loss in ("evaporation", "water_withdrawal")}
+
+
 @pytest.fixture(scope="module")
 def usual_warnings(tmp_path_factory):
-    warnings = loaded(tmp_path_factory.mktemp("case")).warnings
+    warnings = loaded(tmp_path_factory.mktemp("case"), DEAR_SLACKS).warnings
     assert [warning.context["field"] for warning in warnings] == ["filling.filling_inflow_m3s"]
     return warnings
 
 
 @pytest.mark.parametrize(("key", "value", "kind", "words"), WARNINGS, ids=[warning[0] for warning in WARNINGS])
 def test_a_doubtful_value_gives_one_warning(tmp_path, usual_warnings, key, value, kind, words):
-    (warning,) = [warning for warning in loaded(tmp_path, {key: value}).warnings if warning not in usual_warnings]
+    warnings = loaded(tmp_path, DEAR_SLACKS | {key: value}).warnings
+    (warning,) = [warning for warning in warnings if warning not in usual_warnings]
     assert warning.kind == kind
     assert words in f"{warning.message} {warning.suggestion}"

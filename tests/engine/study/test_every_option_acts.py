@@ -11,7 +11,7 @@ from cobre_engine.case.config import Config
 from cobre_engine.lp.highs_model import Failure, HighsModel
 from cobre_engine.store.run import RunWriter
 from tests.support.case_writer import read_case, write_case
-from tests.support.studies import EXAMPLES, iterations, tiny, with_inflows
+from tests.support.studies import EXAMPLES, evaporating, iterations, tiny, with_inflows
 
 
 def options(schema, definitions, path=""):
@@ -106,6 +106,7 @@ EXPERIMENTS = {
     "modeling.inflow_non_negativity.method": Experiment("penalty", "truncation"),
     "modeling.inflow_non_negativity.penalty_cost": Experiment(1000, 2000),
     "modeling.min_storage_penalty": Experiment("above_deficit", "as_given"),
+    "modeling.evaporation_slack": Experiment("unbounded", "bounded", files=evaporating),
     "training.enabled": Experiment(True, False, first=ONCE),
     "training.tree_seed": Experiment(1, 2),
     "training.forward_passes": Experiment(1, 2),

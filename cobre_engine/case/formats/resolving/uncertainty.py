@@ -29,7 +29,9 @@ def resolve_seasons(inputs: Inputs) -> Seasons:
     found = native_seasons.resolve_seasons(inputs)
     if found.cycle_type == "custom":
         found = found._replace(seasons=tuple(replace(s, end=s.end and _day_after(*s.end)) for s in found.seasons))
-    return found._replace(months=[stage.start_date.month - 1 for stage in inputs.stages])
+    return found._replace(
+        months=[native_seasons.calendar_month(s.start_date, s.start_date.month) for s in inputs.stages]
+    )
 
 
 def _day_after(month: int, day: int) -> tuple[int, int]:
