@@ -5,7 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from cobre_engine.errors import CallError
-from cobre_mcp.analysis.naming import column_named, find_column, refusal, shown
+from cobre_engine.names import refusal, shown
+from cobre_mcp.analysis.naming import column_named, find_column
 from cobre_mcp.analysis.source import Source
 
 _FUNCTIONS = {

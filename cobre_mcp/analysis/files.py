@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import BinaryIO
 
 from cobre_engine.errors import Kind, RunError
+from cobre_engine.names import refusal
 from cobre_engine.store.files import new_id
-from cobre_mcp.analysis.naming import refusal
 from cobre_mcp.framework.context import Context
 
 MAKER = "Made by cobre-mcp"  # near the start of every page and picture

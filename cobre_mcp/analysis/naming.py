@@ -1,29 +1,15 @@
 """Finding columns and entities by what a caller calls them."""
 
-import difflib
-import re
-import reprlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
-from cobre_engine.errors import CallError, Kind
+from cobre_engine.errors import CallError
+from cobre_engine.names import as_id, names_like, refusal, shown, unknown_name
 from cobre_engine.store.snapshot import Snapshot
 from cobre_mcp.analysis.source import Source
-from cobre_mcp.framework.arguments import unknown_name
-from cobre_mcp.framework.names import folded_name
 
 _LISTED = 12
 _SYNONYMS = {"marginal_cost": "spot_price", "date": "start_date"}
 _NOUNS = {"hydros": "hydro", "buses": "bus"}
-
-
-def refusal(field: str, message: str, remedy: str) -> CallError:
-    return CallError.of(Kind.INVALID_ARGUMENT, message, remedy, field=field)
-
-
-def shown(value: object) -> str:
-    short = reprlib.Repr()
-    short.maxstring = 80
-    return short.repr(value)
 
 
 def find_column(source: Source, name: str) -> str | None:
@@ -37,26 +23,6 @@ def column_named(source: Source, name: str, field: str) -> str:
     if column := find_column(source, name):
         return column
     raise CallError([unknown_name(f"{source.table.name} column", name, source.columns, field=field)])
-
-
-def as_id(given: object) -> int | None:
-    if isinstance(given, str):
-        return int(given) if re.fullmatch(r"\s*-?[0-9]{1,15}\s*", given) else None
-    return given if isinstance(given, int) and not isinstance(given, bool) else None
-
-
-def names_like(name: str, names: Iterable[str], noun: str, field: str) -> list[str]:
-    """The name itself, else those that differ from it only in case, accents or spaces."""
-    known = list(dict.fromkeys(names))
-    folded = {other: folded_name(other) for other in known}
-    if found := [name] if name in folded else [other for other in known if folded[other] == folded_name(name)]:
-        return found
-    text = folded_name(name[:100])
-    close = difflib.get_close_matches(text, folded.values(), n=3)
-    near = [other for other in known if folded[other] in close or text in folded[other]]
-    lead = "Did you mean" if near else "Use an id, or a name such as"
-    choices = ", ".join(map(shown, (near or known)[:_LISTED]))
-    raise refusal(field, f"No {noun} is named {shown(name)}.", f"{lead} {choices}{'?' if near else '.'}")
 
 
 def entity_position(inputs: Snapshot, family: str, given: int | str, field: str) -> int:

@@ -7,7 +7,7 @@ from typing import TypeAlias
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cobre_mcp.analysis.naming import refusal, shown
+from cobre_engine.names import refusal, shown
 
 SortKeys: TypeAlias = Sequence[tuple[str, str]]  # column, and "ascending" or "descending"
 

@@ -7,10 +7,11 @@ import numpy as np
 import pyarrow as pa
 
 from cobre_engine.arrays import Ints
+from cobre_engine.filters import parse_conditions
+from cobre_engine.names import refusal
 from cobre_engine.store.results import Results
 from cobre_mcp.analysis.aggregates import parse_aggregates
-from cobre_mcp.analysis.conditions import parse_conditions
-from cobre_mcp.analysis.naming import column_named, refusal
+from cobre_mcp.analysis.naming import column_named
 from cobre_mcp.analysis.paging import page_of, parse_order
 from cobre_mcp.analysis.selection import Selection
 from cobre_mcp.analysis.source import BLOCK, Rows, open_source

@@ -9,8 +9,9 @@ import pyarrow.compute as pc
 
 from cobre_engine.arrays import Bools, Ints
 from cobre_engine.errors import Diagnostic
-from cobre_mcp.analysis.conditions import Condition, as_number
-from cobre_mcp.analysis.naming import as_id, column_named, names_like, refusal, shown
+from cobre_engine.filters import Condition, as_number
+from cobre_engine.names import as_id, names_like, refusal, shown
+from cobre_mcp.analysis.naming import column_named
 from cobre_mcp.analysis.source import SCENARIO, Rows, ScenarioSource, Source
 
 _Test: TypeAlias = Callable[[pa.Table], Bools]

@@ -7,15 +7,15 @@ import pyarrow as pa
 
 from cobre_engine.arrays import Floats, Ints
 from cobre_engine.errors import CallError
+from cobre_engine.names import refusal, unknown_name
 from cobre_mcp.analysis.aggregates import Aggregate
 from cobre_mcp.analysis.grouping import GroupedRows, Grouping
-from cobre_mcp.analysis.naming import find_column, refusal
+from cobre_mcp.analysis.naming import find_column
 from cobre_mcp.analysis.paging import SortKeys, page_of, parse_order
 from cobre_mcp.analysis.remarks import Remarks
 from cobre_mcp.analysis.selection import Selection
 from cobre_mcp.analysis.source import SCENARIO, Rows
 from cobre_mcp.analysis.statistics import Statistics
-from cobre_mcp.framework.arguments import unknown_name
 
 
 class Summary:

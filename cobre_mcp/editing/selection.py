@@ -9,15 +9,14 @@ import numpy as np
 from cobre_engine.arrays import Bools
 from cobre_engine.case.report import choices, listed, shown
 from cobre_engine.case.schema.files import JsonFile
-from cobre_mcp.analysis.conditions import Condition, as_number
-from cobre_mcp.analysis.naming import as_id, names_like
+from cobre_engine.filters import Condition, as_number
+from cobre_engine.names import as_id, folded_name, names_like
 from cobre_mcp.editing.change import Selection, as_list, refusal
 from cobre_mcp.editing.draft import Draft, Entry, entries_in, id_of, label
 from cobre_mcp.editing.families import BY_REFERENCE, FAMILIES, STAGES, Family
 from cobre_mcp.editing.keys import dotted_keys, full_key, models_in, value_at
 from cobre_mcp.editing.table import Table, as_cell
 from cobre_mcp.editing.where import conditions, holds, literal_parts, typed, values_of
-from cobre_mcp.framework.names import folded_name
 
 
 def field_keys(draft: Draft, family: Family) -> list[str]:

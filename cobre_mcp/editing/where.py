@@ -7,11 +7,11 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
-from cobre_mcp.analysis.conditions import Condition, as_number, parse_conditions, rejoined
+from cobre_engine.filters import Condition, as_number, parse_conditions, rejoined
+from cobre_engine.names import folded_name
 from cobre_mcp.editing.change import as_list, refusal
 from cobre_mcp.editing.draft import Entry, entries_in
 from cobre_mcp.editing.keys import is_number, value_at
-from cobre_mcp.framework.names import folded_name
 
 _ORDERINGS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 

@@ -2,8 +2,7 @@
 
 import contextlib
 import re
-import reprlib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from itertools import takewhile
 from pathlib import Path
 from typing import Any, get_args, get_origin
@@ -14,6 +13,7 @@ from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
 
 from cobre_engine.errors import CallError, Diagnostic, Kind
+from cobre_engine.names import shown, unknown_name
 from cobre_mcp.framework.context import Context
 from cobre_mcp.framework.definition import Operation, RequestT
 
@@ -21,8 +21,6 @@ MAX_NESTING = 32
 _UNION_MEMBER = re.compile(
     r"int|float|str|bool|(?:constrained-\w+)|(?:function-\w+|list|dict|lax-or-strict|literal)\[.*"
 )
-_shown = reprlib.Repr()
-_shown.maxstring = 80
 
 
 def parse_request(operation: Operation[RequestT, Any], arguments: Mapping[str, Any], context: Context) -> RequestT:
@@ -41,19 +39,6 @@ def parse_request(operation: Operation[RequestT, Any], arguments: Mapping[str, A
     if faults:
         raise CallError(faults)
     return _confined(request, context)
-
-
-def unknown_name(what: str, name: str, known: Iterable[str], **where: Any) -> Diagnostic:
-    message = f"There is no {what} {_shown.repr(name)}."
-    return Diagnostic(Kind.INVALID_ARGUMENT, message, _nearest(name, list(known)), where)
-
-
-def _nearest(name: str, known: list[str]) -> str:
-    import difflib
-
-    close = difflib.get_close_matches(name[:100], known, n=1) or [other for other in known if name in other][:1]
-    choices = f"Use one of: {', '.join(known)}." if known else "Leave it out."
-    return f"Did you mean '{close[0]}'? {choices}" if close else choices
 
 
 def _unwrapped(value: Any, field: FieldInfo) -> Any:
@@ -110,7 +95,7 @@ def _fault(details: ErrorDetails, model: type[BaseModel]) -> Diagnostic:
     if details["type"] == "missing":
         message = f"The argument {name} is missing."
     else:
-        message = f"{name} cannot be {_shown.repr(details['input'])}: {problem}." if name else f"{problem}."
+        message = f"{name} cannot be {shown(details['input'])}: {problem}." if name else f"{problem}."
     remedy = f"Set {location[0]}: {field.description}" if field and field.description else "Correct the arguments."
     return Diagnostic(Kind.INVALID_ARGUMENT, message, remedy, {"field": name} if name else {})
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Generic, Literal, TypeVar
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 from pydantic.fields import FieldInfo
 
+from cobre_engine.answers import Result as Result
 from cobre_engine.errors import Diagnostic
 from cobre_mcp.framework.context import Caller, Context
 
@@ -19,12 +20,6 @@ class Request(BaseModel):
     """An operation's arguments. A field of type `Path` reaches the function absolute and confined."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
-
-
-class Result(BaseModel):
-    """An envelope's `data`, or a part of it."""
-
-    model_config = ConfigDict(defer_build=True)
 
 
 @dataclass(frozen=True)

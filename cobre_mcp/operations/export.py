@@ -74,8 +74,8 @@ def _format(request: ExportRequest) -> str:
 
 
 def _target(request: ExportRequest, format_: str, results: "Results") -> Path:
+    from cobre_engine.names import refusal
     from cobre_mcp.analysis.files import check_target
-    from cobre_mcp.analysis.naming import refusal
 
     if (path := request.path) is None:
         return results.directory / "exports" / f"{request.table.replace('/', '_')}.{format_}"

@@ -12,7 +12,7 @@ from mcp import types
 from mcp.server.context import ServerRequestContext
 
 from cobre_engine.errors import CallError, Diagnostic, Kind
-from cobre_mcp.framework.arguments import unknown_name
+from cobre_engine.names import unknown_name
 from cobre_mcp.framework.call import Outcome, call, failure
 from cobre_mcp.framework.context import Context
 from cobre_mcp.framework.definition import Operation, Reply

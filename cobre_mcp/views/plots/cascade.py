@@ -4,8 +4,9 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from cobre_engine.arrays import Floats
+from cobre_engine.names import refusal
 from cobre_mcp.analysis.hydrology import NO_PLANT, Hydrology
-from cobre_mcp.analysis.naming import refusal, stage_position
+from cobre_mcp.analysis.naming import stage_position
 from cobre_mcp.analysis.run import STORAGE, Run
 from cobre_mcp.analysis.sums import ratio
 from cobre_mcp.views.plots import canvas, choice

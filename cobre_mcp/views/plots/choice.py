@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 
 from cobre_engine.errors import Diagnostic
-from cobre_mcp.analysis.naming import entity_position, refusal
+from cobre_engine.names import refusal
+from cobre_mcp.analysis.naming import entity_position
 from cobre_mcp.analysis.run import Run
 from cobre_mcp.views.plots.canvas import MOST_PANELS, Subject
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 from cobre_engine.errors import CallError
-from cobre_mcp.analysis.naming import refusal, shown
+from cobre_engine.names import refusal, shown
 
 _SPELLINGS = {
     "in": ("=", "==", "eq", "equals", "is", "in", "isin"),
@@ -38,6 +38,7 @@ class Condition(NamedTuple):
 
 
 def parse_conditions(where: Any) -> list[Condition]:
+    """The conditions that must all hold, for the rows of a query or the entities of an edit."""
     return list(_conditions(where))
 
 
