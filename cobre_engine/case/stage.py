@@ -107,9 +107,12 @@ class HydroStage:
     min_spillage_m3s: Floats  # [block, hydro]
     max_spillage_m3s: Floats  # [block, hydro]; 0 for an absent plant
     withdrawal_m3s: Floats  # [hydro]; negative adds water
+    max_withdrawal_m3s: Floats  # [hydro]; with its overrun
     evaporates: Bools  # [hydro]; evaporation = evaporation_m3s + evaporation_m3s_per_hm3·(mean storage)
     evaporation_m3s: Floats  # [hydro]
     evaporation_m3s_per_hm3: Floats  # [hydro]
+    min_evaporation_m3s: Floats  # [hydro]; slacks included, as in the next
+    max_evaporation_m3s: Floats  # [hydro]
     bounds_evaporation_slack: Bools  # [hydro]; its shortfall may not exceed the evaporation
     inflow_price_is_derived: Bools  # [hydro]; the case gives none, so `prices.inflow_slack` follows the water's worth
     uses_planes: Bools  # [hydro]
@@ -157,6 +160,7 @@ class Stage:
     block_names: tuple[str, ...]
     block_hours: Floats
     chronological: bool
+    mean_storage_by_block: bool  # planes and evaporation use each chronological block's mean storage, not the stage's
     openings: int
     sampling_method: str
     risk: Risk  # weighs the next stage's openings

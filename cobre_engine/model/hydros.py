@@ -70,7 +70,7 @@ def add_hydros(frame: Frame, initial: Affine, inflow: Affine, pumped: Affine, tr
     )
     if frame.stage.generic_rows:
         frame.variables.update(
-            hydro_block_start_storage=_starting_levels(storage),
+            hydro_block_start_storage=storage.starts,
             hydro_block_end_storage=storage.levels,
             hydro_inflow=arrivals.natural + arrivals.upstream + arrivals.diverted,
         )
@@ -92,13 +92,7 @@ def _water_balance(frame: Frame, storage: Storage, steady_m3s: Affine, by_block_
     if not frame.stage.chronological:
         gain = (by_block_m3s * volume).sum() + steady_m3s * float(volume.sum())
         return frame.lp.equations(label, storage.final - storage.initial - gain)
-    return frame.lp.equations(label, storage.levels - _starting_levels(storage) - (by_block_m3s + steady_m3s) * volume)
-
-
-def _starting_levels(storage: Storage) -> Affine:
-    steps = np.arange(storage.levels.shape[0])
-    levels: Affine = storage.levels[steps - 1] * (steps > 0)[:, None] + storage.initial * (steps == 0)[:, None]
-    return levels
+    return frame.lp.equations(label, storage.levels - storage.starts - (by_block_m3s + steady_m3s) * volume)
 
 
 def _storage_columns(frame: Frame, solved: Solved, storage: Storage) -> Columns:

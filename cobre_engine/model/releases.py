@@ -74,7 +74,7 @@ def _plane_generation(frame: Frame, mean_storage: Affine, turbined: Affine, spil
         Label("generation", "hydro", hydros), upper=np.where(running, data.max_generation_mw, 0.0)
     )
     rise = (
-        mean_storage[plant] * planes.mw_per_hm3
+        mean_storage[..., plant] * planes.mw_per_hm3
         + turbined[:, plant] * planes.mw_per_turbined_m3s
         + spilled[:, plant] * planes.mw_per_spilled_m3s
     )

@@ -17,13 +17,14 @@ class Storage:
     initial: Affine  # [hydro]
     levels: Affine  # [step, hydro]; one step, or one for the end of each chronological block
     shortfall: Affine  # [step, hydro]
+    starts: Affine  # [step, hydro]
     final: Affine  # [hydro]
-    mean: Affine  # [hydro]
+    mean: Affine  # [hydro], or [block, hydro] under `mean_storage_by_block`
 
 
 @dataclass(frozen=True)
 class Target:
-    """A flow in m³/s [hydro] that may miss its target at a price."""
+    """A flow in m³/s, [hydro] or [block, hydro], that may miss its target at a price."""
 
     actual: Affine
     above: Affine
@@ -42,29 +43,36 @@ def add_storage(frame: Frame, initial: Affine) -> Storage:
     lp.charge("storage_violation_cost", shortfall * (data.prices.storage_below * ~data.filling))
     lp.charge("filling_target_cost", shortfall * (data.prices.storage_below * data.filling))
     final = levels[-1]
-    return Storage(initial, levels, shortfall, final, (initial + final) * 0.5)
+    step = np.arange(len(steps))
+    starts = levels[step - 1] * (step > 0)[:, None] + initial * (step == 0)[:, None]
+    mean = (starts + levels if frame.stage.mean_storage_by_block else initial + final) * 0.5
+    return Storage(initial, levels, shortfall, starts, final, mean)
 
 
 def add_evaporation(frame: Frame, storage: Storage) -> Target:
     lp, hydros, data = frame.lp, frame.system.hydros, frame.stage.hydros
-    above = lp.slack(Label("evaporation overrun", "hydro", hydros), data.evaporates)
+    evaporates = np.broadcast_to(data.evaporates, storage.mean.shape)
+    above = lp.slack(Label("evaporation overrun", "hydro", hydros), evaporates)
     ends_m3s = data.evaporation_m3s + data.evaporation_m3s_per_hm3 * [data.min_storage_hm3, data.max_storage_hm3]
     gains_water = data.bounds_evaporation_slack & (ends_m3s.max(axis=0) <= 0)
-    below = lp.slack(Label("evaporation shortfall", "hydro", hydros), data.evaporates & ~gains_water)
+    below = lp.slack(Label("evaporation shortfall", "hydro", hydros), evaporates & ~gains_water)
     cost_per_hour = above * data.prices.evaporation_above + below * data.prices.evaporation_below
-    lp.charge("evaporation_violation_cost", cost_per_hour * frame.stage.hours)
+    hours = frame.hours if frame.stage.mean_storage_by_block else frame.stage.hours
+    lp.charge("evaporation_violation_cost", cost_per_hour * hours)
     modelled = storage.mean * data.evaporation_m3s_per_hm3 + data.evaporation_m3s
     actual = modelled + above - below
-    if (bounded := data.bounds_evaporation_slack & ~gains_water).any():
-        # Zero, unless the linearised area turns negative within the operating range.
-        least_m3s = np.minimum(ends_m3s.min(axis=0), 0.0)
-        lp.rows(Label("evaporation at least zero", "hydro", hydros), actual, lower=least_m3s, where=bounded, lazy=True)
+    # Zero, unless the linearised area turns negative within the operating range.
+    least_m3s = np.where(data.bounds_evaporation_slack & ~gains_water, np.minimum(ends_m3s.min(axis=0), 0.0), -np.inf)
+    least_m3s, most_m3s = np.maximum(least_m3s, data.min_evaporation_m3s), data.max_evaporation_m3s
+    label, is_limited = Label("evaporation limit", "hydro", hydros), np.isfinite(least_m3s)
+    lp.rows(label, actual, lower=least_m3s, upper=most_m3s, where=is_limited, lazy=True)
     return Target(actual, above, below)
 
 
 def add_withdrawal(frame: Frame) -> Target:
     lp, hydros, data = frame.lp, frame.system.hydros, frame.stage.hydros
-    above = lp.slack(Label("withdrawal overrun", "hydro", hydros), data.withdrawal_m3s != 0)
+    room_m3s = np.where(data.withdrawal_m3s != 0, data.max_withdrawal_m3s - data.withdrawal_m3s, 0.0)
+    above = lp.columns(Label("withdrawal overrun", "hydro", hydros), upper=room_m3s)
     below = lp.columns(Label("withdrawal shortfall", "hydro", hydros), upper=np.maximum(data.withdrawal_m3s, 0.0))
     cost_per_hour = above * data.prices.withdrawal_above + below * data.prices.withdrawal_below
     lp.charge("withdrawal_violation_cost", cost_per_hour * frame.stage.hours)

@@ -22,6 +22,7 @@ from cobre_engine.case.resolving.resolvers import Resolvers
 
 HABITS = Habits(
     default_inflow_method="penalty",
+    default_evaporation_slack="unbounded",
     charges_idle_minimums=True,
     fills_from_the_start=False,
     averages_over_pairs=True,
@@ -58,6 +59,8 @@ FORMAT = Format(
         prices_every_turbine=True,
         derives_inflow_price=False,
         min_storage_is_hard=True,
+        mean_storage_by_block=True,
+        limits_slacks=True,
     ),
     negative_inflow={
         "none": _negative_inflow(truncates=False, has_slack=False),

@@ -31,6 +31,7 @@ class Habits(NamedTuple):
     """Where the two later formats give the same files different meanings."""
 
     default_inflow_method: str
+    default_evaporation_slack: str
     charges_idle_minimums: bool  # a plant's minimums hold while it is out of service
     fills_from_the_start: bool  # filling targets count up from the initial storage; else back from the dead volume
     averages_over_pairs: bool  # as in `FitRules`
@@ -47,7 +48,8 @@ class LaterInputs(Inputs):
         self.habits = habits
         self.own_config = cast(config.Config, self.config)
         is_sound = not report.has_errors_in(CONFIG.file)
-        self.config = native_config(self.own_config, habits.default_inflow_method) if is_sound else native.Config.of()
+        defaults = habits.default_inflow_method, habits.default_evaporation_slack
+        self.config = native_config(self.own_config, *defaults) if is_sound else native.Config.of()
         self.own_initial = cast(time.InitialConditions, self.initial)
         self.initial = time.InitialConditions.of(**vars(self.own_initial) | {"recent_observations": ()})
         self.parameters: Family[constraints.Parameter] = Family(

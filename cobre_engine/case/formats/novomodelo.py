@@ -20,6 +20,7 @@ from cobre_engine.errors import Kind
 BOUNDARY = Place("boundary_conditions.json")
 HABITS = Habits(
     default_inflow_method="truncation_with_penalty",
+    default_evaporation_slack="bounded",
     charges_idle_minimums=False,
     fills_from_the_start=True,
     averages_over_pairs=False,

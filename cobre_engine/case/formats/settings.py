@@ -14,12 +14,15 @@ SETTINGS = {
 }
 
 
-def native_config(config: later.Config, default_inflow_method: str) -> native.Config:
+def native_config(config: later.Config, default_inflow_method: str, default_evaporation_slack: str) -> native.Config:
     """`config` must have no fault."""
     training, simulation, modeling = config.training, config.simulation, config.modeling
     method = modeling.inflow_non_negativity.method or default_inflow_method
+    slack = modeling.evaporation_slack or default_evaporation_slack
     sections = {
-        "modeling": _shared(modeling, native.Modeling, inflow_non_negativity={"method": method}),
+        "modeling": _shared(
+            modeling, native.Modeling, inflow_non_negativity={"method": method}, evaporation_slack=slack
+        ),
         "training": _shared(
             training,
             native.Training,

@@ -31,6 +31,11 @@ def resolve_hydros(
     _check_turbined_price(grid, production, prices)
     present, derives_price = limits.present, has_no_inflow_price(grid) & resolvers.derives_inflow_price
     is_bounded = attempt(field_of, grid.inputs.config, "modeling.evaporation_slack") == "bounded"
+    when_full_m3s = evaporation.m3s + evaporation.m3s_per_hm3 * limits.max_storage_hm3
+    evaporation_limit = np.where(evaporation.occurs & resolvers.limits_slacks, 2 * np.abs(when_full_m3s), np.inf)
+    stays_a_gain = is_bounded & resolvers.limits_slacks & (when_full_m3s < 0)
+    max_evaporation = np.where(stays_a_gain, np.maximum(evaporation.m3s, 0.0), evaporation_limit)
+    max_withdrawal = np.where((limits.withdrawal_m3s < 0) & resolvers.limits_slacks, 0.0, np.inf)
     stages = [
         HydroStage(
             present=present[t],
@@ -48,9 +53,12 @@ def resolve_hydros(
             min_spillage_m3s=limits.min_spillage_m3s[slots],
             max_spillage_m3s=limits.max_spillage_m3s[slots],
             withdrawal_m3s=limits.withdrawal_m3s[t],
+            max_withdrawal_m3s=max_withdrawal[t],
             evaporates=evaporation.occurs[t],
             evaporation_m3s=evaporation.m3s[t],
             evaporation_m3s_per_hm3=evaporation.m3s_per_hm3[t],
+            min_evaporation_m3s=-evaporation_limit[t],
+            max_evaporation_m3s=max_evaporation[t],
             bounds_evaporation_slack=evaporation.occurs[t] & is_bounded,
             inflow_price_is_derived=derives_price[t],
             uses_planes=production.uses_planes[t],

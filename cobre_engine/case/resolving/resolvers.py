@@ -36,3 +36,5 @@ class Resolvers:
     prices_every_turbine: bool = False  # else only those of plants under FPHA
     derives_inflow_price: bool = True  # where none is given; else the default stands
     min_storage_is_hard: bool = False  # then its price must also pass that of the inflow slack
+    mean_storage_by_block: bool = False  # in chronological stages
+    limits_slacks: bool = False  # evaporation stays within twice a full reservoir's, and a return never withdraws

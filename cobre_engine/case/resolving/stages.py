@@ -49,6 +49,7 @@ def resolve_stages(
             block_names=tuple(block.name for block in grid.blocks[t]),
             block_hours=grid.block_hours(t),
             chronological=entry.block_mode == "chronological",
+            mean_storage_by_block=entry.block_mode == "chronological" and resolvers.mean_storage_by_block,
             openings=entry.num_scenarios,
             sampling_method=entry.sampling_method,
             risk=_risk(entry),

@@ -5,11 +5,22 @@ from datetime import date
 import numpy as np
 import pytest
 
-from cobre_engine import load_case
+from cobre_engine import load_case, open_results, run_study
 from cobre_engine.scenarios.build import build_scenarios
 from tests.support.case_writer import write_case
 from tests.support.inflow_cases import synthetic_history
-from tests.support.later_cases import STAGES, add_lags, as_novomodelo, base, entity, hydros
+from tests.support.later_cases import (
+    STAGES,
+    add_geometry,
+    add_lags,
+    as_novomodelo,
+    base,
+    constrain,
+    entity,
+    hydros,
+    model,
+    models,
+)
 
 
 def loaded(folder, files, **overrides):
@@ -136,3 +147,59 @@ def test_a_history_beside_a_whole_given_model_supplies_no_correlation(tmp_path):
     assert build_scenarios(loaded(tmp_path / "fitted", files)).export_tables().correlation
     add_lags(files)
     assert build_scenarios(loaded(tmp_path / "given", files)).export_tables().correlation is None
+
+
+def first_plant(folder, files, *columns):
+    """[block] for each column, in the first stage."""
+    settings = {"training.stopping_rules.0.limit": 1, "simulation.enabled": True}
+    case = load_case(write_case(folder, files), settings | {"simulation.selection.num_scenarios": 1})
+    rows = open_results(run_study(case, threads=1, solver="highs").output_directory).table("hydros").to_pylist()
+    return [np.array([row[name] for row in rows if row["stage_id"] == row["hydro_id"] == 0]) for name in columns]
+
+
+def evaporating(depth_mm):
+    """The first plant's area is 5 + storage/20 km²."""
+    files = base()
+    add_geometry(files)
+    hydros(files)[0]["evaporation"] = {"coefficients_mm": [depth_mm] * 12}
+    return files
+
+
+def test_a_chronological_block_evaporates_and_generates_at_its_own_mean_storage(tmp_path):
+    files = evaporating(100.0)
+    files["stages.json"]["stages"][0]["block_mode"] = "chronological"
+    hydros(files)[0]["generation"]["model"] = "fpha"
+    models(files)[0] = model(0, model="fpha", fpha_config={"source": "precomputed"})
+    plane = {"gamma_0": 0.0, "gamma_v": 0.02, "gamma_q": 0.5, "gamma_s": 0.0}
+    files["system/fpha_hyperplanes"] = [{"hydro_id": 0, "stage_id": None, "plane_id": 0, **plane}]
+    columns = "storage_initial_hm3", "storage_final_hm3", "evaporation_m3s", "turbined_m3s", "generation_mw"
+    start, end, evaporation, turbined, power = first_plant(tmp_path, files, *columns)
+    mean = (start + end) / 2
+    assert abs(mean[0] - mean[1]) > 10
+    assert evaporation == pytest.approx(100 * (5 + mean / 20) / (3.6 * 744))
+    assert power == pytest.approx(0.02 * mean + 0.5 * turbined)
+
+
+@pytest.mark.parametrize(
+    ("convert", "depth_mm", "wish", "full_lakes"),
+    [
+        (dict, 100.0, ">= 50", 2),
+        (dict, 100.0, "<= -50", -2),
+        (dict, -100.0, ">= 50", 2),
+        (as_novomodelo, 100.0, ">= 50", 2),
+        (as_novomodelo, 100.0, "<= -50", 0),
+        (as_novomodelo, -100.0, ">= 50", 0),
+    ],
+)
+def test_how_far_the_evaporation_slacks_go(tmp_path, convert, depth_mm, wish, full_lakes):
+    files = evaporating(depth_mm)
+    constrain(files, f"hydro_evaporation(0) {wish}", penalty=1e5, stages=[0])
+    (evaporation,) = first_plant(tmp_path, convert(files), "evaporation_m3s")
+    assert evaporation == pytest.approx(full_lakes * 100 * 25 / (3.6 * 744), abs=1e-7)
+
+
+def test_returned_water_never_becomes_a_withdrawal(tmp_path):
+    files = base()
+    files["constraints/hydro_bounds"] = [{"hydro_id": 0, "stage_id": 0, "water_withdrawal_m3s": -3.0}]
+    constrain(files, "hydro_withdrawal(0) >= 10", penalty=1e5, stages=[0])
+    assert first_plant(tmp_path, files, "water_withdrawal_violation_pos_m3s")[0] == pytest.approx(3)

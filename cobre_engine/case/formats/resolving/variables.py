@@ -98,6 +98,9 @@ def terms_of(grid: Grid, stage: int, variable: Variable) -> list[Term]:
         block = ids.index(variable.block_id)
         if not variable.is_by_block:
             name, block = _in_block(grid, stage, name, block)
+    elif name == "hydro_evaporation" and grid.inputs.stages[stage].block_mode == "chronological":
+        shares = grid.block_hours(stage) / grid.hours[stage]
+        return [Term(share, name, variable.entity, k) for k, share in enumerate(shares.tolist())]
     if name == "line_exchange":
         ways = ("line_direct", variable.sign), ("line_reverse", -variable.sign)
         return [Term(sign, way, variable.entity, block) for way, sign in ways]
@@ -107,7 +110,9 @@ def terms_of(grid: Grid, stage: int, variable: Variable) -> list[Term]:
 def _in_block(grid: Grid, stage: int, name: str, block: int) -> tuple[str, int | None]:
     """A quantity of the whole stage that was given a block."""
     entry, last = grid.inputs.stages[stage], len(grid.blocks[stage]) - 1
-    if name == "hydro_evaporation" or block == (last if name == "hydro_storage" else 0):
+    if name == "hydro_evaporation":
+        return name, block if entry.block_mode == "chronological" else None
+    if block == (last if name == "hydro_storage" else 0):
         return name, None
     if entry.block_mode != "chronological":
         clause = f"names the storage between two blocks of stage {entry.id}, whose blocks are parallel"

@@ -36,6 +36,9 @@ class InflowResidual(Document):
 class Modeling(native.Modeling):
     inflow_non_negativity: InflowNonNegativity = section("Treatment of negative inflow.", InflowNonNegativity)
     inflow_residual: InflowResidual = section("The inflow's noise.", InflowResidual)
+    evaporation_slack: Literal["unbounded", "bounded"] | None = about(
+        "Under `bounded` the slack cannot exceed the evaporation. Left out, that is so in Novomodelo only.", None
+    )
     cost_scale_factor: Any = tuning("each LP is scaled from its own numbers")
 
 

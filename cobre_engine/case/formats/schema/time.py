@@ -7,7 +7,7 @@ from typing import Annotated, Any, ClassVar
 from pydantic import Field
 
 from cobre_engine.case import limits
-from cobre_engine.case.document import Document, Many, NonNegative, Number, PositiveSize, Whole, about, within
+from cobre_engine.case.document import Document, Many, Month, NonNegative, Number, PositiveSize, Whole, about, within
 from cobre_engine.case.formats.schema.status import unbuilt
 from cobre_engine.case.schema import stages as native
 
@@ -27,7 +27,7 @@ class PolicyGraph(native.PolicyGraph):
 
 
 class SeasonEntry(native.SeasonEntry):
-    month_end: Annotated[Whole, Field(ge=1, le=12)] | None = about("The month of its last day; `custom` only.", None)
+    month_end: Month | None = about("The month of its last day; `custom` only.", None)
 
 
 class SeasonDefinitions(native.SeasonDefinitions):
