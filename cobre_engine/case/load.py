@@ -57,7 +57,7 @@ def _load(format_: Format, folder: Folder, overrides: Mapping[str, Any], report:
         check(inputs)
     attempt(check_iteration_size, inputs)
     case = _resolve(format_, inputs, folder, overrides)
-    for advise in (advise_on_time, advise_on_units, advise_on_prices, advise_on_idle):
+    for advise in (advise_on_time, advise_on_units, advise_on_prices, advise_on_idle, format_.advise):
         advise(inputs, case)
     return case
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from cobre_engine.case.formats.checks import check_initial, check_unit_groups
+from cobre_engine.case.formats.differences import warn_of_differences
 from cobre_engine.case.formats.format import Format
 from cobre_engine.case.formats.later import SPELLINGS, Habits, LaterInputs, read_later_files
 from cobre_engine.case.formats.registry import COBRE
@@ -68,6 +69,7 @@ FORMAT = Format(
         "truncation": _negative_inflow(truncates=True, has_slack=False),
         "truncation_with_penalty": _negative_inflow(truncates=True, has_slack=True),
     },
+    advise=warn_of_differences,
     settings=SETTINGS,
     spellings=SPELLINGS,
 )

@@ -7,7 +7,7 @@ from typing import Any
 from cobre_engine.case.inputs import Inputs
 from cobre_engine.case.reading.folder import Folder
 from cobre_engine.case.report import Report
-from cobre_engine.case.resolved import NegativeInflow
+from cobre_engine.case.resolved import Case, NegativeInflow
 from cobre_engine.case.resolving.resolvers import Resolvers
 from cobre_engine.case.schema.files import InputFile
 from cobre_engine.case.spelling import respelled
@@ -22,6 +22,7 @@ class Format:
     check_initial: Callable[[Inputs], None]
     resolvers: Resolvers
     negative_inflow: Mapping[str, NegativeInflow]  # by method
+    advise: Callable[[Inputs, Case], None] = lambda inputs, case: None  # adds its own warnings
     settings: Mapping[str, str] = field(default_factory=dict)  # a native key of config.json to the format's own
     spellings: Mapping[str, str] = field(default_factory=dict)  # the same for the other files and their fields
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from cobre_engine.case.document import Document
 from cobre_engine.case.formats.detection import NOVOMODELO_KEYS
+from cobre_engine.case.formats.differences import DIFFERENCES, SOLVERS
 from cobre_engine.case.formats.resolving.variables import NAMES, UNBUILT_NAMES
 from cobre_engine.case.formats.schema.files import NOVOMODELO_FILES, UNBUILT_FILES
 from cobre_engine.case.formats.schema.status import status_of
@@ -16,6 +17,16 @@ from cobre_engine.case.schema.files import InputFile, JsonFile
 PAGE = "migrating.md"
 MARK = "<!-- Everything below is written by `python -m cobre_engine.case.formats.reference docs`. -->"
 ACTS, WARNING, REFUSED = "acts", "warning", "`NotSupported`"
+_STATUSES = """## Status of each field
+
+| Status | Meaning |
+|---|---|
+| acts | It has the effect that its note gives |
+| warning | It only tunes the other solver. It gets one `IgnoredSetting` warning, which lists whatever keys it holds |
+| `NotSupported` | The case is refused, and the error names the field; this covers the keys inside it. Null or an empty list is accepted |
+
+The tables include the native settings that these formats also accept here, such as `training.cut_formulation`; the
+other solvers refuse those. Any table may be CSV instead of Parquet."""  # noqa: E501
 
 
 class Row(NamedTuple):
@@ -50,7 +61,17 @@ def _table(rows: list[Row]) -> str:
     return markdown_table(("Field", "Status", "Note"), ((f"`{row.field}`", *row[1:]) for row in rows))
 
 
+def _differences() -> str:
+    rows = (
+        (f"`{one.name}`", f"{SOLVERS[one.formats[0]] if len(one.formats) == 1 else 'Each'} {one.there}.", one.here)
+        for one in DIFFERENCES
+    )
+    return markdown_table(("Difference", "There", "Here, and why"), rows)
+
+
 def _sections() -> Iterator[str]:
+    yield _differences()
+    yield _STATUSES
     for file in NOVOMODELO_FILES.values():
         yield f"### `{file.path}`"
         yield _table(rows_of(file))

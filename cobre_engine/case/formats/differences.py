@@ -1,0 +1,181 @@
+"""Where we knowingly give another result than a case's own solver. The warnings and the manual share this list."""
+
+from collections.abc import Callable
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from cobre_engine.arrays import Bools
+from cobre_engine.case.checks.time import has_inflow_lags
+from cobre_engine.case.formats.registry import COBRE, NOVOMODELO
+from cobre_engine.case.formats.resolving.uncertainty import ANNUAL_LAGS, is_estimated
+from cobre_engine.case.inputs import Inputs, place_of
+from cobre_engine.case.report import Place
+from cobre_engine.case.resolved import Case
+from cobre_engine.case.stage import HydroStage
+
+KIND = "DiffersFromOwnSolver"
+SOLVERS = {COBRE: "Cobre 0.18", NOVOMODELO: "Novomodelo 0.23"}
+
+Test = Callable[[Inputs, Case], object]
+
+
+class Difference(NamedTuple):
+    name: str
+    formats: tuple[str, ...]
+    file: str
+    there: str  # follows the solver's name
+    here: str  # with the reason
+    applies: Test
+
+
+DIFFERENCES: list[Difference] = []
+
+
+def _difference(file: str, there: str, here: str, only: str | None = None) -> Callable[[Test], None]:
+    formats = (only,) if only else tuple(SOLVERS)
+    return lambda test: DIFFERENCES.append(Difference(test.__name__, formats, file, there, here, test))
+
+
+def warn_of_differences(inputs: Inputs, case: Case) -> None:
+    for difference in DIFFERENCES:
+        if case.format in difference.formats and difference.applies(inputs, case):
+            table = inputs.tables.get(difference.file)
+            place = place_of(difference.file) if table is None else Place(table.file)
+            clause = f"gives another result here than in {SOLVERS[case.format]}, which {difference.there}"
+            inputs.report.warn(KIND, place, None, clause, difference.here, difference=difference.name)
+
+
+@_difference(
+    "non_controllable_sources",
+    "rewards what a source generates instead of charging what it curtails",
+    "Curtailment is a cost. The dispatch is the same, and costs are higher by the price times the available energy.",
+)
+def curtailment(inputs: Inputs, case: Case) -> object:
+    return any(
+        (s.non_controllables.curtailment_cost_per_mwh * s.non_controllables.in_service > 1e-6).any()
+        for s in case.stages
+    )
+
+
+@_difference("lines", "ignores `losses_percent`", "The receiving bus gets what the losses leave, as the field says.")
+def line_losses(inputs: Inputs, case: Case) -> object:
+    return (case.system.lines.efficiency < 1).any()
+
+
+@_difference(
+    "generic_constraints",
+    "counts withdrawal and non-controllable terms as zero",
+    "Every term of a constraint acts.",
+)
+def unread_terms(inputs: Inputs, case: Case) -> object:
+    unread = "hydro_withdrawal", "ncs_generation", "ncs_curtailment"
+    return any(term.variable in unread for stage in case.stages for row in stage.generic_rows for term in row.terms)
+
+
+@_difference(
+    "hydros",
+    "cuts an initial storage to the first stage's maximum, so that the water vanishes",
+    "The first stage releases the surplus, as in Novomodelo.",
+    only=COBRE,
+)
+def storage_above_maximum(inputs: Inputs, case: Case) -> object:
+    return (case.system.hydros.initial_storage_hm3 > case.stages[0].hydros.max_storage_hm3 * (1 + 1e-6)).any()
+
+
+@_difference(
+    "hydro_bounds",
+    "reads a minimum turbined flow or power from the unit groups only",
+    "The plant's own minimum holds too, as in Novomodelo.",
+    only=COBRE,
+)
+def plant_minimum(inputs: Inputs, case: Case) -> object:
+    return any((inputs.tables["hydro_bounds"][name] > 0).any() for name in ("min_turbined_m3s", "min_generation_mw"))
+
+
+@_difference(
+    "hydro_production_models",
+    "keeps the FPHA planes of a plant whose turbines are off, and they then forbid spillage",
+    "Such a plant makes no power and spills freely, as a real one does.",
+)
+def idle_planes(inputs: Inputs, case: Case) -> object:
+    def is_idle(hydros: HydroStage) -> Bools:
+        return np.asarray(hydros.uses_planes & ((hydros.max_turbined_m3s == 0) | (hydros.max_generation_mw == 0)))
+
+    return any(is_idle(stage.hydros).any() for stage in case.stages)
+
+
+@_difference(
+    "stages",
+    "leaves the inflow lags out of its cuts unless `state_variables.inflow_lags` is true",
+    "Cuts cover every state, since others give no valid bound.",
+)
+def cuts_without_lags(inputs: Inputs, case: Case) -> object:
+    return has_inflow_lags(inputs) and not all(stage.state_variables.inflow_lags for stage in inputs.stages)
+
+
+@_difference(
+    "config",
+    "keeps the lags' slope in a cut where the inflow is truncated",
+    "Cuts take the true local slope. Truncation is not convex, so neither bound is proven: use `penalty` to compare.",
+)
+def truncation_with_lags(inputs: Inputs, case: Case) -> object:
+    rules = case.negative_inflow
+    return has_inflow_lags(inputs) and (rules.truncates_inflow or rules.slack_stops_at_zero)
+
+
+@_difference(
+    "stages",
+    "takes a lag to be a whole season where stages are shorter",
+    "With given coefficients a lag is a stage, and a fit to the history is refused.",
+)
+def lags_by_stage(inputs: Inputs, case: Case) -> object:
+    return has_inflow_lags(inputs) and any(first.season == second.season for first, second in pairwise(case.stages))
+
+
+@_difference(
+    "inflow_history",
+    "estimates the plants' correlation from the residuals of their inflows",
+    "It comes from the inflows themselves, as in Novomodelo. With residuals, a large system's total varies too little.",
+    only=COBRE,
+)
+def estimated_correlation(inputs: Inputs, case: Case) -> object:
+    return case.uncertainty.correlation is None and len(inputs.hydros) > 1 and has_inflow_lags(inputs)
+
+
+@_difference(
+    "initial_conditions",
+    "starts a lag that nothing observes at zero, or refuses the case if the coefficients are given",
+    "It starts at its seasonal mean, since zero would be a record drought.",
+)
+def missing_lags(inputs: Inputs, case: Case) -> object:
+    needed = _lags_before_study(inputs, case)
+    return (needed & np.isnan(case.uncertainty.inflows.past_m3s[: len(needed)])).any()
+
+
+@_difference(
+    "inflow_seasonal_stats",
+    "centres a lag on zero where no stage has its season, as with the annual term in a study of under a year",
+    "The lag is centred on the history's mean, or else the first stage's. Zero would invent water.",
+)
+def uncentred_lags(inputs: Inputs, case: Case) -> object:
+    needed, given = _lags_before_study(inputs, case), case.uncertainty.inflows.pre_study_mean_m3s
+    given = given[: len(needed)]
+    needed[: len(given)] &= np.isnan(given)
+    # A fit brings the seasons of `max_order` lags, and the study's own seasons come round again.
+    fitted = case.config.estimation.max_order * is_estimated(inputs)
+    return needed[fitted : len(case.uncertainty.seasons) - len({stage.season for stage in case.stages})].any()
+
+
+def _lags_before_study(inputs: Inputs, case: Case) -> Bools:
+    """[lag, hydro]: the inflows from before the study that the model may use."""
+    inflows, estimation = case.uncertainty.inflows, case.config.estimation
+    reach = np.zeros(len(inputs.hydros), np.int64)
+    if inflows.autoregression:
+        reach = (inflows.autoregression.order - np.arange(len(case.stages))[:, None]).max(axis=0)
+    elif inflows.history:
+        reach += max(estimation.max_order, ANNUAL_LAGS * (estimation.order_selection == "pacf_annual"))
+    if inflows.annual:
+        reach = np.maximum(reach, ANNUAL_LAGS * inflows.annual.coefficient.any(axis=0))
+    return np.arange(min(reach.max(initial=0), len(inflows.past_m3s)))[:, None] < reach
