@@ -1,7 +1,11 @@
-"""`cobre validate` on brazil-60, and on ten copies of it side by side. Prints a table of docs/performance.md."""
+"""How time grows with a case's size. Prints two tables, of which docs/performance.md has the first.
+
+`cobre validate` on brazil-60 and on ten copies of it side by side; then `validate` and `run` on thousands of thermals.
+"""
 
 import json
 import re
+import shutil
 import sys
 import tempfile
 from pathlib import Path
@@ -10,10 +14,11 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
-from commands import Measured, machine, markdown_table, measure, parser_with_cases
+from commands import ROOT, Measured, cobre, machine, markdown_table, measure, parser_with_cases, warm_up
 
 MOST_SECONDS = 3
 COPIES = 10
+THERMALS = 1_000, 3_000, 10_000
 ID_STEP = 10_000
 SHARED_FILES = {"config.json", "stages.json", "penalties.json"}
 SHARED_IDS = re.compile(r"(stage|block|season|scenario|plane)_id$")
@@ -59,6 +64,28 @@ def validate(case: Path) -> Measured:
     return run
 
 
+def with_thermals(count: int, folder: Path) -> Path:
+    """The `tiny` example, whose load takes about half of these plants, each at a price of its own."""
+    shutil.copytree(ROOT / "examples" / "tiny", folder)
+    plant = {"name": "T", "bus_id": 0, "generation": {"min_mw": 0, "max_mw": 140 / count}}
+    plants = [plant | {"id": id_, "cost_per_mwh": 10 + 290 * (id_ * 7919 % count) / count} for id_ in range(count)]
+    (folder / "system" / "thermals.json").write_text(json.dumps({"thermals": plants}))
+    return folder
+
+
+def thermals_scale() -> bool:
+    warm_up()
+    with tempfile.TemporaryDirectory() as folder:
+        cases = [with_thermals(count, Path(folder, str(count))) for count in THERMALS]
+        seconds = [
+            [validate(case).seconds, *(cobre("run", case, "--solver", name).seconds for name in ("kernel", "highs"))]
+            for case in cases
+        ]
+    rows = [[f"{count:,}", *(f"{one:.1f} s" for one in own)] for count, own in zip(THERMALS, seconds, strict=True)]
+    print(f"\n{markdown_table(['Thermals', '`validate`', '`run`, kernel', '`run`, HiGHS'], rows)}")
+    return all(last <= THERMALS[-1] / THERMALS[0] * first for first, last in zip(seconds[0], seconds[-1], strict=True))
+
+
 def main() -> int:
     case = parser_with_cases(__doc__).parse_args().cases / "brazil" / "brazil-60"
     with tempfile.TemporaryDirectory() as folder:
@@ -70,7 +97,7 @@ def main() -> int:
     rows = [[name, f"{run.seconds:.1f} s", f"{run.peak_memory_mb:.0f} MB"] for name, run in runs.items()]
     print(f"On {machine()}:\n\n{markdown_table(['Case', 'Time', 'Peak memory'], rows)}")
     in_proportion = large.seconds <= COPIES * given.seconds and large.peak_memory_mb <= COPIES * given.peak_memory_mb
-    return int(given.seconds > MOST_SECONDS or not in_proportion)
+    return int(not thermals_scale() or given.seconds > MOST_SECONDS or not in_proportion)
 
 
 if __name__ == "__main__":

@@ -17,6 +17,8 @@ POOR_GROUP_SHARE = 1e-4  # of the largest pivot in the group before
 POOR_PIVOT_SHARE = 1e-2  # of the largest pivot in its group
 UNBOUNDED_SPAN = 1e5  # how far a variable without a second bound is reckoned to get
 MOST_TIES_FLIPPED = 12
+# A scan for each group is quickest for the usual short step, but quadratic along a merit order of thousands of plants.
+HEAP_AFTER_FLIPS, HEAP_CANDIDATES = 32, 256
 
 
 @compiled
@@ -25,10 +27,14 @@ def choose_entering(w: Workspace, sign: float, infeasibility: float) -> int:
     c = w.candidates
     count = _list_candidates(w, sign, infeasibility)
     c.flips = first = end = 0
-    largest, needed = 0.0, infeasibility
+    largest, needed, is_heap = 0.0, infeasibility, False
     while count and infeasibility > 0.0:
         group = c.flips
-        count = _take_group(c, count)
+        if group >= HEAP_AFTER_FLIPS and count >= HEAP_CANDIDATES and not is_heap:
+            is_heap = True
+            for k in range(count // 2, -1, -1):
+                _sift_down(c, k, count)
+        count = _pop_group(c, count) if is_heap else _take_group(c, count)
         rate = _largest_rate(w, group, c.flips)
         if group == c.flips:  # a price is not a number
             break
@@ -92,6 +98,34 @@ def _take_group(c: Candidates, count: int) -> int:
         flips, left = flips + tied, left + (not tied)
     c.flips = flips
     return left
+
+
+@compiled
+def _pop_group(c: Candidates, count: int) -> int:
+    """The same group as `_take_group` finds, from a heap with the nearest candidate on top."""
+    step = math.inf
+    while count and c.room[0] <= step * c.rate[0]:
+        step = min(step, (c.room[0] + HARRIS) / c.rate[0] * ROUNDED_UP)
+        c.flipped[c.flips] = c.variable[0]
+        c.flips += 1
+        count -= 1
+        _move(c, count, 0)
+        _sift_down(c, 0, count)
+    return count
+
+
+@compiled
+def _sift_down(c: Candidates, k: int, count: int) -> None:
+    variable, rate, room = c.variable[k], c.rate[k], c.room[k]
+    while 2 * k + 1 < count:
+        child = 2 * k + 1
+        if child + 1 < count and c.room[child + 1] * c.rate[child] < c.room[child] * c.rate[child + 1]:
+            child += 1
+        if room * c.rate[child] <= c.room[child] * rate:
+            break
+        _move(c, child, k)
+        k = child
+    c.variable[k], c.rate[k], c.room[k] = variable, rate, room
 
 
 @compiled

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from cobre_engine.lp.kernel import ratio_test
 from cobre_engine.lp.kernel.ratio_test import choose_entering
 from cobre_engine.lp.kernel.state import NONE, new_workspace
 
@@ -43,3 +44,17 @@ def test_stops_short_of_a_tiny_pivot(choose):
 
 def test_of_ties_the_ablest_flip_and_the_one_that_finishes_enters(choose):
     assert choose([(1, 0, 2), (1, 0, 50), (1, 0, 20), (1, 0, 30)], 90) == (2, [1, 3])
+
+
+@pytest.mark.parametrize("tied", [1, 4])
+def test_a_long_merit_order_is_passed_in_nearly_linear_work(monkeypatch, tied):
+    count, moves, move = 2000, [], ratio_test._move
+    monkeypatch.setattr(ratio_test, "_move", lambda *given: moves.append(move(*given)))
+    w, random = new_workspace(count, 10, 10, 0), np.random.default_rng(0)
+    rank, rate = random.permutation(count), random.uniform(0.5, 2, count)
+    w.pivot_row.value[:count], w.price[:count], w.upper[:count] = rate, (1 + rank // tied) * rate, 10 / rate
+    w.direction[:count], w.pivot_row.count, w.pivot_row.unlisted = 1, 0, count
+    entering = choose_entering(w, 1.0, 1000 * 10 + 5.0)  # each flip gains 10
+    assert rank[entering] // tied == 1000 // tied
+    assert sorted(rank[w.candidates.flipped[: w.candidates.flips]]) == list(range(1000))
+    assert len(moves) < 50 * count  # a scan for each group makes 750 / tied for each candidate
