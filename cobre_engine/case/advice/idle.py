@@ -67,10 +67,11 @@ def _advise_on_block_factors(inputs: Inputs, case: Case) -> None:
     never_falls = np.array([(s.non_controllables.availability_factor >= 1).all(axis=0) for s in case.stages])
     lacks = (blocks > 1) & (given < blocks) & never_falls & (case.system.non_controllables.max_generation_mw > 0)
     is_solar = np.array([bool(_SOLAR.search(own)) for own in case.system.non_controllables.names], bool)
-    suspect = lacks & (is_solar | ((given == 0) & given.any(axis=1, keepdims=True)))
+    most_have = 2 * np.count_nonzero(given, axis=1, keepdims=True) > len(sources)
+    suspect = lacks & (is_solar | ((given == 0) & most_have))
     for at in np.flatnonzero(suspect.any(axis=0)):
         stages = inputs.stages.ids[suspect[:, at]].tolist()
-        effect = "so it runs all night" if is_solar[at] else "which other sources have, so it is the same day and night"
+        effect = "so it runs all night" if is_solar[at] else "which most sources have, so it is the same day and night"
         clause = f"lacks block factors for {sources.label(at)} at stage{'s' * (len(stages) > 1)} {listed(stages, 6)}"
         remedy = "Give its factor for each block: 0 at night for a solar plant, or 1 throughout if that is meant."
         place = Place(place_of(name).file, entity_id=int(sources.ids[at]))

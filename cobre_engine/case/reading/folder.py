@@ -84,6 +84,7 @@ class Folder:
                 self._allow(Path(entry.path))
                 yield from (f"{entry.name}/{inner.name}" for inner in _entries(Path(entry.path)))
             elif is_folder:
+                self._allow(Path(entry.path))
                 inside = _entries(Path(entry.path))
                 # One with folders of its own is an output, a policy or another case.
                 if not any(inner.is_dir(follow_symlinks=False) for inner in inside):

@@ -287,7 +287,7 @@ DEAR_SLACKS = {f"penalties.hydro.{loss}_violation_cost": 50_000 for loss in ("ev
 @pytest.fixture(scope="module")
 def usual_warnings(tmp_path_factory):
     warnings = loaded(tmp_path_factory.mktemp("case"), DEAR_SLACKS).warnings
-    assert [warning.context["field"] for warning in warnings] == ["filling.filling_inflow_m3s"]
+    assert [warning.context["field"] for warning in warnings] == ["filling.filling_inflow_m3s", "block_factors"]
     return warnings
 
 

@@ -57,10 +57,10 @@ def test_a_source_that_would_run_all_night(tmp_path, name, own, others, blocks, 
         hours = stage["blocks"][0]["hours"] / blocks
         stage["blocks"] = [{"id": id_, "name": "B", "hours": hours} for id_ in range(blocks)]
     plant = {"bus_id": 0, "max_generation_mw": 50.0}
-    sources = [plant | {"id": 3, "name": "Wind"}, plant | {"id": 7, "name": name}]
+    sources = [plant | {"id": 3, "name": "Wind"}, plant | {"id": 4, "name": "Wind"}, plant | {"id": 7, "name": name}]
     factors = [
         {"ncs_id": id_, "stage_id": stage, "block_factors": [{"block_id": b, "factor": f} for b, f in given.items()]}
-        for id_, by_stage in ((3, others), (7, own))
+        for id_, by_stage in ((3, others), (4, others), (7, own))
         for stage, given in by_stage.items()
     ]
     files["system/non_controllable_sources.json"] = {"non_controllable_sources": sources}
