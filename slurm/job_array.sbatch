@@ -11,6 +11,9 @@
 
 set -e
 
+# A job that is submitted from inside another inherits that one's step, ranks and array task.
+unset "${!SLURM_STEP@}" "${!SLURM_PTY_@}" "${!SLURM_CPU_BIND@}" "${!PMI_@}" "${!OMPI_COMM_WORLD_@}" PMIX_RANK
+
 # >>> study: the executor replaces this block. Put set-up lines, such as `module load`, here.
 eval "${COBRE_SLURM_SETUP:-}"
 read -ra launcher <<<"${COBRE_SLURM_LAUNCHER:-srun --mpi=pmi2 --kill-on-bad-exit=1}"
@@ -26,6 +29,11 @@ study=(cobre run --executor in_process --threads "${SLURM_CPUS_PER_TASK:-1}" "${
 # On USR1, which SLURM sends before the time limit, cobre saves, requeues the job and later resumes.
 export COBRE_REQUEUE=1
 export SRUN_CPUS_PER_TASK="${SLURM_CPUS_PER_TASK:-1}"
+# After `sbatch --export=NONE`, srun would keep these variables and those of the set-up from the ranks.
+export SLURM_EXPORT_ENV=ALL
+# `--bind-to none` for Open MPI 4 and 5, whose mpiexec would give all of a rank's threads one core.
+export OMPI_MCA_hwloc_base_binding_policy="${OMPI_MCA_hwloc_base_binding_policy:-none}"
+export PRTE_MCA_hwloc_default_binding_policy="${PRTE_MCA_hwloc_default_binding_policy:-none}"
 ranks="${SLURM_NTASKS:-1}"
 
 # exec, so that the signal goes to the ranks and not to this shell.

@@ -1,6 +1,8 @@
-"""What an MPI launcher has told this process. It reads the environment alone, so it never loads MPI."""
+"""What an MPI launcher has told this process. It never loads MPI."""
 
 import os
+from collections.abc import Mapping
+from pathlib import Path
 from typing import NamedTuple
 
 INSTALL_MPI = (
@@ -22,9 +24,37 @@ class Launch(NamedTuple):
 
 def launch() -> Launch | None:
     """None for a process that was started on its own, or as the only rank."""
+    if _is_typed_in_a_step():
+        return None
     for names in _RANK_AND_SIZE:
         rank, ranks = (os.environ.get(name, "") for name in names)
         if rank.isdecimal() and ranks.isdecimal():
             return Launch(int(rank), int(ranks)) if int(ranks) > 1 else None
     rank = os.environ.get("PMIX_RANK") or os.environ.get("PMI_ID", "")
     return Launch(int(rank), None) if rank.isdecimal() else None
+
+
+def is_launch_variable(name: str) -> bool:
+    """Whether it describes one rank of one launch, and is not a user's setting."""
+    return name.startswith(("PMI_", "PMIX_", "OMPI_COMM_WORLD_")) and not name.startswith("PMIX_MCA_")
+
+
+def _is_typed_in_a_step() -> bool:
+    """The shell of `srun --pty` is the first task of a step, and a command in it inherits that rank without being one.
+
+    So does whatever a launcher starts from that shell, but with other launch variables, or as a task with no terminal.
+    """
+    task = os.environ.get("SLURM_TASK_PID", "")
+    if "SLURM_PTY_PORT" not in os.environ or os.environ.get("SLURM_PROCID") != "0" or task == str(os.getpid()):
+        return False
+    try:
+        has_terminal = Path(f"/proc/{task}/fd/0").readlink().is_relative_to("/dev/pts")
+        entries = os.fsdecode(Path(f"/proc/{task}/environ").read_bytes()).split("\0")
+    except OSError:
+        has_terminal, entries = True, []
+    shells = dict(entry.partition("=")[::2] for entry in entries)
+    return has_terminal and _launch_variables(os.environ) == _launch_variables(shells)
+
+
+def _launch_variables(environment: Mapping[str, str]) -> dict[str, str]:
+    return {name: value for name, value in environment.items() if is_launch_variable(name)}

@@ -22,7 +22,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from cobre_engine.errors import Kind, RunError
+from cobre_engine.errors import Diagnostic, Kind, RunError
 from cobre_engine.parallel.launch import INSTALL_MPI
 from cobre_engine.parallel.protocol import Arrays, Work
 from cobre_engine.parallel.threads import ThreadWorkers, allowed_cores
@@ -68,6 +68,7 @@ class MpiWorkers:
         here = (rank for rank, place in enumerate(places) if place[0] == places[self.rank][0])
         self._neighbours = {rank: pids[rank] for rank in here if _exists(pids[rank])}
         self.threads: int = threads or min(len(place[1]) // places.count(place) for place in places) or 1
+        self.warnings = _binding_warnings(places, self.threads)
 
     def __enter__(self) -> Self:
         self._local = self._resources.enter_context(ThreadWorkers(self.threads))
@@ -212,6 +213,20 @@ def _unname_shared_memory() -> None:
     with suppress(OSError):
         for name in set(re.findall(rb"/dev/shm/mpich_shm_\w+$", Path("/proc/self/maps").read_bytes(), re.MULTILINE)):
             Path(os.fsdecode(name)).unlink(missing_ok=True)
+
+
+def _binding_warnings(places: Sequence[tuple[str, frozenset[int]]], threads: int) -> tuple[Diagnostic, ...]:
+    """`places` has each rank's host and cores. A binding that leaves cores for every thread may well be meant."""
+    host, cores = min(places, key=lambda place: len(place[1]))
+    in_use = frozenset[int]().union(*(place[1] for place in places if place[0] == host))
+    machine = os.cpu_count() or 1
+    by_open_mpi = any(f"{prefix}_bound_at_launch" in os.environ for prefix in ("OMPI_MCA_orte", "PRTE_MCA_prte"))
+    leaves_cores_idle = by_open_mpi and len(cores) == 1 and len(in_use) < machine and "SLURM_JOB_ID" not in os.environ
+    if not (leaves_cores_idle or len(cores) < min(threads, machine)):
+        return ()
+    message = f"The launcher bound a rank with {threads} thread(s) to {len(cores)} of the {machine} cores of {host}."
+    remedy = "Give Open MPI's launcher `--bind-to none`, or srun `--cpus-per-task`. The results are the same."
+    return (Diagnostic("RanksBound", message, remedy),)
 
 
 def _check_world(ranks: int, expected: int | None) -> None:

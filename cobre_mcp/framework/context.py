@@ -1,7 +1,9 @@
 """What an operation knows about the call that it serves."""
 
 import threading
+import time
 from collections.abc import Callable, Mapping
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any, Literal, TypeAlias
 
@@ -24,3 +26,11 @@ class Context:
     executor: str = "auto"  # the server's choice for calls that name none
     output_format: OutputFormat = "json"
     show_progress: bool = False  # a person is watching, and has not asked for quiet
+
+
+ANSWER_DUE: ContextVar[float] = ContextVar("answer_due", default=float("inf"))  # by `time.monotonic`
+
+
+def seconds_left() -> float:
+    """Until the client of the present call gives up. A wait on another system must end before."""
+    return ANSWER_DUE.get() - time.monotonic()

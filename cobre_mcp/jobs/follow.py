@@ -51,6 +51,8 @@ def ask_to_stop(job: Job, *, force: bool = False) -> None:
         if not job.has(name):
             job.mark(name)
     if submission := job.submission():
-        state = scheduler.standing(job, submission).state
-        if state not in scheduler.ENDED and (force or state in scheduler.WAITING or not job.has(STATE)):
-            scheduler.scancel(job, submission)
+        state, _, found_id = scheduler.standing(job, submission)
+        slurm_job_id = submission.slurm_job_id or found_id
+        needs_slurm = force or state in scheduler.WAITING or not job.has(STATE)
+        if slurm_job_id and needs_slurm and state not in scheduler.ENDED:
+            scheduler.scancel(job, submission, slurm_job_id)

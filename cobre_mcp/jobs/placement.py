@@ -67,7 +67,7 @@ def _resources(executor: Executor, reason: str, options: RunOptions, site: Site)
         nodes = options.nodes or min(slurm.nodes, ranks)
         if nodes > ranks:
             raise refusal("nodes", f"{ranks} ranks cannot use {nodes} nodes.", "Ask for a rank a node at least.")
-        minutes = options.time_minutes or slurm.time or site.limits.time
+        minutes = options.time_minutes or slurm.time or site.limits.time or slurm.time  # 0 asks for no limit
         threads = options.threads or slurm.threads
         return Placement(
             executor=executor, reason=reason, ranks=ranks, threads=threads, nodes=nodes, time_minutes=minutes

@@ -9,6 +9,7 @@ from cobre_engine.summaries import TrainingSummary
 
 FORMAT_VERSION = 1
 ID_PATTERN = r"[0-9]{8}-[0-9]{6}-[0-9a-f]{6}"  # the time of submission in UTC, and a random part
+CLUSTER_PATTERN = r"[\w.,-]+"
 
 Executor: TypeAlias = Literal["in_process", "local", "mpi", "slurm"]
 Phases: TypeAlias = Literal["train", "simulate", "run"]
@@ -37,7 +38,7 @@ class Placement(Stored):
     ranks: int = 1
     threads: int | None = None
     nodes: int | None = None
-    time_minutes: int | None = None
+    time_minutes: int | None = None  # 0 for no limit
 
 
 class Record(Stored):
@@ -52,8 +53,10 @@ class Record(Stored):
 class Submission(Stored):
     """`slurm.json`: how the scheduler knows the job."""
 
-    slurm_job_id: str = Field(pattern=r"^[0-9]+(_[0-9]+)?$")
+    slurm_job_id: str | None = Field(pattern=r"^[0-9]+(_[0-9]+)?$")  # None while sbatch's answer is missing
     name: str = Field(pattern=f"^cobre-{ID_PATTERN}$")  # ids are reused, so no command goes by the id alone
+    cluster: str | None = Field(None, pattern=f"^{CLUSTER_PATTERN}$")
+    task: int | None = None  # in its array
 
 
 class WorkerState(Stored):

@@ -72,7 +72,7 @@ def _run_study(
             stop=context.stop,
             workers=workers,
         )
-    warnings = with_own_settings(case, summary.warnings) + notes
+    warnings = with_own_settings(case, summary.warnings) + notes + (workers.warnings if workers else ())
     return replace(summary, training=summary.training or trained, warnings=warnings)
 
 

@@ -26,11 +26,13 @@ def _lines(value: Any) -> Any:
 
 
 def _minutes(value: Any) -> Any:
-    """SLURM's spellings: M, M:S, H:M:S, D-H, D-H:M and D-H:M:S."""
+    """SLURM's spellings: M, M:S, H:M:S, D-H, D-H:M and D-H:M:S. As in SLURM, 0 is no limit."""
+    if str(value).strip().upper() in ("UNLIMITED", "INFINITE", "-1"):
+        return 0
     if not isinstance(value, str):
         return value
     if not (match := re.fullmatch(r"(?:(\d+)-)?(\d+(?::\d+){0,2})", value.strip())):
-        raise ValueError("give minutes, or [days-]hours:minutes:seconds")
+        raise ValueError("give minutes, [days-]hours:minutes:seconds, or UNLIMITED")
     days, parts = match[1], [int(part) for part in match[2].split(":")]
     units = (3600, 60, 1) if days or len(parts) == 3 else (60, 1)
     seconds = 86400 * int(days or 0) + sum(part * unit for part, unit in zip(parts, units, strict=False))
@@ -39,7 +41,7 @@ def _minutes(value: Any) -> Any:
 
 Word: TypeAlias = Annotated[str, Field(pattern=r"^[\w.,:@+-]+$", coerce_numbers_to_str=True)]
 Command: TypeAlias = Annotated[tuple[str, ...], BeforeValidator(_words)]
-Minutes: TypeAlias = Annotated[PositiveInt, BeforeValidator(_minutes)]
+Minutes: TypeAlias = Annotated[int, Field(ge=0), BeforeValidator(_minutes)]
 
 
 class Section(BaseModel):

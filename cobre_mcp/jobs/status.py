@@ -1,16 +1,19 @@
 """What state a job is in, from its folder, its locks and, on a cluster, the scheduler."""
 
 import socket
+from contextlib import suppress
 from dataclasses import replace
 
-from cobre_engine.errors import Diagnostic, Kind
+from cobre_engine.errors import CobreError, Diagnostic, Kind
 from cobre_mcp.jobs import locks, results, scheduler
-from cobre_mcp.jobs.folder import CANCEL, OWNER_LOCK, RECORD, STATE, WORKER_LOCK, Job
+from cobre_mcp.jobs.folder import CANCEL, OWNER_LOCK, RECORD, STATE, SUBMISSION, WORKER_LOCK, Job
 from cobre_mcp.jobs.record import Submission
 from cobre_mcp.jobs.results import Answer
 
 HEARTBEAT_SECONDS = 2.0
 SILENT_SECONDS = 120.0  # allows for a network file system's cache and for clocks that differ
+UNCONFIRMED_SECONDS = 120.0  # a busy controller may take a request long after sbatch has given up
+UNCONFIRMED = "SLURM has not confirmed the submission, and may yet queue the job."
 
 
 def observe(job: Job, *, read_only: bool = False) -> Answer:
@@ -61,7 +64,14 @@ def _on_cluster(job: Job, submission: Submission, read_only: bool) -> Answer:
     working = worker is not None and worker.paused is None
     if working and job.seconds_since(STATE) < 2 * HEARTBEAT_SECONDS:
         return _at_work(job)
-    state, reason = scheduler.standing(job, submission)
+    state, reason, slurm_job_id = scheduler.standing(job, submission)
+    if submission.slurm_job_id is None and slurm_job_id:
+        submission = submission.model_copy(update={"slurm_job_id": slurm_job_id})
+        if not read_only:
+            with suppress(CobreError):
+                job.write(SUBMISSION, submission)
+    if submission.slurm_job_id is None and state == scheduler.FORGOTTEN and worker is None:
+        return _unconfirmed(job, read_only)
     if state in scheduler.ENDED:
         return results.load(job) or _settle(job, _end_on_cluster(job, submission, state, reason), read_only)
     if state == scheduler.UNREACHABLE:
@@ -72,8 +82,16 @@ def _on_cluster(job: Job, submission: Submission, read_only: bool) -> Answer:
     return results.unfinished(job, "running" if worker and state not in scheduler.WAITING else "queued", told)
 
 
+def _unconfirmed(job: Job, read_only: bool) -> Answer:
+    """A worker that starts after all finds the result, and ends."""
+    if job.seconds_since(SUBMISSION) < UNCONFIRMED_SECONDS and not job.has(CANCEL):
+        return results.unfinished(job, "queued", UNCONFIRMED)
+    cause = "SLURM never confirmed the submission, and does not have the job."
+    return _settle(job, results.vanished(job, Kind.SCHEDULER_ERROR, cause), read_only)
+
+
 def _end_on_cluster(job: Job, submission: Submission, state: str, reason: str) -> Answer:
-    cause = f"SLURM job {submission.slurm_job_id} " + (
+    cause = f"SLURM job {submission.slurm_job_id or submission.name} " + (
         "has ended without a result, and SLURM no longer knows why."
         if state == scheduler.FORGOTTEN
         else f"ended as {state}{f' ({reason})' if reason else ''}."

@@ -95,11 +95,11 @@ def _submit_to_slurm(studies: list[Study], placement: Placement, site: Site) -> 
             for study in studies:
                 created.append(creation.create(study, placement, slurm.conf(site.slurm)))
                 undo.callback(created[-1].discard)
-        slurm.submit([new.job for new in created], site.slurm)
+        warnings = slurm.submit([new.job for new in created], site.slurm)
         undo.pop_all()
     for new in created:
         new.owner_lock.close()
-    return [new.job for new in created], created[0].warnings
+    return [new.job for new in created], [*created[0].warnings, *warnings]
 
 
 def _array_studies(call: Call) -> list[Study]:

@@ -14,7 +14,7 @@ from mcp.server.context import ServerRequestContext
 from cobre_engine.errors import CallError, Diagnostic, Kind
 from cobre_engine.names import unknown_name
 from cobre_mcp.framework.call import Outcome, call, failure
-from cobre_mcp.framework.context import Context
+from cobre_mcp.framework.context import ANSWER_DUE, Context
 from cobre_mcp.framework.definition import Operation, Reply
 from cobre_mcp.framework.envelope import Json, compact
 from cobre_mcp.operations.registry import ENTRIES
@@ -78,6 +78,7 @@ class _Work(threading.Thread):
         self.answer: tuple[Json, bytes | None] | None = None
 
     def run(self) -> None:
+        ANSWER_DUE.set(time.monotonic() + CALL_SECONDS - 1)
         try:
             outcome = call(*self._call)
             self.answer = fitted(self.name, self._call[0], outcome), outcome.reply.png

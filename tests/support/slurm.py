@@ -37,6 +37,8 @@ PartitionName=closed Nodes=ALL State=DOWN
 
 
 class Cluster:
+    enter = ()  # the words that run a command in the cluster's network
+
     def __init__(self, folder):
         # In `bin`, each of SLURM's commands is run inside the namespace.
         self.env = {
@@ -114,6 +116,7 @@ def _start_daemons(stack, cluster, folder):
     first = daemon("munged", "unshare", "--net", "sh", "-c", network, "sh", *munged)
     until((folder / "munge.sock").exists, seconds=30)
     enter = [shutil.which("nsenter", path=SEARCH_PATH), f"--target={first.pid}", "--net"]
+    cluster.enter = enter
     for name in CLIENTS:
         wrapper = folder / "bin" / name
         wrapper.write_text(f'#!/bin/sh\nexec {shlex.join([*enter, shutil.which(name, path=SEARCH_PATH)])} "$@"\n')

@@ -14,6 +14,15 @@ from cobre_mcp.jobs.folder import LOG, Job, writable
 from cobre_mcp.jobs.record import Placement
 from cobre_mcp.jobs.settings import Site
 
+# Open MPI binds a rank to one core, which its threads then share, and refuses more ranks than cores. These are
+# `--bind-to none --oversubscribe` for its versions 4 and 5. Other launchers ignore them, and an option wins over them.
+OPEN_MPI_DEFAULTS = {
+    "OMPI_MCA_hwloc_base_binding_policy": "none",
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "PRTE_MCA_hwloc_default_binding_policy": "none",
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+}
+
 
 class Launcher(NamedTuple):
     words: tuple[str, ...]
@@ -33,7 +42,7 @@ def launcher(placement: Placement, site: Site) -> Launcher:
         remedy = "Correct mpi.launcher in the site settings." if site.mpi.launcher else INSTALL_MPI
         raise RunError.of(Kind.MPI_ERROR, f"The MPI launcher {program} was not found.", remedy)
     shared_memory_only = {"UCX_TLS": "self,sm"} if found.endswith(".gforker") else {}
-    return Launcher((found, *options, "-n", str(placement.ranks)), shared_memory_only)
+    return Launcher((found, *options, "-n", str(placement.ranks)), OPEN_MPI_DEFAULTS | shared_memory_only)
 
 
 def _default_mpiexec() -> str:

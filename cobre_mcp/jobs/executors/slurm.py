@@ -4,19 +4,21 @@ import os
 import re
 import shlex
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
-from cobre_engine.errors import Kind, RunError
+from cobre_engine.errors import CobreError, Diagnostic
 from cobre_mcp.bundled import bundled
 from cobre_mcp.jobs import scheduler
 from cobre_mcp.jobs.executors.detached import python_module
 from cobre_mcp.jobs.folder import LOG, SCRIPT, SUBMISSION, Job, writable
 from cobre_mcp.jobs.placement import refusal
-from cobre_mcp.jobs.record import Submission
+from cobre_mcp.jobs.record import CLUSTER_PATTERN, Submission
 from cobre_mcp.jobs.settings import Slurm
 
 SBATCH_TIMEOUT_SECONDS = 25
 DEFAULT_LAUNCHER = ("srun", "--mpi=pmi2", "--kill-on-bad-exit=1")
+JOB_ID = re.compile(rf"^(?:Submitted batch job )?(\d+)(?:(?:;| on cluster )({CLUSTER_PATTERN}))?$", re.MULTILINE)
 STUDY_BLOCK = re.compile(r"^# >>> study.*?^# <<< study\n", re.DOTALL | re.MULTILINE)
 
 
@@ -32,21 +34,48 @@ def check_path(output_dir: Path) -> None:
         raise refusal("output_dir", message, "Choose another output folder, or another executor.")
 
 
-def submit(jobs: Sequence[Job], site: Slurm) -> None:
-    """Several jobs go as one array."""
+def submit(jobs: Sequence[Job], site: Slurm) -> list[Diagnostic]:
+    """Several jobs go as one array. If SLURM's answer is lost they stay on record, to be found by their name."""
     first = jobs[0]
     script = first.folder / SCRIPT
     with writable(script):
         script.write_bytes(os.fsencode(render(jobs, site)))
     log = str(first.folder).replace("%", "%%") + ("/task-%a.txt" if len(jobs) > 1 else f"/{LOG}")
-    # On the command line these win over any SBATCH_* variable, and need no quoting.
+    # On the command line these win over any variable, and need no quoting.
     fixed = [f"--job-name={_name(first)}", f"--chdir={first.folder}", f"--output={log}", f"--error={log}"]
-    said = scheduler.command(["sbatch", "--parsable", *fixed, str(script)], conf(site), SBATCH_TIMEOUT_SECONDS)
-    if not (number := re.search(r"^(?:Submitted batch job )?(\d+)(;\S*)?$", said, re.MULTILINE)):
-        raise RunError.of(Kind.SCHEDULER_ERROR, f"sbatch gave no job id: {said[-500:]!r}", "Look for it with `squeue`.")
-    for task, job in enumerate(jobs):
-        slurm_job_id = f"{number[1]}_{task}" if len(jobs) > 1 else number[1]
-        job.write(SUBMISSION, Submission(slurm_job_id=slurm_job_id, name=_name(first)))
+    variables = _users_defaults(site)
+    _record(jobs, None, _cluster_asked_for(site, variables))  # first, since this process may be killed as it waits
+    try:
+        words = ["sbatch", "--parsable", *site.options, *fixed, str(script)]
+        said = scheduler.command(words, conf(site), SBATCH_TIMEOUT_SECONDS, variables)
+        if not (answer := JOB_ID.search(said)):
+            raise scheduler.unanswered(f"sbatch gave no job id: {said[-500:]!r}")
+    except scheduler.Unanswered as error:
+        message = f"SLURM may have queued the job, though it did not say so. {error.errors[0].message}"
+        return [Diagnostic("SubmissionUnconfirmed", message, "Do not submit it again: follow it with job_status.")]
+    with suppress(CobreError):  # the job is queued, and its name finds it
+        _record(jobs, answer[1], answer[2])
+    return []
+
+
+def _record(jobs: Sequence[Job], number: str | None, cluster: str | None) -> None:
+    for at, job in enumerate(jobs):
+        task = at if len(jobs) > 1 else None
+        slurm_job_id = number if number is None or task is None else f"{number}_{task}"
+        job.write(SUBMISSION, Submission(slurm_job_id=slurm_job_id, name=_name(jobs[0]), cluster=cluster, task=task))
+
+
+def _users_defaults(site: Slurm) -> dict[str, str]:
+    """The variables that say where a job runs and who pays, unless the site's settings do. None sets a resource."""
+    names = [f"SBATCH_{key.upper()}" for key in ("account", "partition", "qos") if getattr(site, key) is None]
+    names += ["SBATCH_RESERVATION", "SBATCH_CONSTRAINT", "SBATCH_WCKEY", "SBATCH_CLUSTERS", "SLURM_CLUSTERS"]
+    return {name: os.environ[name] for name in [*names, "SLURM_MPI_TYPE"] if name in os.environ}
+
+
+def _cluster_asked_for(site: Slurm, variables: dict[str, str]) -> str | None:
+    option = re.search(r"(?:^| )(?:-M ?|--clusters?[= ])(\S+)", " ".join(site.options))
+    name = option[1] if option else variables.get("SLURM_CLUSTERS") or variables.get("SBATCH_CLUSTERS", "")
+    return name if re.fullmatch(CLUSTER_PATTERN, name) else None
 
 
 def render(jobs: Sequence[Job], site: Slurm) -> str:
@@ -71,7 +100,7 @@ def _directives(jobs: Sequence[Job], site: Slurm) -> dict[str, object]:
         "ntasks-per-node": None,
         "cpus-per-task": placement.threads,
         "array": f"0-{len(jobs) - 1}" if len(jobs) > 1 else None,
-        "time": minutes,
+        "time": "UNLIMITED" if minutes == 0 else minutes,
         "signal": f"B:USR1@{min(site.save_seconds, 15 * minutes) if minutes else site.save_seconds}",
         "partition": site.partition,
         "account": site.account,

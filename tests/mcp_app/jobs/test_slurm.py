@@ -2,7 +2,9 @@
 
 import json
 import os
+import shlex
 import signal
+import subprocess
 import sysconfig
 from pathlib import Path
 
@@ -10,7 +12,7 @@ import pytest
 
 from cobre_mcp.bundled import bundled
 from tests.support.client import agent_in
-from tests.support.command import operate
+from tests.support.command import COBRE, operate
 from tests.support.jobs import (
     ENDLESS,
     TINY_OPTIMUM,
@@ -158,3 +160,66 @@ def test_the_scripts_can_be_submitted_by_hand(cluster, tmp_path):
     assert (
         json.loads((Path(second["directory"]) / "events.jsonl").read_text().splitlines()[1])["iteration"] == saved + 1
     )
+
+
+def wrap_sbatch(cluster, folder, monkeypatch, ending):
+    """The real sbatch, whose answer goes through the shell text `ending`."""
+    real = shlex.quote(str(Path(cluster.env["SLURM_CONF"]).with_name("bin") / "sbatch"))
+    (folder / "sbatch").write_text(f'#!/bin/sh\n{real} "$@" {ending}\n')
+    (folder / "sbatch").chmod(0o755)
+    monkeypatch.setenv("PATH", str(folder), prepend=":")
+    monkeypatch.setenv("COBRE_SLURM_PARTITION", "closed")
+
+
+def test_a_job_id_may_name_the_cluster(cluster, case, tmp_path, monkeypatch):
+    wrap_sbatch(cluster, tmp_path, monkeypatch, "| sed 's/$/;test/'")
+    job = submit(case)
+    assert "PENDING" in job["detail"]
+    assert job_of(operate("job_cancel", job_id=job["id"]))["state"] == "cancelled"
+    assert cluster.state(job["slurm_job_id"]) == "CANCELLED"
+
+
+def test_an_array_whose_submission_timed_out_is_found_by_its_name(cluster, case, tmp_path, monkeypatch):
+    wrap_sbatch(cluster, tmp_path, monkeypatch, ">/dev/null; echo Socket timed out on send/recv operation >&2; exit 1")
+    answer = operate("train", case_dir=case, array=[copy_case(tmp_path / "b")], executor="slurm", detach=True)
+    assert "SubmissionUnconfirmed" in kinds(answer, "warnings")
+    assert kinds(operate("train", case_dir=case)) == ["OutputBusy"]
+    for job in data(answer)["jobs"]:
+        assert cluster.state(job["slurm_job_id"]) == "PENDING"  # though the task before it was cancelled
+        assert job_of(operate("job_cancel", job_id=job["id"]))["state"] == "cancelled"
+
+
+def test_the_submitters_variables_reach_neither_sbatch_nor_the_job(cluster, case, monkeypatch):
+    parents = {"SLURM_ARRAY_JOB_ID": "77", "SLURM_ARRAY_TASK_ID": "3", "SLURM_RESTART_COUNT": "2"}
+    overriding = {"SBATCH_TIMELIMIT": "5", "SBATCH_PARTITION": "closed", "SBATCH_ARRAY_INX": "0-3"}
+    site = {"PARTITION": "debug", "TIME": "unlimited", "SETUP": "env | grep -Ec '^SLURM_(ARRAY|RESTART)' || true"}
+    for name, value in (parents | overriding | {f"COBRE_SLURM_{key}": value for key, value in site.items()}).items():
+        monkeypatch.setenv(name, value)
+    job = job_of(once_ended(submit(case, iterations(1))["id"]))
+    assert job["state"] == "completed"
+    assert (Path(job["directory"]) / "log.txt").read_text().splitlines()[0] == "0"
+    shown = cluster.run("scontrol", "show", "job", job["slurm_job_id"])
+    assert "TimeLimit=UNLIMITED" in shown and "ArrayTaskId" not in shown
+
+
+def test_a_script_drops_its_parents_task_and_passes_its_own_variables_to_the_ranks(cluster, tmp_path):
+    script = (bundled("slurm") / "one_node.sbatch").read_text()
+    study = "study=(/bin/sh -c 'echo ${SLURM_ARRAY_TASK_ID:-none} $COBRE_REQUEUE')\n"
+    (tmp_path / "job").write_text(script.replace("# <<< study\n", study))
+    options = ["--export=SLURM_CONF,PATH", "--ntasks=2", "--output=log", "--wait"]
+    parents = {"SLURM_ARRAY_JOB_ID": "77", "SLURM_ARRAY_TASK_ID": "3"}
+    cluster.run("sbatch", *options, "job", "case", cwd=tmp_path, env=parents)
+    assert (tmp_path / "log").read_text().splitlines() == ["none 1"] * 2
+
+
+@pytest.mark.parametrize("mpi", ["none", "pmi2"])
+def test_a_command_in_the_shell_of_srun_is_no_rank_unless_it_is_launched(cluster, case, tmp_path, mpi):
+    train = shlex.join([*COBRE, "train", str(case), "--output-format", "json", *flags(iterations(1))])
+    launched = f"srun --overlap --mpi=pmi2 -n 2 {train} >launched;" if mpi == "none" else ""
+    lines = f'if [ "$SLURM_PROCID" = 0 ]; then {train} >plain; {launched} fi; true'
+    keyboard, terminal = os.openpty()
+    with open(keyboard), open(terminal, "wb") as screen:
+        words = [*cluster.enter, "srun", "--pty", f"--mpi={mpi}", "-n", "2", "bash", "-c", lines]
+        subprocess.run(words, stdin=screen, stdout=screen, cwd=tmp_path, timeout=120, check=True)
+    for name, ranks in [("plain", 1), ("launched", 2)][: 1 + bool(launched)]:
+        assert data(json.loads((tmp_path / name).read_text()))["job"]["ranks"] == ranks
