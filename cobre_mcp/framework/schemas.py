@@ -93,7 +93,7 @@ def result_schema(operation: Operation[Any, Any]) -> Json:
 
 def request_schema(operation: Operation[Any, Any]) -> Json:
     """As the tool takes it, or the command where there is no difference. What is optional is left out, not null."""
-    schema = _rewritten(type_schema(operation.request), _without_null)
+    schema = _rewritten(_rewritten(type_schema(operation.request), _without_null), _with_inclusive_limits)
     known = operation.arguments("tool")
     schema["properties"] = {name: value for name, value in schema["properties"].items() if name in known}
     schema.pop("description", None)
@@ -127,6 +127,12 @@ def _without_null(node: Json) -> Json:
         return node
     del node["default"]
     return _not_nullable(node)
+
+
+def _with_inclusive_limits(node: Json) -> Json:
+    """Some clients refuse the exclusive ones. The operation still refuses the limit itself."""
+    inclusive = {"exclusiveMinimum": "minimum", "exclusiveMaximum": "maximum"}
+    return {inclusive.get(key, key): value for key, value in node.items()}
 
 
 def _not_nullable(node: Json) -> Json:

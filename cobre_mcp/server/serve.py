@@ -77,14 +77,9 @@ def _transport(request: ServeRequest) -> Callable[["Server[Any]"], Awaitable[Non
     if idle := sorted(request.model_fields_set & {"host", "port", "allowed_hosts"}):
         message = f"--{idle[0].replace('_', '-')} does nothing on stdio."
         raise CallError.of(Kind.INVALID_ARGUMENT, message, "Add --transport http, or leave it out.", field=idle[0])
-    return _over_stdio
+    from cobre_mcp.server import stdio
 
-
-async def _over_stdio(server: "Server[Any]") -> None:
-    from mcp.server.stdio import stdio_server
-
-    async with stdio_server() as (reader, writer):
-        await server.run(reader, writer, server.create_initialization_options())
+    return stdio.run
 
 
 def _run_until(stop: threading.Event, transport: Callable[[], Awaitable[None]]) -> None:

@@ -8,10 +8,10 @@ from functools import cached_property
 from typing import Any
 
 import anyio
-from mcp import types
+from mcp import MCPError, types
 from mcp.server.context import ServerRequestContext
 
-from cobre_engine.errors import CallError, Diagnostic, Kind
+from cobre_engine.errors import Diagnostic, Kind
 from cobre_engine.names import unknown_name
 from cobre_mcp.framework.call import Outcome, call, failure
 from cobre_mcp.framework.context import ANSWER_DUE, Context
@@ -43,8 +43,13 @@ class Tools:
     async def call_tool(
         self, request: ServerRequestContext[Any], params: types.CallToolRequestParams
     ) -> types.CallToolResult:
+        if params.name not in self._all:
+            fault = unknown_name("tool", params.name[:100], self._offered)
+            raise MCPError(types.INVALID_PARAMS, f"{fault.message} {fault.suggestion}")
         if params.name not in self._offered:
-            return _result(Outcome(failure(self._absence(params.name))).envelope(params.name[:100]))
+            message = f"{params.name} writes, and this server is read-only."
+            fault = Diagnostic(Kind.INVALID_ARGUMENT, message, "Restart the server without --read-only.")
+            return _result(Outcome(Reply(None, errors=[fault])).envelope(params.name))
         return _result(*await self.answer(params.name, params.arguments or {}, request))
 
     async def answer(self, name: str, arguments: Json, request: ServerRequestContext[Any]) -> tuple[Json, bytes | None]:
@@ -63,12 +68,6 @@ class Tools:
         finally:
             if work.answer is None:
                 context.stop.set()
-
-    def _absence(self, name: str) -> CallError:
-        if name in self._all:
-            message = f"{name} writes, and this server is read-only."
-            return CallError.of(Kind.INVALID_ARGUMENT, message, "Restart the server without --read-only.")
-        return CallError([unknown_name("tool", name, self._offered)])
 
 
 class _Work(threading.Thread):

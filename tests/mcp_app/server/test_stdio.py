@@ -65,7 +65,7 @@ def test_definitions_are_complete_and_small(agent):
     tools = [tool.model_dump(by_alias=True, exclude_none=True) for tool in agent.tools.values()]
     assert set(agent.tools) >= WRITERS | READERS | {"estimate", "plot"}
     assert len(compact(tools)) < 32_000
-    assert "$ref" not in compact(tools)
+    assert not re.search(r"\$ref|exclusiveM", compact(tools))
     for tool in tools:
         Draft202012Validator.check_schema(tool["inputSchema"])
         assert tool["inputSchema"]["additionalProperties"] is False
@@ -87,13 +87,36 @@ def test_instructions_name_the_path_of_a_study_and_the_folder(agent, folder):
         ("train", {"case_dir": "case", "threads": True}, "Give a number"),
         ("train", {"case_dir": "case", "solver": "cplex"}, "'highs'"),
         ("train", {"case_dir": "case", "detach": True}, "no argument 'detach'"),
-        ("trian", {}, "Did you mean 'train'"),
     ],
 )
 def test_a_bad_call_says_how_to_mend_it(agent, tool, arguments, said):
     answer = agent.call(tool, **arguments)
     assert (kinds(answer), answer["exit_code"]) == (["InvalidArgument"], 1)
     assert said in "{message} {suggestion}".format_map(answer["errors"][0])
+
+
+def test_an_unknown_tool_is_a_protocol_error(agent):
+    with pytest.raises(MCPError, match="Did you mean 'train'") as raised:
+        agent.call("trian")
+    assert raised.value.code == -32602
+
+
+def test_a_line_that_is_no_message_gets_one_error_and_the_server_goes_on(tmp_path):
+    lines = {
+        "{bad": (None, -32700),
+        "[" * 100_000: (None, -32700),
+        "[]": (None, -32600),
+        "7": (None, -32600),
+        '{"jsonrpc": "2.0", "method": 1}': (None, -32600),
+        '{"jsonrpc": "2.0", "id": 5, "method": 1}': (5, -32600),
+        '\n{"jsonrpc": "2.0", "method": "notifications/x"}\n{"jsonrpc": "2.0", "id": 6, "method": "ping"}': (6, None),
+    }
+    server = start("serve", cwd=tmp_path, stdin=subprocess.PIPE)
+    for line, expected in lines.items():
+        print(line, file=server.stdin, flush=True)
+        answer = json.loads(server.stdout.readline())
+        assert (answer["id"], answer.get("error", {}).get("code")) == expected
+    assert finish(server).stdout == ""
 
 
 def test_null_counts_as_absent(agent):
@@ -171,6 +194,19 @@ def test_a_closing_server_saves_the_run_inside_it(tiny_case):
             data(agent.call("job_status", job_id=job["id"], wait_seconds=0.2))
     answer = cobre("status", job["id"])
     assert kinds(answer) == ["Interrupted"] and answer["data"]["training"]["iterations"] >= 1
+
+
+def test_a_run_that_is_too_slow_to_save_before_the_client_kills_the_server_is_told_as_stopped(tiny_case, tmp_path):
+    slow = "import time, cobre_engine.store.run as run; run.RunWriter.finish_training = lambda *_: time.sleep(60)"
+    (tmp_path / "sitecustomize.py").write_text(slow)
+    endless = {"training.stopping_rules": [{"type": "iteration_limit", "limit": 100_000}]}
+    with agent_in(tiny_case, env={"PYTHONPATH": str(tmp_path)}) as agent:
+        started = agent.call("train", case_dir=".", overrides=endless, executor="in_process", wait_seconds=0)
+        assert "EndsWithServer" in kinds(started, "warnings")
+        while not any(count for count, _, _ in agent.progress):
+            data(agent.call("job_status", job_id=data(started)["job"]["id"], wait_seconds=0.2))
+    answer = cobre("status", data(started)["job"]["id"])
+    assert kinds(answer) == ["Interrupted"] and "killed" in answer["errors"][0]["message"]
 
 
 def test_listing_tools_loads_nothing_heavy():
