@@ -5,14 +5,15 @@ import json
 import os
 import sys
 import threading
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
+from cobre_engine.errors import Kind
 from cobre_engine.events import Event
 from cobre_engine.parallel.launch import launch
 from cobre_mcp.cli.parser import Globals
-from cobre_mcp.framework.envelope import Json, compact, envelope, plain
+from cobre_mcp.framework.envelope import EXIT_CODES, Json, compact, envelope, plain
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
@@ -28,20 +29,45 @@ class Output:
         self.shows_progress = not (settings.quiet or settings.no_progress)
         self._lock = threading.Lock()
         self._answered = False
+        self._failure: OSError | None = None
 
     def event(self, event: Event | Mapping[str, Any]) -> None:
-        with self._lock, suppress(OSError):  # a run goes on when its reader has gone
+        with self._lock, self._writing():  # a run goes on when its output fails
             if not self._answered:
                 self._write_event(plain(event))
 
     def answer(self, answer: Json, view: View | None = None, data: Any = None) -> int:
-        with self._lock, suppress(OSError):
+        with self._lock:
             self._answered = True
-            self._write_answer(answer, view, data)
-        return int(answer["exit_code"])
+            with self._writing():
+                self._write_answer(answer, view, data)
+        return self._exit_code(answer)
 
     def text(self, text: str) -> int:
         return self.answer(envelope("help", {"text": text}))
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except (BrokenPipeError, ConnectionResetError):  # the reader has all that it wants, as `head` has
+            pass
+        except OSError as error:
+            self._failure = self._failure or error
+
+    def _exit_code(self, answer: Json) -> int:
+        if self._failure is None:
+            return int(answer["exit_code"])
+        outcome = f"failed: {answer['errors'][0]['message']!r}" if answer["errors"] else "succeeded."
+        told = (
+            f"error: {Kind.WRITE_FAILED}: The output is cut short: {self._failure.strerror}.\n"
+            f"  Send it to a place with room. The command itself {outcome}\n"
+        )
+        with suppress(OSError):
+            os.write(2, told.encode("ascii", "backslashreplace"))
+        for stream in 1, 2:  # or Python would try what is left in its buffers again as it exits
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
+        return int(answer["exit_code"]) or EXIT_CODES[Kind.WRITE_FAILED]
 
     def _write_event(self, event: Json) -> None:
         pass
@@ -86,13 +112,14 @@ class HumanOutput(Output):
         self._progress = ProgressDisplay()
 
     def text(self, text: str) -> int:
-        with suppress(OSError):
+        with self._writing():
             print(text, end="", flush=True)
-        return 0
+        return self._exit_code(envelope("help", {}))
 
     def _write_event(self, event: Json) -> None:
         if self.shows_progress:
-            self._progress.show(event)
+            with suppress(OSError):  # progress is no part of the answer
+                self._progress.show(event)
 
     def _write_answer(self, answer: Json, view: View | None, data: Any) -> None:
         from cobre_mcp.views import terminal
@@ -100,7 +127,8 @@ class HumanOutput(Output):
         self._progress.close()
         if not self.settings.quiet:
             if answer["data"] is not None:
-                terminal.print_result(answer["data"], view and (lambda: view(data)))
+                with self._writing():
+                    terminal.print_result(answer["data"], view and (lambda: view(data)))
             terminal.print_diagnostics("warning", answer["warnings"])
         terminal.print_diagnostics("error", answer["errors"])
 
