@@ -1,10 +1,14 @@
 """Pick a solver by name, importing only that one."""
 
-from cobre_engine.errors import CallError, Kind
+from collections.abc import Callable
+
+from cobre_engine.errors import CallError, CobreError, Diagnostic, Kind
 from cobre_engine.lp.protocol import Solver
 
-# Below this product of the two sizes HiGHS trains in seconds: sooner than the kernel's first compilation.
-SMALL_STUDY = 15_000
+# Once compiled the kernel is the faster on any study. Below this work an iteration, HiGHS is behind by some
+# milliseconds an iteration, and spares a first-time user the compilation.
+TINY_WORK = 5_000
+CALL_WORK = 100  # what a call of HiGHS costs whatever the LP, in rows plus columns
 
 
 def choose_solver(
@@ -13,10 +17,11 @@ def choose_solver(
     solves_per_trajectory: int,
     retry_max_attempts: int = 5,
     retry_time_budget_seconds: float = 30.0,
+    passes: int = 1,
 ) -> Solver:
-    """`program_size` is the rows plus columns of the largest stage; "auto" looks at nothing but the two sizes."""
+    """`program_size` is the rows plus columns of the largest stage; "auto" looks only at it and the two counts."""
     if name == "auto":
-        name = "highs" if program_size * solves_per_trajectory < SMALL_STUDY else "kernel"
+        name = "highs" if (CALL_WORK + program_size) * solves_per_trajectory * passes < TINY_WORK else "kernel"
     if name == "highs":
         from cobre_engine.lp.highs import HighsSolver
 
@@ -28,3 +33,21 @@ def choose_solver(
     raise CallError.of(
         Kind.INVALID_ARGUMENT, f"There is no solver {name!r}.", "Use one of auto, highs, kernel.", field="solver"
     )
+
+
+def kernel_fault(on_any_rank: Callable[[bool], bool] = bool) -> Diagnostic | None:
+    """Load the kernel, and answer with a warning if HiGHS must take its place. Every rank must ask together."""
+    cause, context = None, {}
+    try:
+        from cobre_engine.lp.kernel import machine_code
+
+        machine_code.entry_point()
+    except CobreError as error:
+        cause, context = error.errors[0].message, dict(error.errors[0].context)
+    except Exception as error:  # llvmlite is missing or broken, or the system forbids running generated code
+        cause = f"{type(error).__name__}: {error}"
+    if not on_any_rank(cause is not None):
+        return None
+    message = f"The kernel cannot be used, so the slower HiGHS solves. {cause or 'It did not load on another rank.'}"
+    remedy = "Reinstall numba and llvmlite at the versions that cobre-mcp asks for, or choose the solver 'highs'."
+    return Diagnostic("KernelUnavailable", message, remedy, context)

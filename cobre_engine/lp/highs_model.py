@@ -8,6 +8,7 @@ import highspy
 import numpy as np
 
 from cobre_engine.arrays import Bools, Bytes, Floats, Ints
+from cobre_engine.errors import Kind, RunError
 from cobre_engine.lp import basis
 from cobre_engine.lp.instance import Constraints, RowBounds
 
@@ -21,7 +22,6 @@ BASE_OPTIONS: Options = {
     "simplex_scale_strategy": 0,  # the program arrives scaled
     "simplex_dual_edge_weight_strategy": 1,  # Devex: steepest edge spends a short re-solve on its first weights
     "dual_simplex_cost_perturbation_multiplier": 0.0,  # ties between blocks take fewer pivots unperturbed
-    "simplex_initial_condition_check": False,
     "dual_feasibility_tolerance": 1e-9,
     "small_matrix_value": 1e-12,
 }
@@ -49,16 +49,22 @@ class Failure:
 def new_highs(options: Options) -> Any:
     """Untyped, as the stubs of highspy lack methods that it has."""
     highs = highspy.Highs()  # type: ignore[no-untyped-call]
-    for name, value in {**BASE_OPTIONS, **options}.items():
-        highs.setOptionValue(name, value)
+    _set_options(highs, {**BASE_OPTIONS, **options})
     return highs
+
+
+def _set_options(highs: Any, options: Options) -> None:
+    for name, value in options.items():
+        if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
+            message = f"HiGHS {highs.version()} refuses the option {name} = {value!r}."
+            raise RunError.of(Kind.SOLVER_FAILURE, message, "Upgrade cobre-mcp, or install an earlier highspy.")
 
 
 def run(highs: Any) -> highspy.HighsModelStatus:
     highs.run()
     if highs.getModelStatus() == highspy.HighsModelStatus.kNotset:
         # Other code has started HiGHS's pool of threads at another size. The simplex runs on one of them regardless.
-        highs.setOptionValue("threads", 0)
+        _set_options(highs, {"threads": 0})
         highs.run()
     status: highspy.HighsModelStatus = highs.getModelStatus()
     return status

@@ -19,7 +19,11 @@ from cobre_engine.errors import Kind, RunError
 
 # What reading a damaged file can raise.
 DAMAGE = (ValueError, LookupError, TypeError, AttributeError, OverflowError, struct.error, pa.ArrowException, OSError)
-_OUT_OF_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_REMEDIES: dict[int | None, str] = {
+    errno.ENOSPC: "Free some space, or choose another folder.",
+    errno.EDQUOT: "Free some space, or choose another folder.",
+    errno.EFBIG: "Raise the limit on a file's size (`ulimit -f`), or choose another folder.",
+}
 
 
 @contextmanager
@@ -29,34 +33,43 @@ def writing(path: Path) -> Iterator[None]:
         yield
     except OSError as error:
         reason = os.strerror(error.errno) if error.errno else str(error)
-        remedy = "Free some space" if error.errno in _OUT_OF_SPACE else "Check that it can be written"
-        raise RunError.of(
-            Kind.WRITE_FAILED,
-            f"Could not write {path}: {reason}.",
-            f"{remedy}, or choose another folder. A policy that was saved before is still whole.",
-            file=str(path),
-        ) from error
+        remedy = _REMEDIES.get(error.errno, "Check that it can be written, or choose another folder.")
+        if error.errno != errno.ENOENT:  # then a folder has gone, and who knows what with it
+            remedy += " A policy that was saved before is still whole."
+        raise RunError.of(Kind.WRITE_FAILED, f"Could not write {path}: {reason}.", remedy, file=str(path)) from error
 
 
 def replace_file(path: Path, content: bytes, *, durable: bool = False) -> None:
     """Replace `path` in one step. `durable` also waits for the disk, so that a power cut cannot undo it."""
-    draft = path.with_name(f".{path.name}.tmp")
-    with writing(path):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            draft.unlink(missing_ok=True)
-            with draft.open("xb") as file:
-                file.write(content)
-                file.flush()
-                if durable:
-                    os.fsync(file.fileno())
-            draft.replace(path)
-        except OSError:
+    with replacing({path: content}, durable=durable):
+        pass
+
+
+@contextmanager
+def replacing(contents: Mapping[Path, bytes], *, durable: bool = False) -> Iterator[None]:
+    """Write drafts, run the block, and put the drafts in place. The block may remove what they make obsolete."""
+    drafts = {path: path.with_name(f".{path.name}.tmp") for path in contents}
+    try:
+        for path, draft in drafts.items():
+            with writing(path):
+                path.parent.mkdir(parents=True, exist_ok=True)
+                draft.unlink(missing_ok=True)
+                with draft.open("xb") as file:
+                    file.write(contents[path])
+                    file.flush()
+                    if durable:
+                        os.fsync(file.fileno())
+        yield
+        for path, draft in drafts.items():
+            with writing(path):
+                draft.replace(path)
+    except Exception:
+        for draft in drafts.values():
             with suppress(OSError):
                 draft.unlink()
-            raise
-        if durable:
-            sync_directory(path.parent)
+        raise
+    for folder in {path.parent for path in contents if durable}:
+        sync_directory(folder)
 
 
 def sync_directory(directory: Path) -> None:

@@ -61,6 +61,11 @@ class FolderState:
         unfinished = self.training.get("status") == "running" and self._is_latest(self.training)
         return saved is not None and (unfinished or saved == self.training.get("policy_save_id"))
 
+    @property
+    def has_policy(self) -> bool:
+        """In its usual place, whatever the records say."""
+        return _save_id(self.policy_directory({})) is not None
+
     def warnings(self) -> tuple[Diagnostic, ...]:
         found: list[Diagnostic] = []
         records = {layout.TRAINING_RECORD: self.training, layout.SIMULATION_RECORD: self.simulation}

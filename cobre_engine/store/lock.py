@@ -1,49 +1,115 @@
-"""One run at a time in a folder. The operating system holds the lock, so a dead run's lock does not block."""
+"""One run at a time in a folder. The operating system holds the lock, so a dead run's lock does not block.
+
+Some cluster file systems have no `flock`. There the run claims the lock's file: it writes its name into it, and keeps
+touching it.
+"""
 
 import fcntl
+import os
+import socket
+import threading
+import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from cobre_engine.errors import Kind, RunError
+from cobre_engine.errors import Diagnostic, Kind, RunError
 from cobre_engine.store.files import writing
 
 _LOCK = ".lock"
 _PATIENCE_SECONDS = 0.5  # `is_locked` holds the lock for an instant, which must not turn a run away
+_TOUCH_SECONDS, _STALE_SECONDS = 2.0, 120.0
 
 
 @contextmanager
-def locked(directory: Path, *, part_of_output: bool = False) -> Iterator[None]:
-    """Hold `directory`, or raise `OutputBusy`.
+def locked(directory: Path, *, part_of_output: bool = False) -> Iterator[tuple[Diagnostic, ...]]:
+    """Hold `directory`, or raise `OutputBusy`. Yields a warning if a claim must do for a lock.
 
     The lock of a `part_of_output`, such as a policy, is kept beside it when it lies in an output folder. Its own
     folder then holds only its own files, and does not exist before it has any.
     """
-    from filelock import FileLock, Timeout
-
     inside, beside = directory / _LOCK, directory.parent / f".{directory.name}{_LOCK}"
+    warnings: tuple[Diagnostic, ...] = ()
     with ExitStack() as held:
         with writing(directory):
             in_output = part_of_output and (directory.parent / _LOCK).exists()
             for path in [beside] * in_output + [inside] * (not in_output or inside.exists()):
                 path.parent.mkdir(parents=True, exist_ok=True)
+                descriptor = os.open(path, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o666)
+                held.callback(os.close, descriptor)
                 try:
-                    held.enter_context(FileLock(path, _PATIENCE_SECONDS, thread_local=False))
-                except Timeout:
+                    _lock(descriptor)
+                except BlockingIOError:
                     raise _busy(directory) from None
-        yield
+                except OSError as error:
+                    if _is_claimed(path):
+                        raise _busy(directory) from None
+                    held.enter_context(_claim(descriptor))
+                    warnings = (_no_locks(error),)
+                else:
+                    held.callback(fcntl.flock, descriptor, fcntl.LOCK_UN)  # a forked child may still have the file
+        yield warnings
 
 
 def is_locked(directory: Path) -> bool:
-    """Whether a run is writing to this output folder. Unlike `filelock`, this needs no right to write there."""
+    """Whether a run is writing to this output folder. It needs no right to write there."""
     try:
         with (directory / _LOCK).open("rb") as file:
             fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
-    except (FileNotFoundError, NotADirectoryError, PermissionError):
-        return False
-    except OSError:  # it is held, or the file system has no locks and the file itself is the lock
+    except BlockingIOError:
         return True
-    return False
+    except OSError:
+        pass
+    return _is_claimed(directory / _LOCK)
+
+
+def _lock(descriptor: int) -> None:
+    deadline = time.monotonic() + _PATIENCE_SECONDS
+    while time.monotonic() < deadline:
+        with suppress(BlockingIOError):
+            return fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        time.sleep(0.02)
+    fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+
+
+@contextmanager
+def _claim(descriptor: int) -> Iterator[None]:
+    done = threading.Event()
+
+    def touch() -> None:
+        while not done.wait(_TOUCH_SECONDS):
+            with suppress(OSError):
+                os.utime(descriptor)
+
+    os.ftruncate(descriptor, 0)
+    os.write(descriptor, f"{socket.gethostname()} {os.getpid()}".encode())
+    os.fsync(descriptor)  # or other machines would not see it yet
+    thread = threading.Thread(target=touch, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join()
+        with suppress(OSError):
+            os.ftruncate(descriptor, 0)
+
+
+def _is_claimed(path: Path) -> bool:
+    try:
+        host, pid = path.read_text().split()
+        is_fresh = time.time() - path.stat().st_mtime < _STALE_SECONDS
+        if host == socket.gethostname():
+            with suppress(PermissionError):  # another user's process, and so a live one
+                os.kill(int(pid), 0)
+    except (OSError, ValueError, OverflowError):
+        return False
+    return is_fresh
+
+
+def _no_locks(error: OSError) -> Diagnostic:
+    message = f"The file system has no locks ({error.strerror}), so two runs that start together could share a folder."
+    return Diagnostic("NoFileLocks", message, "Give each run an output folder of its own.")
 
 
 def _busy(directory: Path) -> RunError:

@@ -17,6 +17,7 @@ from cobre_engine.store.files import json_bytes, remove_files, timestamp
 from cobre_engine.store.policy_files import (
     FORMAT_VERSION,
     INPUTS,
+    METADATA,
     STATE_DICTIONARY,
     Checksums,
     Save,
@@ -73,7 +74,8 @@ class PolicyWriter:
 
     def save(self, policy: Policy) -> str:
         """Answers with an id of this state of the policy. After `WriteFailed` the folder holds a whole policy."""
-        extended = self._saved if self._saved and _extends(policy, self._saved) else None
+        is_there = (self._directory / METADATA).exists()  # what is deleted during a run must be written again
+        extended = self._saved if is_there and self._saved and _extends(policy, self._saved) else None
         saved = extended or _Saved((_SavedStage(),) * len(policy.nodes))
         save = Save(self._directory)
         try:

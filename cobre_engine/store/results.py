@@ -117,6 +117,8 @@ class Results:
         inner = self.directory / "output"
         is_case = os.path.lexists(inner / layout.RUN_RECORD)
         remedy = f"Use {inner}." if is_case else "Name a run's output folder, or train first."
+        if self._state.has_policy:
+            remedy = 'It holds a policy. Simulate that, or train on from it with `policy.mode` "resume".'
         return self._not_found(f"There are no results in {self.directory}.{why}", remedy)
 
     def _snapshot(self, name: str) -> Snapshot:

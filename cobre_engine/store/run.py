@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping
-from contextlib import ExitStack, suppress
+from contextlib import AbstractContextManager, ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
@@ -18,7 +18,7 @@ from cobre_engine.store import layout, records
 from cobre_engine.store.compatibility import BOUND_NOT_PROVEN, Purpose, check_compatibility
 from cobre_engine.store.dictionaries import DICTIONARIES, dictionaries
 from cobre_engine.store.exports import remove_exports, write_export
-from cobre_engine.store.files import json_bytes, new_id, remove_files, replace_file, timestamp, writing
+from cobre_engine.store.files import json_bytes, new_id, remove_files, replace_file, replacing, timestamp, writing
 from cobre_engine.store.layout import Layout, real_path
 from cobre_engine.store.lock import locked
 from cobre_engine.store.pairing import scenario_fingerprint
@@ -66,19 +66,33 @@ class RunWriter:
         self._tables = tables_of(inputs) if case.config.exports.simulation else ()
         self._simulation_started_at = ""
 
-    def begin(self, *, train: bool, simulate: bool) -> None:
+    def begin(self, *, train: bool, simulate: bool) -> tuple[Diagnostic, ...]:
+        """Answers with any warnings."""
         with ExitStack() as locks:
-            locks.enter_context(locked(self.directory))
+            warnings = locks.enter_context(locked(self.directory))
             if train:
                 self._check_policy_directory()
-                locks.enter_context(locked(self.policy_directory, part_of_output=True))
+                warnings += locks.enter_context(locked(self.policy_directory, part_of_output=True))
             if simulate and self._layout.tables not in (self.directory, *[self.policy_directory] * train):
-                locks.enter_context(locked(self._layout.tables, part_of_output=True))
+                warnings += locks.enter_context(locked(self._layout.tables, part_of_output=True))
             self._run |= {"train": train, "simulate": simulate}
             self._write(layout.RUN_RECORD, json_bytes(self._run | {"status": "running"}))
             self._locks = locks.pop_all()
         self._replaces_training = train
         self._replaces_exports = train and self._config.policy.mode != "resume"
+        return warnings[:1]
+
+    def deletion(self) -> tuple[Diagnostic, ...]:
+        """The error, if the folder that this run began in has gone. It explains any other."""
+        try:
+            if self._locks is None or self._run["run_id"].encode() in (self.directory / layout.RUN_RECORD).read_bytes():
+                return ()
+        except OSError as error:
+            if not isinstance(error, FileNotFoundError | NotADirectoryError):  # a network file system's hiccup
+                return ()
+        message = f"The output folder {self.directory} was deleted or moved during the run."
+        remedy = "Start the run again. What it had saved there went with the folder."
+        return (Diagnostic(Kind.WRITE_FAILED, message, remedy, {"output_directory": str(self.directory)}),)
 
     def end(
         self,
@@ -89,8 +103,8 @@ class RunWriter:
         if self._locks is None:
             return
         said = {"warnings": records.diagnostic_records(warnings), "errors": records.diagnostic_records(errors)}
-        locks, self._locks = self._locks, None
-        with locks, suppress(*[RunError] * (status == "failed")):  # the first failure is the one to report
+        with self._locks as locks, suppress(*[RunError] * (status == "failed")):  # the first failure is the one to tell
+            locks.callback(setattr, self, "_locks", None)
             self._write(layout.RUN_RECORD, json_bytes(self._run | {"status": status, "ended_at": timestamp()} | said))
 
     def load_policy(self, purpose: Purpose, directory: str | os.PathLike[str] | None = None) -> StoredPolicy:
@@ -135,11 +149,11 @@ class RunWriter:
         return own
 
     def begin_simulation(self) -> None:
-        self._remove_simulation()
-        remove_tables(self._layout.tables)
         self._simulation_started_at = timestamp()
-        self._write(layout.SIMULATION_RECORD, json_bytes(self._simulation_record("running")))
-        self._write(layout.SIMULATION_INPUTS, self._inputs.parquet)
+        record = json_bytes(self._simulation_record("running"))
+        with self._replacing({layout.SIMULATION_RECORD: record, layout.SIMULATION_INPUTS: self._inputs.parquet}):
+            self._remove_simulation()
+            remove_tables(self._layout.tables)
         if self._tables:
             replace_file(self._layout.tables / layout.TABLES_OWNER, self._run["run_id"].encode())
 
@@ -150,6 +164,7 @@ class RunWriter:
             batched=self._config.simulation.output_mode == "batched",
             compression=self._config.exports.compression,
             capacity=self._config.simulation.io_channel_capacity,
+            check=self._check_present,
         )
 
     def finish_simulation(
@@ -176,10 +191,21 @@ class RunWriter:
 
     def export(self, name: str, content: Mapping[str, Any] | pa.Table) -> None:
         """Write columns to a `.parquet` file, or a document to a `.json` file, under the output folder."""
+        self._check_present()
         self._remove_earlier_exports()
         write_export(self.directory, name, content, self._config.exports.compression)
 
+    def _check_present(self) -> None:
+        """Before each write, which would otherwise bring back a deleted folder with a part of the results."""
+        if errors := self.deletion():
+            raise RunError(errors)
+
+    def _replacing(self, contents: Mapping[str, bytes]) -> AbstractContextManager[None]:
+        self._check_present()
+        return replacing({self.directory / name: content for name, content in contents.items()})
+
     def _write(self, name: str, content: bytes) -> None:
+        self._check_present()
         replace_file(self.directory / name, content)
 
     def _remove(self, *names: str) -> None:
@@ -214,6 +240,7 @@ class RunWriter:
         return {"policy_directory": self._layout.reference(directory), "policy_save_id": save_id}
 
     def _save_policy(self, policy: Policy) -> None:
+        self._check_present()
         if not self._config.exports.vertices:
             policy = replace(policy, nodes=tuple(replace(node, vertices=None) for node in policy.nodes))
         self._policy = self._policy_fields(self.policy_directory, self._policy_writer.save(policy))
@@ -221,26 +248,29 @@ class RunWriter:
     def _record_training(
         self, policy: Policy, summary: TrainingSummary, status: str, warnings: Iterable[Diagnostic] = ()
     ) -> None:
+        """The results of the run before go only once the files that replace them are on disk."""
+        exports, files = self._config.exports, {}
         if self._replaces_training:
-            self._replace_training()
-        if status != "running" and self._config.exports.training:
-            table = records.convergence_table(policy.history)
-            self._write(layout.CONVERGENCE, parquet_bytes(table, self._config.exports.compression))
+            files[layout.TRAINING_INPUTS] = self._inputs.parquet
+            files |= dictionaries(self._inputs, exports.compression) if exports.training else {}
+        if status != "running" and exports.training:
+            files[layout.CONVERGENCE] = parquet_bytes(records.convergence_table(policy.history), exports.compression)
         record = records.phase_record(self._run["run_id"], self._run["started_at"], status, self._inputs, self._machine)
         record |= records.training_fields(self._inputs, summary, policy.history) | self._policy
-        self._write(layout.TRAINING_RECORD, json_bytes(record | records.summary_fields(summary, warnings)))
+        files[layout.TRAINING_RECORD] = json_bytes(record | records.summary_fields(summary, warnings))
         if status == "complete":
-            self._write(_TRAINED, b"")
-
-    def _replace_training(self) -> None:
-        """The run has a policy of its own, so the results of the one before must go."""
-        self._remove_simulation()
-        self._remove_earlier_exports()
-        self._remove(_TRAINED, layout.TRAINING_RECORD, layout.CONVERGENCE, *DICTIONARIES)
-        self._write(layout.TRAINING_INPUTS, self._inputs.parquet)
-        if self._config.exports.training:
-            for name, content in dictionaries(self._inputs, self._config.exports.compression).items():
-                self._write(name, content)
+            files[_TRAINED] = b""
+        try:
+            with self._replacing(files):
+                if self._replaces_training:
+                    self._remove_simulation()
+                    self._remove_earlier_exports()
+                    self._remove(_TRAINED, layout.TRAINING_RECORD, layout.CONVERGENCE, *DICTIONARIES)
+        except RunError as error:
+            if not (self._policy.get("policy_save_id") and (self.policy_directory / METADATA).exists()):
+                raise
+            saved = f" The new policy is saved in {self.policy_directory}, and can be simulated or resumed."
+            raise RunError([replace(fault, message=fault.message + saved) for fault in error.errors]) from error
         self._replaces_training = False
 
     def _remove_earlier_exports(self) -> None:

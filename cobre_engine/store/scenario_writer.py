@@ -3,7 +3,7 @@
 import queue
 import re
 import threading
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Self, TypeAlias
 
@@ -51,8 +51,16 @@ class ScenarioWriter:
     """Takes scenarios from any thread and writes them on its own. At most `capacity` wait; then `write` does."""
 
     def __init__(
-        self, directory: Path, tables: Sequence[str], *, batched: bool, compression: str, capacity: int
+        self,
+        directory: Path,
+        tables: Sequence[str],
+        *,
+        batched: bool,
+        compression: str,
+        capacity: int,
+        check: Callable[[], None] = lambda: None,
     ) -> None:
+        self._check = check  # raises if nothing more must be written
         self._directory, self._tables, self._batched, self._compression = directory, tables, batched, compression
         self._queue: queue.Queue[tuple[int, Mapping[str, Columns]] | None] = queue.Queue(capacity)
         self._thread = threading.Thread(target=self._work, name="scenario writer", daemon=True)
@@ -88,6 +96,7 @@ class ScenarioWriter:
                 self._error = error
 
     def _store(self, scenario_id: int, given: Mapping[str, Columns]) -> None:
+        self._check()
         scenario = {name: arrow_table(TABLES[name].columns, given.get(name, {})) for name in self._tables}
         if self._batched:
             self._add_to_batch(scenario_id, scenario)
@@ -106,6 +115,7 @@ class ScenarioWriter:
             self._flush(min(self._batches))  # another rank has the rest of it
 
     def _flush(self, number: int) -> None:
+        self._check()
         scenarios = sorted(self._batches.pop(number).items())
         ids = [scenario_id for scenario_id, _ in scenarios]
         for name in self._tables:

@@ -80,7 +80,7 @@ def run_study(
         case = study.case
         if phases.trains:
             study.check_training_size()
-        chosen = study.solver(solver)
+        chosen, fallback = study.working_solver(solver, workers.any)
         scenarios, state = study.scenarios, study.graph.initial_state
         inputs = take_snapshot(case, scenarios.stages, study.state_variables, state, orders=scenarios.orders)
         inputs = replace(inputs, draw_keys=scenarios.draw_keys, given_draws=scenarios.given_draws())
@@ -88,7 +88,8 @@ def run_study(
         output = RunWriter(
             case, folder, inputs, Machine(solver=chosen.name, ranks=workers.ranks, threads=workers.threads)
         )
-        run = Run(study, chosen, workers, output, on_event or (lambda _: None), stop or Event(), list(study.warnings))
+        warnings = [*study.warnings, *fallback]
+        run = Run(study, chosen, workers, output, on_event or (lambda _: None), stop or Event(), warnings)
         return phases.execute(run)
 
 
@@ -108,7 +109,8 @@ class _Phases:
 
     def execute(self, run: Run) -> RunSummary:
         started = perf_counter()
-        run.workers.on_first_rank(lambda: run.output.begin(train=self.trains, simulate=self.simulates))
+        notes = run.workers.on_first_rank(lambda: run.output.begin(train=self.trains, simulate=self.simulates))
+        run.warnings.extend(notes)
         status: Literal["completed", "partial", "failed"] = "failed"
         errors: tuple[Diagnostic, ...] = ()
         try:
@@ -116,7 +118,7 @@ class _Phases:
             finished = self._solve(run)
             status = "completed" if finished else "partial"
         except CobreError as error:
-            errors = error.errors
+            errors = run.output.deletion() or error.errors
             raise type(error)(errors, merged(tuple(run.warnings), error.warnings)) from None
         finally:
             if run.workers.rank == 0:

@@ -1,5 +1,6 @@
 """A case made ready to solve."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,7 +9,7 @@ from cobre_engine.case.formats import FORMATS
 from cobre_engine.case.limits import MORE_MEMORY, past_memory
 from cobre_engine.case.resolved import Case
 from cobre_engine.errors import CaseError, Diagnostic, Kind
-from cobre_engine.lp.choose import choose_solver
+from cobre_engine.lp.choose import choose_solver, kernel_fault
 from cobre_engine.lp.protocol import Solver
 from cobre_engine.model.anticipated import initial_commitments_mw, pipeline
 from cobre_engine.model.problem import StageProblem, build_problem
@@ -38,6 +39,7 @@ class Study:
             sum(len(nodes[index].openings) for index in self.graph.path),
             retries.retry_max_attempts,
             retries.retry_time_budget_seconds,
+            self.case.config.training.forward_passes,
         )
 
     def check_training_size(self) -> None:
@@ -51,6 +53,15 @@ class Study:
             message = f"config.json: `{field}` gives {training.forward_passes:,} passes{each}, which {clause}."
             remedy = f"Use fewer passes{' or openings, or single cuts' * is_multi}. {MORE_MEMORY}"
             raise CaseError.of(Kind.LIMIT_EXCEEDED, message, remedy, file="config.json", field=field)
+
+    def working_solver(
+        self, name: str, on_any_rank: Callable[[bool], bool] = bool
+    ) -> tuple[Solver, tuple[Diagnostic, ...]]:
+        """As `solver`, but HiGHS and a warning where the kernel does not load."""
+        chosen = self.solver(name)
+        if chosen.name == "kernel" and (fault := kernel_fault(on_any_rank)):
+            return self.solver("highs"), (fault,)
+        return chosen, ()
 
     @property
     def state_variables(self) -> tuple[StateVariable, ...]:

@@ -12,7 +12,7 @@ from cobre_engine.errors import CobreError, Diagnostic
 from cobre_engine.events import Event, Started, Terminated, TrainingProgress
 from cobre_mcp.framework.context import Context
 from cobre_mcp.jobs import event_log, locks, requeue, results
-from cobre_mcp.jobs.folder import CANCEL, JOBS, RECORD, STATE, WORKER_LOCK, Job, writable
+from cobre_mcp.jobs.folder import CANCEL, JOBS, STATE, WORKER_LOCK, Job, writable
 from cobre_mcp.jobs.record import WorkerState
 from cobre_mcp.jobs.results import Answer
 from cobre_mcp.jobs.status import HEARTBEAT_SECONDS
@@ -62,6 +62,8 @@ class Attempt:
         self._done.set()
         job = self._job
         with self._resources:
+            if answer.errors and job.is_deleted():
+                return self._store(results.deleted(job, answer.warnings))
             was_stopped = answer.data and answer.data.job and answer.data.job.state == "cancelled"
             if not (was_stopped and requeue.is_wanted()) or job.has(CANCEL):
                 return self._store(answer)
@@ -108,17 +110,12 @@ class Attempt:
                     os.utime(self._job.folder / STATE)
 
     def _look_for_stop(self) -> None:
-        if self._job.has(CANCEL) or self._context.closing.is_set() or _is_deleted(self._job):
+        closing = self._context.closing.is_set()
+        if closing and not self._job.has(CANCEL):
+            with contextlib.suppress(CobreError):  # the client may kill its server mid-save: then this says why
+                self._job.mark(CANCEL)
+        if closing or self._job.has(CANCEL) or self._job.is_deleted():
             self._context.stop.set()
-
-
-def _is_deleted(job: Job) -> bool:
-    """Nobody could follow or cancel such a job. Any other error may be a network file system's hiccup."""
-    try:
-        (job.folder / RECORD).stat()
-    except OSError as error:
-        return isinstance(error, FileNotFoundError)
-    return False
 
 
 def _state_before_restart(job: Job) -> WorkerState | None:

@@ -43,6 +43,14 @@ class Job:
     def has(self, name: str) -> bool:
         return os.path.lexists(self.folder / name)
 
+    def is_deleted(self) -> bool:
+        """Nobody could follow or cancel such a job. Any other error may be a network file system's hiccup."""
+        try:
+            (self.folder / RECORD).stat()
+        except OSError as error:
+            return isinstance(error, FileNotFoundError)
+        return False
+
     def mark(self, name: str) -> None:
         with writable(self.folder / name):
             (self.folder / name).touch()

@@ -165,8 +165,21 @@ def missing_end(job: Job, answer: Answer) -> Terminated | None:
     )
 
 
+def deleted(job: Job, warnings: Sequence[Diagnostic] = ()) -> Answer:
+    """It promises nothing of the policy, since the deletion may still be under way."""
+    output = job.record.study.output_dir
+    if job.folder.parent.exists():
+        message = f"The job's folder {job.folder} was deleted, which stopped the run."
+    else:
+        message = f"The output folder {output}, or its folder of jobs, was deleted or moved, which stopped the run."
+    remedy = "Start it again. What the run had saved is kept only if the rest of the output folder is."
+    return failed(job, [Diagnostic(Kind.INTERRUPTED, message, remedy, {"job_id": job.id})], warnings)
+
+
 def vanished(job: Job, kind: Kind, cause: str) -> Answer:
     """For a job whose processes ended without a word."""
+    if job.is_deleted():
+        return deleted(job)
     kind = Kind.INTERRUPTED if job.has(CANCEL) else kind
     checkpoints = f"If it had saved a checkpoint, that is whole. {RESUME}"
     remedy = checkpoints if job.state() else "It had not started, and changed nothing. Start it again."

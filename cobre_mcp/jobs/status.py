@@ -23,6 +23,8 @@ def observe(job: Job, *, read_only: bool = False) -> Answer:
         return _at_work(job)
     if stored := results.load(job):
         return stored
+    if job.is_deleted():
+        return results.deleted(job)
     if submission := job.submission():
         return _on_cluster(job, submission, read_only)
     if alive is None:

@@ -30,6 +30,11 @@ if TYPE_CHECKING:
     from cobre_engine.case.resolved import Case
 
 STOPPED_EARLY = Diagnostic(Kind.INTERRUPTED, "Stopped before the job was submitted.", "Start it again.")
+ENDS_WITH_SERVER = Diagnostic(
+    "EndsWithServer",
+    "This large study runs inside the server. A client that quits may kill the server 4 s later, too soon for a save.",
+    "Use the executor local, or turn on `policy.checkpointing`.",
+)
 _starting = threading.Lock()  # two calls at once must not both find an output folder free
 
 
@@ -43,7 +48,8 @@ def submit(call: Call) -> Answer:
     # A study that runs here finds its remaining faults as it starts, so it is spared a second fit.
     may_run_here = call.waits_to_the_end and options.executor in ("auto", "in_process") and options.ranks == 1
     case = call.open(options.case_dir, validate=not may_run_here)
-    placement = place(options, Workload.of(case, call.operation), site, context)
+    work = Workload.of(case, call.operation)
+    placement = place(options, work, site, context)
     if call.waits_to_the_end and placement.executor == "in_process":
         return _run_here(call, case, placement, site)
     if may_run_here:
@@ -52,6 +58,8 @@ def submit(call: Call) -> Answer:
         return Reply(None, errors=[STOPPED_EARLY])
     jobs, warnings = _start(call, case, placement, site)
     answer = _wait(call, jobs, deadline)
+    if placement.executor == "in_process" and work.rough_seconds > site.auto.small_seconds and not has_ended(answer):
+        warnings = [*warnings, ENDS_WITH_SERVER]
     return warned(answer, [*(() if has_ended(answer) else case.warnings), *warnings])
 
 

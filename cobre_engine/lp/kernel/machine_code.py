@@ -1,15 +1,17 @@
 """Cache and load the compiled kernel. Loading needs llvmlite alone, a fraction of the start-up time of numba."""
 
 import ctypes
+import fcntl
 import functools
 import hashlib
 import os
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import llvmlite
 import llvmlite.binding as llvm
@@ -95,15 +97,21 @@ def _read(path: Path) -> bytes | None:
 
 
 def _build_once(path: Path, build: Callable[[], bytes]) -> bytes:
-    from filelock import FileLock
-
     with ExitStack() as stack:
-        with suppress(OSError, NotImplementedError):  # the lock only saves work: renaming keeps the file whole
-            stack.enter_context(FileLock(path.with_suffix(".lock"), timeout=COMPILE_WAIT_SECONDS))
+        with suppress(OSError):  # the lock only saves work: renaming keeps the file whole
+            _wait_for_lock(stack.enter_context(path.with_suffix(".lock").open("ab")))
         if (code := _read(path)) is None:
             code = build()
             _write(path, code)
         return code
+
+
+def _wait_for_lock(file: BinaryIO) -> None:
+    deadline = time.monotonic() + COMPILE_WAIT_SECONDS
+    while time.monotonic() < deadline:
+        with suppress(BlockingIOError):
+            return fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        time.sleep(0.05)
 
 
 def _write(path: Path, code: bytes) -> None:

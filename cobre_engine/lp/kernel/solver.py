@@ -16,7 +16,7 @@ from scipy.sparse import csr_array
 
 from cobre_engine.arrays import Bytes, Floats, Ints
 from cobre_engine.lp.cuts import Cuts
-from cobre_engine.lp.kernel import machine_code, state
+from cobre_engine.lp.kernel import state
 from cobre_engine.lp.kernel.order import branches
 from cobre_engine.lp.kernel.records import Indices, Packed, address
 from cobre_engine.lp.protocol import LinearProgram, Solutions, Together, blank_solutions
@@ -42,6 +42,8 @@ class KernelSolver:
 
 class KernelProgram:
     def __init__(self, solver: KernelSolver, program: ScaledProgram, watched_column: int) -> None:
+        from cobre_engine.lp.kernel import machine_code  # not before `kernel_fault` has tried it
+
         self._solver, self._program = solver, program
         self._entry_point = machine_code.entry_point()
         self._cuts = Cuts(program)

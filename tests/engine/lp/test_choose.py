@@ -11,7 +11,8 @@ from cobre_engine.lp.choose import choose_solver
     ("name", "size", "solves", "expected"),
     [
         ("auto", 20, 4, "highs"),
-        ("auto", 20, 120, "highs"),
+        ("auto", 20, 120, "kernel"),
+        ("auto", 117, 96, "kernel"),
         ("auto", 170, 120, "kernel"),
         ("auto", 2500, 12, "kernel"),
         ("highs", 2500, 120, "highs"),
@@ -21,6 +22,10 @@ from cobre_engine.lp.choose import choose_solver
 def test_chooses_by_size_unless_told(name, size, solves, expected):
     solver = choose_solver(name, size, solves, 3, 7.0)
     assert (solver.name, solver.retry_max_attempts, solver.retry_time_budget_seconds) == (expected, 3, 7.0)
+
+
+def test_many_passes_make_a_tiny_study_the_kernels():
+    assert [choose_solver("auto", 11, 5, passes=passes).name for passes in (4, 200)] == ["highs", "kernel"]
 
 
 def test_refuses_an_unknown_name():

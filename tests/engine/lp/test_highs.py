@@ -6,9 +6,11 @@ import highspy
 import numpy as np
 import pytest
 
+from cobre_engine.errors import RunError
 from cobre_engine.lp import basis, instance
 from cobre_engine.lp.cuts import Cuts
 from cobre_engine.lp.highs import HighsSolver
+from cobre_engine.lp.highs_model import new_highs
 from cobre_engine.lp.instance import Constraints
 from cobre_engine.lp.protocol import Unsolved
 from cobre_engine.lp.scaling import scale
@@ -96,3 +98,9 @@ def test_lazy_rows_join_when_violated(monkeypatch, seed):
     for _ in range(2):
         assert problem.solve(HighsSolver(retry_max_attempts=0), bases).objective == pytest.approx(problem.references())
     assert (bases[:, len(problem.program.cost) :][:, :25] == basis.DORMANT).any()
+
+
+@pytest.mark.parametrize("option", [{"simplex_initial_condition_check": False}, {"simplex_strategy": 99}])
+def test_an_option_that_highs_refuses_is_an_error(option):
+    with pytest.raises(RunError, match=next(iter(option))):
+        new_highs(option)

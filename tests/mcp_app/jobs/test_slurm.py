@@ -218,7 +218,7 @@ def test_a_command_in_the_shell_of_srun_is_no_rank_unless_it_is_launched(cluster
     launched = f"srun --overlap --mpi=pmi2 -n 2 {train} >launched;" if mpi == "none" else ""
     lines = f'if [ "$SLURM_PROCID" = 0 ]; then {train} >plain; {launched} fi; true'
     keyboard, terminal = os.openpty()
-    with open(keyboard), open(terminal, "wb") as screen:
+    with os.fdopen(keyboard), os.fdopen(terminal, "wb") as screen:
         words = [*cluster.enter, "srun", "--pty", f"--mpi={mpi}", "-n", "2", "bash", "-c", lines]
         subprocess.run(words, stdin=screen, stdout=screen, cwd=tmp_path, timeout=120, check=True)
     for name, ranks in [("plain", 1), ("launched", 2)][: 1 + bool(launched)]:
