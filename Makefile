@@ -1,10 +1,11 @@
 PYTHON ?= python3
 VENV ?= .venv
+FLOORS ?= build/floors
 BIN := $(if $(filter /%,$(VENV)),,$(CURDIR)/)$(VENV)/bin
 INSTALL := "$(BIN)/python" -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 export PATH := $(BIN):$(PATH)
 
-.PHONY: run test lint format generate install clean
+.PHONY: run test test-floors lint format generate install clean
 
 run: $(VENV)/installed  ## Run an example study and print its report
 	"$(BIN)/cobre" run examples/cascade --output build/example
@@ -12,6 +13,10 @@ run: $(VENV)/installed  ## Run an example study and print its report
 
 test: $(VENV)/installed-dev
 	"$(BIN)/python" -m pytest --numprocesses 2 --dist loadfile $(ARGS)
+
+test-floors: $(FLOORS)/installed  ## The tests, at the lowest versions that pyproject.toml allows
+	PATH="$(abspath $(FLOORS))/bin:$$PATH" NUMBA_CACHE_DIR="$(abspath $(FLOORS))/kernel" \
+		python -m pytest --numprocesses 2 --dist loadfile $(ARGS)
 
 lint: $(VENV)/installed-dev
 	"$(BIN)/ruff" check
@@ -43,3 +48,9 @@ $(VENV)/installed: pyproject.toml constraints.txt | $(VENV)/pyvenv.cfg
 $(VENV)/installed-dev: pyproject.toml constraints.txt | $(VENV)/pyvenv.cfg
 	$(INSTALL) --editable ".[dev,mpi]"
 	touch "$(VENV)/installed" "$@"
+
+$(FLOORS)/installed: pyproject.toml
+	$(PYTHON) -m venv --clear "$(FLOORS)"
+	sed -nE '/^dependencies/,/^dev/s/.*"([a-z0-9-]+)>=([0-9.]+).*/\1==\2/p' pyproject.toml >"$(FLOORS)/floors.txt"
+	"$(FLOORS)/bin/python" -m pip install --quiet --disable-pip-version-check --constraint "$(FLOORS)/floors.txt" --editable ".[dev,mpi]"
+	touch "$@"

@@ -1,9 +1,11 @@
 """Installs outside the checkout. The dependencies come from this environment, so that no network is needed."""
 
+import ast
 import shutil
 import subprocess
 import sys
 import sysconfig
+import tomllib
 import venv
 from pathlib import Path
 
@@ -43,6 +45,16 @@ def git_url(source):
     run("git", "add", ".", cwd=source)
     run("git", "-c", "user.name=test", "-c", "user.email=test@localhost", "commit", "-qm", "All", cwd=source)
     return f"git+{source.as_uri()}"
+
+
+def test_every_library_that_the_product_imports_is_declared_with_a_floor():
+    sources = [path.read_text() for package in SOURCES[:2] for path in (PROJECT / package).rglob("*.py")]
+    nodes = [node for text in sources for node in ast.walk(ast.parse(text))]
+    modules = [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
+    modules += [node.module for node in nodes if isinstance(node, ast.ImportFrom)]
+    imported = {name.partition(".")[0] for name in modules} - {*sys.stdlib_module_names, *SOURCES}
+    declared = tomllib.loads((PROJECT / "pyproject.toml").read_text())["project"]["dependencies"]
+    assert imported - {"pydantic_core"} == {requirement.partition(">=")[0] for requirement in declared}
 
 
 @pytest.mark.parametrize("package", [wheel, git_url])
