@@ -10,7 +10,7 @@ import numpy as np
 from cobre_engine.arrays import Floats
 from cobre_engine.lp.protocol import LinearProgram
 from cobre_engine.sddp.lags import Lags
-from cobre_engine.sddp.risk import RiskMeasure
+from cobre_engine.sddp.plugins.risk import RiskMeasure
 
 NEGLIGIBLE_DISCOUNT = 1e-6
 

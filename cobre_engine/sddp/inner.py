@@ -10,9 +10,8 @@ from cobre_engine.arrays import Bytes, Floats
 from cobre_engine.lp.protocol import LinearProgram, Solver, Unsolved
 from cobre_engine.parallel.protocol import Arrays, Workers
 from cobre_engine.sddp.extension import with_columns, with_parameters, with_rows
-from cobre_engine.sddp.future_cost import future_cost
 from cobre_engine.sddp.graph import Graph, Node
-from cobre_engine.sddp.policy import NodePolicy, Vertices
+from cobre_engine.sddp.policy import NodePolicy, Vertices, future_cost
 from cobre_engine.sddp.stepping import NodeUnsolved, Outcome, solve_openings
 
 MOST_VERTICES = 1000

@@ -6,11 +6,11 @@ from scipy.sparse import csr_array
 from cobre_engine.arrays import Bools, Bytes, Floats, Ints
 from cobre_engine.lp.protocol import LinearProgram, Solver, Together, Unsolved
 from cobre_engine.sddp.extension import with_columns, with_rows
-from cobre_engine.sddp.formulation import Mix
 from cobre_engine.sddp.graph import Graph, Node
+from cobre_engine.sddp.plugins.cut_formulation import Mix
+from cobre_engine.sddp.plugins.risk import RiskMeasure
 from cobre_engine.sddp.policy import WHOLE, Cuts
 from cobre_engine.sddp.pool import CutPool
-from cobre_engine.sddp.risk import RiskMeasure
 from cobre_engine.sddp.stepping import NodeUnsolved, Outcome
 
 

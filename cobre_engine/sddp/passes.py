@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 from cobre_engine.arrays import Bools, Bytes, Floats, Ints
 from cobre_engine.parallel.protocol import Arrays, Turns, Work, Workers
 from cobre_engine.scenarios.process import Sampler
-from cobre_engine.sddp.formulation import Formulation
 from cobre_engine.sddp.graph import Graph
 from cobre_engine.sddp.outer import OuterNode
-from cobre_engine.sddp.selection import highest_somewhere
+from cobre_engine.sddp.plugins.cut_formulation import Formulation
+from cobre_engine.sddp.plugins.cut_selection import highest_somewhere
 from cobre_engine.sddp.stepping import Outcome, Walk, cumulative_discounts, solve_openings, units_per_call
 
 

@@ -10,13 +10,13 @@ from cobre_engine.arrays import Floats
 from cobre_engine.lp.protocol import Solver
 from cobre_engine.parallel.protocol import Workers
 from cobre_engine.scenarios.process import Sampler
-from cobre_engine.sddp.formulation import Formulation
 from cobre_engine.sddp.graph import Graph
 from cobre_engine.sddp.outer import OuterNode
 from cobre_engine.sddp.passes import Passes, Trace
+from cobre_engine.sddp.plugins.cut_formulation import Formulation
+from cobre_engine.sddp.plugins.cut_selection import Selection
 from cobre_engine.sddp.policy import Bases, Cuts, Iteration, NodePolicy, Policy
 from cobre_engine.sddp.pool import Growing, no_cuts, with_binding
-from cobre_engine.sddp.selection import Selection
 
 
 @dataclass(frozen=True, kw_only=True)

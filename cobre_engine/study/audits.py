@@ -6,9 +6,9 @@ import numpy as np
 
 from cobre_engine.parallel.protocol import Arrays
 from cobre_engine.sddp.inner import Abandoned, Certificate, InnerBound
+from cobre_engine.sddp.plugins.stopping import SimulationAgreement
 from cobre_engine.sddp.policy import Iteration, Policy
 from cobre_engine.sddp.stepping import Walk
-from cobre_engine.sddp.stopping import SimulationAgreement
 from cobre_engine.sddp.training import Trainer
 from cobre_engine.study.context import Run
 from cobre_engine.study.lipschitz import lipschitz_constants

@@ -5,9 +5,9 @@ from functools import partial
 from typing import assert_never
 
 from cobre_engine.case import config as settings
-from cobre_engine.sddp import stopping
-from cobre_engine.sddp.formulation import MultiCut, SingleCut
-from cobre_engine.sddp.selection import Criterion, Domination, Level1, LimitedMemory, Selection
+from cobre_engine.sddp.plugins import stopping
+from cobre_engine.sddp.plugins.cut_formulation import MultiCut, SingleCut
+from cobre_engine.sddp.plugins.cut_selection import Criterion, Domination, Level1, LimitedMemory, Selection
 from cobre_engine.sddp.training import Method
 
 

@@ -18,8 +18,8 @@ from cobre_engine.scenarios.keys import BY_ENTITY
 from cobre_engine.scenarios.process import StageProcess
 from cobre_engine.sddp.graph import Graph, Node
 from cobre_engine.sddp.lags import Lags
+from cobre_engine.sddp.plugins.risk import RiskMeasure
 from cobre_engine.sddp.policy import StateVariable
-from cobre_engine.sddp.risk import RiskMeasure
 from cobre_engine.study.caveats import caveats
 
 

@@ -7,8 +7,8 @@ import numpy as np
 from cobre_engine.arrays import Floats, Ints
 from cobre_engine.events import SimulationProgress
 from cobre_engine.parallel.protocol import Arrays
+from cobre_engine.sddp.plugins.stopping import half_interval
 from cobre_engine.sddp.policy import Policy
-from cobre_engine.sddp.stopping import half_interval
 from cobre_engine.sddp.training import milliseconds
 from cobre_engine.study.context import Run
 from cobre_engine.study.simulator import Simulator

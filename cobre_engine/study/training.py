@@ -10,9 +10,15 @@ import numpy as np
 
 from cobre_engine.errors import Diagnostic
 from cobre_engine.events import TrainingProgress
+from cobre_engine.sddp.plugins.stopping import (
+    IterationLimit,
+    SimulationAgreement,
+    TimeLimit,
+    half_interval,
+    relative_gap,
+)
 from cobre_engine.sddp.policy import Iteration, Policy
 from cobre_engine.sddp.stepping import NodeUnsolved
-from cobre_engine.sddp.stopping import IterationLimit, SimulationAgreement, TimeLimit, half_interval, relative_gap
 from cobre_engine.sddp.training import Trainer, milliseconds
 from cobre_engine.study.audits import Certifier, Sampling
 from cobre_engine.study.context import Run

@@ -7,7 +7,7 @@ import numpy as np
 
 from cobre_engine.arrays import Floats
 from cobre_engine.errors import Diagnostic
-from cobre_engine.sddp.stopping import half_interval, relative_gap
+from cobre_engine.sddp.plugins.stopping import half_interval, relative_gap
 from cobre_engine.store.differences import differences
 from cobre_engine.store.snapshot import Snapshot
 from cobre_engine.summaries import TrainingSummary

@@ -9,8 +9,7 @@ import numpy as np
 from cobre_engine.arrays import Floats
 from cobre_engine.errors import Diagnostic, Kind, PolicyError
 from cobre_engine.names import refusal, shown
-from cobre_engine.sddp.future_cost import future_cost
-from cobre_engine.sddp.policy import NodePolicy
+from cobre_engine.sddp.policy import NodePolicy, future_cost
 from cobre_engine.store.policy_reader import open_policy
 from cobre_engine.store.snapshot import Snapshot
 from cobre_engine.store.snapshot_fields import SCENARIOS

@@ -3,7 +3,7 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from cobre_engine.sddp.stopping import NORMAL_95
+from cobre_engine.sddp.plugins.stopping import NORMAL_95
 from cobre_mcp.analysis.convergence import headline, judge_convergence, simulates_what_was_trained
 from cobre_mcp.analysis.run import Run
 from cobre_mcp.views.plots import choice

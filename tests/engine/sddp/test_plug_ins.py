@@ -5,11 +5,10 @@ from dataclasses import fields, replace
 import numpy as np
 import pytest
 
-from cobre_engine.sddp import stopping
-from cobre_engine.sddp.future_cost import future_cost
-from cobre_engine.sddp.policy import Cuts, Iteration, NodePolicy
-from cobre_engine.sddp.risk import RiskMeasure
-from cobre_engine.sddp.selection import Domination, Level1, LimitedMemory, Selection
+from cobre_engine.sddp.plugins import stopping
+from cobre_engine.sddp.plugins.cut_selection import Domination, Level1, LimitedMemory, Selection
+from cobre_engine.sddp.plugins.risk import RiskMeasure
+from cobre_engine.sddp.policy import Cuts, Iteration, NodePolicy, future_cost
 
 
 @pytest.mark.parametrize(

@@ -7,8 +7,8 @@ from typing import Protocol, TypeAlias
 import numpy as np
 
 from cobre_engine.arrays import Floats, Ints
+from cobre_engine.sddp.plugins.risk import RiskMeasure
 from cobre_engine.sddp.policy import WHOLE
-from cobre_engine.sddp.risk import RiskMeasure
 
 Mix: TypeAlias = Callable[[Floats], Floats]  # linear, from [unit, opening, any] to [unit, cut, any]
 
