@@ -113,7 +113,7 @@ def measure(folder: Path, passes: int, iterations: int) -> Measurements:
         solving, bounding = Stopwatch(), Stopwatch()
         for node in trainer.nodes:
             solving.wrap(node._loaded, "solve")
-        bounding.wrap(trainer.passes, "lower_bound")
+        bounding.wrap(trainer.approximation, "lower_bound")
         trainer.iterate(lambda: False)
     last, states = trainer.history[-1], len(study.graph.initial_state)
     in_passes = sum(sum(step.seconds) for step in workers.steps)

@@ -27,4 +27,7 @@ class Sampler(Protocol):
         """True when a draw holds the whole inflow, to which the lags add nothing."""
 
     def draw(self, iteration: int, trajectories: range, path: Sequence[int]) -> Floats:
-        """[trajectory, step, draw] along `path`, the stage positions in the order visited. Safe across threads."""
+        """[trajectory, step, draw] along `path`, the nodes in the order visited. Safe across threads."""
+
+    def transitions(self, iteration: int, trajectories: range, steps: int) -> Floats:
+        """[trajectory, step]: uniform numbers that choose each node, independent of the draws."""

@@ -92,6 +92,9 @@ class SchemeSampler:
             scheme.fill(draws, key, trajectories, stages)
         return draws
 
+    def transitions(self, iteration: int, trajectories: range, steps: int) -> Floats:
+        return keys.integers((self.seed, int(self.stream), int(iteration), 2), trajectories, steps) / 2.0**63
+
 
 def build_sampler(
     context: Context, source: ScenarioSource, stream: Stream, openings: Stacked, fresh: tuple[Outcomes, Noise]

@@ -1,18 +1,31 @@
-"""The policy graph that is trained and simulated."""
+"""The policy graph that is trained and simulated.
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
+A node is a stage in one situation, such as a Markov state or a branch of a scenario tree, and has its own cuts. An
+*outcome* is a child together with one of its openings. Outcomes are numbered child by child.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cache, cached_property
+from itertools import accumulate, groupby, pairwise
 from math import prod
+from typing import NamedTuple
 
 import numpy as np
 
-from cobre_engine.arrays import Floats
+from cobre_engine.arrays import Bools, Floats, Ints
 from cobre_engine.lp.protocol import LinearProgram
 from cobre_engine.sddp.lags import Lags
 from cobre_engine.sddp.plugins.risk import RiskMeasure
+from cobre_engine.sddp.plugins.terminal_value import NoTerminalValue, TerminalValue
 
 NEGLIGIBLE_DISCOUNT = 1e-6
+
+
+class Edge(NamedTuple):
+    node: int
+    probability: float  # above zero
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,13 +34,14 @@ class Node:
     incoming state and then a draw."""
 
     index: int
+    stage: int  # position
     program: LinearProgram
     least_cost: float
     lags: Lags
-    openings: Floats  # [opening, draw]
-    successor: int | None
-    discount: float
-    risk: RiskMeasure  # weighs the successor's openings
+    openings: Floats  # [opening, draw]; equally likely
+    children: tuple[Edge, ...]  # in index order
+    discount: float  # the factor on the children's costs
+    risk: RiskMeasure  # weighs the outcomes
 
     @cached_property
     def decided(self) -> int:
@@ -49,47 +63,157 @@ class Node:
         return parameters, values
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Branching:
+    """The children of a node, and the `parents` whose future cost their solves tell: all with no child but these."""
+
+    parents: tuple[int, ...]
+    children: tuple[int, ...]
+    outcomes: tuple[slice, ...]  # of each child
+    probabilities: Floats | None  # [parent, outcome]; None for one parent of one child
+    risk: RiskMeasure
+
+    @cached_property
+    def reaches(self) -> Bools:
+        """[parent, outcome]"""
+        return (
+            np.ones((1, self.outcomes[-1].stop), dtype=bool) if self.probabilities is None else self.probabilities > 0
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
 class Graph:
-    nodes: Sequence[Node]  # the first is the root; only the last may lead back
+    """Edges lead from one stage to the next. Those of the last stage, if it has any, lead back and close a cycle.
+
+    The nodes of a stage have the same discount and risk measure.
+    """
+
+    nodes: Sequence[Node]  # in stage order
+    roots: tuple[Edge, ...]  # into the first stage, whose risk measure also weighs them
     initial_state: Floats
     max_path_length: int
+    terminal_value: TerminalValue = field(default_factory=NoTerminalValue)
 
-    @property
-    def cycle(self) -> Sequence[Node]:
-        start = self.nodes[-1].successor
-        return () if start is None else self.nodes[start:]
+    @cached_property
+    def stages(self) -> tuple[tuple[Node, ...], ...]:
+        return tuple(tuple(nodes) for _, nodes in groupby(self.nodes, lambda node: node.stage))
+
+    @cached_property
+    def cycle(self) -> range:
+        """The stages that repeat."""
+        back, end = self.nodes[-1].children, len(self.stages)
+        return range(self.nodes[back[0].node].stage if back else end, end)
 
     @property
     def cycle_discount(self) -> float:
-        return prod(node.discount for node in self.cycle)
+        return prod(self._discounts[stage] for stage in self.cycle)
 
     @cached_property
     def path(self) -> tuple[int, ...]:
-        """The nodes that a forward pass visits. On a cycle it goes round until the rest hardly counts."""
-        path, discount = [0], 1.0
-        while (successor := self.nodes[path[-1]].successor) is not None:
-            discount *= self.nodes[path[-1]].discount
-            if len(path) > len(self.nodes) and (len(path) >= self.max_path_length or discount < NEGLIGIBLE_DISCOUNT):
+        """The stage at each step of a forward pass. On a cycle it goes round until the rest hardly counts."""
+        path, discount = list(range(len(self.stages))), prod(self._discounts)
+        while self.cycle:
+            if len(path) > len(self.stages) and (len(path) >= self.max_path_length or discount < NEGLIGIBLE_DISCOUNT):
                 break
-            path.append(successor)
+            path.append(path[-1] + 1 if path[-1] + 1 in self.cycle else self.cycle.start)
+            discount *= self._discounts[path[-1]]
         return tuple(path)
+
+    @cached_property
+    def cumulative_discounts(self) -> Floats:
+        """[step]: what a dollar at each step of `path` is worth at the first."""
+        return np.cumprod([1.0, *(self._discounts[stage] for stage in self.path[:-1])], dtype=np.float64)
 
     @cached_property
     def floors(self) -> Floats:
         """A proven lower bound on the cost that follows each node."""
-        return self.discounted_sums(np.array([node.least_cost for node in self.nodes]))
+        return self.discounted_sums(
+            np.array([node.least_cost for node in self.nodes]), np.min, self.terminal_value.floor
+        )
 
-    def discounted_sums(self, amounts: Floats) -> Floats:
-        """For each node, the sum of `amounts` [node, ...] over all that follows it, valued at its successor."""
-        sums, lap = np.zeros_like(amounts), np.zeros_like(amounts[0])
-        for node in reversed(self.cycle):
-            lap = amounts[node.index] + node.discount * lap
-        if self.cycle:
-            sums[-1] = lap / (1 - self.cycle_discount)
-        for node in reversed(self.nodes[1:]):
-            sums[node.index - 1] = amounts[node.index] + node.discount * sums[node.index]
-        return sums
+    def discounted_sums(self, amounts: Floats, bound: Callable[..., Floats], terminal: float = 0.0) -> Floats:
+        """For each node, a bound on the sum of `amounts` [node, ...] along any path after it, valued at its children.
 
-    def successor_openings(self, node: Node) -> int:
-        return 0 if node.successor is None else len(self.nodes[node.successor].openings)
+        `bound` is `np.min` or `np.max`.
+        """
+        by_stage = np.array([bound(amounts[nodes[0].index : nodes[-1].index + 1], axis=0) for nodes in self.stages])
+        sums, lap = np.zeros_like(by_stage), np.zeros_like(by_stage[0])
+        for stage in reversed(self.cycle):
+            lap = by_stage[stage] + self._discounts[stage] * lap
+        sums[-1] = lap / (1 - self.cycle_discount) if self.cycle else terminal
+        for stage in range(len(self.stages) - 1, 0, -1):
+            sums[stage - 1] = by_stage[stage] + self._discounts[stage] * sums[stage]
+        return sums[[node.stage for node in self.nodes]]
+
+    def outcome_count(self, edges: Sequence[Edge]) -> int:
+        return sum(len(self.nodes[edge.node].openings) for edge in edges)
+
+    def outcome_probabilities(self, edges: Sequence[Edge]) -> Floats | None:
+        """[outcome], as a risk measure takes them: None for the equally likely openings of one child."""
+        return self._probabilities(edges, [edge.node for edge in edges]) if len(edges) > 1 else None
+
+    def follow(self, uniform: Floats) -> Ints:
+        """The nodes [trajectory, step] that numbers in [0, 1) choose from the roots on, each by its probability."""
+        targets, thresholds = self._transitions
+        nodes, current = np.empty(uniform.shape, dtype=np.int64), np.full(len(uniform), -1)
+        for step, numbers in enumerate(uniform.T):
+            nodes[:, step] = current = targets[current, (thresholds[current] <= numbers[:, None]).sum(axis=1)]
+        return nodes
+
+    def branching_runs(self, nodes: Ints) -> tuple[tuple[Branching, range], ...]:
+        """The branching after each trajectory's node, with the consecutive trajectories that share it."""
+        runs, start = [], 0
+        for branching, run in groupby(map(self._branchings.__getitem__, nodes.tolist())):
+            stop = start + len(list(run))
+            runs.append((branching, range(start, stop)))
+            start = stop
+        return tuple(runs)
+
+    @cached_property
+    def _discounts(self) -> list[float]:
+        return [nodes[0].discount for nodes in self.stages]
+
+    @cached_property
+    def _transitions(self) -> tuple[Ints, Floats]:
+        """[node, edge]: each target, and the cumulative probability at which it ends. The roots come last."""
+        sources = [*(node.children for node in self.nodes), self.roots]
+        targets = np.zeros((len(sources), max(map(len, sources))), dtype=np.int64)
+        thresholds = np.full(targets.shape, np.inf)
+        for source, edges in enumerate(sources):
+            targets[source, : len(edges)] = [edge.node for edge in edges]
+            thresholds[source, : len(edges[:-1])] = list(accumulate(edge.probability for edge in edges[:-1]))
+        return targets, thresholds
+
+    @cached_property
+    def _branchings(self) -> list[Branching]:
+        """By node. Nodes with the same children share one."""
+        children = [tuple(edge.node for edge in node.children) for node in self.nodes]
+        by_first_child = defaultdict(list)
+        for node in self.nodes:
+            by_first_child[node.stage, children[node.index][:1]].append(node.index)
+
+        @cache
+        def shared(stage: int, own: tuple[int, ...]) -> Branching:
+            candidates = sorted(other for child in own for other in by_first_child[stage, (child,)])
+            return self._branching([other for other in candidates if set(children[other]) <= set(own)], own)
+
+        return [
+            shared(node.stage, own) if own else self._branching([node.index], own)
+            for node, own in zip(self.nodes, children, strict=True)
+        ]
+
+    def _branching(self, parents: Sequence[int], children: tuple[int, ...]) -> Branching:
+        ends = accumulate((len(self.nodes[child].openings) for child in children), initial=0)
+        by_parent = (self._probabilities(self.nodes[parent].children, children) for parent in parents)
+        return Branching(
+            parents=tuple(parents),
+            children=children,
+            outcomes=tuple(slice(*span) for span in pairwise(ends)),
+            probabilities=np.array(list(by_parent)) if len(parents) * len(children) > 1 else None,
+            risk=self.nodes[parents[0]].risk,
+        )
+
+    def _probabilities(self, edges: Sequence[Edge], children: Sequence[int]) -> Floats:
+        """[outcome] of `children`; zero where no edge leads."""
+        given, counts = dict(edges), np.array([len(self.nodes[child].openings) for child in children])
+        return np.repeat([given.get(child, 0.0) for child in children] / counts, counts)

@@ -1,7 +1,8 @@
 """The inner approximation: a future cost that is never too low, and the upper bound that it certifies."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import numpy as np
 from scipy.sparse import csr_array, eye_array, hstack, vstack
@@ -12,12 +13,14 @@ from cobre_engine.parallel.protocol import Arrays, Workers
 from cobre_engine.sddp.extension import with_columns, with_parameters, with_rows
 from cobre_engine.sddp.graph import Graph, Node
 from cobre_engine.sddp.policy import NodePolicy, Vertices, future_cost
-from cobre_engine.sddp.stepping import NodeUnsolved, Outcome, solve_openings
+from cobre_engine.sddp.stepping import NodeSolves, NodeUnsolved, solve_openings
 
 MOST_VERTICES = 1000
 VERTICES_PER_UNIT = 16  # consecutive vertices warm-start one another; fixed, so that bits do not depend on workers
 LAPS = 3
 SOLVER_ALLOWANCE = 1e-9  # relative; covers what the solver's tolerances may take off an optimum
+
+_ByNode: TypeAlias = Mapping[int, Vertices | None]
 
 
 class InnerNode:
@@ -29,7 +32,9 @@ class InnerNode:
         self.basis_width = int(sum(program.matrix.shape))
         self._loaded = solver.load(program, 0)
 
-    def solve(self, states: Floats, draws: Floats, bases: Bytes, replayed: bool = False, full: bool = False) -> Outcome:
+    def solve(
+        self, states: Floats, draws: Floats, bases: Bytes, replayed: bool = False, full: bool = False
+    ) -> NodeSolves:
         node, program = self.node, self.node.program
         parameters, values = node.realise(states, draws, replayed)
         lags = node.lags.advanced(states[:, node.decided :], values)
@@ -42,7 +47,7 @@ class InnerNode:
         own, added = np.split(solutions.columns, [len(program.cost)], axis=-1)
         immediate = (own * program.cost).sum(-1) + (parameters * program.parameter_cost).sum(-1) + program.constant
         future = node.discount * self._future(added, np.concatenate((solutions.forms, lags), axis=-1))
-        return Outcome(node, states, parameters, values, solutions, immediate + future, future)
+        return NodeSolves(node, states, parameters, values, solutions, immediate + future, future)
 
     def _future(self, added: Floats, outgoing: Floats) -> Floats:
         """Recomputed from exact weights, so that it is an upper bound whatever tolerance the solver used."""
@@ -91,50 +96,83 @@ class InnerBound:
     should_stop: Callable[[], bool]
 
     def certify(self, policy: Sequence[NodePolicy]) -> Certificate:
-        """Value the visited states from the last node back. Nothing is carried over from an earlier evaluation."""
-        most = MOST_VERTICES // (LAPS + 1) if self.graph.cycle else MOST_VERTICES  # a cycle is swept that often
-        states = [_distinct(node.states)[:most] for node in policy]
-        last = self._closing_vertices(policy[-1], states) if self.graph.cycle else None
-        vertices = self._sweep(last, states, 0)
-        root = self.graph.nodes[0]
-        bound = float(self._values(root, root, vertices[0], self.graph.initial_state[None])[0])
-        return Certificate(bound + SOLVER_ALLOWANCE * abs(bound), vertices)
+        """Value the visited states from the last stage back. Nothing is carried over from an earlier evaluation."""
+        graph, states = self.graph, self._vertex_states(policy)
+        last: _ByNode = {
+            node.index: graph.terminal_value.vertices(states[node.index], self.lipschitz[node.index])
+            for node in graph.stages[-1]
+        }
+        vertices = self._sweep(self._closing_vertices(policy, states) if graph.cycle else last, states, 0)
+        costs = np.hstack([self._costs(root.node, vertices, graph.initial_state[None]) for root in graph.roots])
+        bound = float(graph.nodes[0].risk.of(costs, graph.outcome_probabilities(graph.roots))[0])
+        return Certificate(bound + SOLVER_ALLOWANCE * abs(bound), [vertices[node.index] for node in graph.nodes])
 
-    def _sweep(self, last: Vertices | None, states: Sequence[Floats], first: int) -> list[Vertices | None]:
-        """The vertices of the nodes from `first` on."""
-        vertices = [last]
-        for node in reversed(self.graph.nodes[first:-1]):
-            values = self._values(node, self.graph.nodes[node.index + 1], vertices[0], states[node.index])
-            vertices.insert(0, Vertices(states=states[node.index], values=values, lipschitz=self.lipschitz[node.index]))
+    def _vertex_states(self, policy: Sequence[NodePolicy]) -> list[Floats]:
+        """By node. One that training has not reached takes the states of the first in its stage that it has."""
+        most = MOST_VERTICES // (LAPS + 1) if self.graph.cycle else MOST_VERTICES  # a cycle is swept that often
+        found = []
+        for nodes in self.graph.stages:
+            own = [_distinct(policy[node.index].states)[:most] for node in nodes]
+            found += [states if len(states) else next(filter(len, own)) for states in own]
+        return found
+
+    def _sweep(self, last: _ByNode, states: Sequence[Floats], first_stage: int) -> _ByNode:
+        """The vertices of the nodes from `first_stage` on, given those of the last stage."""
+        vertices = dict(last)
+        for nodes in reversed(self.graph.stages[first_stage:-1]):
+            vertices |= self._valued(nodes, vertices, states)
         return vertices
 
-    def _closing_vertices(self, known: NodePolicy, states: Sequence[Floats]) -> Vertices:
+    def _closing_vertices(self, policy: Sequence[NodePolicy], states: Sequence[Floats]) -> _ByNode:
         """A lap of a cycle with discount D is a contraction: if it lifts a guess by at most δ, the guess plus
         δ/(1 - D) is an upper bound, and so is the lap of that."""
-        last, start, discount = self.graph.nodes[-1], self.graph.cycle[0], self.graph.cycle_discount
-        values = np.array([future_cost(known, state)[0] for state in states[-1]])
+        last, discount = self.graph.stages[-1], self.graph.cycle_discount
+        lapped = {
+            index: self._vertices(index, states, np.array([future_cost(policy[index], x)[0] for x in states[index]]))
+            for index in (node.index for node in last)
+        }
         for _ in range(LAPS):
-            guess = Vertices(states=states[-1], values=values, lipschitz=self.lipschitz[-1])
-            values = self._values(last, start, self._sweep(guess, states, start.index)[0], states[-1])
-        lift = max(0.0, float((values - guess.values).max()))
-        return replace(guess, values=values + lift * discount / (1 - discount))
+            guess = lapped
+            lapped = self._valued(last, self._sweep(guess, states, self.graph.cycle.start), states)
+        lift = max(0.0, *(float((lapped[index].values - guess[index].values).max()) for index in guess))
+        return {
+            index: replace(own, values=own.values + lift * discount / (1 - discount)) for index, own in lapped.items()
+        }
 
-    def _values(self, before: Node, node: Node, vertices: Vertices | None, states: Floats) -> Floats:
+    def _valued(self, nodes: Sequence[Node], known: _ByNode, states: Sequence[Floats]) -> dict[int, Vertices]:
+        """The vertices of one stage's nodes, from those of their children."""
+        costs: dict[tuple[int, bytes], Floats] = {}  # nodes that share their children also share their states
+        found = {}
+        for node in nodes:
+            own = states[node.index].tobytes()
+            for child, _ in node.children:
+                if (child, own) not in costs:
+                    costs[child, own] = self._costs(child, known, states[node.index])
+            by_outcome = np.hstack([costs[child, own] for child, _ in node.children])
+            values = node.risk.of(by_outcome, self.graph.outcome_probabilities(node.children))
+            found[node.index] = self._vertices(node.index, states, values)
+        return found
+
+    def _vertices(self, node: int, states: Sequence[Floats], values: Floats) -> Vertices:
+        return Vertices(states=states[node], values=values, lipschitz=self.lipschitz[node])
+
+    def _costs(self, node: int, known: _ByNode, states: Floats) -> Floats:
+        """[state, opening]"""
         if self.should_stop():
             raise Abandoned
-        solver = InnerNode(node, vertices, self.solver)
+        solver = InnerNode(self.graph.nodes[node], known[node], self.solver)
 
         def value(units: range) -> Arrays:
             bases, costs = np.zeros((1, solver.basis_width), dtype=np.uint8), []
             for state in states[units.start * VERTICES_PER_UNIT : units.stop * VERTICES_PER_UNIT]:
-                costs.append(solve_openings("upper bound", solver, state[None], bases, units).objective[0])
-            return (before.risk.of(np.array(costs)),)
+                costs.append(solve_openings("upper bound", solver, state[None], bases, units.start).objective[0])
+            return (np.array(costs),)
 
         return self.workers.map(value, -(-len(states) // VERTICES_PER_UNIT))[0]
 
 
 def _distinct(states: Floats | None) -> Floats:
     """The latest visits that differ by more than rounding."""
-    assert states is not None and len(states)
+    assert states is not None
     _, latest = np.unique(np.round(states[::-1], 7), axis=0, return_index=True)
     return states[::-1][np.sort(latest)]

@@ -16,7 +16,7 @@ class Cuts:
 
     intercept: Floats
     gradient: Floats  # [cut, state]
-    opening: Ints  # `WHOLE`, or under multi-cut the successor's opening whose cost the cut bounds
+    opening: Ints  # `WHOLE`, or under multi-cut the outcome (a child's opening) whose cost the cut bounds
     iteration: Ints
     trajectory: Ints
     # Only these three change after a cut is made.
@@ -50,9 +50,10 @@ class NodePolicy:
 
     cuts: Cuts
     floor: float  # the future cost is never below this
-    risk_weight: float  # with `risk_tail_share` and `openings`, how cuts on single openings combine
+    risk_weight: float  # with the next three, how cuts on single outcomes combine
     risk_tail_share: float
-    openings: int
+    openings: int  # of all its children together
+    probabilities: Floats | None = None  # [outcome]; None where they are equally likely
     states: Floats | None = None  # [visit, state]; trial points, only ever appended
     vertices: Vertices | None = None
     bases: Bases | None = None
@@ -82,7 +83,7 @@ class Iteration:
 
 @dataclass(frozen=True, kw_only=True)
 class Policy:
-    nodes: tuple[NodePolicy, ...]  # in stage order
+    nodes: tuple[NodePolicy, ...]  # as the graph numbers them, which is in stage order
     history: tuple[Iteration, ...]  # since the last fresh or warm start
 
 
@@ -98,14 +99,14 @@ class StateVariable:
 
 
 def future_cost(node: NodePolicy, state: Floats) -> tuple[float, Floats]:
-    """The cost that follows a node which ends in `state`, valued at its successor, and the gradient there."""
+    """The cost that follows a node which ends in `state`, valued at its children, and the gradient there."""
     heights = np.where(node.cuts.active, node.cuts.intercept + node.cuts.gradient @ state, -np.inf)
     whole = _highest(node, heights, WHOLE)
     if (node.cuts.opening == WHOLE).all():
         return whole
     costs, gradients = map(np.array, zip(*(_highest(node, heights, k) for k in range(node.openings)), strict=True))
-    probabilities = RiskMeasure(node.risk_weight, node.risk_tail_share).probabilities(costs)
-    return max(whole, (float(probabilities @ costs), probabilities @ gradients), key=lambda found: found[0])
+    weights = RiskMeasure(node.risk_weight, node.risk_tail_share).adjusted(costs, node.probabilities)
+    return max(whole, (float(weights @ costs), weights @ gradients), key=lambda found: found[0])
 
 
 def _highest(node: NodePolicy, heights: Floats, opening: int) -> tuple[float, Floats]:

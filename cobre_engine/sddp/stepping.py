@@ -2,13 +2,18 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Protocol
+from itertools import groupby
+from typing import Any, NamedTuple, Protocol, TypeVar, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cobre_engine.arrays import Bytes, Floats
 from cobre_engine.lp.protocol import Solutions, Unsolved
-from cobre_engine.sddp.graph import Node
+from cobre_engine.scenarios.process import Sampler
+from cobre_engine.sddp.graph import Graph, Node
+
+_Array = TypeVar("_Array", bound=NDArray[Any])
 
 # Small LPs are solved many to a call, since a call costs as much as several of them. Bits do not depend on this.
 NONZEROS_PER_CALL = 20_000
@@ -16,7 +21,7 @@ MOST_UNITS_PER_CALL = 64
 
 
 @dataclass
-class Outcome:
+class NodeSolves:
     """Solves of one node. Every array starts with the axes [unit, solve]."""
 
     node: Node
@@ -45,7 +50,9 @@ class NodeSolver(Protocol):
     @property
     def basis_width(self) -> int: ...
 
-    def solve(self, states: Floats, draws: Floats, bases: Bytes, replayed: bool = False, full: bool = False) -> Outcome:
+    def solve(
+        self, states: Floats, draws: Floats, bases: Bytes, replayed: bool = False, full: bool = False
+    ) -> NodeSolves:
         """Solve from each of `states` [unit, state] for `draws` [unit or 1, solve, draw]. Raises `NodeUnsolved`."""
 
 
@@ -74,45 +81,70 @@ class NodeUnsolved(Exception):
         return NodeUnsolved(replace(self.failure, phase=phase, unit=units[self.failure.unit], opening=opening))
 
 
+class Path(NamedTuple):
+    """Consecutive trajectories that visit the same nodes, and are therefore solved together."""
+
+    units: range
+    nodes: Sequence[int]  # by step
+    draws: Floats  # [unit, step, draw]
+    replayed: bool  # a draw holds the whole of each series, to which the lags add nothing
+
+
+def sample_paths(graph: Graph, sampler: Sampler, iteration: int, units: range, stages: Sequence[int]) -> Iterator[Path]:
+    """Nodes and openings by their probabilities, along `stages`. A unit's path does not depend on the other units."""
+    if len(graph.nodes) == len(graph.stages):
+        yield Path(units, stages, sampler.draw(iteration, units, stages), sampler.replays_inflows)
+        return
+    for nodes, run in groupby(graph.follow(sampler.transitions(iteration, units, len(stages))).tolist()):
+        count = len(list(run))
+        yield Path(units[:count], nodes, sampler.draw(iteration, units[:count], nodes), sampler.replays_inflows)
+        units = units[count:]
+
+
 @dataclass(frozen=True)
 class Walk:
-    """Trajectories from the initial state along a path."""
+    """A policy followed from the initial state."""
 
     phase: str
     solvers: Sequence[NodeSolver]  # by node
-    path: Sequence[int]
     initial_state: Floats
-    replayed: bool
     full: bool = False
 
-    def steps(self, units: range, draws: Floats, bases_of: Callable[[int], Bytes]) -> Iterator[Outcome]:
-        """`draws` is [unit, step, draw], and `bases_of` gives the units' bases at a node."""
-        states = np.tile(self.initial_state, (len(units), 1))
-        for step, node in enumerate(self.path):
-            draw = draws[:, step : step + 1]
+    def steps(self, path: Path, bases_of: Callable[[int], Bytes]) -> Iterator[NodeSolves]:
+        """`bases_of` gives the units' bases at a node."""
+        states = np.tile(self.initial_state, (len(path.units), 1))
+        for step, node in enumerate(path.nodes):
+            draw = path.draws[:, step : step + 1]
             try:
-                outcome = self.solvers[node].solve(states, draw, bases_of(node), self.replayed, self.full)
+                solves = self.solvers[node].solve(states, draw, bases_of(node), path.replayed, self.full)
             except NodeUnsolved as error:
                 opening = _opening_of(self.solvers[node].node, draw[error.failure.unit, 0])
-                raise error.within(self.phase, units, opening) from None
-            yield outcome
-            states = outcome.outgoing()[:, 0]
+                raise error.within(self.phase, path.units, opening) from None
+            yield solves
+            states = solves.outgoing()[:, 0]
 
 
 def _opening_of(node: Node, draw: Floats) -> int | None:
     return next((int(opening) for opening in np.flatnonzero((node.openings == draw).all(axis=1))), None)
 
 
-def solve_openings(phase: str, solver: NodeSolver, states: Floats, bases: Bytes, units: range) -> Outcome:
+def solve_openings(phase: str, solver: NodeSolver, states: Floats, bases: Bytes, first_unit: int) -> NodeSolves:
+    """Every opening of a node, from each of `states`."""
     try:
         return solver.solve(states, solver.node.openings[None], bases)
     except NodeUnsolved as error:
-        raise error.within(phase, units, error.failure.opening) from None
-
-
-def cumulative_discounts(nodes: Sequence[Node], path: Sequence[int]) -> Floats:
-    return np.cumprod([1.0, *(nodes[index].discount for index in path[:-1])], dtype=np.float64)
+        raise error.within(phase, range(first_unit, first_unit + len(states)), error.failure.opening) from None
 
 
 def units_per_call(nonzeros_per_unit: int) -> int:
     return min(max(NONZEROS_PER_CALL // max(nonzeros_per_unit, 1), 1), MOST_UNITS_PER_CALL)
+
+
+def rows_of(units: range, first: int = 0) -> slice:
+    """Where `units` lie in an array that starts with unit `first`."""
+    return slice(units.start - first, units.stop - first)
+
+
+def joined(arrays: Sequence[_Array], axis: int = 0) -> _Array:
+    """`np.concatenate` that spares a lone array the copy."""
+    return arrays[0] if len(arrays) == 1 else cast(_Array, np.concatenate(arrays, axis))

@@ -4,11 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from cobre_engine.arrays import Floats
 from cobre_engine.parallel.protocol import Arrays
 from cobre_engine.sddp.inner import Abandoned, Certificate, InnerBound
 from cobre_engine.sddp.plugins.stopping import SimulationAgreement
 from cobre_engine.sddp.policy import Iteration, Policy
-from cobre_engine.sddp.stepping import Walk
+from cobre_engine.sddp.stepping import Path, Walk, sample_paths
 from cobre_engine.sddp.training import Trainer
 from cobre_engine.study.context import Run
 from cobre_engine.study.lipschitz import lipschitz_constants
@@ -61,13 +62,16 @@ class Sampling:
     def __call__(self, record: Iteration) -> Iteration:
         if not self.rule.is_due(self.trainer.history):
             return record
-        graph, sampler, passes = self.trainer.graph, self.run.study.scenarios.training, self.trainer.passes
-        walk = Walk("stopping simulation", self.trainer.nodes, graph.path, graph.initial_state, sampler.replays_inflows)
-        bases = [passes.gathered(status)[:1] for status in passes.bases]
+        graph, sampler, outer = self.trainer.graph, self.run.study.scenarios.training, self.trainer.approximation
+        walk = Walk("stopping simulation", outer.nodes, graph.initial_state)
+        bases = [outer.gathered_bases(status)[:1] for status in outer.bases]
+
+        def along(path: Path) -> Floats:
+            steps = walk.steps(path, lambda node: bases[node].repeat(len(path.units), 0))
+            return np.hstack([solves.immediate_cost for solves in steps])
 
         def stage_costs(part: range) -> Arrays:
-            steps = walk.steps(part, sampler.draw(0, part, graph.path), lambda node: bases[node].repeat(len(part), 0))
-            return (np.hstack([outcome.immediate_cost for outcome in steps]),)
+            return (np.vstack([along(path) for path in sample_paths(graph, sampler, 0, part, graph.path)]),)
 
-        (costs,) = self.run.workers.map(stage_costs, self.rule.replications, batch=passes.batch)
+        (costs,) = self.run.workers.map(stage_costs, self.rule.replications, batch=outer.batch)
         return replace(record, simulated_stage_costs=tuple(costs.mean(axis=0).tolist()))

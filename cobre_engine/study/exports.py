@@ -1,13 +1,14 @@
 """The optional files that show a run's working."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cobre_engine.sddp.passes import Trace
+from cobre_engine.arrays import Ints
+from cobre_engine.sddp.plugins.forward_pass import Trace
 from cobre_engine.study.context import Run
+from cobre_engine.study.setup import Study
 
 
 def export_stochastic(run: Run) -> None:
@@ -30,34 +31,40 @@ def export_details(run: Run, iteration: int, trace: Trace) -> None:
         run.workers.on_first_rank(lambda: run.output.export(path, columns))
 
     if exports.forward_detail:
-        write("forward", _forward(_stage_ids(run), trace))
-    if exports.backward_detail and trace.opening_costs:
-        write("backward", _backward(_stage_ids(run), trace))
+        write("forward", _forward(run.study, trace))
+    if exports.backward_detail and trace.outcome_costs:
+        write("backward", _backward(run.study, trace))
 
 
-def _stage_ids(run: Run) -> Sequence[int]:
-    return [run.study.case.stages[index].id for index in run.study.graph.path]
+def _node_columns(study: Study, nodes: Ints) -> dict[str, NDArray[Any]]:
+    return {"stage_id": np.array([problem.stage.id for problem in study.problems], dtype=np.int32)[nodes]}
 
 
-def _forward(stage_ids: Sequence[int], trace: Trace) -> dict[str, NDArray[Any]]:
+def _forward(study: Study, trace: Trace) -> dict[str, NDArray[Any]]:
     forward_pass, step = np.indices(trace.immediate_cost.shape, dtype=np.int32).reshape(2, -1)
     return {
         "forward_pass": forward_pass,
         "step": step,
-        "stage_id": np.array(stage_ids, dtype=np.int32)[step],
+        **_node_columns(study, trace.nodes.ravel()),
         "immediate_cost": trace.immediate_cost.ravel(),
         "future_cost": trace.future_cost.ravel(),
     }
 
 
-def _backward(stage_ids: Sequence[int], trace: Trace) -> dict[str, NDArray[Any]]:
-    steps, costs = zip(*sorted(trace.opening_costs.items()), strict=True)
-    forward_pass, opening = np.hstack([np.indices(each.shape, dtype=np.int32).reshape(2, -1) for each in costs])
-    step = np.repeat(steps, [each.size for each in costs]).astype(np.int32)
+def _backward(study: Study, trace: Trace) -> dict[str, NDArray[Any]]:
+    steps, nodes = sorted(trace.outcome_costs), study.graph.nodes
+    solved = [
+        (trajectory, step, child, opening)
+        for step in steps
+        for trajectory, parent in enumerate(trace.nodes[:, step - 1].tolist())
+        for child, _ in nodes[parent].children
+        for opening in range(len(nodes[child].openings))
+    ]
+    forward_pass, step, node, opening = np.array(solved, dtype=np.int32).T.copy()
     return {
         "forward_pass": forward_pass,
         "step": step,
-        "stage_id": np.array(stage_ids, dtype=np.int32)[step],
+        **_node_columns(study, node),
         "opening_index": opening,
-        "total_cost": np.concatenate([each.ravel() for each in costs]),
+        "total_cost": np.concatenate([trace.outcome_costs[step] for step in steps]),
     }

@@ -33,9 +33,7 @@ class Party:
 
 
 def explain(study: Study, failure: Failure, output_dir: Path) -> Diagnostic:
-    problem = build_problem(
-        study.case, study.case.stages[failure.node], study.scenarios.stages[failure.node], literal=True
-    )
+    problem = build_problem(study.case, study.problems[failure.node].stage, study.processes[failure.node], literal=True)
     rows, columns = _meanings(problem.row_labels), _meanings(problem.column_labels)
     where = f"Stage {problem.stage.id}, {_occasion(failure)}"
     context: dict[str, Any] = {"stage_id": problem.stage.id, "opening": failure.opening, "phase": failure.phase}

@@ -6,8 +6,10 @@ from typing import assert_never
 
 from cobre_engine.case import config as settings
 from cobre_engine.sddp.plugins import stopping
+from cobre_engine.sddp.plugins.backward_pass import CompleteBackwardPass
 from cobre_engine.sddp.plugins.cut_formulation import MultiCut, SingleCut
 from cobre_engine.sddp.plugins.cut_selection import Criterion, Domination, Level1, LimitedMemory, Selection
+from cobre_engine.sddp.plugins.forward_pass import DefaultForwardPass
 from cobre_engine.sddp.training import Method
 
 
@@ -15,6 +17,8 @@ def method_of(config: settings.Config) -> Method:
     training = config.training
     return Method(
         passes=training.forward_passes,
+        forward_pass=DefaultForwardPass(),
+        backward_pass=CompleteBackwardPass(),
         formulation=MultiCut() if training.cut_formulation == "multi" else SingleCut(),
         selection=_selection(training.cut_selection),
         keeps_states=config.keeps_states,

@@ -16,7 +16,7 @@ from cobre_engine.model.problem import StageProblem, build_problem
 from cobre_engine.scenarios.build import Scenarios, build_scenarios
 from cobre_engine.scenarios.keys import BY_ENTITY
 from cobre_engine.scenarios.process import StageProcess
-from cobre_engine.sddp.graph import Graph, Node
+from cobre_engine.sddp.graph import Edge, Graph, Node
 from cobre_engine.sddp.lags import Lags
 from cobre_engine.sddp.plugins.risk import RiskMeasure
 from cobre_engine.sddp.policy import StateVariable
@@ -27,7 +27,8 @@ from cobre_engine.study.caveats import caveats
 class Study:
     case: Case
     scenarios: Scenarios
-    problems: tuple[StageProblem, ...]
+    processes: tuple[StageProcess, ...]  # by node
+    problems: tuple[StageProblem, ...]  # by node
     graph: Graph
     warnings: tuple[Diagnostic, ...]
 
@@ -36,7 +37,7 @@ class Study:
         return choose_solver(
             "kernel" if name == "auto" and self.graph.cycle else name,  # its passes are long, however small the LPs
             max(sum(node.program.matrix.shape) for node in nodes),
-            sum(len(nodes[index].openings) for index in self.graph.path),
+            sum(len(node.openings) for stage in self.graph.path for node in self.graph.stages[stage]),
             retries.retry_max_attempts,
             retries.retry_time_budget_seconds,
             self.case.config.training.forward_passes,
@@ -46,7 +47,7 @@ class Study:
         """One iteration's trial points and cuts must fit. `estimate` predicts what later iterations add."""
         training, graph = self.case.config.training, self.graph
         is_multi = training.cut_formulation == "multi"
-        cuts = sum(graph.successor_openings(node) if is_multi else 1 for node in graph.nodes)
+        cuts = sum(graph.outcome_count(node.children) if is_multi else 1 for node in graph.nodes)
         if clause := past_memory(training.forward_passes * (len(graph.path) + cuts) * graph.initial_state.nbytes):
             field = FORMATS[self.case.format].setting("training.forward_passes")
             each = f", each with a cut for every one of {cuts:,} openings" if is_multi else ""
@@ -88,21 +89,24 @@ def prepare(case: Case, draw_keys: int = BY_ENTITY) -> Study:
     nodes = [_node(case, index, problems[index], process) for index, process in enumerate(scenarios.stages)]
     decided = case.system.hydros.initial_storage_hm3, initial_commitments_mw(case.system.thermals)
     initial_state = np.concatenate((*decided, scenarios.initial_lags_m3s.ravel()))
-    graph = Graph(nodes, initial_state, case.max_horizon_length)
-    return Study(case, scenarios, problems, graph, caveats(case, scenarios))
+    graph = Graph(
+        nodes=nodes, roots=(Edge(0, 1.0),), initial_state=initial_state, max_path_length=case.max_horizon_length
+    )
+    return Study(case, scenarios, scenarios.stages, problems, graph, caveats(case, scenarios))
 
 
 def _node(case: Case, index: int, problem: StageProblem, process: StageProcess) -> Node:
     stage, treatment = problem.stage, case.negative_inflow
     return Node(
         index=index,
+        stage=index,
         program=problem.merged.program,
         least_cost=problem.least_cost,
         lags=Lags(
             process.lag_coefficients, treatment.truncates_inflow, treatment.truncates_lag, treatment.slack_stops_at_zero
         ),
         openings=process.openings,
-        successor=stage.successor,
+        children=() if stage.successor is None else (Edge(stage.successor, 1.0),),
         discount=stage.discount,
         risk=RiskMeasure(stage.risk.weight, stage.risk.tail_share),
     )

@@ -33,7 +33,7 @@ def simulate_policy(run: Run, policy: Policy) -> SimulationSummary | None:
         std_cost=deviation,
         ci_95=half_interval(deviation, len(costs)),
         wall_time_ms=milliseconds(perf_counter() - started),
-        lp_solves=len(costs) * len(policy.nodes),
+        lp_solves=len(costs) * len(run.study.graph.stages),
         lp_fallbacks=int(fallbacks.sum()),
     )
     run.workers.on_first_rank(lambda: run.output.finish_simulation(summary, costs, tuple(run.warnings)))

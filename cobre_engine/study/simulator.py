@@ -1,7 +1,8 @@
 """A policy applied to scenarios, each stage once."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -16,9 +17,10 @@ from cobre_engine.sddp.graph import Node
 from cobre_engine.sddp.inner import InnerNode
 from cobre_engine.sddp.outer import OuterNode
 from cobre_engine.sddp.policy import Policy
-from cobre_engine.sddp.stepping import NodeSolver, Outcome, Walk, cumulative_discounts, units_per_call
+from cobre_engine.sddp.stepping import NodeSolver, NodeSolves, Path, Walk, joined, sample_paths, units_per_call
 from cobre_engine.study.setup import Study
 
+WARM_UP_SCENARIOS = 32  # the most that are looked at for a first visit to each node
 HEAD_ROUNDS = 12
 HEAD_TOLERANCE = 1e-7  # relative, on productivity
 
@@ -32,52 +34,74 @@ class Simulated:
 
 class Simulator:
     def __init__(self, study: Study, policy: Policy, solver: Solver) -> None:
-        self._study, self._path = study, range(len(study.graph.nodes))
-        self._discounts = cumulative_discounts(study.graph.nodes, self._path)
-        self._load = _loader(study, policy, solver)
+        self._study, self._load = study, _loader(study, policy, solver)
         self._solvers = [self._load(node) for node in study.graph.nodes]
-        self._heads = [index for index, stage in enumerate(study.case.stages) if follows_head(stage)]
+        self._heads = [index for index, problem in enumerate(study.problems) if follows_head(problem.stage)]
         self.batch = 1 if self._heads else units_per_call(max(node.program.matrix.nnz for node in study.graph.nodes))
-        # Every scenario starts from the bases of the first, so that none depends on which ran before it.
         self._bases = [np.zeros((1, solver.basis_width), dtype=np.uint8) for solver in self._solvers]
-        self._run(range(1), self._bases.__getitem__, tabulate=False)
+        self._warm_up()
 
     def run(self, scenarios: range, tabulate: bool) -> Simulated:
-        return self._run(scenarios, lambda node: self._bases[node].repeat(len(scenarios), axis=0), tabulate)
+        parts = [
+            self._run(path, partial(self._own_bases, len(path.units)), tabulate) for path in self._paths(scenarios)
+        ]
+        return Simulated(
+            joined([part.total_cost for part in parts]),
+            joined([part.fallbacks for part in parts]),
+            [tables for part in parts for tables in part.tables],
+        )
 
-    def _run(self, scenarios: range, bases_of: Callable[[int], Bytes], tabulate: bool) -> Simulated:
-        study, sampler = self._study, self._study.scenarios.simulation
+    def _paths(self, scenarios: range) -> Iterator[Path]:
+        graph = self._study.graph
+        return sample_paths(graph, self._study.scenarios.simulation, 0, scenarios, range(len(graph.stages)))
+
+    def _warm_up(self) -> None:
+        """Every scenario starts from the bases that the first few leave, so that none depends on the one before."""
+        cold = set(range(len(self._bases)))
+        for scenario in range(WARM_UP_SCENARIOS):
+            for path in self._paths(range(scenario, scenario + 1)) if cold else ():
+                if cold.intersection(path.nodes):
+                    self._run(path, self._bases.__getitem__, tabulate=False)
+                    cold.difference_update(path.nodes)
+
+    def _own_bases(self, count: int, node: int) -> Bytes:
+        return self._bases[node].repeat(count, axis=0)
+
+    def _run(self, path: Path, bases_of: Callable[[int], Bytes], tabulate: bool) -> Simulated:
+        study, count = self._study, len(path.units)
         heads = {index: _HeadNode(study, index, self._load, study.problems[index]) for index in self._heads}
         solvers = [heads.get(index, solver) for index, solver in enumerate(self._solvers)]
-        walk = Walk("simulation", solvers, self._path, study.graph.initial_state, sampler.replays_inflows, full=True)
-        total, fallbacks, stages = np.zeros(len(scenarios)), np.zeros(len(scenarios), dtype=np.int64), []
-        for index, outcome in enumerate(walk.steps(scenarios, sampler.draw(0, scenarios, self._path), bases_of)):
+        walk = Walk("simulation", solvers, study.graph.initial_state, full=True)
+        total, fallbacks, stages = np.zeros(count), np.zeros(count, dtype=np.int64), []
+        for index, discount, solves in zip(
+            path.nodes, study.graph.cumulative_discounts, walk.steps(path, bases_of), strict=False
+        ):
             problem = heads[index].problem if index in heads else study.problems[index]
-            tables = self._tables(problem, outcome, tabulate)
-            total += self._discounts[index] * tables["costs"]["immediate_cost"].ravel()
-            fallbacks += outcome.solutions.fallbacks
+            tables = self._tables(problem, solves, discount, tabulate)
+            total += discount * tables["costs"]["immediate_cost"].ravel()
+            fallbacks += solves.solutions.fallbacks
             stages.append((problem.stage.id, tables))
-        total += self._discounts[-1] * outcome.future_cost[:, 0]  # zero unless the horizon is cyclic
-        return Simulated(total, fallbacks, scenario_tables(stages, len(scenarios)) if tabulate else [])
+        total += discount * solves.future_cost[:, 0]  # the terminal value, or the rest of a cycle
+        return Simulated(total, fallbacks, scenario_tables(stages, count) if tabulate else [])
 
-    def _tables(self, problem: StageProblem, outcome: Outcome, tabulate: bool) -> dict[str, Columns]:
-        node, columns, duals = outcome.node, outcome.solutions.columns, outcome.solutions.row_duals
+    def _tables(self, problem: StageProblem, solves: NodeSolves, discount: float, tabulate: bool) -> dict[str, Columns]:
+        node, columns, duals = solves.node, solves.solutions.columns, solves.solutions.row_duals
         assert columns is not None and duals is not None
-        solved = Solved.of(problem.merged.split(columns[:, 0]), outcome.parameters[:, 0], duals[:, 0])
-        tables = {"costs": cost_columns(problem, solved, outcome.future_cost[:, 0], self._discounts[node.index])}
+        solved = Solved.of(problem.merged.split(columns[:, 0]), solves.parameters[:, 0], duals[:, 0])
+        tables = {"costs": cost_columns(problem, solved, solves.future_cost[:, 0], discount)}
         if tabulate:
             tables |= {name: table(solved) for name, table in problem.tables.items()}
         if "hydros" in tables:
-            tables["hydros"]["inflow_truncated_m3s"] = node.lags.seen(outcome.values) - outcome.values
+            tables["hydros"]["inflow_truncated_m3s"] = node.lags.seen(solves.values) - solves.values
         if tabulate and node.lags.size:
-            tables["inflow_lags"] = lag_columns(self._study.case.system.hydros.ids, outcome.incoming[:, node.decided :])
+            tables["inflow_lags"] = lag_columns(self._study.case.system.hydros.ids, solves.incoming[:, node.decided :])
         return tables
 
 
 def _loader(study: Study, policy: Policy, solver: Solver) -> Callable[[Node], NodeSolver]:
     if study.case.config.simulation.policy_type == "outer":
         return lambda node: OuterNode(study.graph, node, policy.nodes[node.index].cuts, solver)
-    if any(policy.nodes[node.index].vertices is None for node in study.graph.nodes if node.successor is not None):
+    if any(policy.nodes[node.index].vertices is None for node in study.graph.nodes if node.children):
         raise PolicyError.of(
             Kind.INCOMPATIBLE_POLICY,
             'The policy holds no inner approximation, which `simulation.policy_type` "inner" needs.',
@@ -102,16 +126,18 @@ class _HeadNode:
     def node(self) -> Node:
         return self.study.graph.nodes[self.index]
 
-    def solve(self, states: Floats, draws: Floats, bases: Bytes, replayed: bool = False, full: bool = False) -> Outcome:
-        case, process = self.study.case, self.study.scenarios.stages[self.index]
-        stage, hydros = case.stages[self.index], len(case.system.hydros)
+    def solve(
+        self, states: Floats, draws: Floats, bases: Bytes, replayed: bool = False, full: bool = False
+    ) -> NodeSolves:
+        case, process = self.study.case, self.study.processes[self.index]
+        stage, hydros = self.study.problems[self.index].stage, len(case.system.hydros)
         productivity = productivity_at(stage, states[0, :hydros])
         for _ in range(HEAD_ROUNDS):
             self.problem = build_problem(case, with_productivity(stage, productivity), process)
             solver = self.load(replace(self.node, program=self.problem.merged.program))
-            outcome = solver.solve(states, draws, np.zeros((1, solver.basis_width), dtype=np.uint8), replayed, full)
-            mean_storage_hm3 = (states[0, :hydros] + outcome.solutions.forms[0, 0, :hydros]) / 2
+            solves = solver.solve(states, draws, np.zeros((1, solver.basis_width), dtype=np.uint8), replayed, full)
+            mean_storage_hm3 = (states[0, :hydros] + solves.solutions.forms[0, 0, :hydros]) / 2
             used, productivity = productivity, productivity_at(stage, mean_storage_hm3)
             if np.allclose(used, productivity, rtol=HEAD_TOLERANCE, atol=0.0):
                 break
-        return outcome
+        return solves

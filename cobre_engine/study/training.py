@@ -54,7 +54,7 @@ class Training:
     def run(self) -> Policy:
         try:
             reason = self._iterate()
-            if self._certifier is not None and reason != SHUTDOWN and all(map(len, self._trainer.visited)):
+            if self._certifier is not None and reason != SHUTDOWN and any(map(len, self._trainer.visited)):
                 self._certifier.evaluate()
         except NodeUnsolved:
             self._finish("error")

@@ -15,11 +15,14 @@ DOMINATION_STATES = 2000
 
 
 class Criterion(Protocol):
-    def keeps(self, cuts: Cuts, visited: Floats, iteration: int) -> Bools: ...
+    def keeps(self, cuts: Cuts, visited: Floats, iteration: int) -> Bools:
+        """Which of a node's cuts stay active, given its trial points so far."""
 
 
 @dataclass(frozen=True)
 class Level1:
+    """Keeps a cut that has been binding in more than `times` iterations."""
+
     times: float
 
     def keeps(self, cuts: Cuts, visited: Floats, iteration: int) -> Bools:
@@ -28,6 +31,8 @@ class Level1:
 
 @dataclass(frozen=True)
 class LimitedMemory:
+    """Keeps a cut that was binding at most `iterations` ago."""
+
     iterations: float
 
     def keeps(self, cuts: Cuts, visited: Floats, iteration: int) -> Bools:
@@ -36,6 +41,8 @@ class LimitedMemory:
 
 @dataclass(frozen=True)
 class Domination:
+    """Keeps cut c if at some trial point x, a_c + g_c·x >= max_k (a_k + g_k·x) - `margin`."""
+
     margin: float
 
     def keeps(self, cuts: Cuts, visited: Floats, iteration: int) -> Bools:
@@ -44,6 +51,8 @@ class Domination:
 
 @dataclass(frozen=True)
 class Selection:
+    """A criterion, applied every so many iterations. A cut is binding where its dual is above `binding_dual`."""
+
     criterion: Criterion
     every_iterations: int
     binding_dual: float

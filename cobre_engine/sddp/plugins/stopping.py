@@ -15,6 +15,7 @@ def relative_gap(lower: float, upper: float) -> float:
 
 
 def half_interval(deviation: float, count: int) -> float:
+    """Half the width of the 95% interval of a mean of `count` values."""
     return NORMAL_95 * deviation / sqrt(count)
 
 
@@ -35,6 +36,8 @@ class Rule(Protocol):
 
 @dataclass(frozen=True)
 class IterationLimit:
+    """Holds from iteration `limit` on. A resume counts on from its checkpoint."""
+
     limit: int
     name = "iteration_limit"
 
@@ -44,6 +47,8 @@ class IterationLimit:
 
 @dataclass(frozen=True)
 class TimeLimit:
+    """Holds once this run has trained for `seconds`."""
+
     seconds: float
     name = "time_limit"
 
@@ -53,6 +58,8 @@ class TimeLimit:
 
 @dataclass(frozen=True)
 class BoundStalling:
+    """|LB_k - LB_(k - iterations)| / max(1, |LB_k|) < tolerance."""
+
     iterations: int
     tolerance: float
     name = "bound_stalling"
@@ -63,6 +70,8 @@ class BoundStalling:
 
 @dataclass(frozen=True)
 class Gap:
+    """|UB - LB| <= dollars, or 100·|UB - LB| / max(1, |UB|) <= percent. UB is certified, or the passes' mean."""
+
     dollars: float | None
     percent: float | None
     certified: bool
@@ -81,6 +90,9 @@ class Gap:
 
 @dataclass(frozen=True)
 class SimulationAgreement:
+    """The bound has stalled, and the mean stage costs c and c' of the last two simulations are close:
+    ‖(c - c') / max(1, |c'|)‖ < distance_tolerance."""
+
     replications: int
     period: int
     bound_window: int

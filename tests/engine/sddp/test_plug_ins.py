@@ -19,6 +19,15 @@ def test_risk(weight, tail_share, expected):
     assert RiskMeasure(weight, tail_share).of(np.array([20.0, 0.0, 100.0, 10.0])) == pytest.approx(expected)
 
 
+@pytest.mark.parametrize(
+    ("weight", "tail_share", "expected"),
+    [(0, 0.5, 20), (1, 0.1, 100), (1, 0.25, (0.1 * 100 + 0.15 * 20) / 0.25), (0.5, 0.5, 10 + (10 + 8) / 0.5 / 2)],
+)
+def test_risk_with_unequal_probabilities(weight, tail_share, expected):
+    costs, probabilities = np.array([20.0, 0.0, 100.0, 10.0, 900.0]), np.array([0.4, 0.3, 0.1, 0.2, 0.0])
+    assert RiskMeasure(weight, tail_share).of(costs, probabilities) == pytest.approx(expected)
+
+
 def history(*lower_bounds, **last):
     blank = dict.fromkeys((field.name for field in fields(Iteration)), 0)
     blank |= {"certified_upper_bound": None, "simulated_stage_costs": None}
