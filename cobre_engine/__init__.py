@@ -1,16 +1,33 @@
 """Hydrothermal planning by stochastic dual dynamic programming. The names in `__all__` are the public API."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from cobre_engine.errors import CallError, CaseError, CobreError, Diagnostic, Kind, PolicyError, RunError
+from cobre_engine.errors import CallError, CaseError, CobreError, CobreWarning, Diagnostic, Kind, PolicyError, RunError
 from cobre_engine.events import Event, SimulationProgress, Started, Terminated, TrainingProgress
+from cobre_engine.lazy import lazy_exports
 from cobre_engine.summaries import RunSummary, SimulationSummary, TrainingSummary
 from cobre_engine.version import __version__
 
 if TYPE_CHECKING:
+    from cobre_engine.analysis import (
+        Comparison,
+        Exported,
+        Picture,
+        Report,
+        WaterValues,
+        compare,
+        export,
+        plot,
+        query,
+        report,
+        water_values,
+    )
+    from cobre_engine.answers import Result as Result
     from cobre_engine.case.load import load_case
     from cobre_engine.case.resolved import Case
+    from cobre_engine.names import refusal as refusal
+    from cobre_engine.names import shown as shown
+    from cobre_engine.names import unknown_name as unknown_name
     from cobre_engine.store.policy_reader import open_policy
     from cobre_engine.store.results import open_results
     from cobre_engine.study.caveats import validate_case
@@ -21,10 +38,15 @@ __all__ = [
     "Case",
     "CaseError",
     "CobreError",
+    "CobreWarning",
+    "Comparison",
     "Diagnostic",
     "Event",
+    "Exported",
     "Kind",
+    "Picture",
     "PolicyError",
+    "Report",
     "RunError",
     "RunSummary",
     "SimulationProgress",
@@ -33,33 +55,50 @@ __all__ = [
     "Terminated",
     "TrainingProgress",
     "TrainingSummary",
+    "WaterValues",
     "__version__",
+    "compare",
+    "export",
     "load_case",
     "open_policy",
     "open_results",
+    "plot",
+    "query",
+    "report",
     "run_study",
     "simulate",
     "train",
     "validate_case",
+    "water_values",
 ]
 
-# These load NumPy and Arrow, which the server and most commands do not need to start.
-_LAZY = {
-    "Case": "case.resolved",
-    "load_case": "case.load",
-    "validate_case": "study.caveats",
-    "run_study": "study.run",
-    "train": "study.run",
-    "simulate": "study.run",
-    "open_policy": "store.policy_reader",
-    "open_results": "store.results",
-}
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _LAZY:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_LAZY[name]}"), name)
+__getattr__ = lazy_exports(
+    __name__,
+    {
+        "analysis": [
+            "Comparison",
+            "Exported",
+            "Picture",
+            "Report",
+            "WaterValues",
+            "compare",
+            "export",
+            "plot",
+            "query",
+            "report",
+            "water_values",
+        ],
+        "case.load": ["load_case"],
+        "case.resolved": ["Case"],
+        "store.policy_reader": ["open_policy"],
+        "store.results": ["open_results"],
+        "study.caveats": ["validate_case"],
+        "study.run": ["run_study", "simulate", "train"],
+        # For cobre_mcp, and not public:
+        "answers": ["Result"],
+        "names": ["refusal", "shown", "unknown_name"],
+    },
+)
 
 
 def __dir__() -> list[str]:

@@ -54,6 +54,17 @@ class Diagnostic:
     context: Mapping[str, Any] = field(default_factory=dict)  # JSON values: file, entity_id, row, field, ...
 
 
+class CobreWarning(UserWarning):
+    """How a function that answers with a bare table gives a warning."""
+
+    def __init__(self, diagnostic: Diagnostic) -> None:
+        super().__init__(diagnostic)
+        self.diagnostic = diagnostic
+
+    def __str__(self) -> str:
+        return f"{self.diagnostic.kind}: {self.diagnostic.message} {self.diagnostic.suggestion or ''}".rstrip()
+
+
 class CobreError(Exception):
     """One or more errors, and the warnings that were found on the way to them."""
 

@@ -39,7 +39,21 @@ class Condition(NamedTuple):
 
 def parse_conditions(where: Any) -> list[Condition]:
     """The conditions that must all hold, for the rows of a query or the entities of an edit."""
-    return list(_conditions(where))
+    return list(_conditions(as_plain(where)))
+
+
+def as_plain(value: Any) -> Any:
+    """With lists for Python's other collections, and plain numbers for NumPy's, as if it had come as JSON."""
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): as_plain(item) for key, item in value.items()}
+    return [as_plain(item) for item in value] if isinstance(value, list | tuple | set | frozenset | range) else value
+
+
+def as_list(value: Any) -> list[Any]:
+    """A single value stands for a list of one."""
+    return plain if isinstance(plain := as_plain(value), list) else [plain]
 
 
 def as_number(column: str, value: Any) -> float:
@@ -120,7 +134,7 @@ def _of_column(column: str, test: Any) -> Iterator[Condition]:
 
 def _compared(column: str, spelling: str, value: Any) -> Iterator[Condition]:
     operator = _OPERATORS.get(spelling.strip().lower().lstrip("$"))
-    values = value if isinstance(value, list) else [value]
+    values = as_list(value)
     if operator is None:
         raise _fault(f"has no operator {shown(spelling)}")
     if not all(isinstance(item, str | int | float | None) for item in values):

@@ -5,9 +5,10 @@ import time
 from collections.abc import Callable, Mapping
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
-from cobre_engine.events import Event
+from cobre_engine import Event, refusal
 from cobre_mcp.framework.confinement import Guard
 
 Caller: TypeAlias = Literal["tool", "command"]
@@ -26,6 +27,20 @@ class Context:
     executor: str = "auto"  # the server's choice for calls that name none
     output_format: OutputFormat = "json"
     show_progress: bool = False  # a person is watching, and has not asked for quiet
+
+    def refuse_if_read_only(self, field: str) -> None:
+        if self.read_only:
+            message = f"{field} writes a file, and this server is read-only."
+            raise refusal(field, message, f"Leave {field} out, or restart the server without --read-only.")
+
+    def path_check(self, field: str) -> Callable[[Path], Path]:
+        """What the engine calls on a file that it is about to write for that argument."""
+
+        def check(path: Path) -> Path:
+            self.refuse_if_read_only(field)
+            return self.guard.check(path, field=field)
+
+        return check
 
 
 ANSWER_DUE: ContextVar[float] = ContextVar("answer_due", default=float("inf"))  # by `time.monotonic`

@@ -2,7 +2,8 @@ from typing import TYPE_CHECKING
 
 from pydantic import Field
 
-from cobre_mcp.analysis.comparison_data import Comparison
+import cobre_engine
+from cobre_engine.analysis import Comparison
 from cobre_mcp.framework.context import Context
 from cobre_mcp.framework.definition import Operation, OutputDir, Reply, Request
 
@@ -17,12 +18,9 @@ class CompareRequest(Request):
 
 
 def compare(request: CompareRequest, context: Context) -> Reply[Comparison]:
-    from cobre_mcp.analysis.comparison import compare_runs
-    from cobre_mcp.analysis.run import Run
-
-    data, warnings = compare_runs(Run(request.output_dir), Run(request.other_dir))
+    data = cobre_engine.compare(request.output_dir, request.other_dir)
     data.input_changes = data.input_changes[request.offset :]
-    return Reply(data, warnings)
+    return Reply(data, data.warnings)
 
 
 def _cut(request: CompareRequest, data: Comparison) -> Comparison | None:

@@ -172,7 +172,8 @@ def _caveats(case: "Case", forecast: "Forecast", answer: Estimate) -> Iterator[D
 def _view(result: Estimate) -> "RenderableType":
     from rich.console import Group
 
-    from cobre_mcp.views.terminal import duration, table
+    from cobre_engine.analysis import duration
+    from cobre_mcp.views.terminal import table
 
     def column(plan: Prediction) -> list[str]:
         times = plan.total_seconds, plan.start_seconds, plan.training_seconds, plan.simulation_seconds

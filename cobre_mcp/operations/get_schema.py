@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias
 
 from pydantic import Field
 
+from cobre_engine import unknown_name
 from cobre_engine.errors import CallError
-from cobre_engine.names import unknown_name
 from cobre_mcp.framework.context import Context
 from cobre_mcp.framework.definition import Operation, Reply, Request, Result
 from cobre_mcp.framework.envelope import Json, plain

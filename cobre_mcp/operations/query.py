@@ -1,27 +1,21 @@
-import re
 from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import BeforeValidator, Field, WithJsonSchema
 
+from cobre_engine import analysis
+from cobre_engine.analysis import split_names
 from cobre_mcp.framework.context import Context
 from cobre_mcp.framework.definition import Operation, OutputDir, Reply, Request, Result
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
 
-    from cobre_engine.store.results import Results
-    from cobre_mcp.analysis.query import Listing
-    from cobre_mcp.analysis.summary import Summary
 
 MOST_ROWS = 100_000
 _MOST_ROWS_IN_A_TOOL_REPLY = 5_000  # more could never fit
 
 
-def _listed(value: Any) -> Any:
-    return [name.strip() for name in re.split(r",(?![^()]*\))", value)] if isinstance(value, str) else value
-
-
-Names = Annotated[list[str], BeforeValidator(_listed)]
+Names = Annotated[list[str], BeforeValidator(split_names)]
 Flexible = Annotated[
     dict[str, Any] | list[Any] | str | None,
     WithJsonSchema(
@@ -55,13 +49,6 @@ class TableRequest(Request):
         False, description="Total each scenario's rows in a group first, then aggregate across the scenarios."
     )
 
-    def plan(self, results: "Results") -> "Listing | Summary":
-        from cobre_mcp.analysis.query import plan_query
-
-        return plan_query(
-            results, self.table, self.columns, self.where, self.group_by, self.aggregate, self.per_scenario
-        )
-
 
 class QueryRequest(TableRequest):
     order_by: Names = Field([], description='Such as ["spot_price_mean desc"].')
@@ -87,26 +74,21 @@ class Page(Result):
 
 
 def query(request: QueryRequest, context: Context) -> Reply[Page]:
-    from cobre_mcp.analysis.report import state_warnings
-    from cobre_mcp.analysis.run import Run
-
-    run = Run(request.output_dir)
-    plan = request.plan(run.results)
     limit = min(request.limit, _MOST_ROWS_IN_A_TOOL_REPLY) if context.caller == "tool" else request.limit
-    found, total = plan.page(request.order_by, request.offset, limit)
+    found = analysis.query_page(**dict(request.model_copy(update={"limit": limit})))
     page = Page(
         table=request.table,
-        columns=found.column_names,
-        units={name: unit for name, unit in plan.units.items() if unit},
+        columns=found.rows.column_names,
+        units=found.units,
         rows=[],
-        total_rows=total,
+        total_rows=found.total_rows,
         offset=request.offset,
         truncated=False,
         next_offset=None,
-        notes=plan.notes,
+        notes=found.notes,
     )
-    rows = [list(row) for row in zip(*(column.to_pylist() for column in found.columns), strict=True)]
-    return Reply(page.holding(rows), [*plan.warnings, *state_warnings(run)])
+    rows = [list(row) for row in zip(*(column.to_pylist() for column in found.rows.columns), strict=True)]
+    return Reply(page.holding(rows), found.warnings)
 
 
 def _cut(request: QueryRequest, page: Page) -> Page | None:

@@ -3,12 +3,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from pydantic import Field
+from pydantic.json_schema import SkipJsonSchema
 
-from cobre_engine.errors import CallError, CobreError, Diagnostic
-from cobre_mcp.analysis.report_data import Report
+import cobre_engine
+from cobre_engine import CallError, CobreError, Diagnostic, Kind, analysis
 from cobre_mcp.framework.context import Context
 from cobre_mcp.framework.definition import Operation, Option, OutputDir, Reply, Request
-from cobre_mcp.jobs.answers import JobInfo
+from cobre_mcp.jobs.answers import JobInfo, StudyData
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
@@ -23,32 +24,21 @@ class ReportRequest(Request):
     )
 
 
-def report(request: ReportRequest, context: Context) -> Reply[Report]:
-    from cobre_mcp.analysis.report import build_report, report_warnings
-    from cobre_mcp.analysis.run import Run
+class Report(analysis.Report, StudyData):
+    jobs: SkipJsonSchema[None] = Field(default=None, exclude=True)
 
+
+def report(request: ReportRequest, context: Context) -> Reply[Report]:
     try:
-        run = Run(request.output_dir)
-    except CallError:
-        job = _unfinished_job(request.output_dir, context)
+        data = Report(**dict(cobre_engine.report(**dict(request), check_path=context.path_check("html"))))
+    except CallError as error:
+        job = _unfinished_job(request.output_dir, context) if error.kind == Kind.OUTPUT_NOT_FOUND else None
         if job is None or job.has_ended:
             raise
         return _before_the_run(request.output_dir, job)
-    page = _page_file(request, context)
-    if page:
-        from cobre_mcp.views.page import load_for_page
-
-        load_for_page(run)
-    data = build_report(run)
-    warnings = report_warnings(run, data)
     if data.status != "completed":
-        data.job = _unfinished_job(run.directory, context)
-    if page:
-        from cobre_mcp.views.page import write_page
-
-        warnings += write_page(page, run, data, warnings)
-        data.html = page
-    return Reply(data, warnings)
+        data.job = _unfinished_job(request.output_dir, context)
+    return Reply(data, data.warnings)
 
 
 def _before_the_run(output_dir: Path, job: JobInfo) -> Reply[Report]:
@@ -56,15 +46,6 @@ def _before_the_run(output_dir: Path, job: JobInfo) -> Reply[Report]:
     message = f"Job {job.id} is {job.state}, and has saved no results yet."
     warning = Diagnostic("RunInProgress", message, "Follow it with job_status, and ask again when it ends.")
     return Reply(Report(output_directory=output_dir, status="running", job=job, findings=[message]), [warning])
-
-
-def _page_file(request: ReportRequest, context: Context) -> Path | None:
-    from cobre_mcp.analysis.files import derived_file
-
-    if request.html is False:
-        return None
-    path = request.output_dir / "report.html" if request.html is True else request.html
-    return derived_file(path, ".html", "html", context)
 
 
 def _unfinished_job(output_dir: Path, context: Context) -> JobInfo | None:
@@ -100,7 +81,7 @@ def _cut(request: ReportRequest, data: Report) -> Report | None:
 def _view(data: Report) -> "RenderableType":
     from cobre_mcp.views.report import report_view
 
-    return report_view(data)
+    return report_view(data, data.job)
 
 
 OPERATION = Operation(

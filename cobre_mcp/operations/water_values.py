@@ -1,17 +1,14 @@
-import math
-from collections.abc import Iterator
 from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
+import cobre_engine
+from cobre_engine.analysis import WaterValues
 from cobre_mcp.framework.context import Context
-from cobre_mcp.framework.definition import Operation, OutputDir, Reply, Request, Result
+from cobre_mcp.framework.definition import Operation, OutputDir, Reply, Request
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
-
-    from cobre_engine.arrays import Floats
-    from cobre_mcp.analysis.water import WaterPricer
 
 
 def _as_list(value: Any) -> Any:
@@ -40,82 +37,9 @@ class WaterRequest(Request):
     ids: Ids = Field([], description="Hydro ids or names to list. Default: all.")
 
 
-class WaterValue(Result):
-    hydro_id: int
-    name: str
-    storage_hm3: float
-    value_per_hm3: float = Field(description="The saving from one more hm³ at the stage's end.")
-    value_per_mwh: float | None = Field(description="Of the energy that it makes down the cascade; null if none.")
-
-
-class Kink(Result):
-    hydro_id: int
-    loss_per_hm3: float = Field(description="The cost of one hm³ less.")
-
-
-class WaterValues(Result):
-    stage_id: int
-    future_cost: float = Field(description="Of all later stages, in dollars of this stage, as in the costs table.")
-    discount_factor: float = Field(description="From the next stage to this one. It is applied to every figure.")
-    risk_adjusted: bool
-    default_storage: str | None = Field(description="What the plants that `storage_hm3` leaves out hold.")
-    default_inflows: str | None = Field(description="Null where the policy has no inflow lags.")
-    default_commitments: str | None = Field(description="Of anticipated thermals; null where there are none.")
-    water_values: list[WaterValue]
-    kinks: list[Kink] = Field(description="Plants at which one hm³ less costs more than one hm³ more saves.")
-    omitted_ids: list[int] = Field(default=[], description="Plants that a cut reply leaves out.")
-
-
 def water_values(request: WaterRequest, context: Context) -> Reply[WaterValues]:
-    import numpy as np
-
-    from cobre_mcp.analysis.convergence import not_converged
-    from cobre_mcp.analysis.naming import entity_position
-    from cobre_mcp.analysis.report import state_warnings
-    from cobre_mcp.analysis.run import Run
-    from cobre_mcp.analysis.sampling import is_risk_averse
-    from cobre_mcp.analysis.water import WaterPricer
-
-    run = Run(request.output_dir)
-    pricer = WaterPricer(run, request.stage_id, request.inflows_m3s)
-    given, count = pricer.given_storage(request.storage_hm3), len(pricer.hydrology.ids)
-    listed = sorted({entity_position(run.inputs, "hydros", id_, "ids") for id_ in request.ids}) or list(range(count))
-    storage, default = pricer.default_storage() if len(given) < count else (np.zeros(count), None)
-    storage[list(given)] = list(given.values())
-    has_lags = any(variable.type.startswith("inflow_lag") for variable in run.inputs.state_variables)
-    data = WaterValues(
-        stage_id=pricer.stage.id,
-        future_cost=pricer.at(storage)[0],
-        discount_factor=pricer.stage.discount,
-        risk_adjusted=is_risk_averse(run.results.training_inputs or run.inputs),
-        default_storage=default,
-        default_inflows="those expected from the case's past inflows" if has_lags else None,
-        default_commitments=pricer.default_commitments,
-        water_values=[_value(pricer, storage, hydro) for hydro in listed],
-        kinks=list(_kinks(pricer, storage, listed)),
-    )
-    doubts = [*pricer.warnings, *pricer.caveats(storage), *pricer.far_from_simulated(given), *not_converged(run)]
-    return Reply(data, [*state_warnings(run), *doubts])
-
-
-def _value(pricer: "WaterPricer", storage: "Floats", hydro: int) -> WaterValue:
-    from cobre_mcp.analysis.figures import rounded
-
-    value, mwh = pricer.value_per_hm3(storage, hydro), pricer.hydrology.mwh_per_hm3[pricer.position, hydro]
-    return WaterValue(
-        hydro_id=int(pricer.hydrology.ids[hydro]),
-        name=pricer.hydrology.names[hydro],
-        storage_hm3=rounded(storage[hydro]),
-        value_per_hm3=rounded(value),
-        value_per_mwh=rounded(value / mwh) if mwh > 0 else None,
-    )
-
-
-def _kinks(pricer: "WaterPricer", storage: "Floats", hydros: list[int]) -> Iterator[Kink]:
-    for hydro in hydros:
-        more, less = (pricer.value_per_hm3(storage, hydro, side) for side in (1, -1))
-        if storage[hydro] > 0 and not math.isclose(more, less, rel_tol=1e-6, abs_tol=1e-9):
-            yield Kink(hydro_id=int(pricer.hydrology.ids[hydro]), loss_per_hm3=less)
+    data = cobre_engine.water_values(**dict(request))
+    return Reply(data, data.warnings)
 
 
 def _cut(request: WaterRequest, data: WaterValues) -> WaterValues | None:

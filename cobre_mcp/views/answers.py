@@ -6,15 +6,23 @@ from typing import TYPE_CHECKING
 from rich.console import Group, RenderableType
 from rich.text import Text
 
-from cobre_mcp.analysis.comparison_data import BoundChange, Change, Comparison, InputChange, Shift
-from cobre_mcp.analysis.costs import part_label
-from cobre_mcp.analysis.figures import dollars, quantity
-from cobre_mcp.views.report import Sheet, bullets, sheet_view
+from cobre_engine.analysis import (
+    BoundChange,
+    Change,
+    Comparison,
+    InputChange,
+    Sheet,
+    Shift,
+    WaterValues,
+    dollars,
+    part_label,
+    quantity,
+)
+from cobre_mcp.views.report import bullets, sheet_view
 from cobre_mcp.views.terminal import console, table
 
 if TYPE_CHECKING:
     from cobre_mcp.operations.query import Page
-    from cobre_mcp.operations.water_values import WaterValues
 
 LISTED_CHANGES = 40
 
@@ -45,7 +53,7 @@ def _width(value: object) -> int:
     return len(f"{value:,.2f}" if isinstance(value, float) else str(value))
 
 
-def water_view(data: "WaterValues") -> RenderableType:
+def water_view(data: WaterValues) -> RenderableType:
     cost = f"{'Risk-adjusted f' if data.risk_adjusted else 'F'}uture cost after stage {data.stage_id}"
     notes = [f"{cost}: {dollars(data.future_cost)}."]
     notes += [f"Storage that is not given is {data.default_storage}."] if data.default_storage else []

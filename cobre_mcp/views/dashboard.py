@@ -12,8 +12,9 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
+from cobre_engine.analysis import duration
 from cobre_mcp.views.chart import Series, line_chart
-from cobre_mcp.views.terminal import console, duration, number
+from cobre_mcp.views.terminal import console, number
 
 BOUNDS = {
     "upper_bound": ("forward cost", "yellow"),

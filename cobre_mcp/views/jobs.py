@@ -25,7 +25,8 @@ def study_view(data: "StudyData") -> "RenderableType":
 
 
 def _facts(data: "StudyData") -> Iterator[tuple[str, str]]:
-    from cobre_mcp.views.terminal import duration, number
+    from cobre_engine.analysis import duration
+    from cobre_mcp.views.terminal import number
 
     if job := data.job:
         yield "job", f"{job.id}, {job.state}"

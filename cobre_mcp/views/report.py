@@ -1,36 +1,29 @@
-"""A report for people: the same tables in the terminal and on the page."""
+"""A report in the terminal."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Iterable
 
 from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from cobre_mcp.analysis.added_water import source_label
-from cobre_mcp.analysis.costs import part_label
-from cobre_mcp.analysis.figures import counted, dollars, percent, price, quantity
-from cobre_mcp.analysis.report_data import AddedWater, Cost, Report
-from cobre_mcp.views.terminal import duration, table
+from cobre_engine.analysis import (
+    Report,
+    Sheet,
+    sheets,
+)
+from cobre_mcp.jobs.answers import JobInfo
+from cobre_mcp.views.terminal import table
 
 TERMINAL_STAGES = 24
 
 
-class Sheet(NamedTuple):
-    """A table of text. The first column names the rows, and the others hold figures."""
-
-    title: str
-    headers: Sequence[str]
-    rows: Sequence[Sequence[str]]
-
-
-def report_view(report: Report) -> RenderableType:
+def report_view(report: Report, job: JobInfo | None) -> RenderableType:
     title = Text.assemble((report.case or "Run", "bold"), f": {report.status}, in {report.output_directory}")
     parts: list[RenderableType] = [title, "", bullets(report.findings)]
     for sheet in sheets(report, TERMINAL_STAGES):
         parts += ["", sheet_view(sheet)]
-    if report.job:
-        parts += ["", f"Job {report.job.id}: {report.job.state}"]
+    if job:
+        parts += ["", f"Job {job.id}: {job.state}"]
     if report.html:
         parts += ["", f"Wrote {report.html}"]
     return Group(*parts)
@@ -51,80 +44,3 @@ def sheet_view(sheet: Sheet) -> Table:
     for column in grid.columns[1:]:
         column.justify = "right" if grid.show_header else "left"
     return grid
-
-
-def sheets(report: Report, most_stages: int | None = None) -> Iterator[Sheet]:
-    if facts := list(_training_facts(report)):
-        yield Sheet("Training", ("", ""), facts)
-    if report.cost:
-        yield Sheet("Expected cost, discounted", ("part", "$", "share"), list(_cost_rows(report.cost)))
-    if report.marginal_cost and report.deficit:
-        headers = ("bus", "mean $/MWh", "p10", "p90", "deficit risk", "deficit MWh")
-        rows = [
-            (bus.name, *map(price, (bus.mean, bus.p10, bus.p90)), percent(d.probability), quantity(d.expected_mwh))
-            for bus, d in zip(report.marginal_cost, report.deficit.by_bus, strict=True)
-        ]
-        yield Sheet("Marginal cost and deficit", headers, rows)
-    if report.stored_energy and report.stored_energy.by_bus:
-        levels = [
-            (bus.name, *map(quantity, (bus.initial_mwh, bus.final_mwh, bus.capacity_mwh)))
-            for bus in report.stored_energy.by_bus
-        ]
-        yield Sheet("Stored energy, MWh", ("bus", "initial", "final mean", "capacity"), levels)
-    if report.added_water:
-        columns = ("source and plant", "hm³", "$", "most in stage")
-        yield Sheet("Added water, mean scenario", columns, list(_water_rows(report.added_water)))
-    if report.marginal_cost and report.stage_ids:
-        yield _stage_sheet(report, report.stage_ids, most_stages)
-
-
-def _training_facts(report: Report) -> Iterator[tuple[str, str]]:
-    training, convergence = report.training, report.convergence
-    if training is None or convergence is None:
-        return
-    took = duration(training.wall_time_ms / 1000)
-    yield "work", f"{counted(training.iterations, 'iteration')} in {took}, ended by {training.termination_reason}"
-    yield "lower bound", dollars(convergence.lower_bound) + (", risk-adjusted" if convergence.risk_averse else "")
-    if convergence.training_error:
-        yield "yet to rise", f"about {dollars(convergence.training_error)}, an estimate"
-    if convergence.upper_bound is None or convergence.gap is None:
-        yield "upper bound", "none: under CVaR the mean cost is no bound" if convergence.risk_averse else "none"
-        return
-    noise = f" ± {dollars(convergence.upper_bound_ci_95)}" if convergence.upper_bound_ci_95 else ""
-    yield "upper bound", f"{dollars(convergence.upper_bound)}{noise}, from the {convergence.basis.replace('_', ' ')}"
-    yield "gap", percent(convergence.gap)
-
-
-def _cost_rows(cost: Cost) -> Iterator[tuple[str, str, str]]:
-    for part, value in (cost.parts or {}).items():
-        yield part_label(part), quantity(value), f"{value / cost.mean:.1%}" if cost.mean > 0 else ""
-    yield "total", quantity(cost.mean), ""
-    if cost.ci_95:
-        yield "95% interval", f"± {quantity(cost.ci_95)}", f"{cost.ci_95 / max(1.0, abs(cost.mean)):.1%}"
-        yield "p10 scenario", quantity(cost.p10), ""
-        yield "p90 scenario", quantity(cost.p90), ""
-
-
-def _water_rows(sources: list[AddedWater]) -> Iterator[tuple[str, ...]]:
-    for water in sources:
-        label = f"{source_label(water)}, {counted(water.plant_count, 'plant')}"
-        yield label, quantity(water.volume_hm3), quantity(water.cost), str(water.peak_stage_id)
-        for plant in water.plants:
-            yield f"- {plant.name}", quantity(plant.volume_hm3), quantity(plant.cost), str(plant.peak_stage_id)
-
-
-def _stage_sheet(report: Report, stage_ids: list[int], most: int | None) -> Sheet:
-    """Prices go by bus while that fits a line."""
-    prices = [(bus.name, bus.by_stage or []) for bus in report.marginal_cost or ()]
-    if len(prices) > 6:
-        by_stage = list(zip(*(values for _, values in prices), strict=True))
-        prices = [("lowest", list(map(min, by_stage))), ("highest", list(map(max, by_stage)))]
-    columns = [("stage", list(map(str, stage_ids))), *((name, list(map(price, values))) for name, values in prices)]
-    if report.stored_energy and report.stored_energy.by_stage:
-        columns.append(("stored MWh", list(map(quantity, report.stored_energy.by_stage.mean))))
-    if report.deficit and report.deficit.probability_by_stage:
-        columns.append(("deficit risk", list(map(percent, report.deficit.probability_by_stage))))
-    rows = list(zip(*(values for _, values in columns), strict=True))
-    step = -(-len(rows) // (most or len(rows)))
-    title = "Means by stage, prices in $/MWh" + (f" (one stage in {step})" if step > 1 else "")
-    return Sheet(title, [name for name, _ in columns], rows[::step])

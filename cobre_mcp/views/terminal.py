@@ -46,13 +46,6 @@ def number(value: float) -> str:
     return f"{value:,.2f}" if size >= 1 else f"{value:.3g}"
 
 
-def duration(seconds: float) -> str:
-    minutes, rest = divmod(round(seconds), 60)
-    if minutes == 0:
-        return f"{seconds:.1f} s"
-    return f"{minutes} min {rest} s" if minutes < 60 else f"{minutes // 60} h {minutes % 60} min"
-
-
 def table(headers: Sequence[str], rows: Iterable[Sequence[Any]], title: str | None = None) -> Table:
     """Columns of numbers are formatted and set flush right. No cell is ever cut short."""
     rows = list(rows)

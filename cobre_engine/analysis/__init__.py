@@ -1,0 +1,68 @@
+"""Questions about a finished run. These names are what the tools and their terminal views use."""
+
+from typing import TYPE_CHECKING
+
+from cobre_engine.lazy import lazy_exports
+
+if TYPE_CHECKING:
+    from cobre_engine.analysis.comparisons.compare import compare
+    from cobre_engine.analysis.comparisons.data import BoundChange, Change, Comparison, InputChange, Shift
+    from cobre_engine.analysis.figures import dollars, duration, quantity
+    from cobre_engine.analysis.plots.data import Picture, PlotKind
+    from cobre_engine.analysis.plots.plot import plot
+    from cobre_engine.analysis.queries.data import Exported, ExportFormat, split_names
+    from cobre_engine.analysis.queries.export import export
+    from cobre_engine.analysis.queries.query import query, query_page
+    from cobre_engine.analysis.reports.costs import part_label
+    from cobre_engine.analysis.reports.data import Report
+    from cobre_engine.analysis.reports.report import report
+    from cobre_engine.analysis.reports.sheets import Sheet, sheets
+    from cobre_engine.analysis.water.data import WaterValues
+    from cobre_engine.analysis.water.values import water_values
+
+__all__ = [
+    "BoundChange",
+    "Change",
+    "Comparison",
+    "ExportFormat",
+    "Exported",
+    "InputChange",
+    "Picture",
+    "PlotKind",
+    "Report",
+    "Sheet",
+    "Shift",
+    "WaterValues",
+    "compare",
+    "dollars",
+    "duration",
+    "export",
+    "part_label",
+    "plot",
+    "quantity",
+    "query",
+    "query_page",
+    "report",
+    "sheets",
+    "split_names",
+    "water_values",
+]
+__getattr__ = lazy_exports(
+    __name__,
+    {
+        "comparisons.compare": ["compare"],
+        "comparisons.data": ["BoundChange", "Change", "Comparison", "InputChange", "Shift"],
+        "figures": ["dollars", "duration", "quantity"],
+        "plots.data": ["Picture", "PlotKind"],
+        "plots.plot": ["plot"],
+        "queries.data": ["ExportFormat", "Exported", "split_names"],
+        "queries.export": ["export"],
+        "queries.query": ["query", "query_page"],
+        "reports.costs": ["part_label"],
+        "reports.data": ["Report"],
+        "reports.report": ["report"],
+        "reports.sheets": ["Sheet", "sheets"],
+        "water.data": ["WaterValues"],
+        "water.values": ["water_values"],
+    },
+)

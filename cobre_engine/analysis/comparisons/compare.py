@@ -1,0 +1,194 @@
+"""What differs between two runs' inputs, and what that did to their results."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from cobre_engine.analysis.comparisons.data import (
+    ROUNDING,
+    BoundChange,
+    BusChange,
+    Change,
+    Comparison,
+    CostChange,
+    DeficitChange,
+    InputChange,
+    InputSummary,
+    StorageChange,
+)
+from cobre_engine.analysis.comparisons.findings import comparison_warnings, findings
+from cobre_engine.analysis.figures import counted
+from cobre_engine.analysis.files import PathArgument
+from cobre_engine.analysis.reports import costs, dispatch
+from cobre_engine.analysis.runs import sampling
+from cobre_engine.analysis.runs.convergence import judge_convergence
+from cobre_engine.analysis.runs.run import DEFICIT, MARGINAL_COST, STORED_ENERGY, STORED_WATER, Run
+from cobre_engine.arrays import Floats
+from cobre_engine.errors import Kind, RunError
+from cobre_engine.store.differences import Difference, differences
+from cobre_engine.store.pairing import share_draws
+
+_MEASURES = (STORED_ENERGY, STORED_WATER, MARGINAL_COST, DEFICIT, *costs.MEASURES)
+
+
+class _Samples:
+    """The scenarios on which two runs are compared: those that they share, or else all of each."""
+
+    def __init__(self, base: Run, other: Run) -> None:
+        self.runs = base, other
+        shared, *positions = np.intersect1d(base.scenario_ids, other.scenario_ids, return_indices=True)
+        self._exact = [sampling.is_exact(run) for run in self.runs]
+        same_draws = base.results.scenario_fingerprint == other.results.scenario_fingerprint
+        self.paired = bool((same_draws or share_draws(base.inputs, other.inputs)) and len(shared))
+        self._kept = positions if self.paired else [np.arange(len(run.scenario_ids)) for run in self.runs]
+        self.sizes = len(self._kept[0]), len(self._kept[1])
+
+    def have(self, table: str) -> bool:
+        return all(run.has(table) for run in self.runs)
+
+    def change(self, by_scenario: Callable[[Run], Floats]) -> Change:
+        base, other = (by_scenario(run)[kept] for run, kept in zip(self.runs, self._kept, strict=True))
+        difference, ci_95 = float(other.mean() - base.mean()), self._interval(base, other)
+        rounding = ROUNDING * max(1.0, abs(base.mean()), abs(other.mean()))
+        return Change(
+            base=base.mean(),
+            other=other.mean(),
+            difference=difference,
+            ci_95=ci_95 if math.isfinite(ci_95) else None,
+            within_noise=bool(abs(difference) <= ci_95 + rounding),
+        )
+
+    def _interval(self, base: Floats, other: Floats) -> float:
+        if self.paired and not all(self._exact):
+            return sampling.interval(other - base)
+        sides = zip((base, other), self._exact, strict=True)
+        return math.hypot(*(0.0 if exact else sampling.interval(values) for values, exact in sides))
+
+
+def compare(output_dir: PathArgument, other_dir: PathArgument) -> Comparison:
+    """Which inputs differ between a base run and another, and the change in cost, marginal cost, storage and deficit.
+
+    Differences are the other less the base, with 95% intervals that are paired where the runs share their scenarios.
+    """
+    base, other = Run(output_dir), Run(other_dir)
+    _check_comparable(base, other)
+    changes = [_respelled(change, other) for change in _causes(differences(base.inputs, other.inputs))]
+    fields = Counter((change.family, change.field) for change in changes)
+    files = base.inputs.file_hashes, other.inputs.file_hashes
+    data = Comparison(
+        output_directory=base.directory,
+        other_directory=other.directory,
+        lower_bound=_lower_bounds(base, other),
+        changed_files=sorted(name for name in {*files[0], *files[1]} if files[0].get(name) != files[1].get(name)),
+        input_summary=[InputSummary(family=family, field=field, count=n) for (family, field), n in fields.items()],
+        input_changes=[_input_change(change) for change in changes],
+        input_change_count=len(changes),
+    )
+    if base.results.simulation and other.results.simulation:
+        _add_results(data, _Samples(base, other))
+    data.warnings = list(comparison_warnings(data, base, other))
+    data.findings = list(findings(data, changes))
+    return data
+
+
+def _check_comparable(base: Run, other: Run) -> None:
+    ids = [[stage.id for stage in run.inputs.stages] for run in (base, other)]
+    if ids[0] != ids[1]:
+        spans = [f"{counted(len(each), 'stage')} ({each[0]} to {each[-1]})" for each in ids]
+        message = f"The base has {spans[0]} and the other run {spans[1]}, so their costs are not of the same period."
+        raise RunError.of(Kind.INCOMPATIBLE_RUNS, message, "Run both cases over the same stages.")
+    if not any(all(getattr(run.results, phase) for run in (base, other)) for phase in ("training", "simulation")):
+        message = "One folder holds only a training and the other only a simulation."
+        raise RunError.of(Kind.INCOMPATIBLE_RUNS, message, "Simulate both.")
+
+
+def _causes(changes: list[Difference]) -> list[Difference]:
+    """The openings follow from other inputs, and are left out where those are listed."""
+    explained = {(change.family, change.entity_id) for change in changes if not change.derived}
+    redrawn = any(change.family in ("scenarios", "stages") or "seed" in change.field for change in changes)
+    return [
+        change
+        for change in changes
+        if change.field != "openings" or not (redrawn or (change.family, change.entity_id) in explained)
+    ]
+
+
+def _respelled(change: Difference, run: Run) -> Difference:
+    return replace(change, field=run.setting(change.field)) if change.family == "config" else change
+
+
+def _input_change(change: Difference) -> InputChange:
+    return InputChange(
+        family=change.family,
+        field=change.field,
+        entity_id=change.entity_id,
+        name=change.name,
+        stage_ids=list(change.stage_ids),
+        base=change.before,
+        other=change.after,
+    )
+
+
+def _lower_bounds(base: Run, other: Run) -> BoundChange | None:
+    before, after = judge_convergence(base), judge_convergence(other)
+    if before is None or after is None:
+        return None
+    difference, errors = after.lower_bound - before.lower_bound, [before.training_error, after.training_error]
+    error = None if None in errors else max(each or 0.0 for each in errors)
+    rounding = ROUNDING * max(1.0, abs(before.lower_bound), abs(after.lower_bound))
+    return BoundChange(
+        base=before.lower_bound,
+        other=after.lower_bound,
+        difference=difference,
+        training_error=error,
+        within_training_error=error is None or abs(difference) <= error + rounding,
+    )
+
+
+def _add_results(data: Comparison, samples: _Samples) -> None:
+    for run in samples.runs:
+        run.load(_MEASURES)
+    cost = samples.change(lambda run: run.scenario_costs)
+    relative = cost.difference / abs(cost.base) if cost.base else None
+    data.paired, data.scenarios = samples.paired, samples.sizes
+    data.cost = CostChange(**dict(cost), paired=samples.paired, relative=relative)
+    if samples.have("costs"):
+        data.cost_parts = _part_changes(samples)
+    if samples.have("buses"):
+        data.marginal_cost = list(_price_changes(samples))
+        data.deficit = DeficitChange(
+            expected_mwh=samples.change(lambda run: (run.series(DEFICIT) * dispatch.is_short(run)).sum(axis=(1, 2))),
+            probability=samples.change(lambda run: dispatch.is_short(run).max(axis=(1, 2)).astype(float)),
+        )
+    if samples.have("hydros"):
+        data.storage = StorageChange(
+            mean_mwh=samples.change(lambda run: dispatch.over_time(run, run.series(STORED_ENERGY)).sum(axis=1)),
+            final_mwh=samples.change(lambda run: run.series(STORED_ENERGY)[:, -1].sum(axis=1)),
+            final_hm3=samples.change(lambda run: run.series(STORED_WATER)[:, -1, 0]),
+        )
+
+
+def _part_changes(samples: _Samples) -> dict[str, float]:
+    parts = {run: costs.discounted_parts(run) for run in samples.runs}
+
+    def moved(name: str) -> float:
+        return samples.change(lambda run: parts[run][name]).difference
+
+    return costs.largest_first({name: moved(name) for name in parts[samples.runs[0]]})
+
+
+def _price_changes(samples: _Samples) -> Iterator[BusChange]:
+    prices = {
+        run: dict(zip(run.inputs.ids["buses"], dispatch.over_time(run, run.series(MARGINAL_COST)).T, strict=True))
+        for run in samples.runs
+    }
+
+    def at(bus_id: int) -> Change:
+        return samples.change(lambda run: prices[run][bus_id])
+
+    for bus_id, name in dispatch.buses(samples.runs[0]):
+        if bus_id in prices[samples.runs[1]]:
+            yield BusChange(bus_id=bus_id, name=name, **dict(at(bus_id)))

@@ -1,0 +1,71 @@
+import numpy as np
+from matplotlib.figure import Figure
+
+from cobre_engine.analysis.figures import counted
+from cobre_engine.analysis.plots import canvas, choice
+from cobre_engine.analysis.plots.canvas import BLUE, GREY, Chart, Subject
+from cobre_engine.analysis.runs.run import WATER_DUAL, Run
+from cobre_engine.analysis.water.pricer import WaterPricer
+from cobre_engine.arrays import Floats
+
+_CURVE_POINTS = 121
+
+
+def water_value(subject: Subject) -> Chart:
+    """Through time where there is a simulation and no stage is named; else against storage."""
+    run = subject.run
+    choice.need_hydros(run)
+    hydros, warnings = choice.fitting(choice.reservoirs(subject))
+    chart = _through_time(run, hydros) if subject.stage_id is None and run.has("hydros") else _curves(subject, hydros)
+    some = not subject.ids and len(run.hydrology.largest(len(hydros) + 1)) > len(hydros)
+    which = f" These are the {len(hydros)} reservoirs that can store the most energy." if some else ""
+    return Chart(chart.title, chart.caption + which, chart.draw, [*warnings, *chart.warnings])
+
+
+def _in_its_unit(value_per_hm3: Floats, mwh_per_hm3: Floats) -> tuple[Floats, str]:
+    return (value_per_hm3 / mwh_per_hm3, "$/MWh") if (mwh_per_hm3 > 0).all() else (value_per_hm3, "$/hm³")
+
+
+def _through_time(run: Run, hydros: list[int]) -> Chart:
+    rivers = run.hydrology
+    values = -run.series(WATER_DUAL.of(rivers.ids[hydros]))
+
+    def draw(figure: Figure) -> None:
+        axes = canvas.panels(figure, len(hydros))
+        for column, (panel, hydro) in enumerate(zip(axes, hydros, strict=True)):
+            canvas.fan(panel, canvas.stage_edges(run), *_in_its_unit(values[..., column], rivers.mwh_per_hm3[:, hydro]))
+            panel.set_title(canvas.label(rivers.names[hydro]))
+        canvas.legend(figure, axes)
+
+    caption = (
+        "The saving from more water in each stage, for each MWh that it makes down the cascade, over"
+        f" {counted(len(values), 'scenario')}."
+    )
+    return Chart("Water value", caption, draw)
+
+
+def _curves(subject: Subject, hydros: list[int]) -> Chart:
+    pricer = WaterPricer(subject.run, subject.stage_id)
+    rivers, (held_hm3, held_at) = pricer.hydrology, pricer.default_storage()
+    curves = [_curve(pricer, held_hm3, hydro) for hydro in hydros]
+
+    def draw(figure: Figure) -> None:
+        axes = canvas.panels(figure, len(hydros))
+        for panel, hydro, (storage_hm3, values) in zip(axes, hydros, curves, strict=True):
+            values, unit = _in_its_unit(values, rivers.mwh_per_hm3[pricer.position, hydro])
+            panel.plot(storage_hm3, values, color=BLUE, linewidth=1.8, drawstyle="steps-mid", label="water value")
+            panel.axvline(held_hm3[hydro], color=GREY, linestyle=":", label="where it is held in the other panels")
+            panel.set(title=canvas.label(rivers.names[hydro]), xlabel="storage, hm³")
+            panel.locator_params(axis="x", nbins=4)
+            canvas.value_axis(panel, unit)
+        canvas.legend(figure, axes)
+
+    caption = f"The policy's value of more water against each reservoir's storage. The others hold {held_at}."
+    return Chart(f"Water value at the end of stage {pricer.stage.id}", caption, draw, list(pricer.caveats(held_hm3)))
+
+
+def _curve(pricer: WaterPricer, held_hm3: Floats, hydro: int) -> tuple[Floats, Floats]:
+    limits = pricer.hydrology.min_hm3[pricer.position, hydro], pricer.hydrology.max_hm3[pricer.position, hydro]
+    states = np.tile(held_hm3, (_CURVE_POINTS, 1))
+    states[:, hydro] = np.linspace(*limits, _CURVE_POINTS)
+    return states[:, hydro], np.array([pricer.value_per_hm3(state, hydro) for state in states])

@@ -1,0 +1,1 @@
+"""Filtering, grouping and exporting the result tables."""

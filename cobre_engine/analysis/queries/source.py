@@ -1,0 +1,238 @@
+"""A result table as rows over a small grid of cells.
+
+A cell is a stage, a block and an entity. All that does not vary with the scenario (names, buses, dates, hours) is kept
+once for each cell, so a filter or a grouping on it is worked out on the grid and not on millions of rows.
+"""
+
+import re
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from cobre_engine.analysis.columns import Nature, nature_of
+from cobre_engine.arrays import Bools, Floats, Ints
+from cobre_engine.errors import CallError
+from cobre_engine.names import unknown_name
+from cobre_engine.store.records import corrupted
+from cobre_engine.store.results import Results
+from cobre_engine.store.snapshot import StageRecord
+from cobre_engine.store.tables import TABLES, Column, Table
+
+SCENARIO, STAGE, BLOCK, LAG = "scenario_id", "stage_id", "block_id", "lag_index"
+WHOLE_STAGE = -1  # stands for a null block
+_PIECE_CELLS = 1_000_000
+_AROUND_A_NAME = re.compile(r"^(output|simulation|training)/|\.parquet$")  # as get_schema and the folder have it
+_SYNONYMS = {"marginal_cost": "spot_price", "date": "start_date"}
+_TABLE_ALIASES = {"lines": "exchanges", "violations": "violations/generic", "generic": "violations/generic"}
+
+
+@dataclass(frozen=True)
+class Rows:
+    """All the chosen rows of some scenarios."""
+
+    scenario_ids: Ints
+    scenario: Ints  # [row]; a position in `scenario_ids`
+    cell: Ints  # [row]
+    stored: pa.Table
+    cells: pa.Table
+
+    def __len__(self) -> int:
+        return len(self.cell)
+
+    def column(self, name: str) -> pa.ChunkedArray:
+        return self.stored[name] if name in self.stored.column_names else self.cells[name].take(self.cell)
+
+    def numbers(self, name: str) -> Floats:
+        """Null is NaN."""
+        return np.asarray(self.column(name).to_numpy(), np.float64)
+
+    def where(self, kept: Bools) -> "Rows":
+        if kept.all():
+            return self
+        return Rows(self.scenario_ids, self.scenario[kept], self.cell[kept], self.stored.filter(kept), self.cells)
+
+
+def open_source(results: Results, name: str) -> "Source":
+    name = _AROUND_A_NAME.sub("", name)
+    name = _TABLE_ALIASES.get(name, name)
+    if name not in TABLES:
+        raise CallError([unknown_name("table", name, results.tables, field="table")])
+    table = TABLES[name]
+    if not table.by_scenario:
+        return Source(results, table, results.table(name))
+    results.batches(name)  # refuses, with the remedy, a table that the run did not write
+    return ScenarioSource(results, table)
+
+
+class Source:
+    """A table that is small and has no blocks: each row is a cell."""
+
+    entity: str | None = None  # the id column of the entities that the rows are about
+
+    def __init__(self, results: Results, table: Table, cells: pa.Table) -> None:
+        self.results, self.table, self.cells = results, table, cells
+        self.hours: Floats = np.ones(len(cells))
+
+    @cached_property
+    def columns(self) -> dict[str, Column]:
+        """The stored ones, then those that only the grid has."""
+        stored = {column.name: column for column in self.table.read_columns}
+        added = (name for name in self.cells.column_names if name not in stored)
+        return stored | {name: Column(name, "h" if name == "hours" else "", "") for name in added}
+
+    def nature(self, column: str) -> Nature:
+        return nature_of(self.table, self.columns[column])
+
+    def is_static(self, column: str) -> bool:
+        return column in self.cells.column_names
+
+    def is_text(self, column: str) -> bool:
+        return self.is_static(column) and bool(pa.types.is_string(self.cells[column].type))
+
+    def name_column(self, column: str) -> str | None:
+        name = column.removesuffix("_id") + "_name"
+        return name if column.endswith("_id") and self.is_static(name) else None
+
+    def rows(self, columns: Sequence[str], scenarios: Ints | None = None) -> Iterator[Rows]:
+        cell = np.arange(len(self.cells))
+        yield Rows(np.zeros(1, np.int64), np.zeros_like(cell), cell, self.cells, self.cells)
+
+
+class ScenarioSource(Source):
+    """A simulation table. Cells run by stage, then block, then entity."""
+
+    def __init__(self, results: Results, table: Table) -> None:
+        inputs, names = results.inputs, [column.name for column in table.columns]
+        self.entity = next((name for name in names if name.endswith("_id") and name not in (STAGE, BLOCK)), None)
+        self._keys = [name for name in names if name in (STAGE, BLOCK, self.entity, LAG)]
+        slots = [(stage, block) for stage in inputs.stages for block in _blocks(table, stage)]
+        members = _members(results, table, self.entity)
+        self._width = len(members) or 1
+        self.slot: Ints = np.arange(len(slots)).repeat(self._width)
+        self.member: Ints = np.tile(np.arange(self._width), len(slots))
+        self.chronological: Bools = np.array([stage.chronological for stage, _ in slots])[self.slot]
+        times = _slot_table(slots, has_blocks=BLOCK in names).take(self.slot)
+        columns = _by_name(times) | (_by_name(members.take(self.member)) if len(members) else {})
+        super().__init__(results, table, pa.table(columns))
+        self.hours = self.cells["hours"].to_numpy()
+
+    @cached_property
+    def scenario_ids(self) -> Ints:
+        return np.asarray(self.results.table("scenario_costs")[SCENARIO].to_numpy(), np.int64)
+
+    def rows(self, columns: Sequence[str], scenarios: Ints | None = None) -> Iterator[Rows]:
+        """At least one piece, which may be empty. Every scenario is in one, even a scenario without rows."""
+        wanted = list(dict.fromkeys([SCENARIO, *self._keys, *(name for name in columns if not self.is_static(name))]))
+        unseen = self.scenario_ids if scenarios is None else np.intersect1d(self.scenario_ids, scenarios)
+        for batch in _read_ahead(self.results.batches(self.table.name, wanted, scenarios)):
+            ids = np.unique(batch[SCENARIO].unique().to_numpy()).astype(np.int64)
+            yield from self._pieces(batch, ids)
+            unseen = np.setdiff1d(unseen, ids, assume_unique=True)
+        yield from self._pieces(batch.slice(0, 0), unseen)
+
+    def _pieces(self, batch: pa.Table, ids: Ints) -> Iterator[Rows]:
+        """A sparse table fits many scenarios in a batch, and work on a piece grows with scenarios times cells."""
+        step, scenario = max(1, _PIECE_CELLS // len(self.cells)), np.searchsorted(ids, batch[SCENARIO].to_numpy())
+        cell = self._cell_of(batch)
+        for start in range(0, len(ids) or 1, step):
+            rows = Rows(ids[start : start + step], scenario - start, cell, batch, self.cells)
+            yield rows if len(ids) <= step else rows.where((scenario >= start) & (scenario < start + step))
+
+    def _cell_of(self, batch: pa.Table) -> Ints:
+        if self._repeats_the_grid(batch):
+            return np.tile(np.arange(len(self.cells)), len(batch) // len(self.cells))
+        known, codes = self._code(self.cells), self._code(batch)
+        order = np.argsort(known)
+        cell = order[np.minimum(np.searchsorted(known, codes, sorter=order), len(known) - 1)]
+        if not all(np.array_equal(_key(self.cells, name)[cell], _key(batch, name)) for name in self._keys):
+            raise corrupted(self.results.tables_directory / self.table.name, "has rows that its case does not have")
+        return cell
+
+    def _repeats_the_grid(self, batch: pa.Table) -> bool:
+        size = len(self.cells)
+        same = ((_key(batch, name).reshape(-1, size) == _key(self.cells, name)).all() for name in self._keys)
+        return len(batch) % size == 0 and all(same)
+
+    def _code(self, table: pa.Table) -> Ints:
+        code = np.zeros(len(table), np.int64)
+        for name in self._keys:
+            values = np.unique(_key(self.cells, name))
+            code = code * len(values) + np.searchsorted(values, _key(table, name))
+        return code
+
+
+def _read_ahead(batches: Iterator[pa.Table]) -> Iterator[pa.Table]:
+    """The next batch is decoded while this one is worked on."""
+    with ThreadPoolExecutor(1) as reader:
+        coming = reader.submit(lambda: next(batches, None))
+        while (batch := coming.result()) is not None:
+            coming = reader.submit(lambda: next(batches, None))
+            yield batch
+
+
+def _key(table: pa.Table, name: str) -> Ints:
+    column = table[name]
+    return np.asarray((column.fill_null(WHOLE_STAGE) if column.null_count else column).to_numpy())
+
+
+def _by_name(table: pa.Table) -> dict[str, pa.ChunkedArray]:
+    return dict(zip(table.column_names, table.columns, strict=True))
+
+
+def _blocks(table: Table, stage: StageRecord) -> list[int | None]:
+    """Positions; None is the row of the whole stage."""
+    if table.name in ("costs", "inflow_lags"):
+        return [None]
+    return [*range(len(stage.block_ids)), *([None] if table.name == "violations/generic" else [])]
+
+
+def _slot_table(slots: list[tuple[StageRecord, int | None]], has_blocks: bool) -> pa.Table:
+    columns: dict[str, Any] = {STAGE: pa.array([stage.id for stage, _ in slots], pa.int32())}
+    if has_blocks:
+        columns[BLOCK] = pa.array([None if k is None else stage.block_ids[k] for stage, k in slots], pa.int32())
+        columns["block_name"] = pa.array(
+            [None if k is None else stage.block_names[k] for stage, k in slots], pa.string()
+        )
+    columns["hours"] = [float(stage.hours if k is None else stage.block_hours[k]) for stage, k in slots]
+    columns["start_date"] = [stage.start_date.isoformat() for stage, _ in slots]
+    columns["year"] = [stage.start_date.year for stage, _ in slots]
+    columns["month"] = [stage.start_date.month for stage, _ in slots]
+    return pa.table(columns)
+
+
+def _members(results: Results, table: Table, entity: str | None) -> pa.Table:
+    inputs = results.inputs
+    if entity is None or table.family is None:
+        return pa.table({})
+    columns = {
+        entity: pa.array(inputs.ids[table.family], pa.int32()),
+        entity.removesuffix("_id") + "_name": pa.array(inputs.names[table.family], pa.string()),
+    }
+    if (table.family, "bus") in inputs.arrays:
+        buses = inputs.field(table.family, "bus")[0, :, 0].astype(np.int64)
+        names = dict(zip(inputs.ids["buses"].tolist(), inputs.names["buses"], strict=True))
+        columns |= {"bus_id": pa.array(buses, pa.int32()), "bus_name": [names[bus] for bus in buses.tolist()]}
+    members = pa.table(columns)
+    if table.name != "inflow_lags":
+        return members
+    lags = sum(variable.type.startswith("inflow_lag") for variable in inputs.state_variables) // len(members)
+    lag_index = pa.array(np.tile(np.arange(lags), len(members)), pa.int32())
+    return members.take(np.arange(len(members)).repeat(lags)).append_column(LAG, lag_index)
+
+
+def find_column(source: Source, name: str) -> str | None:
+    """`stage` stands for `stage_id`, and `id` and `name` for those of the table's entities."""
+    name, stem = name.strip().lower(), (source.entity or "").removesuffix("_id")
+    guesses = (name, f"{name}_id", f"{stem}_{name}" if name in ("id", "name") else "", _SYNONYMS.get(name))
+    return next((guess for guess in guesses if guess in source.columns), None)
+
+
+def column_named(source: Source, name: str, field: str) -> str:
+    if column := find_column(source, name):
+        return column
+    raise CallError([unknown_name(f"{source.table.name} column", name, source.columns, field=field)])

@@ -1,0 +1,1 @@
+"""A run's summary, in figures, in sentences and as a page."""

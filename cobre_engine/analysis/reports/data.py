@@ -1,0 +1,118 @@
+"""The parts of a report. Lists by stage follow `stage_ids`."""
+
+from pathlib import Path
+from typing import Literal, TypeAlias
+
+from pydantic import Field
+
+from cobre_engine.analysis.runs.data import Convergence
+from cobre_engine.answers import Answer, Result
+from cobre_engine.summaries import SimulationSummary, TrainingSummary
+
+WaterSource: TypeAlias = Literal["inflow_slack", "inflow_truncation", "evaporation_slack", "withdrawal_shortfall"]
+
+
+class Cost(Result):
+    """Dollars, discounted to the start of the study."""
+
+    mean: float
+    ci_95: float | None = Field(description="Half the interval's width; null when one scenario cannot tell it.")
+    p10: float
+    p50: float
+    p90: float
+    parts: dict[str, float] | None = Field(description="They add up to `mean`. Those that are zero are left out.")
+    penalty_share: float | None = Field(description="Of the stages' own costs. Deficit is not counted.")
+    deficit_share: float | None
+
+
+class BusPrice(Result):
+    """$/MWh, undiscounted, weighted by hours. The percentiles are of each scenario's mean."""
+
+    bus_id: int
+    name: str
+    mean: float
+    p10: float
+    p90: float
+    by_stage: list[float] | None
+
+
+class BusEnergy(Result):
+    bus_id: int
+    name: str
+    initial_mwh: float
+    final_mwh: float
+    capacity_mwh: float
+
+
+class Fan(Result):
+    mean: list[float]
+    p10: list[float]
+    p90: list[float]
+
+
+class StoredEnergy(Result):
+    """What the water above the dead volume can generate down its cascade, at the end of a stage."""
+
+    initial_mwh: float
+    final_mwh: float = Field(description="The mean at the end of the last stage.")
+    capacity_mwh: float = Field(description="In the last stage.")
+    lowest_mwh: float = Field(description="The lowest of the stages' means.")
+    lowest_stage_id: int
+    by_bus: list[BusEnergy]
+    by_stage: Fan | None
+
+
+class BusDeficit(Result):
+    bus_id: int
+    name: str
+    probability: float
+    expected_mwh: float
+
+
+class Deficit(Result):
+    probability: float = Field(description="The share of scenarios with unserved load in any stage.")
+    expected_mwh: float = Field(description="Unserved energy over the horizon, in the mean scenario.")
+    worst_mwh: float
+    share_of_load: float
+    by_bus: list[BusDeficit]
+    probability_by_stage: list[float] | None
+
+
+class PlantWater(Result):
+    hydro_id: int
+    name: str
+    volume_hm3: float
+    cost: float
+    peak_stage_id: int
+
+
+class AddedWater(Result):
+    """Water that a slack or truncation gave the reservoirs over the horizon, as a mean over the scenarios."""
+
+    source: WaterSource
+    volume_hm3: float
+    energy_mwh: float = Field(description="What it could generate down its cascades.")
+    share_of_load: float
+    cost: float = Field(description="Dollars, discounted.")
+    share_of_cost: float
+    plant_count: int
+    plants: list[PlantWater] = Field(description="Those that got the most.")
+    peak_stage_id: int
+    hm3_by_stage: list[float] | None
+
+
+class Report(Answer):
+    output_directory: Path | None = None
+    status: Literal["completed", "partial", "running"] | None = None
+    training: TrainingSummary | None = None
+    simulation: SimulationSummary | None = None
+    case: str | None = None
+    findings: list[str] = Field(default=[], description="The report in sentences. What needs care is in `warnings`.")
+    convergence: Convergence | None = None
+    cost: Cost | None = None
+    stage_ids: list[int] | None = None
+    marginal_cost: list[BusPrice] | None = None
+    stored_energy: StoredEnergy | None = None
+    deficit: Deficit | None = None
+    added_water: list[AddedWater] | None = Field(default=None, description="The sources that added any.")
+    html: Path | None = Field(default=None, description="The page that was written.")

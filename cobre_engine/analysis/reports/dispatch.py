@@ -1,0 +1,102 @@
+"""How the system ran: marginal cost, stored energy and deficit."""
+
+import numpy as np
+
+from cobre_engine.analysis.figures import percent, rounded
+from cobre_engine.analysis.reports.data import BusDeficit, BusEnergy, BusPrice, Deficit, Fan, StoredEnergy
+from cobre_engine.analysis.runs.run import DEFICIT, LOAD, MARGINAL_COST, STORED_ENERGY, Run
+from cobre_engine.arrays import Bools, Floats
+from cobre_engine.errors import Diagnostic
+
+MEASURES = (STORED_ENERGY, MARGINAL_COST, DEFICIT, LOAD)
+NO_DEFICIT_MW = 1e-5  # a stage's mean deficit up to this is the solver's tolerance
+DRAINED_OF_START, DRAINED_OF_CAPACITY = 0.8, 0.2  # reservoirs that end below either share have been drained
+
+
+def buses(run: Run) -> list[tuple[int, str]]:
+    return list(zip(run.inputs.ids["buses"].tolist(), run.inputs.names["buses"], strict=True))
+
+
+def over_time(run: Run, series: Floats) -> Floats:
+    """[scenario, entity], each stage weighing its hours."""
+    return np.asarray(np.average(series, axis=1, weights=run.stage_hours))
+
+
+def is_short(run: Run) -> Bools:
+    """[scenario, stage, bus]"""
+    return run.series(DEFICIT) > NO_DEFICIT_MW * run.stage_hours[:, None]
+
+
+def marginal_costs(run: Run) -> list[BusPrice] | None:
+    if not run.has("buses"):
+        return None
+    prices = run.series(MARGINAL_COST)
+    means = over_time(run, prices)
+    p10, p90 = rounded(np.percentile(means, (10, 90), axis=0))
+    mean, by_stage = rounded(means.mean(axis=0)), rounded(prices.mean(axis=0).T)
+    return [
+        BusPrice(bus_id=id_, name=name, mean=mean[k], p10=p10[k], p90=p90[k], by_stage=by_stage[k])
+        for k, (id_, name) in enumerate(buses(run))
+    ]
+
+
+def stored_energy(run: Run) -> StoredEnergy | None:
+    if not run.has("hydros"):
+        return None
+    energy, capacity = run.series(STORED_ENERGY), run.hydrology.by_bus(run.hydrology.capacity_mwh)
+    initial, final, system = (
+        run.hydrology.by_bus(run.hydrology.initial_mwh),
+        energy[:, -1].mean(axis=0),
+        energy.sum(axis=2),
+    )
+    mean, (p10, p90) = system.mean(axis=0), rounded(np.percentile(system, (10, 90), axis=0))
+    levels = rounded(np.column_stack((initial, final, capacity[-1])))
+    return StoredEnergy(
+        initial_mwh=rounded(initial.sum()),
+        final_mwh=rounded(mean[-1]),
+        capacity_mwh=rounded(capacity[-1].sum()),
+        lowest_mwh=rounded(mean.min()),
+        lowest_stage_id=run.inputs.stages[int(mean.argmin())].id,
+        by_bus=[
+            BusEnergy(bus_id=id_, name=name, initial_mwh=start, final_mwh=end, capacity_mwh=most)
+            for (id_, name), (start, end, most), largest in zip(buses(run), levels, capacity.max(axis=0), strict=True)
+            if largest > 0
+        ],
+        by_stage=Fan(mean=rounded(mean), p10=p10, p90=p90),
+    )
+
+
+def no_end_value(run: Run, energy: StoredEnergy | None) -> Diagnostic | None:
+    if energy is None or not energy.capacity_mwh or run.inputs.stages[-1].successor is not None:
+        return None
+    if energy.final_mwh >= max(DRAINED_OF_START * energy.initial_mwh, DRAINED_OF_CAPACITY * energy.capacity_mwh):
+        return None
+    start, end = (level / energy.capacity_mwh for level in (energy.initial_mwh, energy.final_mwh))
+    return Diagnostic(
+        "NoEndValue",
+        f"The horizon has no end value: water left after stage {run.inputs.stages[-1].id} is worth nothing, so the"
+        f" policy lets the reservoirs drain. They start at {percent(start)} of capacity and end at {percent(end)}."
+        " The cost is too low, and so are the later stages' prices, water values and deficit risk.",
+        "Add years after those that you report on, make `policy_graph` cyclic, or set `min_storage_hm3` for the last"
+        " stage in hydro_bounds.",
+        {"initial_share": rounded(start), "final_share": rounded(end)},
+    )
+
+
+def deficit_risk(run: Run) -> Deficit | None:
+    if not run.has("buses"):
+        return None
+    short = is_short(run)
+    unserved = (run.series(DEFICIT) * short).sum(axis=1)  # [scenario, bus]
+    probability, expected = rounded(short.any(axis=1).mean(axis=0)), rounded(unserved.mean(axis=0))
+    return Deficit(
+        probability=rounded(short.any(axis=(1, 2)).mean()),
+        expected_mwh=rounded(unserved.sum(axis=1).mean()),
+        worst_mwh=rounded(unserved.sum(axis=1).max()),
+        share_of_load=rounded(unserved.sum() / (run.series(LOAD).sum() or 1.0)),
+        by_bus=[
+            BusDeficit(bus_id=id_, name=name, probability=probability[k], expected_mwh=expected[k])
+            for k, (id_, name) in enumerate(buses(run))
+        ],
+        probability_by_stage=rounded(short.any(axis=2).mean(axis=0)),
+    )

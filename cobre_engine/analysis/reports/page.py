@@ -1,0 +1,61 @@
+"""The report as one HTML page that needs no other file, no script and no network."""
+
+import base64
+import contextlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import jinja2
+
+from cobre_engine.analysis.files import MAKER, replacing
+from cobre_engine.analysis.plots import choice
+from cobre_engine.analysis.plots.canvas import Subject
+from cobre_engine.analysis.plots.fonts import MISSING_GLYPHS
+from cobre_engine.analysis.plots.plot import CHARTS
+from cobre_engine.analysis.plots.power import GENERATION_MEASURES
+from cobre_engine.analysis.reports.data import Report
+from cobre_engine.analysis.reports.sheets import sheets
+from cobre_engine.analysis.runs.run import STORAGE, WATER_DUAL, Measure, Run
+from cobre_engine.errors import CallError, Diagnostic
+from cobre_engine.version import __version__
+
+
+class _Figure(NamedTuple):
+    kind: str
+    title: str
+    caption: str
+    svg_base64: str
+    warnings: list[Diagnostic]
+
+
+def measures(run: Run) -> list[Measure]:
+    """What the charts will read."""
+    if not run.results.simulation:
+        return []
+    return [*GENERATION_MEASURES, STORAGE, WATER_DUAL.of(run.hydrology.ids[choice.reservoirs(Subject(run))])]
+
+
+def write_page(path: Path, run: Run, data: Report) -> list[Diagnostic]:
+    """Answers with the warning of names that could not be drawn, if there are any."""
+    pictures = list(_pictures(run))
+    loader = jinja2.PackageLoader(__package__, ".")
+    templates = jinja2.Environment(
+        loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    page = templates.get_template("page.html").render(
+        maker=f"{MAKER} {__version__}", report=data, warnings=data.warnings, pictures=pictures, sheets=sheets(data)
+    )
+    with replacing(path) as file:
+        file.write(page.encode(errors="replace"))
+    return [found for picture in pictures for found in picture.warnings if found.kind == MISSING_GLYPHS][:1]
+
+
+def _pictures(run: Run) -> Iterator[_Figure]:
+    """Those that the run has the results for."""
+    for kind, chart_of in CHARTS.items():
+        with contextlib.suppress(CallError):
+            chart = chart_of(Subject(run))
+            svg, warnings = chart.image("svg")
+            caption = " ".join([chart.caption, *(warning.message for warning in warnings)])
+            yield _Figure(kind, chart.title, caption, base64.b64encode(svg).decode(), warnings)

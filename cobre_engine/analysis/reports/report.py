@@ -1,0 +1,120 @@
+"""A run's summary, its findings in sentences, and the warnings that it deserves."""
+
+from collections.abc import Iterator
+
+from cobre_engine.analysis.figures import counted, dollars, percent, price, quantity
+from cobre_engine.analysis.files import PathArgument, PathCheck, as_given, derived_file
+from cobre_engine.analysis.reports import added_water, costs, dispatch
+from cobre_engine.analysis.reports.data import BusPrice, Cost, Deficit, Report, StoredEnergy
+from cobre_engine.analysis.runs import sampling
+from cobre_engine.analysis.runs.convergence import convergence_warnings, headline, judge_convergence
+from cobre_engine.analysis.runs.run import Run
+from cobre_engine.analysis.status import ABOUT_THE_FOLDER, state_warnings
+from cobre_engine.errors import Diagnostic
+
+_MEASURES = (*dispatch.MEASURES, *costs.MEASURES, *added_water.MEASURES)
+
+
+def report(output_dir: PathArgument, html: bool | PathArgument = False, *, check_path: PathCheck = as_given) -> Report:
+    """Summarise a run: its convergence, expected cost, marginal costs, stored energy, deficit risk and added water.
+
+    `html` also writes a page with charts: to that file, or if it is True to report.html in the folder.
+    """
+    run = Run(output_dir)
+    if html is False:
+        return _summary(run)
+    from cobre_engine.analysis.reports import page  # loads Matplotlib
+
+    path = derived_file(run.directory / "report.html" if html is True else html, ".html", "html", check_path)
+    run.load([*page.measures(run), *_MEASURES])  # each table is then read once, for the report and all its charts
+    found = _summary(run)
+    found.warnings += page.write_page(path, run, found)
+    found.html = path
+    return found
+
+
+def _summary(run: Run) -> Report:
+    results = run.results
+    report = Report(
+        output_directory=run.directory, status=results.status, training=results.training, simulation=results.simulation
+    )
+    if results.training or results.simulation:
+        run.load(_MEASURES)
+        report.case, report.stage_ids = run.inputs.case_name, [stage.id for stage in run.inputs.stages]
+        report.convergence, report.cost = judge_convergence(run), costs.expected_cost(run)
+        report.marginal_cost, report.deficit = dispatch.marginal_costs(run), dispatch.deficit_risk(run)
+        report.stored_energy = dispatch.stored_energy(run)
+        report.added_water = added_water.added_water(run, report.cost)
+    report.findings, report.warnings = list(_findings(report)), _warnings(run, report)
+    return report
+
+
+def _warnings(run: Run, report: Report) -> list[Diagnostic]:
+    """The gravest first, as a reply that is too long loses the last."""
+    return [
+        *state_warnings(run.results),
+        *convergence_warnings(run, report.convergence),
+        *added_water.added_water_warnings(report.added_water),
+        *filter(None, [dispatch.no_end_value(run, report.stored_energy), sampling.too_few_scenarios(run)]),
+        *costs.cost_warnings(report.cost),
+        *(warning for warning in run.results.warnings if warning.kind not in ABOUT_THE_FOLDER),
+    ]
+
+
+def _findings(report: Report) -> Iterator[str]:
+    if report.convergence:
+        yield headline(report.convergence)
+    if report.cost and report.simulation:
+        yield _cost_finding(report.cost, report.simulation.scenarios)
+    elif report.training:
+        bound = dollars(report.training.final_lower_bound)
+        cost = "risk-adjusted" if report.convergence and report.convergence.risk_averse else "expected"
+        yield f"The optimal {cost} cost is at least {bound}. Simulate for its parts, prices, storage and deficit."
+    else:
+        yield "The run has saved no results yet."
+    if report.marginal_cost:
+        yield _price_finding(report.marginal_cost)
+    elif report.simulation:
+        yield "The simulation wrote no tables. Set `exports.simulation` for cost parts, prices, storage and deficit."
+    if report.stored_energy and report.stored_energy.by_bus:
+        yield _storage_finding(report.stored_energy)
+    if report.deficit and report.simulation:
+        yield _deficit_finding(report.deficit, report.simulation.scenarios)
+    if report.added_water:
+        yield added_water.finding(report.added_water)
+
+
+def _cost_finding(cost: Cost, scenarios: int) -> str:
+    interval = f" ± {dollars(cost.ci_95)} (95%)" if cost.ci_95 else ""
+    sentence = f"The expected cost is {dollars(cost.mean)}{interval}, over {counted(scenarios, 'scenario')}"
+    if not cost.parts:
+        return f"{sentence}."
+    part, value = next(iter(cost.parts.items()))
+    return f"{sentence}; its largest part is {costs.part_label(part)}, {dollars(value)}."
+
+
+def _price_finding(prices: list[BusPrice]) -> str:
+    low, high = min(prices, key=lambda bus: bus.mean), max(prices, key=lambda bus: bus.mean)
+    if price(low.mean) == price(high.mean):
+        return f"The mean marginal cost is {price(high.mean)} $/MWh."
+    return (
+        f"The mean marginal cost runs from {price(low.mean)} $/MWh at {low.name}"
+        f" to {price(high.mean)} $/MWh at {high.name}."
+    )
+
+
+def _storage_finding(energy: StoredEnergy) -> str:
+    levels = f"from {quantity(energy.initial_mwh)} MWh to {quantity(energy.final_mwh)} MWh in the mean"
+    full = f", {percent(energy.final_mwh / energy.capacity_mwh)} of capacity" if energy.capacity_mwh else ""
+    return f"Stored energy goes {levels}{full}."
+
+
+def _deficit_finding(deficit: Deficit, scenarios: int) -> str:
+    if not deficit.probability:
+        return f"There is no deficit in {counted(scenarios, 'scenario')}."
+    worst = max(deficit.by_bus, key=lambda bus: bus.expected_mwh)
+    where = f", most of all at {worst.name}" if len(deficit.by_bus) > 1 else ""
+    return (
+        f"Load goes unserved in {percent(deficit.probability)} of the scenarios: {quantity(deficit.expected_mwh)} MWh"
+        f" in the mean, or {percent(deficit.share_of_load)} of the load{where}."
+    )

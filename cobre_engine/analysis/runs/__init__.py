@@ -1,0 +1,1 @@
+"""What every analysis reads from a run: its series, rivers, sample and convergence."""

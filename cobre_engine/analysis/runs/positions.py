@@ -1,0 +1,38 @@
+"""Where the entity or stage that a caller names lies in a run's arrays."""
+
+from collections.abc import Sequence
+
+from cobre_engine.names import MOST_CHOICES, as_id, names_like, refusal, shown
+from cobre_engine.store.snapshot import Snapshot
+
+_NOUNS = {"hydros": "hydro", "buses": "bus"}
+
+
+def entity_position(inputs: Snapshot, family: str, given: int | str, field: str) -> int:
+    """An id wins over a name that reads the same."""
+    ids, names, noun = inputs.ids[family].tolist(), inputs.names[family], _NOUNS[family]
+    if (number := as_id(given)) in ids:
+        return int(ids.index(number))
+    if not isinstance(given, str) or (number is not None and given not in names):
+        raise refusal(field, f"There is no {noun} {shown(given)}.", _use_one_of(ids))
+    alike = names_like(given, names, noun, field)
+    positions = [position for position, name in enumerate(names) if name in alike]
+    if len(positions) > 1:
+        message = f"More than one {noun} is named {shown(given)}."
+        raise refusal(field, message, _use_one_of([ids[position] for position in positions]))
+    return positions[0]
+
+
+def stage_position(inputs: Snapshot, stage_id: int | None) -> int:
+    """The first stage where none is named."""
+    ids = [stage.id for stage in inputs.stages]
+    if stage_id is not None and stage_id not in ids:
+        raise refusal("stage_id", f"There is no stage {shown(stage_id)}.", _use_one_of(ids))
+    return 0 if stage_id is None else ids.index(stage_id)
+
+
+def _use_one_of(ids: Sequence[int]) -> str:
+    if not ids:
+        return "The case has none."
+    listed = ", ".join(map(str, ids)) if len(ids) <= MOST_CHOICES else f"{ids[0]}, {ids[1]}, ..., {ids[-1]}"
+    return f"Use one of the ids {listed}."

@@ -1,0 +1,143 @@
+"""A run that is being examined: its results, and series by scenario that are read once."""
+
+from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from cobre_engine.analysis.files import PathArgument
+from cobre_engine.analysis.queries.grouping import GroupedRows, Grouping
+from cobre_engine.analysis.queries.source import SCENARIO, STAGE, ScenarioSource, open_source
+from cobre_engine.analysis.runs.hydrology import Hydrology
+from cobre_engine.arrays import Floats, Ints
+from cobre_engine.store.results import open_results
+from cobre_engine.store.snapshot import Snapshot
+
+_READERS = 2  # reading holds the interpreter's lock for much of its time, so more gain nothing
+
+
+@dataclass(frozen=True)
+class Measure:
+    """A column's total in each scenario and stage, as `GroupedRows.totals` takes it."""
+
+    table: str
+    column: str
+    by: str | None = None  # an id column; None for the whole system
+    ids: tuple[int, ...] | None = None  # of `by`, in rising order; None for all
+    pooled: bool = False  # only the mean over the scenarios is kept, as a single scenario
+
+    def of(self, ids: Iterable[int]) -> "Measure":
+        return replace(self, ids=tuple(sorted(map(int, ids))))
+
+
+MARGINAL_COST = Measure("buses", "spot_price", "bus_id")
+LOAD = Measure("buses", "load_mwh", "bus_id")
+DEFICIT = Measure("buses", "deficit_mwh", "bus_id")
+STORED_ENERGY = Measure("hydros", "stored_energy_mwh", "bus_id")
+STORED_WATER = Measure("hydros", "storage_final_hm3")
+STORAGE = Measure("hydros", "storage_final_hm3", "hydro_id")
+WATER_DUAL = Measure("hydros", "water_value_per_hm3", "hydro_id")
+_FAMILIES = {"bus_id": "buses", "hydro_id": "hydros", "thermal_id": "thermals"}
+
+
+class Run:
+    def __init__(self, directory: PathArgument) -> None:
+        self.results = open_results(directory)
+        self.directory = self.results.directory
+        self._series: dict[Measure, Floats] = {}
+
+    @property
+    def inputs(self) -> Snapshot:
+        return self.results.inputs
+
+    @cached_property
+    def hydrology(self) -> Hydrology:
+        return Hydrology(self.inputs)
+
+    @cached_property
+    def stage_hours(self) -> Floats:
+        return np.array([stage.hours for stage in self.inputs.stages])
+
+    @cached_property
+    def scenario_ids(self) -> Ints:
+        return np.asarray(self.results.table("scenario_costs")[SCENARIO].to_numpy(), np.int64)
+
+    @cached_property
+    def scenario_costs(self) -> Floats:
+        return np.asarray(self.results.table("scenario_costs")["total_cost"].to_numpy())
+
+    @cached_property
+    def history(self) -> dict[str, Floats]:
+        """The convergence table, NaN for null; empty where it is lost."""
+        if not self.has("convergence"):
+            return {}
+        table = self.results.table("convergence")
+        return {name: np.asarray(table[name].to_numpy(), np.float64) for name in table.column_names}
+
+    def setting(self, native_key: str) -> str:
+        """The key by which an override reaches that setting in the run's case."""
+        if self.inputs.case_format == "native":
+            return native_key
+        from cobre_engine.case.formats import FORMATS  # slow to import
+
+        return FORMATS[self.inputs.case_format].setting(native_key)
+
+    def has(self, table: str) -> bool:
+        return table in self.results.tables
+
+    def series(self, measure: Measure) -> Floats:
+        """[scenario, stage, entity]; the last axis has length 1 for the whole system."""
+        if measure in self._series:
+            return self._series[measure]
+        if (whole := replace(measure, ids=None)) in self._series:
+            return self._series[whole][:, :, np.searchsorted(self._entity_ids(whole), measure.ids or ())]
+        self._read(measure.table, [measure])
+        return self._series[measure]
+
+    def load(self, measures: Iterable[Measure]) -> None:
+        """Read each table once for all that will be asked of it. Tables that the run lacks are passed over."""
+        by_table: dict[str, list[Measure]] = {}
+        for measure in dict.fromkeys(measures):
+            if not self._series.keys() & {measure, replace(measure, ids=None)} and self.has(measure.table):
+                by_table.setdefault(measure.table, []).append(measure)
+        with ThreadPoolExecutor(_READERS) as readers:
+            list(readers.map(self._read, by_table, by_table.values()))
+
+    def _read(self, table: str, measures: list[Measure]) -> None:
+        source = open_source(self.results, table)
+        assert isinstance(source, ScenarioSource)
+        layouts = {(m.by, m.ids): _Layout(source, m.by, self._entity_ids(m)) for m in measures}
+        count = len(self.scenario_ids)
+        series = {m: np.zeros((1 if m.pooled else count, *layouts[m.by, m.ids].shape)) for m in measures}
+        for rows in source.rows([measure.column for measure in measures]):
+            scenarios = np.searchsorted(self.scenario_ids, rows.scenario_ids)[:, None]
+            grouped = {key: GroupedRows(at.grouping, rows.where(at.admitted[rows.cell])) for key, at in layouts.items()}
+            for measure, values in series.items():
+                key = measure.by, measure.ids
+                at, totals = layouts[key], grouped[key].totals(measure.column)
+                if measure.pooled:
+                    values[0, at.stage, at.entity] += np.nansum(totals, axis=0) / count
+                else:
+                    values[scenarios, at.stage, at.entity] = totals
+        self._series |= series
+
+    def _entity_ids(self, measure: Measure) -> Any:
+        if measure.by is None:
+            return [0]
+        return self.inputs.ids[_FAMILIES[measure.by]] if measure.ids is None else measure.ids
+
+
+class _Layout:
+    """Where each group of a measure lies in [stage, entity]."""
+
+    def __init__(self, source: ScenarioSource, by: str | None, ids: Any) -> None:
+        stage_ids = np.array([stage.id for stage in source.results.inputs.stages])
+        self.shape = len(stage_ids), len(ids)
+        self.admitted = np.isin(source.cells[by].to_numpy(), ids) if by else np.ones(len(source.cells), bool)
+        self.grouping = Grouping(source, [STAGE, by] if by else [STAGE], self.admitted)
+        keys, order = self.grouping.key_columns(np.arange(self.grouping.size)), np.argsort(stage_ids)
+        self.stage = order[np.searchsorted(stage_ids, keys[STAGE].to_numpy(), sorter=order)]
+        self.entity = np.searchsorted(ids, keys[by].to_numpy()) if by else np.zeros_like(self.stage)

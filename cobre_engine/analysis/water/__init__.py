@@ -1,0 +1,1 @@
+"""The worth of stored water, read from a policy's cuts."""

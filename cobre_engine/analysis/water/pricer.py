@@ -1,0 +1,188 @@
+"""A policy's future cost as a function of storage, with the rest of the state held."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from numbers import Real
+from typing import Any, TypeVar
+
+import numpy as np
+
+from cobre_engine.analysis.runs.positions import entity_position, stage_position
+from cobre_engine.analysis.runs.run import STORAGE, Measure, Run
+from cobre_engine.arrays import Floats
+from cobre_engine.errors import Diagnostic, Kind, PolicyError
+from cobre_engine.filters import as_list, as_plain
+from cobre_engine.names import refusal, shown
+from cobre_engine.sddp.policy import NodePolicy, future_cost
+from cobre_engine.store.policy_reader import open_policy
+from cobre_engine.store.snapshot import Snapshot
+from cobre_engine.store.snapshot_fields import SCENARIOS
+
+_T = TypeVar("_T")
+STEP_HM3 = 1e-5  # far enough to leave a kink, and too short to reach another
+_COMMITMENT, _COMMITTED = "gnl_commitment_", Measure("thermals", "gnl_committed_mw", "thermal_id")
+_FAR_SHARE = 0.1  # of a reservoir's useful storage
+_LIMIT_TOLERANCE = 1e-6  # a simulated storage may pass its limit by the solver's tolerance
+
+
+class WaterPricer:
+    """The future cost after one stage as a function of storage, in dollars of that stage."""
+
+    def __init__(
+        self, run: Run, stage_id: int | None, inflows_m3s: Mapping[Any, Sequence[float]] | None = None
+    ) -> None:
+        self._run, self.position = run, stage_position(run.inputs, stage_id)
+        self.stage, self.hydrology = run.inputs.stages[self.position], run.hydrology
+        stored = open_policy(run.results.policy_directory, stages=[self.stage.id])
+        self.warnings = list(stored.warnings)
+        self._whole, self._hydros = stored.policy.nodes[self.position], len(self.hydrology.ids)
+        _check_fits(run.inputs, stored.inputs)
+        self._node = _in_storage_alone(self._whole, self._state(inflows_m3s or {}), self._hydros)
+
+    def at(self, storage_hm3: Floats) -> tuple[float, Floats]:
+        """The future cost and its gradient."""
+        if self.stage.successor is None:
+            return 0.0, np.zeros(self._hydros)
+        cost, gradient = future_cost(self._node, storage_hm3)
+        return self.stage.discount * cost, self.stage.discount * gradient
+
+    def value_per_hm3(self, storage_hm3: Floats, hydro: int, side: int = 1) -> float:
+        """The saving from more water, or with `side` -1 the cost of less. They differ where cuts meet."""
+        moved = storage_hm3.copy()
+        moved[hydro] += side * STEP_HM3
+        return 0.0 - float(self.at(moved)[1][hydro])
+
+    def default_storage(self) -> tuple[Floats, str]:
+        """Where the policy goes, if the run tells: its cuts are tight only there."""
+        if self._run.has("hydros"):
+            storage = self._run.series(STORAGE)[:, self.position].mean(axis=0)
+            return storage, "the simulation's mean at the end of this stage"
+        if (visited := self._recent_states()) is not None:
+            return visited[: self._hydros], "the mean of the later half of the states that training visited"
+        capacity = self.hydrology.max_hm3[self.position]
+        return np.minimum(self.hydrology.initial_hm3, capacity), "the case's initial storage"
+
+    def given_storage(self, storage_hm3: Mapping[Any, float]) -> dict[int, float]:
+        """By position, once each is known to fit its reservoir."""
+        named = _by_position(self._run.inputs, storage_hm3, "storage_hm3")
+        given = {hydro: _number(value, "storage_hm3") for hydro, value in named.items()}
+        for hydro, value in given.items():
+            most = self.hydrology.max_hm3[:, hydro].max()
+            if not -_LIMIT_TOLERANCE <= value <= most * (1 + _LIMIT_TOLERANCE) + _LIMIT_TOLERANCE:
+                message = (
+                    f"Hydro {self.hydrology.ids[hydro]} ({self.hydrology.names[hydro]}) cannot hold {value:g} hm³."
+                )
+                raise refusal("storage_hm3", message, f"Give a storage from 0 to {most:.9g} hm³, dead volume included.")
+        return given
+
+    def caveats(self, storage_hm3: Floats) -> Iterator[Diagnostic]:
+        cost, gradient = self.at(storage_hm3)
+        if self.stage.successor is None:
+            message = f"Stage {self.stage.id} is the last, so water left after it is worth nothing to this policy."
+            yield Diagnostic(
+                "NoFutureCost", message, "Ask for an earlier stage, or train on a longer or cyclic horizon."
+            )
+        elif not gradient.any() and cost == self.stage.discount * self._node.floor:
+            message = "No cut rises above the future cost's floor at this storage, so the policy values no water here."
+            yield Diagnostic("NoCutApplies", message, "If that is unexpected, train further, or from a storage nearby.")
+
+    def far_from_simulated(self, given: Mapping[int, float]) -> Iterator[Diagnostic]:
+        if not given or not self._run.has("hydros") or self.stage.successor is None:
+            return
+        seen = self._run.series(STORAGE)[:, self.position]
+        margin = _FAR_SHARE * (self.hydrology.max_hm3 - self.hydrology.min_hm3)[self.position] + _LIMIT_TOLERANCE
+        low, high = seen.min(axis=0) - margin, seen.max(axis=0) + margin
+        if far := [int(self.hydrology.ids[k]) for k, hm3 in given.items() if not low[k] <= hm3 <= high[k]]:
+            message = (
+                f"No simulated scenario ends this stage near the storage given for hydro {shown(far)[1:-1]}. Cuts are"
+                " tight only where training went, so the future cost may be too low here and the values off."
+            )
+            yield Diagnostic("StorageNotVisited", message, "For a firm figure, train a variant that starts there.")
+
+    def _recent_states(self) -> Floats | None:
+        states = self._whole.states
+        return None if states is None or not len(states) else np.asarray(states[len(states) // 2 :].mean(axis=0))
+
+    @property
+    def default_commitments(self) -> str | None:
+        if not any(variable.type.startswith(_COMMITMENT) for variable in self._run.inputs.state_variables):
+            return None
+        if self._run.has("thermals"):
+            return "the simulation's mean"
+        return "the case's initial ones" if self._recent_states() is None else "the mean of those that training visited"
+
+    def _with_commitments(self) -> Floats:
+        """A state that holds the power which anticipated thermals have been told to make in the coming stages."""
+        inputs, visited = self._run.inputs, self._recent_states()
+        state = (inputs.initial_state if visited is None else visited).copy()
+        positions = {stage.id: position for position, stage in enumerate(inputs.stages)}
+        for index, variable in enumerate(inputs.state_variables if self._run.has("thermals") else ()):
+            if variable.type.startswith(_COMMITMENT):
+                due: int | None = self.stage.id
+                for _ in range(int(variable.type.removeprefix(_COMMITMENT))):
+                    due = None if due is None else inputs.stages[positions[due]].successor
+                committed_mw = self._run.series(_COMMITTED.of(_anticipated_ids(inputs))).mean(axis=0)
+                plant = _anticipated_ids(inputs).index(variable.entity_id)
+                state[index] = 0.0 if due is None else committed_mw[positions[due], plant]
+        return state
+
+    def _state(self, inflows_m3s: Mapping[Any, Sequence[float]]) -> Floats:
+        """Its storage is of no account."""
+        inputs, state = self._run.inputs, self._with_commitments()
+        is_lag = np.array([variable.type.startswith("inflow_lag") for variable in inputs.state_variables], bool)
+        lags = _expected_lags(inputs, inputs.initial_state[is_lag].reshape(-1, max(1, self._hydros)), self.position)
+        for hydro, given in _by_position(inputs, inflows_m3s, "inflows_m3s").items():
+            given = [_number(value, "inflows_m3s") for value in as_list(given)]
+            if len(given) > len(lags):
+                message = f"The policy remembers {len(lags)} inflows of a plant, and {len(given)} are given."
+                raise refusal("inflows_m3s", message, "Give no more than that, the latest first.")
+            lags[: len(given), hydro] = given
+        state[is_lag] = lags.ravel()
+        return state
+
+
+def _anticipated_ids(inputs: Snapshot) -> list[int]:
+    return sorted({variable.entity_id for variable in inputs.state_variables if variable.type.startswith(_COMMITMENT)})
+
+
+def _check_fits(inputs: Snapshot, trained_on: Snapshot | None) -> None:
+    def shape(snapshot: Snapshot) -> object:
+        return [stage.id for stage in snapshot.stages], [(v.type, v.entity_id) for v in snapshot.state_variables]
+
+    if trained_on is not None and shape(trained_on) != shape(inputs):
+        message = "The policy that these results name has been replaced by one of another system."
+        raise PolicyError.of(Kind.INCOMPATIBLE_POLICY, message, "Train or simulate into this folder again.")
+
+
+def _number(value: object, field: str) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+        raise refusal(field, f"{field} cannot hold {shown(value)}.", "Give finite numbers.")
+    return float(value)
+
+
+def _by_position(inputs: Snapshot, given: Mapping[Any, _T], field: str) -> dict[int, _T]:
+    found: dict[int, _T] = {}
+    for key, value in given.items():
+        if (hydro := entity_position(inputs, "hydros", as_plain(key), field)) in found:
+            raise refusal(field, f"Hydro {inputs.ids['hydros'][hydro]} is given twice.", "Give it by id or by name.")
+        found[hydro] = value
+    return found
+
+
+def _expected_lags(inputs: Snapshot, initial_lags: Floats, position: int) -> Floats:
+    """[lag, hydro] at the end of a stage: the inflow model run from the initial lags with each stage's mean noise."""
+    lags, count = initial_lags, len(initial_lags)
+    coefficients, terms = inputs.field("hydros", "lag_coefficients"), inputs.field("hydros", "openings")[:, :, 0]
+    truncates = inputs.field(SCENARIOS, "negative_inflow")[0, 0, 1]  # NegativeInflow.truncates_lag
+    for stage in range(position + 1 if count else 0):
+        inflow = terms[stage] + (coefficients[stage].T * lags).sum(axis=0)
+        lags = np.vstack((np.maximum(inflow, 0.0) if truncates else inflow, lags[:-1]))
+    return lags
+
+
+def _in_storage_alone(node: NodePolicy, state: Floats, hydros: int) -> NodePolicy:
+    """The cuts with the rest of the state fixed, so that each reading is a small product."""
+    gradient = node.cuts.gradient
+    intercept = node.cuts.intercept + gradient[:, hydros:] @ state[hydros:]
+    return replace(node, cuts=replace(node.cuts, intercept=intercept, gradient=gradient[:, :hydros].copy()))
