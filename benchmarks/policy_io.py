@@ -18,7 +18,8 @@ from time import perf_counter
 import numpy as np
 
 from cobre_engine import open_policy
-from cobre_engine.sddp.policy import WHOLE, Cuts, NodePolicy, Policy, StateVariable
+from cobre_engine.model.state import StateVariable
+from cobre_engine.sddp.policy import WHOLE, Cuts, NodePolicy, Policy
 from cobre_engine.store.policy_writer import PolicyWriter
 from cobre_engine.store.snapshot import Snapshot, StageRecord
 

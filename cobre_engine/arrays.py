@@ -15,6 +15,8 @@ Ints: TypeAlias = NDArray[np.int64]
 Bools: TypeAlias = NDArray[np.bool_]
 Bytes: TypeAlias = NDArray[np.uint8]
 
+NONE = -1  # in an array of positions, where there is no entity
+
 
 def brief(record: Any) -> str:
     """A dataclass's `repr`, with the size of each large field in place of its contents."""
@@ -43,3 +45,11 @@ def freeze(value: object) -> None:
         for item in value:
             if not isinstance(item, str):
                 freeze(item)
+
+
+def named_part(record: object, parts: str, name: str) -> Any:
+    """For the `__getattr__` of a record whose mapping `parts` holds further attributes."""
+    try:
+        return vars(record)[parts][name]
+    except KeyError:
+        raise AttributeError(name) from None

@@ -4,8 +4,8 @@ import json
 from pathlib import Path
 from typing import Any
 
-from cobre_engine.case.schema.files import JsonFile
 from cobre_engine.case.schema.registry import NATIVE_FILES
+from cobre_engine.inputs.files import JsonFile
 from cobre_mcp.bundled import bundled
 from cobre_mcp.cli.flags import Flag, flags_of
 from cobre_mcp.framework.definition import Operation, Option

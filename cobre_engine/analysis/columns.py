@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from cobre_engine.store.tables import Column, Table
+from cobre_engine.model.tables import Column, Table
 
 _AMOUNT_UNITS = ("MWh", "$", "hm3", "ms")
 _RATE_UNITS = ("MW", "m3/s")

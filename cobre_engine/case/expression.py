@@ -3,48 +3,12 @@
 import re
 from typing import NamedTuple
 
-from cobre_engine.case.limits import LARGEST_NUMBER
-from cobre_engine.case.report import Fault, choices, shown
+from cobre_engine.equipment.families import ROW_VARIABLES
 from cobre_engine.errors import Kind
+from cobre_engine.inputs.limits import LARGEST_NUMBER
+from cobre_engine.inputs.report import Fault, choices, shown
 
-
-class Variable(NamedTuple):
-    family: str
-    unit: str
-    meaning: str
-    by_block: bool = True
-
-
-VARIABLES = {
-    "hydro_storage": Variable("hydros", "hm³", "Storage at the end of the stage", by_block=False),
-    "hydro_turbined": Variable("hydros", "m³/s", "Turbined flow"),
-    "hydro_spillage": Variable("hydros", "m³/s", "Spilled flow"),
-    "hydro_diversion": Variable("hydros", "m³/s", "Diverted flow, of a plant with `diversion`"),
-    "hydro_outflow": Variable("hydros", "m³/s", "Turbined plus spilled flow"),
-    "hydro_generation": Variable("hydros", "MW", "Power"),
-    "hydro_evaporation": Variable("hydros", "m³/s", "Evaporation", by_block=False),
-    "hydro_withdrawal": Variable("hydros", "m³/s", "Water withdrawn", by_block=False),
-    "thermal_generation": Variable("thermals", "MW", "Power"),
-    "line_direct": Variable("lines", "MW", "Flow from source to target"),
-    "line_reverse": Variable("lines", "MW", "Flow from target to source"),
-    "line_exchange": Variable("lines", "MW", "Direct minus reverse flow"),
-    "bus_deficit": Variable("buses", "MW", "Unserved load"),
-    "bus_excess": Variable("buses", "MW", "Unused generation"),
-    "pumping_flow": Variable("pumping_stations", "m³/s", "Pumped flow"),
-    "pumping_power": Variable("pumping_stations", "MW", "Power used"),
-    "contract_import": Variable("contracts", "MW", "Power of an import contract"),
-    "contract_export": Variable("contracts", "MW", "Power of an export contract"),
-}
-# What a row's terms may name. Only the later formats have words for those that are added here.
-ROW_VARIABLES = VARIABLES | {
-    "hydro_storage_initial": Variable("hydros", "hm³", "Storage at the start of the stage", by_block=False),
-    "hydro_block_start_storage": Variable("hydros", "hm³", "Storage at the start of a chronological block"),
-    "hydro_block_end_storage": Variable("hydros", "hm³", "Storage at the end of a chronological block"),
-    "hydro_inflow": Variable("hydros", "m³/s", "Natural, upstream and diverted inflow"),
-    "ncs_generation": Variable("non_controllables", "MW", "Power"),
-    "ncs_curtailment": Variable("non_controllables", "MW", "Available power that is not used"),
-    "anticipated_decision": Variable("thermals", "MW", "Power committed now for a later stage", by_block=False),
-}
+VARIABLES = {name: variable for name, variable in ROW_VARIABLES.items() if variable.is_native}
 _NOT_SUPPORTED = ("non_controllable_generation", "non_controllable_curtailment")
 
 _NUMBER = r"(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?"

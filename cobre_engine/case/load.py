@@ -13,22 +13,20 @@ from cobre_engine.case.advice.prices import advise_on_prices
 from cobre_engine.case.advice.time import advise_on_time
 from cobre_engine.case.advice.units import advise_on_units
 from cobre_engine.case.checks.equipment import check_equipment
-from cobre_engine.case.checks.production import check_production
 from cobre_engine.case.checks.rows import check_rows
 from cobre_engine.case.checks.settings import check_settings
 from cobre_engine.case.checks.size import check_case_size, check_iteration_size
 from cobre_engine.case.checks.time import check_time
 from cobre_engine.case.formats import Format, detect_format
-from cobre_engine.case.inputs import Inputs
-from cobre_engine.case.reading.folder import Allow, Folder
-from cobre_engine.case.report import Report, attempt, needed
+from cobre_engine.case.io.folder import Allow, Folder
 from cobre_engine.case.resolved import Case
-from cobre_engine.case.resolving.equipment import resolve_thermals
 from cobre_engine.case.resolving.graph import resolve_graph
-from cobre_engine.case.resolving.grid import Grid
-from cobre_engine.case.resolving.stages import resolve_stages
-from cobre_engine.case.resolving.system import resolve_system
+from cobre_engine.case.resolving.stages import resolve_stages, resolve_system
 from cobre_engine.errors import CaseError, Kind
+from cobre_engine.inputs.given import Inputs
+from cobre_engine.inputs.grid import Grid
+from cobre_engine.inputs.report import Report, attempt, needed
+from cobre_engine.inputs.seasons import Seasons
 
 
 def load_case(
@@ -53,12 +51,17 @@ def load_case(
 
 def _load(format_: Format, folder: Folder, overrides: Mapping[str, Any], report: Report) -> Case:
     inputs = format_.read(folder, overrides, report)
-    for check in check_settings, check_time, check_equipment, format_.check_initial, check_rows, check_production:
+    for check in check_settings, check_time, check_rows, check_equipment, format_.check_initial:
         check(inputs)
     attempt(check_iteration_size, inputs)
     case = _resolve(format_, inputs, folder, overrides)
-    for advise in (advise_on_time, advise_on_units, advise_on_prices, advise_on_idle, format_.advise):
+    for advise in (advise_on_time, advise_on_units, advise_on_prices):
         advise(inputs, case)
+    for name, family in format_.families.items():
+        if family.advise and len(inputs.family(name)):
+            family.advise(inputs, case.system, case.stages)
+    advise_on_idle(inputs, case)
+    format_.advise(inputs, case)
     return case
 
 
@@ -72,21 +75,21 @@ def _open(case_dir: str | os.PathLike[str], allow: Allow | None) -> Folder:
     return Folder(directory.resolve(), allow)
 
 
-def _grid(inputs: Inputs) -> Grid:
+def _grid(inputs: Inputs, seasons: Seasons | None) -> Grid:
     check_case_size(inputs)
-    return Grid(inputs)
+    return Grid(inputs, seasons)
 
 
 def _resolve(format_: Format, inputs: Inputs, folder: Folder, overrides: Mapping[str, Any]) -> Case:
-    resolvers = format_.resolvers
-    grid, graph = attempt(_grid, inputs), attempt(resolve_graph, inputs)
-    seasons, generic_rows = attempt(resolvers.seasons, inputs), resolvers.generic_rows(inputs)
-    thermals = attempt(lambda: resolve_thermals(needed(grid)))
-    anticipation = attempt(lambda: resolvers.anticipation(needed(grid), needed(thermals)))
-    system = attempt(lambda: resolve_system(inputs, needed(anticipation)))
-    thermals = anticipation.stages if anticipation else thermals
-    stages = attempt(lambda: resolve_stages(needed(grid), system, graph, seasons, thermals, generic_rows, resolvers))
-    uncertainty = attempt(lambda: resolvers.uncertainty(needed(grid), seasons))
+    families, seasons = format_.families.values(), attempt(format_.seasons, inputs)
+    grid, graph, generic_rows = (
+        attempt(_grid, inputs, seasons),
+        attempt(resolve_graph, inputs),
+        format_.generic_rows(inputs),
+    )
+    system = attempt(lambda: resolve_system(needed(grid), families))
+    stages = attempt(lambda: resolve_stages(needed(grid), families, system, graph, generic_rows))
+    uncertainty = attempt(lambda: format_.uncertainty(needed(grid), seasons))
     inputs.report.raise_errors()
     return Case(
         directory=folder.directory,
@@ -96,7 +99,6 @@ def _resolve(format_: Format, inputs: Inputs, folder: Folder, overrides: Mapping
         system=needed(system),
         stages=needed(stages),
         max_horizon_length=needed(graph).max_horizon_length,
-        negative_inflow=format_.negative_inflow[inputs.config.modeling.inflow_non_negativity.method],
         uncertainty=needed(uncertainty),
         file_hashes=dict(sorted(folder.hashes.items())),
         warnings=(),

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from copy import deepcopy
 from typing import Any
 
-from cobre_engine.case import limits
-from cobre_engine.case.reading.json_file import Flaw, depth
-from cobre_engine.case.report import Fault, Place, Report, require, shown
+from cobre_engine.case.io.json_file import Flaw, depth
 from cobre_engine.errors import Kind
+from cobre_engine.inputs import limits
+from cobre_engine.inputs.report import Fault, Place, Report, require, shown
 
 CONFIG = Place("config.json")
 

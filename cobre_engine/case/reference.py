@@ -9,13 +9,13 @@ from typing import Any, Literal, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
-from cobre_engine.case import limits
-from cobre_engine.case.config import Config
-from cobre_engine.case.document import Document
 from cobre_engine.case.expression import VARIABLES
-from cobre_engine.case.reading.documents import alternatives, is_document
-from cobre_engine.case.schema.files import InputFile, JsonFile, TableFile
+from cobre_engine.case.io.documents import alternatives, is_document
 from cobre_engine.case.schema.registry import NATIVE_FILES
+from cobre_engine.inputs import limits
+from cobre_engine.inputs.config import Config
+from cobre_engine.inputs.document import Document
+from cobre_engine.inputs.files import InputFile, JsonFile, TableFile
 
 MARK = "<!-- Everything below is written by `python -m cobre_engine.case.reference docs`. -->"
 _TYPE_NAMES = {int: "integer", float: "number", bool: "boolean", str: "text", date: "date"}

@@ -8,16 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cobre_engine.arrays import Bools, Floats, Ints, brief
+from cobre_engine.inputs.seasons import Season
 
 NoiseClass: TypeAlias = Literal["inflow", "load", "ncs"]
-
-
-@dataclass(frozen=True, kw_only=True)
-class Season:
-    id: int
-    # (month, day). The end is exclusive. Both are None for a season id that `season_definitions` does not define.
-    start: tuple[int, int] | None
-    end: tuple[int, int] | None
 
 
 @dataclass(frozen=True, kw_only=True)

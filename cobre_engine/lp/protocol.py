@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol, TypeAlias
+from typing import TYPE_CHECKING, Protocol, TypeAlias
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from cobre_engine.arrays import Bools, Bytes, Floats, Ints
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 # Runs a job on this thread, and on at most so many others that fall idle meanwhile. Returns when all have ended.
 Together: TypeAlias = Callable[[Callable[[], object], int], None]
@@ -27,14 +29,14 @@ class LinearProgram:
     lower: Floats
     upper: Floats
     in_cost_units: Bools  # [column]; its value is an amount of the objective, as a cut's target is
-    matrix: csr_array  # [row, column]
+    matrix: "csr_array"  # [row, column]
     row_lower: Floats
     row_upper: Floats
     lazy: Bools  # [row]; a hint that few such rows bind at once. Every solution satisfies all of them
-    parameter_matrix: csr_array  # [row, parameter]
+    parameter_matrix: "csr_array"  # [row, parameter]
     parameter_cost: Floats
     constant: float
-    forms: csr_array  # [form, column]; the few linear forms that cuts are written in
+    forms: "csr_array"  # [form, column]; the few linear forms that cuts are written in
 
 
 @dataclass(kw_only=True)  # a frozen one would take as long to make as a tiny LP takes to solve

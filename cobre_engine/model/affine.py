@@ -1,5 +1,6 @@
 """Arrays of affine expressions, so that a constraint family reads like its equation."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from math import prod
@@ -114,12 +115,6 @@ class Affine:
         return Affine(np.shape(sources), element, self.variable[terms], self.coefficient[terms])
 
 
-def concatenated(first: Affine, second: Affine) -> Affine:
-    """Of two flat arrays."""
-    shape = (first.size + second.size,)
-    return first.reshape(shape) + Affine(shape, first.size + second.element, second.variable, second.coefficient)
-
-
 def filled(shape: Shape, values: Numbers) -> Floats:
     array = np.empty(shape)
     array[...] = values
@@ -129,3 +124,11 @@ def filled(shape: Shape, values: Numbers) -> Floats:
 @lru_cache(maxsize=1024)
 def common_shape(left: Shape, right: Shape) -> Shape:
     return np.broadcast_shapes(left, right)
+
+
+def concatenated(parts: Sequence[Affine]) -> Affine:
+    """Of flat arrays."""
+    whole = Affine.of(np.zeros(sum(part.size for part in parts)))
+    for part, first in zip(parts, np.cumsum([0, *(part.size for part in parts)]), strict=False):
+        whole += Affine(whole.shape, first + part.element, part.variable, part.coefficient)
+    return whole

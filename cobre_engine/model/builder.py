@@ -1,14 +1,17 @@
 """Collects columns, rows and costs into a `LinearProgram`, leaving out whatever cannot matter."""
 
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from cobre_engine.arrays import Bools, Floats, Ints
 from cobre_engine.lp.protocol import LinearProgram
 from cobre_engine.model.affine import CONSTANT, Affine, Numbers, common_shape, filled
 from cobre_engine.model.labels import Label, Labelled
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 NO_ROW = -1
 
@@ -155,10 +158,10 @@ class Builder:
         self._lower, self._upper = np.append(self._lower, 1.0), np.append(self._upper, 1.0)
         return replace(expression, variable=np.where(constant, len(self._lower), expression.variable))
 
-    def _column_matrix(self, expression: Affine) -> csr_array:
+    def _column_matrix(self, expression: Affine) -> "csr_array":
         return _matrix(expression, expression.variable - 1, len(self._lower))
 
-    def _parameter_matrix(self, expression: Affine) -> csr_array:
+    def _parameter_matrix(self, expression: Affine) -> "csr_array":
         return _matrix(expression, -1 - expression.variable, self._parameter_count)
 
 
@@ -176,7 +179,9 @@ def _constants(expression: Affine) -> Floats:
     return filled((expression.size,), np.bincount(expression.element, weights, expression.size))
 
 
-def _matrix(expression: Affine, index: Ints, width: int) -> csr_array:
+def _matrix(expression: Affine, index: Ints, width: int) -> "csr_array":
+    from scipy.sparse import csr_array  # slow to import, and checking a case needs none of it
+
     kept = index >= 0
     entries = expression.coefficient[kept], (expression.element[kept], index[kept])
     matrix = csr_array(entries, shape=(expression.size, width))

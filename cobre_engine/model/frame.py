@@ -1,20 +1,23 @@
 """What the equipment families share while a stage is built, and while its solutions are read."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cobre_engine.arrays import Bools, Floats, Ints
-from cobre_engine.case.stage import Stage
-from cobre_engine.case.system import System
 from cobre_engine.model.affine import Affine
 from cobre_engine.model.builder import NO_ROW, Builder
+from cobre_engine.model.labels import Label
+from cobre_engine.model.stage import Stage
+from cobre_engine.model.system import Entities, System
 
 Columns: TypeAlias = dict[str, NDArray[Any]]  # each broadcasts to [scenario, block, entity]
 
+Own = TypeVar("Own", bound=Entities)
+OwnStage = TypeVar("OwnStage")
 OUT_OF_SERVICE, OPERATING = 0, 2  # `operative_state_code`
 
 
@@ -41,29 +44,52 @@ class Solved:
         return np.where(rows == NO_ROW, 0.0, self.row_duals[:, np.atleast_2d(rows)])
 
 
-@dataclass
-class Frame:
+@dataclass(frozen=True)
+class Draw:
+    """A family's random quantity in a stage. All are [entity]."""
+
+    value: Affine
+    varies: Bools
+    usual: Floats  # its value where it does not vary
+
+
+@dataclass(frozen=True, kw_only=True)
+class Frame(Generic[Own, OwnStage]):
+    """A stage while it is built, as one family sees it."""
+
     lp: Builder
     system: System
+    stages: Sequence[Stage]
     stage: Stage
-    literal: bool = False  # every limit appears as the case gives it, though another form would solve faster
-    power_mw: Affine = field(init=False)  # [block, bus]; what has been injected so far
-    variables: dict[str, Affine] = field(default_factory=dict)  # what generic constraints may name
-    tables: dict[str, Callable[[Solved], Columns]] = field(default_factory=dict)
-
-    def __post_init__(self) -> None:
-        self.power_mw = Affine.of(np.zeros((len(self.stage.block_hours), len(self.system.buses))))
+    literal: bool  # every limit appears as the case gives it, though another form would solve faster
+    injections: list[Affine]  # [block, bus], in MW, from the families that are built so far
+    variables: dict[str, Affine]  # theirs that generic constraints, and later families, may name
+    title: str  # what a message calls one of its entities
+    entities: Own
+    data: OwnStage
+    incoming: Affine  # its states
+    draw: Draw
 
     @property
     def hours(self) -> Floats:
         """[block, 1], to multiply an array [block, entity]."""
         return self.stage.block_hours[:, None]
 
-    def inject(self, bus: Ints, power_mw: Affine) -> None:
-        self.power_mw += power_mw.sent_to(bus, len(self.system.buses))
+    def label(self, quantity: str, owners: Ints | None = None) -> Label:
+        return Label(quantity, self.title, self.entities, owners)
 
-    def keys(self, id_column: str, ids: Ints) -> Columns:
-        return {"block_id": self.stage.block_ids[:, None], id_column: ids}
+    def inject(self, bus: Ints, power_mw: Affine) -> None:
+        self.injections.append(power_mw.sent_to(bus, len(self.system.buses)))
+
+    def keys(self, id_column: str) -> Columns:
+        return {"block_id": self.stage.block_ids[:, None], id_column: self.entities.ids}
+
+
+class Outputs(NamedTuple):
+    """What a family answers with once it has added its columns and rows."""
+
+    table: Callable[[Solved], Columns] | None
+    outgoing: Affine | None = None  # its states, made of columns alone
 
 
 def operative_state(in_service: Bools) -> Ints:

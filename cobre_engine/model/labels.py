@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from cobre_engine.arrays import Ints
-from cobre_engine.case.system import Entities
 from cobre_engine.model.affine import Shape
+from cobre_engine.model.system import Entities
 
 
 @dataclass(frozen=True)

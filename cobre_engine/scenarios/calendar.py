@@ -10,8 +10,9 @@ from typing import TypeAlias
 import numpy as np
 
 from cobre_engine.arrays import Floats
-from cobre_engine.case.stage import Stage
-from cobre_engine.case.uncertainty import History, Season, Uncertainty
+from cobre_engine.case.uncertainty import History, Uncertainty
+from cobre_engine.inputs.seasons import Season
+from cobre_engine.model.stage import Stage
 
 Day: TypeAlias = tuple[int, int]  # month and day
 

@@ -8,6 +8,7 @@ import numpy as np
 from cobre_engine.arrays import Bools, Ints
 from cobre_engine.case.resolved import Case
 from cobre_engine.case.uncertainty import NoiseClass
+from cobre_engine.equipment.families import NOISE_FAMILIES
 from cobre_engine.errors import CaseError, Diagnostic, Kind
 from cobre_engine.scenarios.calendar import Calendar, Record
 from cobre_engine.scenarios.moments import Moments, seasonal_moments
@@ -46,8 +47,7 @@ class Context:
         return seasonal_moments(self.record.inflow_m3s) if self.record else None
 
     def ids(self, noise_class: NoiseClass) -> Ints:
-        system = self.case.system
-        return {"inflow": system.hydros, "load": system.buses, "ncs": system.non_controllables}[noise_class].ids
+        return self.case.system.families[NOISE_FAMILIES[noise_class]].ids
 
     def file(self, table: str) -> str:
         return self.case.uncertainty.files.get(table, f"scenarios/{table}.parquet")

@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from cobre_engine.arrays import Floats, Ints
-from cobre_engine.case.config import ScenarioSource
+from cobre_engine.inputs.config import ScenarioSource
 from cobre_engine.scenarios import keys
 from cobre_engine.scenarios.context import Context
 from cobre_engine.scenarios.keys import Stream

@@ -1,8 +1,8 @@
 """Whether the opening tree fits in the memory that this process may use, asked before it is drawn."""
 
-from cobre_engine.case.limits import MORE_MEMORY, past_memory
 from cobre_engine.case.resolved import Case
 from cobre_engine.errors import CaseError, Kind
+from cobre_engine.inputs.limits import MORE_MEMORY, past_memory
 from cobre_engine.scenarios.outcomes import Outcomes
 
 _DOUBLE = 8

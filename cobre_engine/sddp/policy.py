@@ -87,17 +87,6 @@ class Policy:
     history: tuple[Iteration, ...]  # since the last fresh or warm start
 
 
-@dataclass(frozen=True)
-class StateVariable:
-    """One coordinate of the state, as `state_dictionary.json` lists it."""
-
-    type: str  # "storage", "gnl_commitment_1", ..., "inflow_lag_1", ...
-    entity_type: str
-    entity_id: int
-    name: str
-    unit: str
-
-
 def future_cost(node: NodePolicy, state: Floats) -> tuple[float, Floats]:
     """The cost that follows a node which ends in `state`, valued at its children, and the gradient there."""
     heights = np.where(node.cuts.active, node.cuts.intercept + node.cuts.gradient @ state, -np.inf)

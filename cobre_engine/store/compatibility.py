@@ -4,8 +4,10 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Literal, TypeAlias
 
+from cobre_engine.equipment.families import FAMILIES
 from cobre_engine.errors import Diagnostic, Kind, PolicyError
-from cobre_engine.sddp.policy import WHOLE, StateVariable
+from cobre_engine.model.state import StateVariable
+from cobre_engine.sddp.policy import WHOLE
 from cobre_engine.store.differences import EXISTS, Difference, differences
 from cobre_engine.store.policy_reader import StoredPolicy
 from cobre_engine.store.snapshot import Snapshot
@@ -16,13 +18,7 @@ _LISTED = 12
 
 _STRUCTURE = {
     "stages": ("block_ids", "block_hours", "chronological", "successor"),
-    "buses": ("deficit_depth_mw", "deficit_cost_per_mwh", "excess_cost_per_mwh"),
-    "lines": ("source", "target", "cost_per_mwh"),
-    "hydros": ("bus", "downstream", "diversion_target", "ar_order", "uses_planes", "head_gain_per_hm3"),
-    "thermals": ("bus",),
-    "non_controllables": ("bus", "curtailment_cost_per_mwh"),
-    "pumping_stations": ("bus", "source", "destination"),
-    "contracts": ("bus", "is_import"),
+    **{name: family.structure for name, family in FAMILIES.items()},
 }
 # Cuts hold at every state. The scenarios' sources matter only through the openings and coefficients made from them.
 _HARMLESS = ("initial_", "past_", "inflow_history", "external_", "correlation", "noise_openings", "start_", "end_date")

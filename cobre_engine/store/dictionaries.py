@@ -7,39 +7,19 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import pyarrow as pa
 
+from cobre_engine.equipment.families import FAMILIES
+from cobre_engine.model.tables import Column
 from cobre_engine.store.files import json_bytes
 from cobre_engine.store.parquet import arrow_table, parquet_bytes
 from cobre_engine.store.snapshot import Snapshot
-from cobre_engine.store.tables import TABLES, Column
+from cobre_engine.store.tables import TABLES
 
-_ENTITY_TYPES = {
-    "hydros": (0, "hydro"),
-    "thermals": (1, "thermal"),
-    "buses": (2, "bus"),
-    "lines": (3, "line"),
-    "pumping_stations": (4, "pumping_station"),
-    "contracts": (5, "contract"),
-    "non_controllables": (7, "non_controllable"),
-}
+_ENTITY_TYPES = dict(
+    sorted(((name, family.code) for name, family in FAMILIES.items() if family.code), key=lambda item: item[1])
+)
 _BOUND_TYPES = [
     f"{what}_{end}" for what in ("storage", "turbined", "outflow", "generation", "flow") for end in ("min", "max")
 ]
-_BOUNDS: dict[str, dict[str, str | None]] = {  # None is a limit of zero
-    "hydros": {
-        "storage_min": "min_storage_hm3",
-        "storage_max": "max_storage_hm3",
-        "turbined_min": "min_turbined_m3s",
-        "turbined_max": "max_turbined_m3s",
-        "outflow_min": "min_outflow_m3s",
-        "outflow_max": "max_outflow_m3s",
-        "generation_min": "min_generation_mw",
-        "generation_max": "max_generation_mw",
-    },
-    "thermals": {"generation_min": "min_mw", "generation_max": "max_mw"},
-    "lines": {"flow_min": None, "flow_max": "direct_mw"},
-    "pumping_stations": {"flow_min": "min_m3s", "flow_max": "max_m3s"},
-    "contracts": {"flow_min": "min_mw", "flow_max": "max_mw"},
-}
 _BOUND_COLUMNS = (
     Column("entity_type_code", "", "", "int8"),
     Column("entity_id", "", "", "int32"),
@@ -116,8 +96,8 @@ def _bounds(inputs: Snapshot) -> Iterator[pa.Table]:
     stage_ids = np.array([stage.id for stage in inputs.stages])
     width = max(len(stage.block_ids) for stage in inputs.stages)
     block_ids = np.array([stage.block_ids + (-1,) * (width - len(stage.block_ids)) for stage in inputs.stages])
-    for family, fields in _BOUNDS.items():
-        for bound_type, name in fields.items():
+    for family, own in FAMILIES.items():
+        for bound_type, name in own.bounds.items():
             values = inputs.field(family, name) if name else np.zeros((len(stage_ids), len(inputs.ids[family]), 1))
             shared = ((values == values[..., :1]) | np.isnan(values)).all(axis=2, keepdims=True)
             stage, entity, block = np.nonzero(np.isfinite(values) & (~shared | (np.arange(values.shape[2]) == 0)))

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import ArrayLike
 
-from cobre_engine.store.tables import Column
+from cobre_engine.model.tables import Column
 
 Columns: TypeAlias = Mapping[str, ArrayLike]
 

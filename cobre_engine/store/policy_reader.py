@@ -13,8 +13,9 @@ import orjson
 
 from cobre_engine.arrays import Bytes, brief
 from cobre_engine.errors import CallError, CobreError, Diagnostic, Kind, PolicyError
+from cobre_engine.model.state import StateVariable
 from cobre_engine.scenarios.keys import BY_ENTITY, BY_POSITION
-from cobre_engine.sddp.policy import Iteration, NodePolicy, Policy, StateVariable
+from cobre_engine.sddp.policy import Iteration, NodePolicy, Policy
 from cobre_engine.sddp.pool import no_cuts
 from cobre_engine.store import policy_tables
 from cobre_engine.store.cobre_policy import UNCHECKED, is_cobre_policy, read_cobre_policy

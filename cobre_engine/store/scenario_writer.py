@@ -10,11 +10,12 @@ from typing import Self, TypeAlias
 import numpy as np
 import pyarrow as pa
 
+from cobre_engine.model.tables import SCENARIO_ID
 from cobre_engine.store.files import remove_files, writing
 from cobre_engine.store.layout import TABLES_OWNER, batch_file, scenario_file
 from cobre_engine.store.parquet import Columns, arrow_schema, arrow_table, parquet_bytes
 from cobre_engine.store.snapshot import Snapshot
-from cobre_engine.store.tables import SCENARIO_ID, TABLES
+from cobre_engine.store.tables import TABLES
 
 Scenario: TypeAlias = dict[str, pa.Table]
 _BATCH_BYTES = 32 << 20

@@ -11,15 +11,15 @@ import orjson
 import pyarrow as pa
 
 from cobre_engine.arrays import Floats, Ints, brief
+from cobre_engine.model.state import StateVariable
 from cobre_engine.scenarios.keys import BY_POSITION
-from cobre_engine.sddp.policy import StateVariable
 from cobre_engine.store.files import json_bytes
 from cobre_engine.store.parquet import parquet_bytes, read_parquet
-from cobre_engine.store.snapshot_fields import case_fields, families
+from cobre_engine.store.snapshot_fields import case_fields
 
 if TYPE_CHECKING:
     from cobre_engine.case.resolved import Case
-    from cobre_engine.case.stage import Stage
+    from cobre_engine.model.stage import Stage
     from cobre_engine.scenarios.process import StageProcess
 
 
@@ -113,8 +113,8 @@ def take_snapshot(
         overrides=dict(case.overrides),
         file_hashes=dict(case.file_hashes),
         stages=tuple(_describe_stage(stage, case.stages) for stage in case.stages),
-        ids={family: entities.ids for family, entities in families(case).items()},
-        names={family: entities.names for family, entities in families(case).items()},
+        ids={family: entities.ids for family, entities in case.system.families.items()},
+        names={family: entities.names for family, entities in case.system.families.items()},
         state_variables=tuple(state_variables),
         initial_state=np.array(initial_state, dtype=np.float64),
         arrays=case_fields(case, process, orders),

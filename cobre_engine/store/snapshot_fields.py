@@ -13,20 +13,17 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 
 from cobre_engine.arrays import Floats, Ints
+from cobre_engine.equipment.families import FAMILIES
 
 if TYPE_CHECKING:
     from cobre_engine.case.resolved import Case
-    from cobre_engine.case.stage import Planes, Stage
-    from cobre_engine.case.system import Entities
+    from cobre_engine.equipment.hydros.resolved import Planes
+    from cobre_engine.model.stage import Stage
+    from cobre_engine.model.system import Entities
     from cobre_engine.scenarios.process import StageProcess
 
 SCENARIOS = "scenarios"  # the family of fields that belong to no entity
 _Field: TypeAlias = tuple[str, str, Sequence[Any]]  # family, name, and [entity] or [entity, k] for each stage
-_HYDRO_REFERENCES = {"downstream", "diversion_target", "source", "destination"}
-
-
-def families(case: "Case") -> dict[str, "Entities"]:
-    return {field.name: getattr(case.system, field.name) for field in fields(case.system)}
 
 
 def case_fields(case: "Case", process: Sequence["StageProcess"], orders: Ints | None) -> dict[tuple[str, str], Floats]:
@@ -52,12 +49,10 @@ def _stacked(by_stage: Sequence[Any]) -> Floats:
 
 
 def _system_fields(case: "Case") -> Iterator[_Field]:
-    for family, entities in families(case).items():
+    for family, entities in case.system.families.items():
         for name, values in _arrays_in(entities):
-            if name == "bus" or (family == "lines" and name in ("source", "target")):
-                yield family, name, [_ids_at(values, case.system.buses)]
-            elif name in _HYDRO_REFERENCES:
-                yield family, name, [_ids_at(values, case.system.hydros)]
+            if owner := {"bus": "buses", **FAMILIES[family].references}.get(name):
+                yield family, name, [_ids_at(values, case.system.families[owner])]
             elif name != "ids":
                 yield family, name, [values]
 
@@ -67,7 +62,7 @@ def _ids_at(positions: Ints, entities: "Entities") -> Ints:
 
 
 def _stage_fields(case: "Case") -> Iterator[_Field]:
-    for family in (family for family in families(case) if hasattr(case.stages[0], family)):
+    for family in case.stages[0].families:
         stages = [dict(_arrays_in(getattr(stage, family))) for stage in case.stages]
         for name in (name for name in stages[0] if not name.startswith("planes.")):
             yield family, name, [stage[name] if name.startswith("segment_") else stage[name].T for stage in stages]
@@ -146,7 +141,7 @@ def _process_fields(case: "Case", process: Sequence["StageProcess"], orders: Int
     sums = [_opening_sums(stage.openings) for stage in process]
     start = 0
     for family in ("hydros", "buses", "non_controllables"):
-        stop = start + len(families(case)[family])
+        stop = start + len(case.system.families[family])
         yield family, "openings", [stage[start:stop] for stage in sums]
         start = stop
 

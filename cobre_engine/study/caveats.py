@@ -8,8 +8,8 @@ from typing import Any
 
 from cobre_engine.case.load import load_case
 from cobre_engine.case.resolved import Case
+from cobre_engine.equipment.hydros.lipschitz import storage_worth
 from cobre_engine.errors import CaseError, Diagnostic
-from cobre_engine.model.worth import water_worth
 from cobre_engine.parallel.blas import one_blas_thread
 from cobre_engine.scenarios.build import Scenarios, check_scenarios
 from cobre_engine.study.droughts import drought_warnings
@@ -51,7 +51,7 @@ def _bound_caveats(case: Case, scenarios: Scenarios) -> Iterator[Diagnostic]:
             {"file": "config.json", "field": "modeling.inflow_non_negativity.method"},
         )
     if case.config.upper_bound_evaluation.enabled and not all(
-        water_worth(case.system, stage).is_proven for stage in case.stages
+        storage_worth(case.system, stage).is_proven for stage in case.stages
     ):
         yield Diagnostic(
             "AssumedLipschitz",

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from cobre_engine.case.resolved import Case
-from cobre_engine.case.stage import HM3_PER_M3S_HOUR
+from cobre_engine.equipment.hydros.cascade import water_reach
 from cobre_engine.errors import Diagnostic
-from cobre_engine.model.worth import water_reach
+from cobre_engine.model.stage import HM3_PER_M3S_HOUR
 from cobre_engine.scenarios.build import Scenarios
 
 SETTING = "modeling.inflow_non_negativity"

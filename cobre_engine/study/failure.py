@@ -5,22 +5,17 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from cobre_engine.equipment.families import FAMILIES
 from cobre_engine.errors import Diagnostic, Kind
 from cobre_engine.lp.conflict import Limit, find_conflict, write_lp
 from cobre_engine.model.labels import Labelled, Meaning
-from cobre_engine.model.problem import StageProblem, build_problem
+from cobre_engine.model.problem import StageProblem
 from cobre_engine.sddp.stepping import Failure
+from cobre_engine.study.problem import build_problem
 from cobre_engine.study.setup import Study
 
 LP_FILE = "failed_stage.lp"
 MOST_NAMED = 12
-
-# What relieves a conflict that holds this kind of entity.
-REMEDIES = {
-    "generic constraint": "Give {names} a slack (`slack.enabled` in constraints/generic_constraints.json) or ease "
-    "the bound in constraints/generic_constraint_bounds.",
-    "pumping station": "Lower `flow.min_m3s` of {names} in system/pumping_stations.json or constraints/pumping_bounds.",
-}
 
 
 @dataclass(frozen=True)
@@ -102,10 +97,10 @@ def _remedies(study: Study, parties: Sequence[Party]) -> Iterator[str]:
     quantities = {party.meaning.quantity for party in parties}
     if "water balance" in quantities and not study.case.negative_inflow.has_slack:
         yield 'Set `modeling.inflow_non_negativity.method` to "penalty", which buys the water that is missing.'
-    for entity_type, remedy in REMEDIES.items():
-        names = dict.fromkeys(party.meaning.name for party in parties if party.meaning.entity_type == entity_type)
-        if names:
-            yield remedy.format(names=", ".join(names))
+    for family in reversed(FAMILIES.values()):
+        names = dict.fromkeys(party.meaning.name for party in parties if party.meaning.entity_type == family.title)
+        if names and family.relief:
+            yield family.relief.format(names=", ".join(names))
     if "production plane" in quantities:
         yield "The production planes allow no generation of zero or more here: check system/fpha_hyperplanes."
     yield f"The LP is saved as {LP_FILE} in the output folder, and any whole iterations are kept as the policy."

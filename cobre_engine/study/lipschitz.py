@@ -1,13 +1,14 @@
 """Lipschitz constants of the future cost, in dollars for one unit of each state variable."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from cobre_engine.arrays import Floats
-from cobre_engine.case.stage import HM3_PER_M3S_HOUR, Stage
-from cobre_engine.model.anticipated import miss_price_per_mwh, pipeline
-from cobre_engine.model.worth import water_worth
+from cobre_engine.equipment.families import FAMILIES
+from cobre_engine.model.stage import HM3_PER_M3S_HOUR, Stage
+from cobre_engine.model.state import Worth
+from cobre_engine.model.system import System
 from cobre_engine.study.setup import Study
 
 MOST_LAPS = 10_000
@@ -15,30 +16,22 @@ MOST_LAPS = 10_000
 
 def lipschitz_constants(study: Study, cut_gradients: Sequence[Floats]) -> Floats:
     """[node, state]. No constant is below a slope that a cut has shown."""
-    case, settings = study.case, study.case.config.upper_bound_evaluation.lipschitz
-    worths = [water_worth(case.system, stage) for stage in _stages(study)]
-    carried, passed = np.array([w.carried for w in worths]), np.max([w.passed for w in worths], axis=0)
-    storage = study.graph.discounted_sums(carried, np.max) + passed
-    if settings.fallback_value is not None and not all(worth.is_proven for worth in worths):
-        storage = np.maximum(storage, settings.fallback_value)
-    derived = np.hstack((storage, _commitment_constants(study), _lag_constants(study, storage)))
+    settings = study.case.config.upper_bound_evaluation.lipschitz
+    decided = {name: _constants(study, family.worth) for name, family in FAMILIES.items() if family.worth}
+    derived = np.hstack((*decided.values(), _lag_constants(study, decided["hydros"])))
     seen = np.array([np.abs(gradient).max(axis=0, initial=0.0) for gradient in cut_gradients])
     return np.asarray(settings.scale_factor * np.maximum(derived, seen))
 
 
-def _stages(study: Study) -> list[Stage]:
-    """By node."""
-    return [problem.stage for problem in study.problems]
-
-
-def _commitment_constants(study: Study) -> Floats:
-    """A stage can always miss its commitment at a price, so a MW is worth at most that price."""
-    system, stages = study.case.system, _stages(study)
-    _, plant = pipeline(system.thermals)
-    if not len(plant):
-        return np.zeros((len(stages), 0))
-    dearest = np.max([miss_price_per_mwh(system, stage) * stage.hours for stage in stages], axis=0)
-    return np.tile(dearest[plant], (len(stages), 1))
+def _constants(study: Study, worth_in: Callable[[System, Stage], Worth]) -> Floats:
+    """[node, state], for one family."""
+    case, fallback = study.case, study.case.config.upper_bound_evaluation.lipschitz.fallback_value
+    worths = [worth_in(case.system, problem.stage) for problem in study.problems]
+    carried, once = np.array([worth.carried for worth in worths]), np.max([worth.once for worth in worths], axis=0)
+    constants: Floats = study.graph.discounted_sums(carried, np.max) + once
+    return (
+        constants if fallback is None or all(worth.is_proven for worth in worths) else np.maximum(constants, fallback)
+    )
 
 
 def _lag_constants(study: Study, storage: Floats) -> Floats:

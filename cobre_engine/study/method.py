@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from functools import partial
 from typing import assert_never
 
-from cobre_engine.case import config as settings
+from cobre_engine.inputs import config as settings
 from cobre_engine.sddp.plugins import stopping
 from cobre_engine.sddp.plugins.backward_pass import CompleteBackwardPass
 from cobre_engine.sddp.plugins.cut_formulation import MultiCut, SingleCut

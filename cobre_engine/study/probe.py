@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 from time import perf_counter
 
-from cobre_engine.case.config import IterationLimit
 from cobre_engine.case.resolved import Case
+from cobre_engine.inputs.config import IterationLimit
 from cobre_engine.parallel.blas import one_blas_thread
 from cobre_engine.parallel.threads import ThreadWorkers
 from cobre_engine.sddp.policy import Iteration

@@ -6,21 +6,22 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cobre_engine.case.formats import FORMATS
-from cobre_engine.case.limits import MORE_MEMORY, past_memory
 from cobre_engine.case.resolved import Case
+from cobre_engine.equipment.families import family_states
 from cobre_engine.errors import CaseError, Diagnostic, Kind
+from cobre_engine.inputs.limits import MORE_MEMORY, past_memory
 from cobre_engine.lp.choose import choose_solver, kernel_fault
 from cobre_engine.lp.protocol import Solver
-from cobre_engine.model.anticipated import initial_commitments_mw, pipeline
-from cobre_engine.model.problem import StageProblem, build_problem
+from cobre_engine.model.problem import StageProblem
+from cobre_engine.model.state import StateVariable, each_entity
 from cobre_engine.scenarios.build import Scenarios, build_scenarios
 from cobre_engine.scenarios.keys import BY_ENTITY
 from cobre_engine.scenarios.process import StageProcess
 from cobre_engine.sddp.graph import Edge, Graph, Node
 from cobre_engine.sddp.lags import Lags
 from cobre_engine.sddp.plugins.risk import RiskMeasure
-from cobre_engine.sddp.policy import StateVariable
 from cobre_engine.study.caveats import caveats
+from cobre_engine.study.problem import build_problem
 
 
 @dataclass(frozen=True)
@@ -66,16 +67,10 @@ class Study:
 
     @property
     def state_variables(self) -> tuple[StateVariable, ...]:
-        hydros, thermals = self.case.system.hydros, self.case.system.thermals
-        lags = range(1, len(self.scenarios.initial_lags_m3s) + 1)
-        plants = list(zip(hydros.ids.tolist(), hydros.names, strict=True))
+        system, lags = self.case.system, range(1, len(self.scenarios.initial_lags_m3s) + 1)
         return (
-            *(StateVariable("storage", "hydro", id_, name, "hm3") for id_, name in plants),
-            *(
-                StateVariable(f"gnl_commitment_{ahead}", "thermal", int(thermals.ids[at]), thermals.names[at], "MW")
-                for ahead, at in zip(*pipeline(thermals), strict=True)
-            ),
-            *(StateVariable(f"inflow_lag_{lag}", "hydro", id_, name, "m3s") for lag in lags for id_, name in plants),
+            *(variable for state in family_states(system).values() for variable in state.variables),
+            *(variable for lag in lags for variable in each_entity(f"inflow_lag_{lag}", "hydro", system.hydros, "m3s")),
         )
 
 
@@ -87,7 +82,7 @@ def prepare(case: Case, draw_keys: int = BY_ENTITY) -> Study:
     stages = list(zip(case.stages, scenarios.stages, strict=True))
     problems = tuple(build_problem(case, stage, process) for stage, process in stages)
     nodes = [_node(case, index, problems[index], process) for index, process in enumerate(scenarios.stages)]
-    decided = case.system.hydros.initial_storage_hm3, initial_commitments_mw(case.system.thermals)
+    decided = [state.initial for state in family_states(case.system).values()]
     initial_state = np.concatenate((*decided, scenarios.initial_lags_m3s.ravel()))
     graph = Graph(
         nodes=nodes, roots=(Edge(0, 1.0),), initial_state=initial_state, max_path_length=case.max_horizon_length

@@ -7,18 +7,19 @@ from functools import partial
 import numpy as np
 
 from cobre_engine.arrays import Bytes, Floats, Ints
+from cobre_engine.equipment.hydros.production.linearized_head import follows_head, productivity_at, with_productivity
 from cobre_engine.errors import Kind, PolicyError
 from cobre_engine.lp.protocol import Solver
 from cobre_engine.model.frame import Columns, Solved
-from cobre_engine.model.head import follows_head, productivity_at, with_productivity
-from cobre_engine.model.problem import StageProblem, build_problem
-from cobre_engine.model.results import Tables, cost_columns, lag_columns, scenario_tables
+from cobre_engine.model.problem import StageProblem
 from cobre_engine.sddp.graph import Node
 from cobre_engine.sddp.inner import InnerNode
 from cobre_engine.sddp.outer import OuterNode
 from cobre_engine.sddp.policy import Policy
 from cobre_engine.sddp.stepping import NodeSolver, NodeSolves, Path, Walk, joined, sample_paths, units_per_call
+from cobre_engine.study.problem import build_problem
 from cobre_engine.study.setup import Study
+from cobre_engine.study.tables import Tables, cost_columns, lag_columns, scenario_tables
 
 WARM_UP_SCENARIOS = 32  # the most that are looked at for a first visit to each node
 HEAD_ROUNDS = 12

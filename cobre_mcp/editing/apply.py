@@ -4,9 +4,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
-from cobre_engine.case.report import shown
-from cobre_engine.case.schema.files import InputFile, JsonFile
 from cobre_engine.errors import CallError
+from cobre_engine.inputs.files import InputFile, JsonFile
+from cobre_engine.inputs.report import shown
 from cobre_mcp.editing import documents, entities, openings, rows
 from cobre_mcp.editing.change import EXAMPLES, Change, refusal
 from cobre_mcp.editing.draft import Draft, reading

@@ -5,7 +5,7 @@ from math import nan
 import numpy as np
 
 from cobre_engine.arrays import Bools
-from cobre_engine.case.schema.files import TableFile
+from cobre_engine.inputs.files import TableFile
 from cobre_mcp.editing.draft import Draft
 from cobre_mcp.editing.families import CONSTRAINTS, Family
 from cobre_mcp.editing.rows import add_missing
@@ -28,7 +28,7 @@ def _is_by_stage(spec: TableFile, owner: str) -> bool:
 
 
 def column_of(family: Family, key: str) -> str:
-    return family.columns.get(key, key.rpartition(".")[2])
+    return family.editing.columns.get(key, key.rpartition(".")[2])
 
 
 def put_by_stage(

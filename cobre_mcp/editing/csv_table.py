@@ -5,7 +5,7 @@ import io
 import re
 from collections.abc import Iterator
 
-from cobre_engine.case.reading.csv_file import SEPARATORS
+from cobre_engine.case.io.csv_file import SEPARATORS
 from cobre_mcp.editing.table import Table, cell_text
 from cobre_mcp.editing.text import Text
 

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cobre_engine.case.reading.json_file import parse_json
-from cobre_engine.case.reading.text import decode
-from cobre_engine.case.report import Fault
-from cobre_engine.case.schema.files import InputFile, TableFile
+from cobre_engine.case.io.json_file import parse_json
+from cobre_engine.case.io.text import decode
+from cobre_engine.inputs.files import InputFile, TableFile
+from cobre_engine.inputs.report import Fault
 from cobre_mcp.editing.json_text import fingerprint, origins
 from cobre_mcp.editing.table import Table
 

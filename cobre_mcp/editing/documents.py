@@ -3,8 +3,8 @@
 from copy import deepcopy
 from typing import Any
 
-from cobre_engine.case.report import listed, shown
-from cobre_engine.case.schema.files import JsonFile
+from cobre_engine.inputs.files import JsonFile
+from cobre_engine.inputs.report import listed, shown
 from cobre_mcp.editing import selection
 from cobre_mcp.editing.change import Change, as_list, refusal
 from cobre_mcp.editing.draft import Draft, Entry

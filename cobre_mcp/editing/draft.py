@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from cobre_engine.case.formats import FORMATS, Format, detect_format
-from cobre_engine.case.reading.folder import Folder
-from cobre_engine.case.reading.json_file import parse_json
-from cobre_engine.case.report import Fault, choices, shown
-from cobre_engine.case.schema.files import InputFile, JsonFile, TableFile
+from cobre_engine.case.io.folder import Folder
+from cobre_engine.case.io.json_file import parse_json
 from cobre_engine.errors import CaseError, Diagnostic, Kind
+from cobre_engine.inputs.files import InputFile, JsonFile, TableFile
+from cobre_engine.inputs.report import Fault, choices, shown
 from cobre_mcp.editing.change import refusal
 from cobre_mcp.editing.families import BY_ANY_NAME, FAMILIES, Family
 from cobre_mcp.editing.json_text import fresh, rewritten

@@ -4,7 +4,7 @@ from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from cobre_engine.case.reading.folder import EDITS
+from cobre_engine.case.io.folder import EDITS
 from cobre_engine.errors import CallError, Kind, RunError
 from cobre_mcp.editing import history, storage
 from cobre_mcp.editing.answers import Difference, Edit, FileChange

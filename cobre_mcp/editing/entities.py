@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from cobre_engine.case.report import choices, listed, shown
+from cobre_engine.inputs.report import choices, listed, shown
 from cobre_mcp.editing import selection
 from cobre_mcp.editing.by_stage import column_of, put_by_stage, stage_columns, stages_with
 from cobre_mcp.editing.change import EXAMPLES, Change, refusal
@@ -91,7 +91,7 @@ def _warn_of_rows(draft: Draft, family: Family, member: Entry, field: str) -> No
     elif name == "productivity_mw_per_m3s" and _has_own_productivity(draft, id_):
         file, where = draft.specs["hydro_production_models"].path, "where its entry gives a productivity"
         remedy = "Change that entry too, with the entity hydro_production_models."
-    elif name in HYDROS.limits and member.get("unit_groups") and not field.startswith("unit_groups"):
+    elif name in HYDROS.editing.outage and member.get("unit_groups") and not field.startswith("unit_groups"):
         file, where = draft.specs[HYDROS.file].path, "where it is looser than the sum over its unit groups"
         remedy = f"Set theirs too, as unit_groups.0.{name}."
     else:
@@ -164,7 +164,7 @@ def _scale_stage_rows(
         return stages
     table = draft.table(columns[name][0])
     table.scale(table.matching({columns[name][1]: id_, "stage_id": stages}), name, by)
-    return sorted(set(stages).difference(stages_with(draft, family, id_, name, whole=family.limits != ())))
+    return sorted(set(stages).difference(stages_with(draft, family, id_, name, whole=family.editing.outage != ())))
 
 
 def add_members(draft: Draft, family: Family, change: Change) -> None:

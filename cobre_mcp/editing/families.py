@@ -1,7 +1,11 @@
 """The kinds of entity, and the names under which the files speak of them."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
+
+from cobre_engine.equipment.families import FAMILIES as DECLARED
+from cobre_engine.model.family import Editing
+from cobre_engine.model.family import Family as DeclaredFamily
 
 
 @dataclass(frozen=True, eq=False)
@@ -12,37 +16,20 @@ class Family:
     key: str  # of its list in that file
     reference: str  # the key by which other files name a member
     terms: str = "(?!)"  # a pattern for its variables in generic constraints
-    limits: tuple[str, ...] = ()  # the columns that are zero in an outage
-    columns: Mapping[str, str] = field(default_factory=dict)  # a field, to its column by stage if that is named apart
+    editing: Editing = field(default_factory=Editing)
 
 
-THERMALS = Family(
-    *("thermals", "thermal", "thermals", "thermals", "thermal_id", r"thermal_\w+|anticipated_decision"),
-    limits=("min_generation_mw", "max_generation_mw"),
-    columns={"generation.min_mw": "min_generation_mw", "generation.max_mw": "max_generation_mw"},
-)
-HYDROS = Family(
-    *("hydros", "hydro", "hydros", "hydros", "hydro_id", r"hydro_\w+"),
-    limits=("min_turbined_m3s", "max_turbined_m3s", "min_generation_mw", "max_generation_mw"),
-    columns={"diversion.max_flow_m3s": "max_diversion_m3s"},
-)
-BUSES = Family("buses", "bus", "buses", "buses", "bus_id", r"bus_\w+")
-LINES = Family("lines", "line", "lines", "lines", "line_id", r"line_\w+", ("direct_mw", "reverse_mw"))
-SOURCES = Family(
-    "non_controllables", "source", "non_controllable_sources", "non_controllable_sources", "ncs_id", r"ncs_\w+"
-)
-STATIONS = Family(
-    *("pumping_stations", "pumping station", "pumping_stations", "pumping_stations", "station_id", r"pumping_\w+"),
-    limits=("min_m3s", "max_m3s"),
-)
-CONTRACTS = Family(
-    "contracts", "contract", "energy_contracts", "contracts", "contract_id", r"contract_\w+", ("min_mw", "max_mw")
-)
-CONSTRAINTS = Family("generic_constraints", "constraint", "generic_constraints", "constraints", "constraint_id")
+def _of(declared: DeclaredFamily[Any, Any]) -> Family:
+    registry, stems = declared.registry, dict.fromkeys(name.partition("_")[0] for name in declared.variables)
+    terms = "|".join(rf"{stem}_\w+" for stem in stems) or Family.terms
+    noun = registry.entity.noun.lower()
+    return Family(declared.name, noun, registry.file.name, registry.key, registry.reference, terms, declared.editing)
+
+
 STAGES = Family("stages", "stage", "stages", "stages", "stage_id")
-
-EQUIPMENT = (HYDROS, THERMALS, BUSES, LINES, SOURCES, STATIONS, CONTRACTS, CONSTRAINTS)
-FAMILIES = {family.name: family for family in (*EQUIPMENT, STAGES)}
+FAMILIES = {name: _of(declared) for name, declared in DECLARED.items()} | {STAGES.name: STAGES}
+HYDROS, THERMALS, BUSES = FAMILIES["hydros"], FAMILIES["thermals"], FAMILIES["buses"]
+SOURCES, CONSTRAINTS = FAMILIES["non_controllables"], FAMILIES["generic_constraints"]
 BY_REFERENCE = {family.reference: family for family in FAMILIES.values()}
 BY_ANY_NAME = {"ncs": SOURCES} | {
     name: family

@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from cobre_engine.case.reading.folder import EDITS
+from cobre_engine.case.io.folder import EDITS
 from cobre_engine.errors import Kind, RunError
 from cobre_engine.store.files import timestamp
 from cobre_mcp.editing.change import Change, refusal

@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from cobre_engine.case.reading.text import decode
+from cobre_engine.case.io.text import decode
 from cobre_engine.case.resolved import Case
-from cobre_engine.case.schema.files import InputFile, JsonFile
 from cobre_engine.errors import CaseError
+from cobre_engine.inputs.files import InputFile, JsonFile
 from cobre_mcp.editing import selection
 from cobre_mcp.editing.answers import Entity, Inspection
 from cobre_mcp.editing.change import Selection, refusal
@@ -29,10 +29,6 @@ if TYPE_CHECKING:
 _Item = TypeVar("_Item")
 _TEXT_WIDTH = 250
 _PAGE_CHARACTERS = 15_000  # for a tool; it leaves room for warnings
-_LISTED = """id name bus_id source_bus_id target_bus_id downstream_id source_hydro_id destination_hydro_id type
-    reservoir.max_storage_hm3 generation.min_mw generation.max_mw generation.max_generation_mw max_generation_mw
-    capacity.direct_mw capacity.reverse_mw flow.max_m3s limits.max_mw cost_per_mwh price_per_mwh sense
-    entry_stage_id exit_stage_id"""
 _SHOWN_AS = {"load": "load_seasonal_stats", "inflow": "inflow_seasonal_stats"}
 
 
@@ -99,7 +95,8 @@ class Inspector:
     def _listing(self, family: Family) -> None:
         members, known = selection.members(self.draft, family, self.chosen), selection.field_keys(self.draft, family)
         extra = ["unit_groups.0.bus_id"] * (family is HYDROS)
-        keys = [key for key in _LISTED.split() if key in known] + extra
+        listed = "id", "name", "bus_id", *family.editing.listed, "entry_stage_id", "exit_stage_id"
+        keys = [key for key in listed if key in known] + extra
         keys = [key for key in keys if key in ("id", "name") or any(value_at(m, key) is not None for m in members)]
         self.result.columns = [key.rpartition(".")[2] for key in keys]
         self.result.more = "These are the entities' own values, which stages may override. Give ids for resolved ones."

@@ -6,7 +6,7 @@ from collections import defaultdict, deque
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-from cobre_engine.case.reading.json_file import Flaw
+from cobre_engine.case.io.json_file import Flaw
 from cobre_mcp.editing.text import Text
 
 _SPACE = re.compile(r"[ \t\r\n]*")

@@ -7,7 +7,7 @@ from typing import Any, get_args, get_origin
 
 from pydantic import BaseModel
 
-from cobre_engine.case.report import shown
+from cobre_engine.inputs.report import shown
 from cobre_mcp.editing.change import refusal
 
 

@@ -4,7 +4,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from cobre_engine.case.reading.dates import EPOCH, read_dates
+from cobre_engine.case.io.dates import EPOCH, read_dates
 from cobre_engine.errors import CaseError
 from cobre_mcp.editing.draft import Draft, id_of, reading
 from cobre_mcp.editing.families import BUSES, HYDROS, SOURCES, Family

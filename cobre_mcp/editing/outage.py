@@ -5,23 +5,25 @@ from contextlib import suppress
 from math import nan
 from typing import Any
 
-from cobre_engine.case.reading.dates import read_dates
-from cobre_engine.case.report import Fault
+from cobre_engine.case.io.dates import read_dates
+from cobre_engine.inputs.report import Fault, listed
 from cobre_mcp.editing import selection
 from cobre_mcp.editing.by_stage import put_by_stage, stages_with
 from cobre_mcp.editing.change import Change, refusal
 from cobre_mcp.editing.draft import Draft, Entry, entries_in, id_of, label
 from cobre_mcp.editing.entities import chosen_members, ids_of
-from cobre_mcp.editing.families import HYDROS, INITIAL_FILES, SOURCES, STAGES, THERMALS, Family
+from cobre_mcp.editing.families import FAMILIES, HYDROS, INITIAL_FILES, SOURCES, STAGES, THERMALS, Family
 from cobre_mcp.editing.rows import add_missing
 
 
 def take_out(draft: Draft, family: Family, change: Change) -> None:
-    if not family.limits and family is not SOURCES:
-        remedy = "Name thermals, hydros, lines, non_controllables, pumping_stations or contracts."
+    if not family.editing.outage and family is not SOURCES:
+        remedy = (
+            f"Name one of {listed(name for name, own in FAMILIES.items() if own.editing.outage or own is SOURCES)}."
+        )
         raise refusal("entity", f"A {family.noun} cannot have an outage.", remedy)
     members, stages = chosen_members(draft, family, change), selection.stage_ids(draft, change.stages)
-    for name in family.limits:
+    for name in family.editing.outage:
         put_by_stage(draft, family, ids_of(members), stages, name, 0.0)
     for member in members if family is HYDROS else ():
         _stop_unit_groups(draft, member, stages)
@@ -38,7 +40,7 @@ def _stop_unit_groups(draft: Draft, hydro: Entry, stages: list[int]) -> None:
         table = draft.table("hydro_unit_group_bounds")
         keys: dict[str, Any] = {"hydro_id": ids_of([hydro]), "hydro_unit_group_id": groups, "stage_id": stages}
         add_missing(table, keys | {"block_id": [nan]})
-        for name in HYDROS.limits:
+        for name in HYDROS.editing.outage:
             table.put(table.matching(keys), name, 0.0)
 
 

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from cobre_engine.arrays import Floats
-from cobre_engine.case.schema.files import Column
+from cobre_engine.inputs.files import Column
 from cobre_mcp.editing.table import Table, cell_text
 
 _USUAL = {"integer": pa.int32(), "number": pa.float64(), "date": pa.date32()}

@@ -2,42 +2,17 @@
 
 from collections import defaultdict
 from functools import cached_property
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 
 from cobre_engine.case.resolved import Case
-from cobre_engine.case.stage import Stage
+from cobre_engine.model.stage import Stage
 from cobre_engine.scenarios.context import Context
 from cobre_engine.scenarios.levels import Levels, or_external, stage_levels
 from cobre_mcp.editing.families import BUSES, CONSTRAINTS, HYDROS, SOURCES, THERMALS, Family
 from cobre_mcp.editing.selection import ranges
-
-_HYDRO_LIMITS = ("storage_hm3", "turbined_m3s", "outflow_m3s", "generation_mw")
-# For each family, a name to the attribute of its part of a stage, where the two differ.
-_VALUES: dict[str, dict[str, str]] = {
-    "buses": {"load_factor": "", "excess_cost": "excess_cost_per_mwh"},
-    "lines": {"in_service": "", "direct_mw": "", "reverse_mw": "", "exchange_cost": "cost_per_mwh"},
-    "thermals": {"in_service": "", "min_generation_mw": "min_mw", "max_generation_mw": "max_mw"},
-    "hydros": {
-        "in_service": "present",
-        **{f"{side}_{name}": "" for name in _HYDRO_LIMITS for side in ("min", "max")},
-        **dict.fromkeys(("filling", "max_diversion_m3s", "productivity_mw_per_m3s"), ""),
-        "uses_fpha": "uses_planes",
-        "water_withdrawal_m3s": "withdrawal_m3s",
-    },
-    "non_controllables": {"in_service": "", "availability_factor": "", "curtailment_cost": "curtailment_cost_per_mwh"},
-    "pumping_stations": {"in_service": "", "min_m3s": "", "max_m3s": ""},
-    "contracts": {"in_service": "", "min_mw": "", "max_mw": "", "price_per_mwh": ""},
-}
-_HYDRO_PRICES = {
-    "spillage_cost": "spillage",
-    "storage_violation_below_cost": "storage_below",
-    "turbined_violation_below_cost": "turbined_below",
-    "outflow_violation_below_cost": "outflow_below",
-    "outflow_violation_above_cost": "outflow_above",
-    "generation_violation_below_cost": "generation_below",
-}
 
 
 class Resolved:
@@ -71,14 +46,13 @@ class Resolved:
         if family is CONSTRAINTS:
             return _bounds(stage, at)
         part = getattr(stage, family.name)
-        values = {name: getattr(part, attribute or name)[..., at] for name, attribute in _VALUES[family.name].items()}
+        values = {name: attrgetter(path)(part)[..., at] for name, path in family.editing.resolved.items()}
         if family is THERMALS:
             values["cost_per_mwh"] = part.segment_cost_per_mwh[at][part.segment_mw[at] > 0]
         elif family is BUSES:
             values |= {"mean_mw": self.loads.mean[t, at], "std_mw": self.loads.std[t, at]}
         elif family is HYDROS:
             values |= {"mean_m3s": self.inflows.mean[t, at], "std_m3s": self.inflows.std[t, at]}
-            values |= {name: getattr(part.prices, attribute)[at] for name, attribute in _HYDRO_PRICES.items()}
         elif family is SOURCES:
             fixed = self.case.uncertainty.availability.fixed_mw[t, at] if self.shares.unknown[t, at] else np.nan
             values |= {"mean": self.shares.mean[t, at], "std": self.shares.std[t, at], "available_generation_mw": fixed}

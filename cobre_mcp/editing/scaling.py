@@ -7,9 +7,9 @@ import numpy as np
 
 from cobre_engine.arrays import Bools, Floats, Ints
 from cobre_engine.case.load import load_case
-from cobre_engine.case.report import listed
 from cobre_engine.case.resolved import Case
 from cobre_engine.errors import CaseError, Kind
+from cobre_engine.inputs.report import listed
 from cobre_engine.parallel.blas import one_blas_thread
 from cobre_engine.scenarios.context import Context
 from cobre_engine.scenarios.inflows import InflowModel, build_inflow_model

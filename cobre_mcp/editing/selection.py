@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from cobre_engine.arrays import Bools
-from cobre_engine.case.report import choices, listed, shown
-from cobre_engine.case.schema.files import JsonFile
 from cobre_engine.filters import Condition, as_number
+from cobre_engine.inputs.files import JsonFile
+from cobre_engine.inputs.report import choices, listed, shown
 from cobre_engine.names import as_id, folded_name, names_like
 from cobre_mcp.editing.change import Selection, as_list, refusal
 from cobre_mcp.editing.draft import Draft, Entry, entries_in, id_of, label
@@ -28,7 +28,7 @@ def field_keys(draft: Draft, family: Family) -> list[str]:
 
 def field_named(family: Family, key: str, known: list[str]) -> str:
     """A field may be named by the end of its key, or by its column in the tables by stage."""
-    return full_key(next((field for field, column in family.columns.items() if column == key), key), known)
+    return full_key(next((field for field, column in family.editing.columns.items() if column == key), key), known)
 
 
 def member(draft: Draft, family: Family, given: int | str, field: str = "ids") -> Entry:

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from cobre_engine.case.reading.folder import DELETED, EDITS, PENDING
+from cobre_engine.case.io.folder import DELETED, EDITS, PENDING
 from cobre_engine.errors import Kind, RunError
 from cobre_engine.store.files import new_id, remove_files, sync_directory
 from cobre_mcp.editing.change import refusal

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from cobre_engine.arrays import Bools, Floats, Ints
-from cobre_engine.case.reading.csv_file import parse_csv
-from cobre_engine.case.reading.dates import EPOCH, read_dates
-from cobre_engine.case.reading.numbers import decimal_mark, read_number
-from cobre_engine.case.reading.sheet import Cells, Sheet, Texts, header_key
-from cobre_engine.case.reading.table import column_names
-from cobre_engine.case.report import Fault, choices, shown
-from cobre_engine.case.schema.files import Column, TableFile
+from cobre_engine.case.io.csv_file import parse_csv
+from cobre_engine.case.io.dates import EPOCH, read_dates
+from cobre_engine.case.io.numbers import decimal_mark, read_number
+from cobre_engine.case.io.sheet import Cells, Sheet, Texts, header_key
+from cobre_engine.case.io.table import column_names
+from cobre_engine.inputs.files import Column, TableFile
+from cobre_engine.inputs.report import Fault, choices, shown
 from cobre_mcp.editing.change import refusal
 
 
@@ -136,7 +136,7 @@ def _sheet(spec: TableFile, file: str, data: bytes | None) -> Sheet:
         return Sheet([], np.zeros(0, np.int64))
     if file.endswith(".csv"):
         return parse_csv(data, column_names(spec))
-    from cobre_engine.case.reading.parquet_file import parse_parquet
+    from cobre_engine.case.io.parquet_file import parse_parquet
 
     return parse_parquet(data, column_names(spec))
 

@@ -4,7 +4,7 @@ import re
 from contextlib import suppress
 from dataclasses import dataclass
 
-from cobre_engine.case.reading.text import decode
+from cobre_engine.case.io.text import decode
 
 _ENCODINGS = ("utf-8", "cp1252", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be")
 LINE_END = re.compile(r"\r\n|\r|\n")

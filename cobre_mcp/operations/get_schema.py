@@ -15,8 +15,8 @@ from cobre_mcp.operations.registry import ENTRIES, Entry
 if TYPE_CHECKING:
     from rich.console import RenderableType
 
-    from cobre_engine.case.schema.files import InputFile, TableFile
-    from cobre_engine.store.tables import Table
+    from cobre_engine.inputs.files import InputFile, TableFile
+    from cobre_engine.model.tables import Table
 
 Role: TypeAlias = Literal["input", "output", "interface"]
 
@@ -99,7 +99,7 @@ def _subjects(case_format: str) -> Iterator[_Subject]:
 
 
 def _input(file: "InputFile") -> _Subject:
-    from cobre_engine.case.schema.files import JsonFile
+    from cobre_engine.inputs.files import JsonFile
 
     listed = Listed(name=file.name, role="input", file=file.path, required=file.required, description=file.description)
     if isinstance(file, JsonFile):

@@ -5,7 +5,8 @@ from datetime import date
 
 import numpy as np
 
-from cobre_engine.sddp.policy import Bases, Cuts, Iteration, NodePolicy, Policy, StateVariable, Vertices
+from cobre_engine.model.state import StateVariable
+from cobre_engine.sddp.policy import Bases, Cuts, Iteration, NodePolicy, Policy, Vertices
 from cobre_engine.store.snapshot import Snapshot, StageRecord
 
 

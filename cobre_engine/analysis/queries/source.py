@@ -17,11 +17,12 @@ import pyarrow as pa
 from cobre_engine.analysis.columns import Nature, nature_of
 from cobre_engine.arrays import Bools, Floats, Ints
 from cobre_engine.errors import CallError
+from cobre_engine.model.tables import Column, Table
 from cobre_engine.names import unknown_name
 from cobre_engine.store.records import corrupted
 from cobre_engine.store.results import Results
 from cobre_engine.store.snapshot import StageRecord
-from cobre_engine.store.tables import TABLES, Column, Table
+from cobre_engine.store.tables import TABLES
 
 SCENARIO, STAGE, BLOCK, LAG = "scenario_id", "stage_id", "block_id", "lag_index"
 WHOLE_STAGE = -1  # stands for a null block

@@ -10,8 +10,8 @@ from cobre_engine.analysis.reports import costs
 from cobre_engine.analysis.reports.data import AddedWater, Cost, PlantWater, WaterSource
 from cobre_engine.analysis.runs.run import LOAD, Measure, Run
 from cobre_engine.arrays import Floats
-from cobre_engine.case.stage import HM3_PER_M3S_HOUR
 from cobre_engine.errors import Diagnostic
+from cobre_engine.model.stage import HM3_PER_M3S_HOUR
 
 LISTED_PLANTS = 5
 LOAD_SHARE, COST_SHARE = 0.005, 0.01  # above either, the water deserves a warning

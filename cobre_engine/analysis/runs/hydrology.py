@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from cobre_engine.arrays import Bools, Floats, Ints
-from cobre_engine.case.stage import HM3_PER_M3S_HOUR
+from cobre_engine.model.stage import HM3_PER_M3S_HOUR
 from cobre_engine.store.snapshot import Snapshot
 
 NO_PLANT = -1

@@ -7,13 +7,14 @@ from functools import partial
 from itertools import pairwise, product
 
 from cobre_engine.case.checks.time import has_inflow_lags
-from cobre_engine.case.family import field_of
-from cobre_engine.case.inputs import Inputs, place_of
-from cobre_engine.case.report import listed
 from cobre_engine.case.resolved import Case
-from cobre_engine.case.stage import Stage
-from cobre_engine.case.uncertainty import Season
+from cobre_engine.equipment.families import FAMILIES
 from cobre_engine.errors import Kind
+from cobre_engine.inputs.given import Inputs, place_of
+from cobre_engine.inputs.members import field_of
+from cobre_engine.inputs.report import listed
+from cobre_engine.inputs.seasons import Season
+from cobre_engine.model.stage import Stage
 
 HOURS_TOLERANCE = 1.0  # a change of daylight saving time
 
@@ -89,7 +90,7 @@ def _advise_on_states(inputs: Inputs) -> None:
 
 def _advise_on_windows(inputs: Inputs) -> None:
     known = {None, *inputs.stages.positions, int(inputs.stages.ids[-1]) + 1}
-    for family in inputs.equipment:
+    for family in (inputs.family(own.name) for own in FAMILIES.values() if own.has_service_window):
         fields = "entry_stage_id", "exit_stage_id", *(["filling.start_stage_id"] if family is inputs.hydros else [])
         for member, field in product(family, fields):
             if (id_ := field_of(member, field)) not in known:

@@ -8,30 +8,16 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from cobre_engine.case.expression import ROW_VARIABLES
-from cobre_engine.case.inputs import Inputs
-from cobre_engine.case.report import listed
-from cobre_engine.case.stage import GenericRow
+from cobre_engine.equipment.families import ROW_VARIABLES
 from cobre_engine.errors import Kind
+from cobre_engine.inputs.given import Inputs
+from cobre_engine.inputs.report import listed
+from cobre_engine.model.stage import GenericRow
 
 TOLERANCE = 1e-7
 RELIEF = "Change its bound in generic_constraint_bounds, widen those limits, or set `slack.enabled` with a `penalty`."
 
 _Column: TypeAlias = tuple[str, int, int]  # variable, entity and block
-
-# A variable's hard limits, as fields of its family's stage. Soft minimums do not count.
-_LIMITS = {
-    "hydro_storage": (None, "max_storage_hm3"),
-    "hydro_turbined": (None, "max_turbined_m3s"),
-    "hydro_diversion": (None, "max_diversion_m3s"),
-    "hydro_generation": (None, "max_generation_mw"),
-    "thermal_generation": ("min_mw", "max_mw"),
-    "line_direct": (None, "direct_mw"),
-    "line_reverse": (None, "reverse_mw"),
-    "pumping_flow": ("min_m3s", "max_m3s"),
-    "contract_import": ("min_mw", "max_mw"),
-    "contract_export": ("min_mw", "max_mw"),
-}
 
 
 class _Row(NamedTuple):
@@ -72,13 +58,15 @@ class _StageCheck:
 
     def _limits(self, column: _Column) -> tuple[float, float]:
         variable, entity, block = column
-        family = self.families[ROW_VARIABLES[variable].family]
-        if variable in ("hydro_evaporation", "hydro_withdrawal", "hydro_inflow"):
+        own = ROW_VARIABLES[variable]
+        family = self.families[own.family]
+        if own.is_signed:
             return -inf, inf
-        if family is None or variable not in _LIMITS:
+        if family is None or own.upper is None:
             return 0.0, inf
         low, high = (
-            float(np.atleast_2d(getattr(family, name))[block, entity]) if name else 0.0 for name in _LIMITS[variable]
+            float(np.atleast_2d(getattr(family, name))[block, entity]) if name else 0.0
+            for name in (own.lower, own.upper)
         )
         if variable == "hydro_generation" and not family.uses_planes[entity]:
             high = min(high, float(family.productivity_mw_per_m3s[entity] * family.max_turbined_m3s[block, entity]))

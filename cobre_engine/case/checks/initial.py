@@ -4,13 +4,13 @@ from collections import defaultdict
 from functools import partial
 from itertools import pairwise
 
-from cobre_engine.case.checks.rule import Wrong, check, entry_place, refers, unique
-from cobre_engine.case.checks.time import ends_after_start, has_inflow_lags
-from cobre_engine.case.inputs import Inputs, place_of
-from cobre_engine.case.report import attempt
-from cobre_engine.case.schema.hydros import Hydro
-from cobre_engine.case.schema.stages import InitialStorage, PastInflows
+from cobre_engine.case.checks.time import has_inflow_lags
+from cobre_engine.equipment.hydros.inputs.schema import Hydro
 from cobre_engine.errors import Kind
+from cobre_engine.inputs.given import Inputs, place_of
+from cobre_engine.inputs.report import attempt
+from cobre_engine.inputs.rules import Wrong, check, ends_after_start, entry_place, refers, unique
+from cobre_engine.inputs.stages import InitialStorage, PastInflows
 
 FILE = place_of("initial_conditions")
 ROUNDING = 1e-6  # converted decks carry single-precision volumes

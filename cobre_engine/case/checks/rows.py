@@ -5,14 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from cobre_engine.case.checks.rule import Wrong, check, entry_place, first_repeat, refers, unique
-from cobre_engine.case.inputs import FACTOR_FILES, Inputs, place_of
-from cobre_engine.case.reading.table import Table
-from cobre_engine.case.report import MOST_ALIKE, Fault, attempt, listed
-from cobre_engine.case.schema.files import Column
-from cobre_engine.case.schema.stages import StageEntry
-from cobre_engine.case.schema.tables import ANY_STAGE, STAGE
+from cobre_engine.equipment.families import FAMILIES
 from cobre_engine.errors import Kind
+from cobre_engine.inputs.files import ANY_STAGE, STAGE, Column
+from cobre_engine.inputs.given import Inputs
+from cobre_engine.inputs.report import MOST_ALIKE, Fault, attempt
+from cobre_engine.inputs.rules import Wrong, check, entry_place, first_repeat, no_such_block, refers, unique
+from cobre_engine.inputs.table import Table
 
 
 def check_rows(inputs: Inputs) -> None:
@@ -23,9 +22,11 @@ def check_rows(inputs: Inputs) -> None:
                 attempt(_check_references, inputs, table, column)
         if "block_id" in table.columns:
             attempt(_check_blocks, inputs, table)
-    for name, (owner, family_name) in FACTOR_FILES.items():
-        family = inputs.family(family_name)
-        place = entry_place(place_of(name).file, name, owner, family)
+    for own in FAMILIES.values():
+        if own.factors is None or own.factors.name not in inputs.documents:
+            continue
+        name, owner, family = own.factors.name, own.registry.reference, inputs.family(own.name)
+        place = entry_place(inputs.place(name).file, name, owner, family)
         rules = refers(owner, family), refers("stage_id", inputs.stages), unique(owner, "stage_id")
         for entry in attempt(inputs.entries, name, name) or ():
             check(entry, place, inputs.report, *rules, partial(_factor_blocks, inputs))
@@ -47,11 +48,6 @@ def _check_references(inputs: Inputs, table: Table, column: Column) -> None:
         rows = np.isin(table[column.name], group)
         id_ = int(table[column.name][rows.argmax()])
         table.refuse(rows, column.name, Fault(Kind.MISSING_REFERENCE, *family.missing(id_)), inputs.report)
-
-
-def no_such_block(stage: StageEntry, block_id: int) -> tuple[str, str]:
-    known = listed(sorted(block.id for block in stage.blocks))
-    return f"names block {block_id}, which stage {stage.id} does not have", f"Use one of the blocks {known}."
 
 
 def _check_blocks(inputs: Inputs, table: Table) -> None:

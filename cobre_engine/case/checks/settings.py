@@ -3,14 +3,14 @@
 from functools import partial
 from typing import Any
 
-from cobre_engine.case.checks.rule import Wrong, check
-from cobre_engine.case.config import Config
-from cobre_engine.case.family import field_of, number_at
-from cobre_engine.case.inputs import Inputs
 from cobre_engine.case.overrides import CONFIG
-from cobre_engine.case.report import Report, attempt
-from cobre_engine.case.schema.stages import RiskMeasure
 from cobre_engine.errors import Kind
+from cobre_engine.inputs.config import Config
+from cobre_engine.inputs.given import Inputs
+from cobre_engine.inputs.members import field_of, number_at
+from cobre_engine.inputs.report import Report, attempt
+from cobre_engine.inputs.rules import Wrong, check
+from cobre_engine.inputs.stages import RiskMeasure
 
 _RULES = "training.stopping_rules"
 

@@ -1,31 +1,22 @@
 """Predicted memory, checked before any large array is made."""
 
-from cobre_engine.case import limits
-from cobre_engine.case.inputs import Inputs, place_of
 from cobre_engine.case.overrides import CONFIG
-from cobre_engine.case.report import Unusable, attempt
+from cobre_engine.equipment.families import FAMILIES
 from cobre_engine.errors import Kind
+from cobre_engine.inputs import limits
+from cobre_engine.inputs.given import Inputs, place_of
+from cobre_engine.inputs.report import Unusable, attempt
 
 _DOUBLE = 8
-# Arrays that are alive at once for each entity, by block and by stage.
-_BY_BLOCK = {
-    "hydros": 16,
-    "thermals": 6,
-    "lines": 6,
-    "contracts": 6,
-    "pumping_stations": 4,
-    "buses": 2,
-    "non_controllables": 2,
-}
-_BY_STAGE = {"hydros": 60, "buses": 4, "non_controllables": 8, "lines": 2}
 
 
 def check_case_size(inputs: Inputs) -> None:
     blocks = sum(len(stage.blocks) for stage in inputs.stages)
-    by_block = sum(count * len(inputs.family(name)) for name, count in _BY_BLOCK.items())
-    by_stage = sum(count * len(inputs.family(name)) for name, count in _BY_STAGE.items())
+    by_block, by_stage = (
+        sum(family.arrays[axis] * len(inputs.family(name)) for name, family in FAMILIES.items()) for axis in (0, 1)
+    )
     segments = max((len(attempt(getattr, thermal, "cost_segments") or ()) for thermal in inputs.thermals), default=0)
-    by_stage += (2 * segments + 4) * len(inputs.thermals) + _given_lags(inputs) * len(inputs.hydros)
+    by_stage += 2 * segments * len(inputs.thermals) + _given_lags(inputs) * len(inputs.hydros)
     size = _DOUBLE * (blocks * by_block + len(inputs.stages) * by_stage)
     inputs.report.hold_to(limits.CASE_BYTES, size, place_of("stages"))
     if clause := limits.past_memory(size):

@@ -2,22 +2,21 @@
 
 from contextlib import suppress
 from datetime import date
-from typing import Any
 
-from cobre_engine.case import limits
-from cobre_engine.case.checks.rule import Wrong, check_each, first_repeat, refers
-from cobre_engine.case.family import Family, field_of
-from cobre_engine.case.inputs import Inputs
-from cobre_engine.case.report import attempt
-from cobre_engine.case.schema.stages import PreStudyStage, SeasonEntry, StageEntry
 from cobre_engine.errors import Kind
+from cobre_engine.inputs import limits
+from cobre_engine.inputs.given import Inputs
+from cobre_engine.inputs.members import Members, field_of
+from cobre_engine.inputs.report import attempt
+from cobre_engine.inputs.rules import Wrong, check_each, ends_after_start, first_repeat, refers
+from cobre_engine.inputs.stages import PreStudyStage, SeasonEntry, StageEntry
 
 LEAP_YEAR = 2000
 
 
 def check_time(inputs: Inputs) -> None:
     report, file = inputs.report, inputs.stages.file
-    before = Family("pre-study stage", file, lambda: inputs.time.pre_study_stages, report, limits.STAGES)
+    before = Members("pre-study stage", file, lambda: inputs.time.pre_study_stages, report, limits.STAGES)
     check_each(inputs.stages, report, ends_after_start, _blocks)
     check_each(before, report, ends_after_start, _is_negative)
     if definitions := attempt(field_of, inputs.time, "season_definitions"):
@@ -34,12 +33,6 @@ def has_inflow_lags(inputs: Inputs) -> bool:
     if given.exists or not history.exists:
         return len(given) + len(annual) > 0
     return inputs.config.estimation.max_order > 0 or inputs.config.estimation.order_selection == "pacf_annual"
-
-
-def ends_after_start(period: Any) -> None:
-    if period.end_date <= period.start_date:
-        clause = f"is {period.end_date}, not after `start_date` at {period.start_date}"
-        raise Wrong(Kind.STAGE_MISMATCH, "end_date", clause, "Give the day after the period's last.")
 
 
 def _blocks(stage: StageEntry) -> None:

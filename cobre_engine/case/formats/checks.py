@@ -6,13 +6,22 @@ from itertools import pairwise
 from math import inf
 from typing import Any
 
-from cobre_engine.case.checks.rule import Wrong, check, check_each, entry_place, first_repeat, ordered, refers, unique
-from cobre_engine.case.checks.time import ends_after_start
 from cobre_engine.case.formats.later import later
-from cobre_engine.case.inputs import Inputs, place_of
-from cobre_engine.case.report import attempt, listed
-from cobre_engine.case.schema.stages import InitialStorage
 from cobre_engine.errors import Kind
+from cobre_engine.inputs.given import Inputs, place_of
+from cobre_engine.inputs.report import attempt, listed
+from cobre_engine.inputs.rules import (
+    Wrong,
+    check,
+    check_each,
+    ends_after_start,
+    entry_place,
+    first_repeat,
+    ordered,
+    refers,
+    unique,
+)
+from cobre_engine.inputs.stages import InitialStorage
 
 INITIAL = place_of("initial_conditions")
 ROUNDING = 1e-6  # converted decks carry single-precision volumes

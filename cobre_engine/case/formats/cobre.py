@@ -15,11 +15,14 @@ from cobre_engine.case.formats.resolving.production import resolve_production
 from cobre_engine.case.formats.resolving.uncertainty import resolve_seasons, resolve_uncertainty
 from cobre_engine.case.formats.schema.files import COBRE_FILES
 from cobre_engine.case.formats.settings import SETTINGS
-from cobre_engine.case.inputs import Inputs
-from cobre_engine.case.reading.folder import Folder
-from cobre_engine.case.report import Report
-from cobre_engine.case.resolved import NegativeInflow
-from cobre_engine.case.resolving.resolvers import Resolvers
+from cobre_engine.case.io.folder import Folder
+from cobre_engine.equipment.families import FAMILIES
+from cobre_engine.equipment.hydros import hydro_family
+from cobre_engine.equipment.hydros.inputs.resolve import HydroRules
+from cobre_engine.equipment.hydros.resolved import NegativeInflow
+from cobre_engine.equipment.thermals import thermal_family
+from cobre_engine.inputs.given import Inputs
+from cobre_engine.inputs.report import Report
 
 HABITS = Habits(
     default_inflow_method="penalty",
@@ -39,36 +42,32 @@ def _read(folder: Folder, overrides: Mapping[str, Any], report: Report) -> Input
     return inputs
 
 
-def _negative_inflow(*, truncates: bool, has_slack: bool) -> NegativeInflow:
+def negative_inflow(method: str) -> NegativeInflow:
+    truncates = "truncation" in method
     return NegativeInflow(
-        truncates_inflow=truncates, truncates_lag=truncates, has_slack=has_slack, slack_reaches_zero=False
+        truncates_inflow=truncates, truncates_lag=truncates, has_slack="penalty" in method, slack_reaches_zero=False
     )
 
 
+HYDRO_RULES = HydroRules(
+    limits=resolve_hydro_limits,
+    production=resolve_production,
+    negative_inflow=negative_inflow,
+    prices_every_turbine=True,
+    derives_inflow_price=False,
+    min_storage_is_hard=True,
+    mean_storage_by_block=True,
+    limits_slacks=True,
+)
 FORMAT = Format(
     name=COBRE,
     files=COBRE_FILES,
     read=_read,
     check_initial=check_initial,
-    resolvers=Resolvers(
-        seasons=resolve_seasons,
-        anticipation=resolve_anticipation,
-        hydro_limits=resolve_hydro_limits,
-        production=resolve_production,
-        generic_rows=generic_rows,
-        uncertainty=resolve_uncertainty,
-        prices_every_turbine=True,
-        derives_inflow_price=False,
-        min_storage_is_hard=True,
-        mean_storage_by_block=True,
-        limits_slacks=True,
-    ),
-    negative_inflow={
-        "none": _negative_inflow(truncates=False, has_slack=False),
-        "penalty": _negative_inflow(truncates=False, has_slack=True),
-        "truncation": _negative_inflow(truncates=True, has_slack=False),
-        "truncation_with_penalty": _negative_inflow(truncates=True, has_slack=True),
-    },
+    families=FAMILIES | {"hydros": hydro_family(HYDRO_RULES), "thermals": thermal_family(resolve_anticipation)},
+    seasons=resolve_seasons,
+    generic_rows=generic_rows,
+    uncertainty=resolve_uncertainty,
     advise=warn_of_differences,
     settings=SETTINGS,
     spellings=SPELLINGS,

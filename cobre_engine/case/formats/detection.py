@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 from cobre_engine.case.formats.format import Format
 from cobre_engine.case.formats.registry import COBRE, FORMATS, NATIVE, NOVOMODELO
-from cobre_engine.case.reading.folder import Folder
-from cobre_engine.case.reading.json_file import parse_json
-from cobre_engine.case.reading.text import decode
-from cobre_engine.case.report import Fault
+from cobre_engine.case.io.folder import Folder
+from cobre_engine.case.io.json_file import parse_json
+from cobre_engine.case.io.text import decode
 from cobre_engine.errors import CaseError, Kind
+from cobre_engine.inputs.report import Fault
 
 _OLD, _LATER, _NEWEST = (NATIVE,), (COBRE, NOVOMODELO), (NOVOMODELO,)
 _TITLES = {NATIVE: "the native format", COBRE: "Cobre 0.18", NOVOMODELO: "Novomodelo 0.23"}

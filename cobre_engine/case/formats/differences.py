@@ -10,10 +10,10 @@ from cobre_engine.arrays import Bools
 from cobre_engine.case.checks.time import has_inflow_lags
 from cobre_engine.case.formats.registry import COBRE, NOVOMODELO
 from cobre_engine.case.formats.resolving.uncertainty import ANNUAL_LAGS, is_estimated
-from cobre_engine.case.inputs import Inputs, place_of
-from cobre_engine.case.report import Place
 from cobre_engine.case.resolved import Case
-from cobre_engine.case.stage import HydroStage
+from cobre_engine.equipment.hydros.resolved import HydroStage
+from cobre_engine.inputs.given import Inputs
+from cobre_engine.inputs.report import Place
 
 KIND = "DiffersFromOwnSolver"
 SOLVERS = {COBRE: "Cobre 0.18", NOVOMODELO: "Novomodelo 0.23"}
@@ -42,7 +42,7 @@ def warn_of_differences(inputs: Inputs, case: Case) -> None:
     for difference in DIFFERENCES:
         if case.format in difference.formats and difference.applies(inputs, case):
             table = inputs.tables.get(difference.file)
-            place = place_of(difference.file) if table is None else Place(table.file)
+            place = inputs.place(difference.file) if table is None else Place(table.file)
             clause = f"gives another result here than in {SOLVERS[case.format]}, which {difference.there}"
             inputs.report.warn(KIND, place, None, clause, difference.here, difference=difference.name)
 

@@ -4,9 +4,9 @@ import re
 from collections.abc import Callable
 from typing import NamedTuple, NoReturn, TypeAlias
 
-from cobre_engine.case import limits
-from cobre_engine.case.report import Fault, require, shown
 from cobre_engine.errors import Kind
+from cobre_engine.inputs import limits
+from cobre_engine.inputs.report import Fault, require, shown
 
 _TOKEN = re.compile(r"(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?|@?[A-Za-z_]\w*|[<>=]=|\S", re.ASCII)
 _RELATIONS = ("<=", ">=", "==")

@@ -3,20 +3,21 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple, cast
 
-from cobre_engine.case import config as native
-from cobre_engine.case.family import Family
 from cobre_engine.case.formats.schema import config, constraints, time
 from cobre_engine.case.formats.schema.files import NATIVE_COLUMNS, UNBUILT_FILES
 from cobre_engine.case.formats.schema.status import tuning_fields
 from cobre_engine.case.formats.settings import native_config
-from cobre_engine.case.inputs import Inputs
+from cobre_engine.case.io.files import read_files
+from cobre_engine.case.io.folder import Folder
 from cobre_engine.case.overrides import CONFIG, apply_overrides
-from cobre_engine.case.reading.files import Files, read_files
-from cobre_engine.case.reading.folder import Folder
-from cobre_engine.case.reading.table import Table
-from cobre_engine.case.report import Place, Report, attempt, listed
-from cobre_engine.case.schema.files import InputFile
+from cobre_engine.equipment.families import REGISTRIES
 from cobre_engine.errors import Kind
+from cobre_engine.inputs import config as native
+from cobre_engine.inputs.files import InputFile
+from cobre_engine.inputs.given import Files, Inputs
+from cobre_engine.inputs.members import Members
+from cobre_engine.inputs.report import Place, Report, attempt, listed
+from cobre_engine.inputs.table import Table
 
 SPELLINGS = {
     "num_scenarios": "num_openings",
@@ -44,7 +45,7 @@ class LaterInputs(Inputs):
     geometry_spans_storage = False
 
     def __init__(self, files: Files, report: Report, habits: Habits) -> None:
-        super().__init__(files, report)
+        super().__init__(files, report, REGISTRIES)
         self.habits = habits
         self.own_config = cast(config.Config, self.config)
         is_sound = not report.has_errors_in(CONFIG.file)
@@ -52,7 +53,7 @@ class LaterInputs(Inputs):
         self.config = native_config(self.own_config, *defaults) if is_sound else native.Config.of()
         self.own_initial = cast(time.InitialConditions, self.initial)
         self.initial = time.InitialConditions.of(**vars(self.own_initial) | {"recent_observations": ()})
-        self.parameters: Family[constraints.Parameter] = Family(
+        self.parameters: Members[constraints.Parameter] = Members(
             "parameter",
             "constraints/generic_parameters.json",
             lambda: self.entries("generic_parameters", "scalar_parameters"),

@@ -10,12 +10,13 @@ from cobre_engine.case.formats.later import SPELLINGS, Habits, LaterInputs, read
 from cobre_engine.case.formats.registry import NOVOMODELO
 from cobre_engine.case.formats.schema import time
 from cobre_engine.case.formats.schema.files import NOVOMODELO_FILES
-from cobre_engine.case.inputs import Inputs
-from cobre_engine.case.reading.files import Files
-from cobre_engine.case.reading.folder import Folder
-from cobre_engine.case.report import Place, Report, attempt
-from cobre_engine.case.schema.stages import InitialStorage, Observation
+from cobre_engine.case.io.folder import Folder
+from cobre_engine.equipment.hydros import hydro_family
+from cobre_engine.equipment.hydros.resolved import NegativeInflow
 from cobre_engine.errors import Kind
+from cobre_engine.inputs.given import Files, Inputs
+from cobre_engine.inputs.report import Place, Report, attempt
+from cobre_engine.inputs.stages import InitialStorage, Observation
 
 BOUNDARY = Place("boundary_conditions.json")
 HABITS = Habits(
@@ -68,16 +69,21 @@ def _flattened(boundary: time.BoundaryConditions) -> time.InitialConditions:
     )
 
 
+def _negative_inflow(method: str) -> NegativeInflow:
+    """Its lags keep the inflow as it was drawn, whatever the method."""
+    if method == "truncation_with_penalty":
+        return replace(cobre.negative_inflow("penalty"), slack_stops_at_zero=True)
+    return replace(cobre.negative_inflow(method), truncates_lag=False)
+
+
 FORMAT = replace(
     cobre.FORMAT,
     name=NOVOMODELO,
     files=NOVOMODELO_FILES,
     read=_read,
-    # Its lags keep the inflow as it was drawn, whatever the method.
-    negative_inflow={
-        **cobre.FORMAT.negative_inflow,
-        "truncation": replace(cobre.FORMAT.negative_inflow["none"], truncates_inflow=True),
-        "truncation_with_penalty": replace(cobre.FORMAT.negative_inflow["penalty"], slack_stops_at_zero=True),
+    families={
+        **cobre.FORMAT.families,
+        "hydros": hydro_family(replace(cobre.HYDRO_RULES, negative_inflow=_negative_inflow)),
     },
     spellings=SPELLINGS
     | {

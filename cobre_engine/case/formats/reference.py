@@ -5,14 +5,14 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from cobre_engine.case.document import Document
 from cobre_engine.case.formats.detection import NOVOMODELO_KEYS
 from cobre_engine.case.formats.differences import DIFFERENCES, SOLVERS
 from cobre_engine.case.formats.resolving.variables import NAMES, UNBUILT_NAMES
 from cobre_engine.case.formats.schema.files import NOVOMODELO_FILES, UNBUILT_FILES
 from cobre_engine.case.formats.schema.status import status_of
 from cobre_engine.case.reference import inner_documents, markdown_table
-from cobre_engine.case.schema.files import InputFile, JsonFile
+from cobre_engine.inputs.document import Document
+from cobre_engine.inputs.files import InputFile, JsonFile
 
 PAGE = "migrating.md"
 MARK = "<!-- Everything below is written by `python -m cobre_engine.case.formats.reference docs`. -->"

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from cobre_engine.case import config as native
-from cobre_engine.case.document import Document
 from cobre_engine.case.formats.schema import config as later
+from cobre_engine.inputs import config as native
+from cobre_engine.inputs.document import Document
 
 SETTINGS = {
     "training.forward_passes": "training.selection.forward_passes",

@@ -1,27 +1,29 @@
 """The correlation groups of each stage."""
 
 from functools import partial
+from typing import cast
 from unicodedata import normalize
 
 import numpy as np
 
 from cobre_engine.arrays import Floats
-from cobre_engine.case import limits
-from cobre_engine.case.checks.rule import Wrong, check, entry_place, refers, unique
-from cobre_engine.case.inputs import Inputs, place_of
-from cobre_engine.case.report import Place, Unusable, attempt, choices, shown
-from cobre_engine.case.schema.correlation import Group, Profile, ScheduledProfile
+from cobre_engine.case.schema.correlation import CorrelationFile, Group, Profile, ScheduledProfile
+from cobre_engine.case.schema.registry import NATIVE_FILES
 from cobre_engine.case.uncertainty import CorrelationGroup, NoiseClass
 from cobre_engine.errors import Kind
+from cobre_engine.inputs import limits
+from cobre_engine.inputs.given import Inputs
+from cobre_engine.inputs.report import Place, Unusable, attempt, choices, shown
+from cobre_engine.inputs.rules import Wrong, check, entry_place, refers, unique
 
-FILE = place_of("correlation")
+FILE = Place(NATIVE_FILES["correlation"].path)
 ROUNDING = 1e-6
 # Of the trace. A matrix that was estimated pair by pair, or rounded, has small negative eigenvalues.
 MOST_NEGATIVE_SHARE = 0.05
 
 
 def resolve_correlation(inputs: Inputs) -> tuple[tuple[CorrelationGroup, ...], ...] | None:
-    file = inputs.correlation
+    file = cast(CorrelationFile | None, inputs.documents.get("correlation"))
     if file is None:
         return None
     profiles = {

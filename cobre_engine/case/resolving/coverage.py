@@ -3,9 +3,9 @@
 import numpy as np
 
 from cobre_engine.arrays import Bools
-from cobre_engine.case.report import Place, listed
-from cobre_engine.case.resolving.grid import Overrides
 from cobre_engine.errors import Kind
+from cobre_engine.inputs.grid import Overrides
+from cobre_engine.inputs.report import Place, listed
 
 
 def refuse_gaps(rows: Overrides, missing: Bools, remedy: str = "Add those rows.") -> None:

@@ -1,21 +1,29 @@
 """Generic constraints to rows."""
 
+from collections.abc import Callable
 from functools import partial
 from math import inf, isnan
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from cobre_engine.case import limits
-from cobre_engine.case.checks.rows import no_such_block
-from cobre_engine.case.checks.rule import Wrong, check_each
 from cobre_engine.case.expression import VARIABLES, Expression, WrittenTerm, parse_expression
-from cobre_engine.case.inputs import Inputs
-from cobre_engine.case.report import Fault, Place, Unusable, attempt
-from cobre_engine.case.resolving.grid import Grid
-from cobre_engine.case.schema.constraints import Constraint
-from cobre_engine.case.stage import GenericRow, Term
+from cobre_engine.equipment.generic_constraints.inputs import Constraint
 from cobre_engine.errors import Kind
+from cobre_engine.inputs import limits
+from cobre_engine.inputs.given import Inputs
+from cobre_engine.inputs.grid import Grid
+from cobre_engine.inputs.report import Fault, Place, Unusable, attempt
+from cobre_engine.inputs.rules import Wrong, check_each, no_such_block
+from cobre_engine.inputs.seasons import Seasons
+from cobre_engine.model.stage import GenericRow, Term
+
+RowResolver: TypeAlias = Callable[[Grid, Seasons | None], list[tuple[GenericRow, ...]]]
+
+
+def generic_rows(inputs: Inputs) -> RowResolver:
+    parsed = parse_constraints(inputs)
+    return lambda grid, seasons: resolve_generic_rows(grid, parsed)
 
 
 def parse_constraints(inputs: Inputs) -> dict[int, Expression]:

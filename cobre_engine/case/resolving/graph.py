@@ -6,11 +6,11 @@ from itertools import cycle
 from math import prod
 from typing import NamedTuple
 
-from cobre_engine.case.checks.rule import Wrong, check, entry_place, refers
-from cobre_engine.case.inputs import Inputs, place_of
-from cobre_engine.case.report import Unusable, attempt
-from cobre_engine.case.schema.stages import Transition
 from cobre_engine.errors import Kind
+from cobre_engine.inputs.given import Inputs, place_of
+from cobre_engine.inputs.report import Unusable, attempt
+from cobre_engine.inputs.rules import Wrong, check, entry_place, refers
+from cobre_engine.inputs.stages import Transition
 
 DAYS_PER_YEAR = 365.25
 DEFAULT_HORIZON = 240

@@ -3,14 +3,14 @@
 import numpy as np
 
 from cobre_engine.arrays import Floats, Ints
-from cobre_engine.case import limits
-from cobre_engine.case.inputs import Inputs
-from cobre_engine.case.report import Place, Unusable, attempt, listed, needed
 from cobre_engine.case.resolving.coverage import refuse_gaps
-from cobre_engine.case.resolving.grid import Grid, Overrides
-from cobre_engine.case.resolving.seasons import Seasons
 from cobre_engine.case.uncertainty import AnnualTerm, Autoregression, History, Inflows
 from cobre_engine.errors import Kind
+from cobre_engine.inputs import limits
+from cobre_engine.inputs.given import Inputs
+from cobre_engine.inputs.grid import Grid, Overrides
+from cobre_engine.inputs.report import Place, Unusable, attempt, listed, needed
+from cobre_engine.inputs.seasons import Seasons
 
 
 def resolve_inflows(grid: Grid, seasons: Seasons | None) -> Inflows:

@@ -1,44 +1,41 @@
 """Puts the families together as stages."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from cobre_engine.case.checks.feasibility import check_hard_rows
-from cobre_engine.case.report import attempt, needed
-from cobre_engine.case.resolving import equipment
+from cobre_engine.case.resolving.generic import RowResolver
 from cobre_engine.case.resolving.graph import Graph
-from cobre_engine.case.resolving.grid import Grid
-from cobre_engine.case.resolving.hydros import resolve_hydros
-from cobre_engine.case.resolving.resolvers import Resolvers, RowResolver
-from cobre_engine.case.resolving.seasons import Seasons
-from cobre_engine.case.schema.stages import RiskMeasure, StageEntry
-from cobre_engine.case.stage import Risk, Stage, ThermalStage
-from cobre_engine.case.system import System
+from cobre_engine.inputs.grid import Grid
+from cobre_engine.inputs.report import attempt, needed
+from cobre_engine.inputs.stages import RiskMeasure, StageEntry
+from cobre_engine.model.family import Family
+from cobre_engine.model.stage import Risk, Stage
+from cobre_engine.model.system import System
+
+
+def resolve_system(grid: Grid, families: Iterable[Family[Any, Any]]) -> System:
+    return System({family.name: family.entities(grid) for family in families})
 
 
 def resolve_stages(
     grid: Grid,
+    families: Iterable[Family[Any, Any]],
     system: System | None,
     graph: Graph | None,
-    seasons: Seasons | None,
-    thermals: list[ThermalStage] | None,
     generic_rows: RowResolver,
-    resolvers: Resolvers,
 ) -> tuple[Stage, ...]:
     """Each family is tried on its own, so that its faults are found whatever is wrong elsewhere."""
-    limits = attempt(resolvers.hydro_limits, grid)
-    families: dict[str, list[Any] | None] = {
-        "buses": attempt(equipment.resolve_buses, grid),
-        "lines": attempt(equipment.resolve_lines, grid),
-        "hydros": attempt(lambda: resolve_hydros(grid, needed(limits), seasons, system, resolvers)),
-        "thermals": thermals,
-        "non_controllables": attempt(equipment.resolve_non_controllables, grid),
-        "pumping_stations": attempt(lambda: equipment.resolve_pumping(grid, needed(limits).present)),
-        "contracts": attempt(equipment.resolve_contracts, grid),
-    }
+    seasons, data = grid.seasons, {}
+    for family in families:
+        if family.stages:
+            data[family.name] = by_stage = attempt(family.stages, grid)
+            if family.complete and by_stage and system and not grid.inputs.report.error_count:
+                data[family.name] = family.complete(grid, system, by_stage)
     rows = generic_rows(grid, seasons)
-    check_hard_rows(grid.inputs, rows, families)
+    check_hard_rows(grid.inputs, rows, data)
     return tuple(
         Stage(
             id=entry.id,
@@ -49,14 +46,13 @@ def resolve_stages(
             block_names=tuple(block.name for block in grid.blocks[t]),
             block_hours=grid.block_hours(t),
             chronological=entry.block_mode == "chronological",
-            mean_storage_by_block=entry.block_mode == "chronological" and resolvers.mean_storage_by_block,
             openings=entry.num_scenarios,
             sampling_method=entry.sampling_method,
             risk=_risk(entry),
             successor=needed(graph).successors[t],
             discount=needed(graph).discounts[t],
             generic_rows=rows[t],
-            **{name: needed(by_stage)[t] for name, by_stage in families.items()},
+            families={name: needed(by_stage)[t] for name, by_stage in data.items()},
         )
         for t, entry in enumerate(grid.inputs.stages)
     )

@@ -3,15 +3,15 @@
 import numpy as np
 
 from cobre_engine.arrays import Bools, Floats
-from cobre_engine.case import limits
-from cobre_engine.case.report import Place, attempt, listed, needed
 from cobre_engine.case.resolving.correlation import resolve_correlation
 from cobre_engine.case.resolving.coverage import refuse_gaps
-from cobre_engine.case.resolving.grid import Grid, Overrides
 from cobre_engine.case.resolving.inflows import resolve_inflows
-from cobre_engine.case.resolving.seasons import Seasons
 from cobre_engine.case.uncertainty import Availability, Loads, NoiseClass, Uncertainty
 from cobre_engine.errors import Kind
+from cobre_engine.inputs import limits
+from cobre_engine.inputs.grid import Grid, Overrides
+from cobre_engine.inputs.report import Place, attempt, listed, needed
+from cobre_engine.inputs.seasons import Seasons
 
 _EXTERNAL_COLUMNS: dict[NoiseClass, str] = {"inflow": "value_m3s", "load": "value_mw", "ncs": "value"}
 

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from cobre_engine.case.document import Document, Many, Name, Number, Whole, about
+from cobre_engine.inputs.document import Document, Many, Name, Number, Whole, about
 
 
 class Member(Document):

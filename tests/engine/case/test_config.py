@@ -3,8 +3,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from cobre_engine.case.config import Config
 from cobre_engine.case.load import load_case
+from cobre_engine.inputs.config import Config
 from tests.support.case_writer import write_case
 from tests.support.full_case import errors_of, full_case
 

@@ -11,10 +11,10 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
+from cobre_engine.case.io.dates import AmbiguousDate, read_dates
+from cobre_engine.case.io.numbers import decimal_mark, read_number
 from cobre_engine.case.load import load_case
-from cobre_engine.case.reading.dates import AmbiguousDate, read_dates
-from cobre_engine.case.reading.numbers import decimal_mark, read_number
-from cobre_engine.case.report import Fault
+from cobre_engine.inputs.report import Fault
 from tests.support.case_writer import read_case, write_case
 from tests.support.full_case import bits, errors_of, full_case
 

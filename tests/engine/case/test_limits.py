@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from cobre_engine.case import limits
+from cobre_engine.inputs import limits
 from tests.support.case_writer import write_case
 from tests.support.full_case import REMOVE, changed, full_case
 

@@ -11,8 +11,8 @@ import pytest
 
 import cobre_engine
 from cobre_engine import memory
-from cobre_engine.case.reading import files as reading
-from cobre_engine.case.reading import parquet_file
+from cobre_engine.case.io import files as reading
+from cobre_engine.case.io import parquet_file
 from tests.support.case_writer import write_case
 from tests.support.inflow_cases import monthly_case
 

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 
 from cobre_engine.case.expression import VARIABLES, WrittenTerm, parse_expression
 from cobre_engine.case.load import load_case
-from cobre_engine.case.report import Fault
 from cobre_engine.errors import CaseError
+from cobre_engine.inputs.report import Fault
 from tests.support.case_writer import write_case
 from tests.support.full_case import changed, leaves
 

@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 from cobre_engine.case.load import load_case
-from cobre_engine.case.stage import GenericRow, Risk, Term
+from cobre_engine.model.stage import GenericRow, Risk, Term
 from tests.support.case_writer import write_case
 from tests.support.full_case import REMOVE, bits, full_case, loaded
 

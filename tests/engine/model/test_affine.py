@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from cobre_engine.case.system import Entities
 from cobre_engine.model.builder import Builder
 from cobre_engine.model.frame import Solved
 from cobre_engine.model.labels import Label
+from cobre_engine.model.system import Entities
 
 LABEL = Label("flow", "hydro", Entities(ids=np.arange(3), names=("a", "b", "c")))
 

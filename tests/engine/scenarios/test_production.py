@@ -1,14 +1,8 @@
 import numpy as np
 import pytest
 
-from cobre_engine.case.production import (
-    Head,
-    fit_planes,
-    fitting_window,
-    linearize_head,
-    piecewise_tailrace,
-    polynomial_tailrace,
-)
+from cobre_engine.equipment.hydros.production.head import Head, linearize_head, piecewise_tailrace, polynomial_tailrace
+from cobre_engine.equipment.hydros.production.planes import fit_planes, fitting_window
 
 STORAGE = (100.0, 300.0)
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import cobre_engine
-from cobre_engine.case.config import Config
+from cobre_engine.inputs.config import Config
 from cobre_engine.lp.highs_model import Failure, HighsModel
 from cobre_engine.store.run import RunWriter
 from tests.support.case_writer import read_case, write_case

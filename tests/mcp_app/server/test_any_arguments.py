@@ -7,7 +7,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from cobre_engine.case.config import Config
+from cobre_engine.inputs.config import Config
 from cobre_mcp.framework.confinement import Guard
 from cobre_mcp.framework.context import Context
 from cobre_mcp.framework.schemas import request_schema

@@ -7,21 +7,22 @@ from typing import Any
 import numpy as np
 
 from cobre_engine.arrays import Ints
-from cobre_engine.case import limits
-from cobre_engine.case.checks.rule import entry_place
 from cobre_engine.case.formats.later import later
-from cobre_engine.case.inputs import place_of
-from cobre_engine.case.resolving.anticipation import Anticipation, Commitment, anticipate
-from cobre_engine.case.resolving.grid import Grid
-from cobre_engine.case.stage import ThermalStage
+from cobre_engine.equipment.thermals.anticipation import Anticipation, Commitment, anticipate
+from cobre_engine.equipment.thermals.inputs import resolve_thermal_stages
 from cobre_engine.errors import Kind
+from cobre_engine.inputs import limits
+from cobre_engine.inputs.given import place_of
+from cobre_engine.inputs.grid import Grid
+from cobre_engine.inputs.rules import entry_place
 
 KEY = "past_anticipated_commitments"
 INITIAL = place_of("initial_conditions")
 ROUNDING_HOURS = 1e-6
 
 
-def resolve_anticipation(grid: Grid, stages: list[ThermalStage]) -> Anticipation:
+def resolve_anticipation(grid: Grid) -> Anticipation:
+    stages = resolve_thermal_stages(grid)
     leads = np.zeros((len(grid), len(grid.inputs.thermals)), np.int64)
     for position, thermal in enumerate(grid.inputs.thermals):
         leads[:, position] = _leads(grid, thermal)

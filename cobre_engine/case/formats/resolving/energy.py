@@ -5,17 +5,15 @@ from typing import Any, cast
 
 import numpy as np
 
-from cobre_engine.arrays import Bools, Floats
-from cobre_engine.case import production
+from cobre_engine.arrays import NONE, Bools, Floats
 from cobre_engine.case.formats.later import later
 from cobre_engine.case.formats.schema.hydros import ModelChoice
-from cobre_engine.case.production.head import REFERENCE_SHARE
-from cobre_engine.case.resolving.grid import Grid
-from cobre_engine.case.resolving.production import chosen_model, tailrace_of
-from cobre_engine.case.resolving.seasons import resolve_seasons
-from cobre_engine.case.schema import hydros as native
-from cobre_engine.case.stage import HM3_PER_M3S_HOUR
-from cobre_engine.case.system import NONE
+from cobre_engine.equipment.hydros.inputs import schema as native
+from cobre_engine.equipment.hydros.production.head import REFERENCE_SHARE, Head
+from cobre_engine.equipment.hydros.production.resolve import chosen_model, tailrace_of
+from cobre_engine.inputs.grid import Grid
+from cobre_engine.inputs.seasons import resolve_seasons
+from cobre_engine.model.stage import HM3_PER_M3S_HOUR
 
 TABLE = "hydro_energy_productivity"
 
@@ -101,17 +99,17 @@ class Energy:
         return self.tabled(name, self.hydros.numbers(name))
 
     @cached_property
-    def heads(self) -> list[production.Head | None]:
+    def heads(self) -> list[Head | None]:
         """[hydro]; None without geometry."""
         self.inputs.tables["hydro_geometry"].require_whole()
         return [self._head(hydro) for hydro in self.hydros]
 
-    def _head(self, hydro: native.Hydro) -> production.Head | None:
+    def _head(self, hydro: native.Hydro) -> Head | None:
         table, losses = self.inputs.tables["hydro_geometry"], hydro.hydraulic_losses
         rows = slice(*np.searchsorted(table["hydro_id"], [hydro.id, hydro.id + 1]))
         if rows.start == rows.stop:
             return None
-        return production.Head(
+        return Head(
             volume_hm3=table["volume_hm3"][rows],
             height_m=table["height_m"][rows],
             tailrace=tailrace_of(hydro),
@@ -160,7 +158,7 @@ class Energy:
         return total
 
 
-def _mean_head_m(head: production.Head | None, hydro: native.Hydro) -> float:
+def _mean_head_m(head: Head | None, hydro: native.Hydro) -> float:
     """The net head at full flow, averaged over the operating range."""
     if head is None:
         return np.nan

@@ -8,19 +8,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cobre_engine.arrays import Floats
-from cobre_engine.case import limits
-from cobre_engine.case.checks.rule import Wrong, check_each
 from cobre_engine.case.formats.expression import Product
 from cobre_engine.case.formats.later import later
 from cobre_engine.case.formats.resolving.names import Names, Values
 from cobre_engine.case.formats.resolving.variables import Variable, terms_of, variable_of
-from cobre_engine.case.inputs import Inputs
-from cobre_engine.case.report import Fault, Place, Unusable
-from cobre_engine.case.resolving.generic import slack_has_a_price
-from cobre_engine.case.resolving.grid import Grid, Overrides
-from cobre_engine.case.resolving.resolvers import RowResolver
-from cobre_engine.case.stage import GenericRow, Term
+from cobre_engine.case.resolving.generic import RowResolver, slack_has_a_price
 from cobre_engine.errors import Kind
+from cobre_engine.inputs import limits
+from cobre_engine.inputs.given import Inputs
+from cobre_engine.inputs.grid import Grid, Overrides
+from cobre_engine.inputs.report import Fault, Place, Unusable
+from cobre_engine.inputs.rules import Wrong, check_each
+from cobre_engine.model.stage import GenericRow, Term
 
 
 class _Parsed(NamedTuple):

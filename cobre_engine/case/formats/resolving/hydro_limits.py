@@ -4,17 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from cobre_engine.arrays import Bools, Floats, Ints
+from cobre_engine.arrays import NONE, Bools, Floats, Ints
 from cobre_engine.case.formats.later import later
 from cobre_engine.case.formats.resolving.energy import Energy
-from cobre_engine.case.report import Fault, attempt, listed
-from cobre_engine.case.resolving import hydro_limits as native
-from cobre_engine.case.resolving.grid import Grid, Overrides
-from cobre_engine.case.resolving.hydro_limits import HydroLimits
-from cobre_engine.case.resolving.system import initial_storage_hm3
-from cobre_engine.case.stage import HM3_PER_M3S_HOUR
-from cobre_engine.case.system import NONE
+from cobre_engine.equipment.hydros.inputs import limits as native
+from cobre_engine.equipment.hydros.inputs.limits import HydroLimits, initial_storage_hm3
 from cobre_engine.errors import Kind
+from cobre_engine.inputs.grid import Grid, Overrides
+from cobre_engine.inputs.report import Fault, attempt, listed
+from cobre_engine.model.stage import HM3_PER_M3S_HOUR
 
 _BY_STAGE_ONLY = ("min_storage_hm3", "max_storage_hm3", "filling_inflow_m3s", "water_withdrawal_m3s")
 _GROUP_LIMITS = ("min_turbined_m3s", "max_turbined_m3s", "min_generation_mw", "max_generation_mw")

@@ -5,15 +5,15 @@ from functools import cached_property, partial
 import numpy as np
 
 from cobre_engine.arrays import Floats
-from cobre_engine.case.checks.rule import Wrong, check, check_each, first_repeat, refers
 from cobre_engine.case.formats.expression import MOST_NESTING, Product, Relation, Sum, parse
 from cobre_engine.case.formats.later import LaterInputs
 from cobre_engine.case.formats.resolving.energy import Energy
 from cobre_engine.case.formats.schema.constraints import NamedExpression, Parameter
-from cobre_engine.case.limits import Limit
-from cobre_engine.case.report import Fault, Place, Unusable, attempt, choices, require, shown
-from cobre_engine.case.resolving.grid import Grid
 from cobre_engine.errors import Kind
+from cobre_engine.inputs.grid import Grid
+from cobre_engine.inputs.limits import Limit
+from cobre_engine.inputs.report import Fault, Place, Unusable, attempt, choices, require, shown
+from cobre_engine.inputs.rules import Wrong, check, check_each, first_repeat, refers
 
 ALL_TERMS = Limit(2_000_000, "terms in all expressions once they are multiplied out", "Remove constraints.")
 _PAYLOADS = {

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cobre_engine.arrays import Floats
-from cobre_engine.case.production import Head
-from cobre_engine.case.production.planes import upper_hull
+from cobre_engine.equipment.hydros.production.head import Head
+from cobre_engine.equipment.hydros.production.planes import upper_hull
 
 SPILLAGE_POINTS = 9
 ROUNDING = 1e-9  # of full power

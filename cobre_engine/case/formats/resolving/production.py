@@ -10,14 +10,14 @@ from cobre_engine.case.formats.resolving.energy import TABLE, Energy
 from cobre_engine.case.formats.resolving.planes import fit_planes
 from cobre_engine.case.formats.resolving.tailrace import family_tailrace
 from cobre_engine.case.formats.schema.hydros import FphaConfig
-from cobre_engine.case.inputs import place_of
-from cobre_engine.case.production import Head, fitting_window
-from cobre_engine.case.report import Unusable, attempt
-from cobre_engine.case.resolving.grid import Grid
-from cobre_engine.case.resolving.production import UNKNOWN_MODEL, Plant, PlantModel, Production, production_of
-from cobre_engine.case.resolving.seasons import Seasons
-from cobre_engine.case.schema.hydros import FittingWindow
+from cobre_engine.equipment.hydros.inputs.schema import FittingWindow
+from cobre_engine.equipment.hydros.production.head import Head
+from cobre_engine.equipment.hydros.production.planes import fitting_window
+from cobre_engine.equipment.hydros.production.resolve import UNKNOWN_MODEL, Plant, PlantModel, Production, production_of
 from cobre_engine.errors import Kind
+from cobre_engine.inputs.grid import Grid
+from cobre_engine.inputs.report import Unusable, attempt
+from cobre_engine.inputs.seasons import Seasons
 
 NO_CAPACITY = 1e-9
 POOR_FIT = 0.05
@@ -68,7 +68,7 @@ class _Plant(Plant):
         if not np.isnan(given) and (np.isnan(written) or written == given):
             return float(given)
         table, stage_id = self.inputs.tables[TABLE].file, self.energy.grid.stage_ids[t]
-        place = self.inputs.hydros.place(self.hydro)._replace(file=place_of("hydro_production_models").file)
+        place = self.inputs.hydros.place(self.hydro)._replace(file=self.inputs.place("hydro_production_models").file)
         kind, clause, remedy = (
             (Kind.COVERAGE_MISMATCH, f"is missing at stage {stage_id}", f"Add it to the stage's model, or to {table}.")
             if np.isnan(given)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from cobre_engine.arrays import Floats, Ints
-from cobre_engine.case.production import Tailrace
-from cobre_engine.case.reading.table import Table
+from cobre_engine.equipment.hydros.production.head import Tailrace
+from cobre_engine.inputs.table import Table
 
 
 def family_tailrace(table: Table, rows: Ints, downstream_level_m: float) -> Tailrace:

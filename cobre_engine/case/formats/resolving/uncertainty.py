@@ -6,20 +6,20 @@ from datetime import date, timedelta
 import numpy as np
 
 from cobre_engine.arrays import Floats, Ints
-from cobre_engine.case import limits
 from cobre_engine.case.checks.time import LEAP_YEAR, has_inflow_lags
-from cobre_engine.case.family import field_of
 from cobre_engine.case.formats.later import later
-from cobre_engine.case.inputs import Inputs, place_of
 from cobre_engine.case.overrides import CONFIG
-from cobre_engine.case.reading.table import Table
-from cobre_engine.case.report import Fault, Place, Unusable, attempt, needed
-from cobre_engine.case.resolving import seasons as native_seasons
 from cobre_engine.case.resolving import uncertainty as native
-from cobre_engine.case.resolving.grid import Grid
-from cobre_engine.case.resolving.seasons import Seasons
 from cobre_engine.case.uncertainty import FitRules, History, Uncertainty
 from cobre_engine.errors import Kind
+from cobre_engine.inputs import limits
+from cobre_engine.inputs import seasons as native_seasons
+from cobre_engine.inputs.given import Inputs, place_of
+from cobre_engine.inputs.grid import Grid
+from cobre_engine.inputs.members import field_of
+from cobre_engine.inputs.report import Fault, Place, Unusable, attempt, needed
+from cobre_engine.inputs.seasons import Seasons
+from cobre_engine.inputs.table import Table
 
 ANNUAL_LAGS = 12
 

@@ -2,14 +2,15 @@
 
 from typing import NamedTuple
 
-from cobre_engine.case.checks.rows import no_such_block
-from cobre_engine.case.expression import ROW_VARIABLES, VARIABLES
+from cobre_engine.case.expression import VARIABLES
 from cobre_engine.case.formats.expression import Reference
-from cobre_engine.case.inputs import Inputs
-from cobre_engine.case.report import Fault, choices, shown
-from cobre_engine.case.resolving.grid import Grid
-from cobre_engine.case.stage import HM3_PER_M3S_HOUR, Term
+from cobre_engine.equipment.families import ROW_VARIABLES
 from cobre_engine.errors import Kind
+from cobre_engine.inputs.given import Inputs
+from cobre_engine.inputs.grid import Grid
+from cobre_engine.inputs.report import Fault, choices, shown
+from cobre_engine.inputs.rules import no_such_block
+from cobre_engine.model.stage import HM3_PER_M3S_HOUR, Term
 
 _VOLUMES = {
     "hydro_outflow_volume": "hydro_outflow",

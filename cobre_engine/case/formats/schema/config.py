@@ -5,11 +5,11 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import model_validator
 
-from cobre_engine.case import config as native
-from cobre_engine.case import limits
-from cobre_engine.case.document import Count, Document, NonNegative, PositiveSize, Size, about, fault, section, within
 from cobre_engine.case.formats.schema.status import choice, tuning, unbuilt
 from cobre_engine.errors import Kind
+from cobre_engine.inputs import config as native
+from cobre_engine.inputs import limits
+from cobre_engine.inputs.document import Count, Document, NonNegative, PositiveSize, Size, about, fault, section, within
 
 _OWN_SOLVER = "the LP solver sets its own tolerances, pricing and scaling"
 _PROFILE = (

@@ -5,11 +5,11 @@ from typing import Annotated, Any, ClassVar, Literal, TypeAlias
 
 from pydantic import Field
 
-from cobre_engine.case import limits
-from cobre_engine.case.document import Document, Many, Name, Number, Whole, about, within
 from cobre_engine.case.formats.schema.status import unbuilt
-from cobre_engine.case.schema import constraints as native
-from cobre_engine.case.schema.equipment import Entity
+from cobre_engine.equipment.generic_constraints import inputs as native
+from cobre_engine.inputs import limits
+from cobre_engine.inputs.document import Document, Many, Name, Number, Whole, about, within
+from cobre_engine.inputs.entities import Entity
 
 Formula: TypeAlias = Annotated[str, within(limits.EXPRESSION_CHARACTERS)]
 Quantity: TypeAlias = Literal[

@@ -6,21 +6,26 @@ from typing import Annotated, ClassVar, Self
 
 from pydantic import Field, model_validator
 
-from cobre_engine.case import limits
-from cobre_engine.case.document import Document, Flag, Many, Positive, PositiveSize, about, fault, within
-from cobre_engine.case.schema import equipment as native
+from cobre_engine.equipment.buses import inputs as buses
+from cobre_engine.equipment.contracts import inputs as contracts
+from cobre_engine.equipment.lines import inputs as lines
+from cobre_engine.equipment.non_controllables import inputs as non_controllables
+from cobre_engine.equipment.pumping_stations import inputs as pumping_stations
+from cobre_engine.equipment.thermals import inputs as thermals
 from cobre_engine.errors import Kind
+from cobre_engine.inputs import limits
+from cobre_engine.inputs.document import Document, Flag, Many, Positive, PositiveSize, about, fault, within
 
 
 class Dated(Document):
     operational_start_date: date = about("It orders the hydros in noise_openings, and does not limit service.")
 
 
-class Bus(native.Bus, Dated):
+class Bus(buses.Bus, Dated):
     pass
 
 
-class Line(native.Line, Dated):
+class Line(lines.Line, Dated):
     pass
 
 
@@ -35,43 +40,43 @@ class AnticipatedConfig(Document):
         return self
 
 
-class Thermal(native.Thermal, Dated):
+class Thermal(thermals.Thermal, Dated):
     gnl_config: ClassVar = None
 
     anticipated_config: AnticipatedConfig | None = about("Its mean power is committed ahead.", None)
 
 
-class NonControllable(native.NonControllable, Dated):
+class NonControllable(non_controllables.NonControllable, Dated):
     allow_curtailment: Flag = about("When false, all its available power is generated.", True)
 
 
-class PumpingStation(native.PumpingStation, Dated):
+class PumpingStation(pumping_stations.PumpingStation, Dated):
     pass
 
 
-class Contract(native.Contract, Dated):
+class Contract(contracts.Contract, Dated):
     pass
 
 
-class BusFile(native.BusFile):
+class BusFile(buses.BusFile):
     buses: Annotated[Many[Bus], Field(min_length=1)] = about("The buses.")
 
 
-class LineFile(native.LineFile):
+class LineFile(lines.LineFile):
     lines: Many[Line] = about("The lines; the list may be empty.")
 
 
-class ThermalFile(native.ThermalFile):
+class ThermalFile(thermals.ThermalFile):
     thermals: Many[Thermal] = about("The plants; the list may be empty.")
 
 
-class NonControllableFile(native.NonControllableFile):
+class NonControllableFile(non_controllables.NonControllableFile):
     non_controllable_sources: Many[NonControllable] = about("The sources.")
 
 
-class PumpingFile(native.PumpingFile):
+class PumpingFile(pumping_stations.PumpingFile):
     pumping_stations: Many[PumpingStation] = about("The stations.")
 
 
-class ContractFile(native.ContractFile):
+class ContractFile(contracts.ContractFile):
     contracts: Many[Contract] = about("The contracts.")

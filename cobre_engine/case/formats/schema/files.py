@@ -3,11 +3,23 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from cobre_engine.case.document import Document
 from cobre_engine.case.formats.schema import config, constraints, equipment, hydros, time
-from cobre_engine.case.schema.files import Column, InputFile, JsonFile, TableFile
 from cobre_engine.case.schema.registry import NATIVE_FILES
-from cobre_engine.case.schema.tables import BLOCK, HYDRO, STAGE, amount, key, optional, override, signed
+from cobre_engine.equipment.hydros.inputs.tables import HYDRO
+from cobre_engine.inputs.document import Document
+from cobre_engine.inputs.files import (
+    BLOCK,
+    STAGE,
+    Column,
+    InputFile,
+    JsonFile,
+    TableFile,
+    amount,
+    key,
+    optional,
+    override,
+    signed,
+)
 
 # Files that are refused, to the remedy.
 UNBUILT_FILES = {

@@ -5,24 +5,25 @@ from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field, model_validator
 
-from cobre_engine.case.document import Document, Many, NonNegative, Positive, Share, Whole, about, fault
 from cobre_engine.case.formats.schema.equipment import Dated
 from cobre_engine.case.formats.schema.status import tuning, unbuilt
-from cobre_engine.case.schema import hydros as native
 from cobre_engine.case.schema import penalties
-from cobre_engine.case.schema.equipment import Entity
+from cobre_engine.equipment.hydros.inputs import penalties as prices
+from cobre_engine.equipment.hydros.inputs import schema as native
 from cobre_engine.errors import Kind
+from cobre_engine.inputs.document import Document, Many, NonNegative, Positive, Share, Whole, about, fault
+from cobre_engine.inputs.entities import Entity
 
 TURBINED_COST = "Turbined flow of any plant, in $/(m³/s·h)."
 _FPHA_VIOLATION_COST = "Generation above the FPHA planes, in $/MWh."
 
 
-class HydroOverrides(penalties.HydroOverrides):
+class HydroOverrides(prices.HydroOverrides):
     fpha_turbined_cost: NonNegative | None = about(TURBINED_COST, None, alias="turbined_cost")
     fpha_violation_cost: Positive | None = about(_FPHA_VIOLATION_COST, None)
 
 
-class HydroPenalties(penalties.HydroPenalties):
+class HydroPenalties(prices.HydroPenalties):
     fpha_turbined_cost: NonNegative = about(TURBINED_COST, alias="turbined_cost")
     fpha_violation_cost: Positive | None = about(_FPHA_VIOLATION_COST, None)
 

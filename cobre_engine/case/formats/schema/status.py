@@ -7,9 +7,9 @@ from typing import Any, Literal
 from pydantic import AfterValidator
 from pydantic.fields import FieldInfo
 
-from cobre_engine.case.document import Document, about, fault
-from cobre_engine.case.report import shown
 from cobre_engine.errors import Kind
+from cobre_engine.inputs.document import Document, about, fault
+from cobre_engine.inputs.report import shown
 
 
 @dataclass(frozen=True)

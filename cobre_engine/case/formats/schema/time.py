@@ -6,10 +6,10 @@ from typing import Annotated, Any, ClassVar
 
 from pydantic import Field
 
-from cobre_engine.case import limits
-from cobre_engine.case.document import Document, Many, Month, NonNegative, Number, PositiveSize, Whole, about, within
 from cobre_engine.case.formats.schema.status import unbuilt
-from cobre_engine.case.schema import stages as native
+from cobre_engine.inputs import limits
+from cobre_engine.inputs import stages as native
+from cobre_engine.inputs.document import Document, Many, Month, NonNegative, Number, PositiveSize, Whole, about, within
 
 AFTER_THE_STUDY = "Remove it: nothing is committed or valued past the last stage. Extend the horizon instead."
 _IN_TRANSIT = "Remove it, with `travel_time_hours`: released water arrives within its stage."

@@ -1,0 +1,82 @@
+"""Hydro plants, their reservoirs and their cascades."""
+
+from functools import partial
+
+from cobre_engine.equipment.hydros.inputs.advice import advise_on_hydros
+from cobre_engine.equipment.hydros.inputs.checks import check_hydros
+from cobre_engine.equipment.hydros.inputs.resolve import HydroRules, lift_prices, resolve_hydro_stages, resolve_hydros
+from cobre_engine.equipment.hydros.inputs.schema import Hydro, HydroFile, ProductionFile
+from cobre_engine.equipment.hydros.inputs.tables import TABLES
+from cobre_engine.equipment.hydros.lipschitz import storage_worth
+from cobre_engine.equipment.hydros.resolved import Hydros, HydroStage
+from cobre_engine.equipment.hydros.results import HYDRO_COSTS, TABLE
+from cobre_engine.equipment.hydros.rows.balance import add_hydros
+from cobre_engine.inputs.entities import Registry, Variable
+from cobre_engine.inputs.files import JsonFile
+from cobre_engine.model.family import Editing, Family, Supply
+from cobre_engine.model.state import State, each_entity
+
+_LIMITS = {"storage": "hm3", "turbined": "m3s", "outflow": "m3s", "generation": "mw"}
+_BOUNDS = {f"{what}_{side}": f"{side}_{what}_{unit}" for what, unit in _LIMITS.items() for side in ("min", "max")}
+_VARIABLES = {
+    "hydro_storage": Variable("hm³", "Storage at the end of the stage", by_block=False, upper="max_storage_hm3"),
+    "hydro_turbined": Variable("m³/s", "Turbined flow", upper="max_turbined_m3s"),
+    "hydro_spillage": Variable("m³/s", "Spilled flow"),
+    "hydro_diversion": Variable("m³/s", "Diverted flow, of a plant with `diversion`", upper="max_diversion_m3s"),
+    "hydro_outflow": Variable("m³/s", "Turbined plus spilled flow"),
+    "hydro_generation": Variable("MW", "Power", upper="max_generation_mw"),
+    "hydro_evaporation": Variable("m³/s", "Evaporation", by_block=False, is_signed=True),
+    "hydro_withdrawal": Variable("m³/s", "Water withdrawn", by_block=False, is_signed=True),
+    "hydro_storage_initial": Variable("hm³", "Storage at the start of the stage", by_block=False, is_native=False),
+    "hydro_block_start_storage": Variable("hm³", "Storage at the start of a chronological block", is_native=False),
+    "hydro_block_end_storage": Variable("hm³", "Storage at the end of a chronological block", is_native=False),
+    "hydro_inflow": Variable("m³/s", "Natural, upstream and diverted inflow", is_signed=True, is_native=False),
+}
+_EDITING = Editing(
+    listed=("downstream_id", "reservoir.max_storage_hm3", "generation.max_generation_mw"),
+    resolved={
+        "in_service": "present",
+        **{name: name for name in (*_BOUNDS.values(), "filling", "max_diversion_m3s", "productivity_mw_per_m3s")},
+        "uses_fpha": "uses_planes",
+        "water_withdrawal_m3s": "withdrawal_m3s",
+        "spillage_cost": "prices.spillage",
+        "storage_violation_below_cost": "prices.storage_below",
+        "turbined_violation_below_cost": "prices.turbined_below",
+        "outflow_violation_below_cost": "prices.outflow_below",
+        "outflow_violation_above_cost": "prices.outflow_above",
+        "generation_violation_below_cost": "prices.generation_below",
+    },
+    outage=("min_turbined_m3s", "max_turbined_m3s", "min_generation_mw", "max_generation_mw"),
+    columns={"diversion.max_flow_m3s": "max_diversion_m3s"},
+)
+
+
+def hydro_family(rules: HydroRules) -> Family[Hydros, HydroStage]:
+    return Family(
+        name="hydros",
+        title="hydro",
+        registry=Registry(JsonFile("system/hydros.json", HydroFile, required=True), Hydro, "hydro_id"),
+        files=(JsonFile("system/hydro_production_models.json", ProductionFile), *TABLES),
+        check=check_hydros,
+        entities=partial(resolve_hydros, rules),
+        stages=partial(resolve_hydro_stages, rules),
+        complete=partial(lift_prices, rules),
+        advise=advise_on_hydros,
+        arrays=(16, 60),
+        build=add_hydros,
+        noise="inflow",
+        state=lambda hydros: State(each_entity("storage", "hydro", hydros, "hm3"), hydros.initial_storage_hm3),
+        worth=storage_worth,
+        variables=_VARIABLES,
+        table=TABLE,
+        costs=HYDRO_COSTS,
+        supply=Supply("hydro", "generation_mwh"),
+        references={"downstream": "hydros", "diversion_target": "hydros"},
+        structure=("bus", "downstream", "diversion_target", "ar_order", "uses_planes", "head_gain_per_hm3"),
+        code=(0, "hydro"),
+        bounds=_BOUNDS,
+        editing=_EDITING,
+    )
+
+
+HYDROS = hydro_family(HydroRules())

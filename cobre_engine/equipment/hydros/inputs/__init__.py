@@ -1,0 +1,1 @@
+"""Hydro plants as the files give them, their checks, and their limits and prices by stage."""

@@ -1,0 +1,172 @@
+"""`system/hydros.json` and `system/hydro_production_models.json`."""
+
+from typing import Annotated, ClassVar, Literal, TypeAlias
+
+from pydantic import Field
+
+from cobre_engine.equipment.hydros.inputs.penalties import HydroOverrides
+from cobre_engine.inputs import limits
+from cobre_engine.inputs.document import (
+    Count,
+    Document,
+    Many,
+    NonNegative,
+    Number,
+    Positive,
+    PositiveSize,
+    Share,
+    Whole,
+    about,
+    number,
+    within,
+)
+from cobre_engine.inputs.entities import Equipment
+
+Model: TypeAlias = Literal["constant_productivity", "linearized_head", "fpha"]
+GridPoints: TypeAlias = Annotated[PositiveSize, within(limits.GRID_POINTS)]
+
+
+class Reservoir(Document):
+    min_storage_hm3: NonNegative = about("Dead volume, in hm³. Going below it is priced.")
+    max_storage_hm3: NonNegative = about("Full volume, in hm³.")
+
+
+class Outflow(Document):
+    min_outflow_m3s: NonNegative = about("Least turbined plus spilled flow, in m³/s. Going below it is priced.")
+    max_outflow_m3s: NonNegative | None = about("Most of that flow, in m³/s. Going above it is priced.", None)
+
+
+class Generation(Document):
+    model: Model = about("How flow becomes power, where hydro_production_models.json does not say.")
+    productivity_mw_per_m3s: NonNegative | None = about("MW per m³/s turbined. Only `fpha` can do without it.", None)
+    min_turbined_m3s: NonNegative = about("Least turbined flow, in m³/s. Going below it is priced.")
+    max_turbined_m3s: NonNegative = about("Most turbined flow, in m³/s.")
+    min_generation_mw: NonNegative = about("Least power, in MW. Going below it is priced.")
+    max_generation_mw: NonNegative = about("Most power, in MW.")
+
+
+class PolynomialTailrace(Document):
+    type: Literal["polynomial"] = about("A polynomial in the outflow.")
+    coefficients: Annotated[Many[Number], Field(min_length=1, max_length=12)] = about(
+        "The constant term first; m from m³/s."
+    )
+
+
+class TailracePoint(Document):
+    outflow_m3s: NonNegative = about("Outflow, in m³/s. It rises from point to point.")
+    height_m: Number = about("Level, in m.")
+
+
+class PiecewiseTailrace(Document):
+    type: Literal["piecewise"] = about("Straight lines between points.")
+    points: Annotated[Many[TailracePoint], Field(min_length=1)] = about("The points.")
+
+
+class LossFactor(Document):
+    type: Literal["factor"] = about("A share of the gross head.")
+    value: Annotated[float, number(ge=0, lt=1)] = about("The share; 0.03 is 3%.")
+
+
+class ConstantLoss(Document):
+    type: Literal["constant"] = about("A fixed loss.")
+    value_m: NonNegative = about("The loss, in m.")
+
+
+class Efficiency(Document):
+    type: Literal["constant"] = about("The same at every flow.")
+    value: Annotated[float, number(gt=0, le=1)] = about("A share; 0.92 is 92%.")
+
+
+class Evaporation(Document):
+    coefficients_mm: Annotated[Many[Number], Field(min_length=12, max_length=12)] = about(
+        "Depth lost over each calendar month, January first, in mm. It may be negative."
+    )
+    reference_volumes_hm3: Annotated[Many[NonNegative], Field(min_length=12, max_length=12)] | None = about(
+        "The storage at which each month's area is linearised, in hm³. Left out, the middle of the range.", None
+    )
+
+
+class Diversion(Document):
+    downstream_id: Whole = about("The plant that receives the diverted water.")
+    max_flow_m3s: NonNegative = about("Most diverted flow, in m³/s.")
+
+
+class Filling(Document):
+    start_stage_id: Whole = about("First stage of filling. It ends at `entry_stage_id`.")
+    filling_inflow_m3s: NonNegative = about("Flow that must be kept in each filling stage, in m³/s.", 0.0)
+
+
+class Hydro(Equipment):
+    noun: ClassVar = "Hydro"
+
+    bus_id: Whole = about("The bus that it feeds.")
+    downstream_id: Whole | None = about("The plant that receives its outflow.", None)
+    reservoir: Reservoir = about("Limits on storage.")
+    outflow: Outflow = about("Limits on outflow.")
+    generation: Generation = about("Turbines and generators.")
+    tailrace: Annotated[PolynomialTailrace | PiecewiseTailrace, Field(discriminator="type")] | None = about(
+        "The level below the plant, for computed FPHA and `linearized_head`.", None
+    )
+    hydraulic_losses: Annotated[LossFactor | ConstantLoss, Field(discriminator="type")] | None = about(
+        "Head lost in the conduits, for the same models.", None
+    )
+    efficiency: Efficiency | None = about("Of turbine and generator, for the same models.", None)
+    evaporation: Evaporation | None = about("It needs the plant's rows in hydro_geometry.", None)
+    diversion: Diversion | None = about("A channel to another plant.", None)
+    filling: Filling | None = about("Filling of the dead volume before the plant enters service.", None)
+    penalties: HydroOverrides | None = about("Replaces prices of penalties.json.", None)
+
+
+class HydroFile(Document):
+    """Hydro plants and their cascades."""
+
+    hydros: Many[Hydro] = about("The plants; the list may be empty.")
+
+
+class FittingWindow(Document):
+    volume_min_hm3: NonNegative | None = about("Lowest storage, in hm³.", None)
+    volume_max_hm3: NonNegative | None = about("Highest storage, in hm³.", None)
+    volume_min_percentile: Share | None = about("Or the lowest as a share of the operating range, 0 to 1.", None)
+    volume_max_percentile: Share | None = about("Or the highest as such a share.", None)
+
+
+class FphaConfig(Document):
+    source: Literal["computed", "precomputed"] = about("Fit planes to hydro_geometry, or take fpha_hyperplanes.")
+    volume_discretization_points: GridPoints = about("Storage points of the fit, 2 or more.", 5)
+    turbine_discretization_points: GridPoints = about("Turbined flow points of the fit, 2 or more.", 5)
+    spillage_discretization_points: GridPoints = about("Spillage points of the fit, 2 or more.", 5)
+    max_planes_per_hydro: Count = about("The most planes to keep.", 10)
+    fitting_window: FittingWindow | None = about("The storage range to fit on. Left out, the operating range.", None)
+
+
+class ModelChoice(Document):
+    model: Model = about("How flow becomes power.")
+    fpha_config: FphaConfig | None = about(
+        "Left out, the plant's rows in fpha_hyperplanes are used if it has any, and planes are computed if not.", None
+    )
+    productivity_override: Positive | None = about("Replaces the plant's MW per m³/s. Not for `fpha`.", None)
+
+
+class StageRange(ModelChoice):
+    start_stage_id: Whole = about("First stage. It may be negative.")
+    end_stage_id: Whole | None = about("Last stage, included. Left out, the end of the study.", None)
+
+
+class SeasonChoice(ModelChoice):
+    season_id: Whole = about("The season.")
+
+
+class ProductionModel(Document):
+    hydro_id: Whole = about("The plant.")
+    selection_mode: Literal["stage_ranges", "seasonal"] = about("Which of the lists below chooses the model.")
+    stage_ranges: Many[StageRange] | None = about(
+        "The first range that holds a stage decides. Outside them all, hydros.json does.", None
+    )
+    default_model: Model | None = about("The model in the seasons that are not listed.", None)
+    seasons: Many[SeasonChoice] | None = about("The model by season.", None)
+
+
+class ProductionFile(Document):
+    """Production models that change with the stage or the season."""
+
+    production_models: Many[ProductionModel] = about("At most one entry for each plant.")

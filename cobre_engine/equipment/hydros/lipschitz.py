@@ -1,0 +1,71 @@
+"""The most that one hm³ more or less can change a stage's cost: what the inner approximation charges for distance.
+
+Whatever a schedule does, it can follow a change in a reservoir by carrying the difference in storage, or by passing it
+down the river once. Pricing every limit and every MWh that either could touch gives a bound on the change in cost.
+"""
+
+import numpy as np
+
+from cobre_engine.arrays import Floats
+from cobre_engine.equipment.hydros.cascade import water_reach
+from cobre_engine.model.stage import HM3_PER_M3S_HOUR, Stage
+from cobre_engine.model.state import Worth
+from cobre_engine.model.system import System
+
+
+def storage_worth(system: System, stage: Stage) -> Worth:
+    data, prices, reach = stage.hydros, stage.hydros.prices, water_reach(system)
+    generic_per_unit, is_proven = _generic_price(stage)
+    shortest_hours = float(stage.block_hours.min())
+    power = _power_price(system, stage) + prices.generation_below + generic_per_unit / shortest_hours
+
+    def steepest(slopes: Floats) -> Floats:
+        most = np.zeros(len(system.hydros))
+        np.maximum.at(most, data.planes.hydro, np.abs(slopes))
+        return most
+
+    mw_per_m3s = np.where(
+        data.uses_planes,
+        steepest(data.planes.mw_per_turbined_m3s) + steepest(data.planes.mw_per_spilled_m3s),
+        data.productivity_mw_per_m3s,
+    )
+    stations = system.pumping_stations
+    mw_per_m3s += np.bincount(stations.source, stations.consumption_mw_per_m3s, len(system.hydros))
+    flow = (
+        mw_per_m3s * power
+        + prices.spillage
+        + prices.turbined
+        + prices.diversion
+        + prices.turbined_below * data.min_turbined_m3s.any(axis=0)
+        + prices.outflow_below * data.min_outflow_m3s.any(axis=0)
+        + prices.outflow_above * np.isfinite(data.max_outflow_m3s).any(axis=0)
+        + prices.withdrawal_below * (data.withdrawal_m3s > 0)
+        + prices.evaporation_below * data.evaporates
+        + generic_per_unit / shortest_hours
+    )
+    floors = len(stage.block_hours) if stage.chronological else 1
+    evaporation = np.maximum(prices.evaporation_above, prices.evaporation_below) * np.abs(data.evaporation_m3s_per_hm3)
+    held = (
+        prices.storage_below * floors * (data.min_storage_hm3 > 0)
+        + (steepest(data.planes.mw_per_hm3) * power + evaporation) * stage.hours
+        + generic_per_unit
+    )
+    # An emptied reservoir can only be made good by the inflow slack.
+    passed = (reach * flow).sum(axis=1) + (reach * prices.inflow_slack).max(axis=1, initial=0.0)
+    is_proven &= not (data.min_spillage_m3s.any() or data.min_diversion_m3s.any())
+    is_proven &= not np.isfinite(data.max_spillage_m3s[:, data.present]).any()
+    return Worth((reach * held).max(axis=1, initial=0.0), passed / HM3_PER_M3S_HOUR, is_proven)
+
+
+def _power_price(system: System, stage: Stage) -> float:
+    return float(system.buses.deficit_cost_per_mwh.max() + stage.buses.excess_cost_per_mwh.max())
+
+
+def _generic_price(stage: Stage) -> tuple[float, bool]:
+    """The most that a unit of any variable that water moves can cost in soft rows, and whether no hard row has one."""
+    price, is_proven = 0.0, True
+    for row in stage.generic_rows:
+        weight = sum(abs(term.coefficient) for term in row.terms if term.variable.startswith(("hydro", "bus", "pump")))
+        price += weight * (row.slack_cost or 0.0)
+        is_proven &= row.slack_cost is not None or weight == 0
+    return price, is_proven

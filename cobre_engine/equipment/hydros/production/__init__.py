@@ -1,0 +1,1 @@
+"""How flow becomes power. A fault in a fit raises `ValueError`, whose text says what is wrong."""

@@ -1,0 +1,125 @@
+"""FPHA: a few planes whose minimum is the concave envelope of the production function on a grid."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cobre_engine.arrays import Bools, Floats
+from cobre_engine.equipment.hydros.production.head import Head, reference_storage_hm3
+
+# Each plane is a row in every block's LP. One is left out when it lowers the mean error by less than either share.
+NEGLIGIBLE_SHARE = 1e-5  # of full power
+USEFUL_SHARE = 0.1  # of the error that remains, most of which no concave function can remove
+SPILLAGE_SHARE = 1.0  # of the turbines' capacity: the range over which the loss to spillage is fitted
+
+
+@dataclass(frozen=True)
+class Fit:
+    planes: Floats  # [plane, 4]: MW, MW per hm³, MW per m³/s turbined, MW per m³/s spilled
+    productivity_mw_per_m3s: float  # at the reference storage and full flow
+    overestimate: float  # the planes' worst excess over the exact function on the grid, as a share of full power
+
+
+def fitting_window(
+    min_storage_hm3: float,
+    max_storage_hm3: float,
+    *,
+    volume_min_hm3: float | None = None,
+    volume_max_hm3: float | None = None,
+    volume_min_percentile: float | None = None,
+    volume_max_percentile: float | None = None,
+) -> tuple[float, float]:
+    """The storage range to fit on. A percentile runs from 0 to 100 over the operating range."""
+
+    def limit(side: str, absolute: float | None, percentile: float | None, default: float) -> float:
+        if percentile is None:
+            return default if absolute is None else absolute
+        if absolute is not None:
+            raise ValueError(f"the fitting window has both volume_{side}_hm3 and volume_{side}_percentile")
+        return min_storage_hm3 + percentile / 100 * (max_storage_hm3 - min_storage_hm3)
+
+    low = limit("min", volume_min_hm3, volume_min_percentile, min_storage_hm3)
+    high = limit("max", volume_max_hm3, volume_max_percentile, max_storage_hm3)
+    if low > high:
+        raise ValueError(f"the fitting window starts at {low:g} hm³, above its end at {high:g} hm³")
+    return low, high
+
+
+def fit_planes(
+    head: Head,
+    storage_hm3: tuple[float, float],
+    max_turbined_m3s: float,
+    *,
+    window_hm3: tuple[float, float] | None = None,
+    volume_points: int = 5,
+    turbine_points: int = 5,
+    spillage_points: int = 5,
+    max_planes: int = 10,
+) -> Fit:
+    reference = reference_storage_hm3(storage_hm3)
+    if max_turbined_m3s <= 0:
+        return Fit(np.zeros((1, 4)), head.productivity_mw_per_m3s or 0.0, 0.0)
+    head = head.calibrated(reference, max_turbined_m3s)
+    volumes = np.unique(np.linspace(*(window_hm3 or storage_hm3), volume_points))
+    storage, flow = _grid(volumes, np.linspace(0, max_turbined_m3s, turbine_points), storage_hm3[0])
+    power = flow * head.productivity(storage, flow)
+    if power.max() <= 0:
+        raise ValueError("the net head is not above zero anywhere in the fitting window")
+    planes = upper_hull(storage, flow, power)
+    excess = (planes[:, :1] + planes[:, 1:2] * storage + planes[:, 2:] * flow - power) / power.max()  # [plane, point]
+    kept = _most_useful(excess, flow == 0, max_planes)
+    spilled = np.linspace(0, SPILLAGE_SHARE * max_turbined_m3s, spillage_points)
+    touches = excess[kept] < 1e-9
+    per_spilled = [_spillage_slope(head, storage[at], flow[at], spilled) for at in touches]
+    return Fit(
+        np.column_stack([planes[kept], per_spilled]),
+        float(head.productivity(reference, max_turbined_m3s)),
+        float(excess[kept].min(axis=0).max()),
+    )
+
+
+def _grid(volumes: Floats, flows: Floats, min_storage_hm3: float) -> tuple[Floats, Floats]:
+    storage, flow = (axis.ravel() for axis in np.meshgrid(volumes, flows))
+    if len(volumes) > 1 and min_storage_hm3 < volumes[0]:
+        # Without this point the planes go negative below the window, and forbid the plant to stand idle there.
+        return np.append(storage, min_storage_hm3), np.append(flow, 0.0)
+    return storage, flow
+
+
+def upper_hull(storage: Floats, flow: Floats, power: Floats) -> Floats:
+    """[plane, 3]: the intercept and two slopes of each face that bounds the points from above."""
+    from scipy.spatial import ConvexHull
+
+    points = np.column_stack([storage, flow, power])
+    origin, span = points.min(axis=0), np.ptp(points, axis=0)
+    axes = np.flatnonzero(span > 0)  # a run-of-river plant has no storage axis
+    unit = (points - origin)[:, axes] / span[axes]
+    below = np.append(np.full(len(axes) - 1, 0.5), -1.0)  # gives the hull a volume when the surface is flat
+    faces = ConvexHull(np.vstack([unit, below])).equations
+    faces = faces[faces[:, -2] > 1e-9]
+    slopes = np.zeros((len(faces), 2))
+    slopes[:, axes[:-1]] = -faces[:, :-2] / faces[:, -2:-1] * span[2] / span[axes[:-1]]
+    intercept = (power - slopes[:, :1] * storage - slopes[:, 1:] * flow).max(axis=1)
+    return np.column_stack([intercept, slopes])
+
+
+def _most_useful(excess: Floats, idle: Bools, limit: int) -> list[int]:
+    """Greedily, the planes that bring the envelope closest to the points. The first gives no power without flow."""
+    kept = [int(np.argmin(excess[:, idle].max(axis=1)))]
+    while len(kept) < limit:
+        error = excess[kept].min(axis=0)
+        gain = np.maximum(error - excess, 0.0).mean(axis=1)
+        if gain.max() < max(NEGLIGIBLE_SHARE, USEFUL_SHARE * error.mean()):
+            break
+        kept.append(int(np.argmax(gain)))
+    return kept
+
+
+def _spillage_slope(head: Head, storage: Floats, flow: Floats, spilled: Floats) -> float:
+    """The least-squares loss to spillage where a plane touches the surface, at the lowest flow that it does.
+
+    A plane that reaches zero flow so gets none: it would turn negative as soon as an idle plant spilled.
+    """
+    least = flow.min()
+    power = least * head.productivity(float(storage.mean()), least + spilled)
+    return min(0.0, float(((power - power[0]) * spilled).sum() / (spilled * spilled).sum()))

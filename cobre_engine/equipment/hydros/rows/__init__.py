@@ -1,0 +1,1 @@
+"""The hydros' columns and rows."""

@@ -1,0 +1,161 @@
+"""Hydro plants: the water balance that joins reservoirs, releases and pumps into cascades."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cobre_engine.arrays import Floats, Ints
+from cobre_engine.equipment.hydros.cascade import energy_per_hm3
+from cobre_engine.equipment.hydros.resolved import Hydros, HydroStage
+from cobre_engine.equipment.hydros.rows.releases import Releases, add_releases
+from cobre_engine.equipment.hydros.rows.reservoirs import (
+    Storage,
+    Target,
+    add_evaporation,
+    add_inflow_slack,
+    add_storage,
+    add_withdrawal,
+)
+from cobre_engine.model.affine import Affine
+from cobre_engine.model.frame import Columns, Frame, Outputs, Solved, operative_state
+from cobre_engine.model.stage import HM3_PER_M3S_HOUR
+
+AT_LIMIT_HM3 = 1e-6
+
+
+@dataclass(frozen=True)
+class Arrivals:
+    """Flows in m³/s, other than a plant's own releases."""
+
+    natural: Affine  # [hydro]
+    slack: Affine  # [hydro]
+    upstream: Affine  # [block, hydro], as are the rest
+    diverted: Affine
+    pumped_in: Affine
+    pumped_out: Affine
+
+
+def add_hydros(frame: Frame[Hydros, HydroStage]) -> Outputs:
+    hydros, stations, inflow = frame.entities, frame.system.pumping_stations, frame.draw.value
+    pumped = frame.variables.get("pumping_flow", Affine.of(np.zeros((len(frame.hours), 0))))
+    storage = add_storage(frame, frame.incoming)
+    evaporation, withdrawal = add_evaporation(frame, storage), add_withdrawal(frame)
+    releases = add_releases(frame, storage.mean)
+    outflow = releases.turbined + releases.spilled + releases.passed
+    arrivals = Arrivals(
+        natural=inflow,
+        slack=add_inflow_slack(frame, inflow),
+        upstream=outflow.sent_to(hydros.downstream, len(hydros)),
+        diverted=releases.diverted.sent_to(hydros.diversion_target, len(hydros)),
+        pumped_in=pumped.sent_to(stations.destination, len(hydros)),
+        pumped_out=pumped.sent_to(stations.source, len(hydros)),
+    )
+    steady = arrivals.natural + arrivals.slack - evaporation.actual - withdrawal.actual
+    gained = arrivals.upstream + arrivals.diverted + arrivals.pumped_in
+    balance = _water_balance(frame, storage, steady, gained - outflow - releases.diverted - arrivals.pumped_out)
+    frame.inject(hydros.bus, releases.generation_mw)
+    frame.variables.update(
+        hydro_storage=storage.final,
+        hydro_storage_initial=storage.initial,
+        hydro_turbined=releases.turbined,
+        hydro_spillage=releases.spilled,
+        hydro_diversion=releases.diverted,
+        hydro_outflow=releases.turbined + releases.spilled,
+        hydro_generation=releases.generation_mw,
+        hydro_evaporation=evaporation.actual,
+        hydro_withdrawal=withdrawal.actual,
+    )
+    if frame.stage.generic_rows:
+        frame.variables.update(
+            hydro_block_start_storage=storage.starts,
+            hydro_block_end_storage=storage.levels,
+            hydro_inflow=arrivals.natural + arrivals.upstream + arrivals.diverted,
+        )
+
+    def table(solved: Solved) -> Columns:
+        return {
+            **frame.keys("hydro_id"),
+            **_storage_columns(frame, solved, storage),
+            **_arrival_columns(solved, arrivals),
+            **_release_columns(frame, solved, releases),
+            **_loss_columns(solved, evaporation, withdrawal),
+            "water_value_per_hm3": solved.duals(balance),
+            "operative_state_code": operative_state(frame.data.present & ~frame.data.filling),
+        }
+
+    return Outputs(table, storage.final)
+
+
+def _water_balance(
+    frame: Frame[Hydros, HydroStage], storage: Storage, steady_m3s: Affine, by_block_m3s: Affine
+) -> Ints:
+    """The change in storage equals the net inflow: over the stage, or block by block when they are chronological."""
+    label, volume = frame.label("water balance"), frame.hours * HM3_PER_M3S_HOUR
+    if not frame.stage.chronological:
+        gain = (by_block_m3s * volume).sum() + steady_m3s * float(volume.sum())
+        return frame.lp.equations(label, storage.final - storage.initial - gain)
+    return frame.lp.equations(label, storage.levels - storage.starts - (by_block_m3s + steady_m3s) * volume)
+
+
+def _storage_columns(frame: Frame[Hydros, HydroStage], solved: Solved, storage: Storage) -> Columns:
+    data = frame.data
+    final, shortfall = solved(storage.levels), solved(storage.shortfall)
+    at_floor = data.present & (final <= data.min_storage_hm3 + AT_LIMIT_HM3)
+    at_top = data.present & (final >= data.max_storage_hm3 - AT_LIMIT_HM3)
+    usable_hm3 = np.maximum(final - frame.entities.dead_volume_hm3, 0.0) * (data.present & ~data.filling)
+    return {
+        "storage_initial_hm3": np.concatenate((solved(storage.initial), final[:, :-1]), axis=1),
+        "storage_final_hm3": final,
+        "stored_energy_mwh": usable_hm3 * energy_per_hm3(frame.entities, data),
+        "storage_binding_code": at_floor + 2 * at_top,
+        "storage_violation_below_hm3": shortfall * ~data.filling,
+        "filling_target_violation_hm3": shortfall * data.filling,
+    }
+
+
+def _arrival_columns(solved: Solved, arrivals: Arrivals) -> Columns:
+    natural = solved(arrivals.natural)
+    return {
+        "incremental_inflow_m3s": natural,
+        "inflow_m3s": natural + solved(arrivals.upstream),
+        "inflow_nonnegativity_slack_m3s": solved(arrivals.slack),
+        "diverted_inflow_m3s": solved(arrivals.diverted),
+        "pumped_inflow_m3s": solved(arrivals.pumped_in),
+        "pumped_outflow_m3s": solved(arrivals.pumped_out),
+    }
+
+
+def _release_columns(frame: Frame[Hydros, HydroStage], solved: Solved, releases: Releases) -> Columns:
+    turbined, generation = solved(releases.turbined), solved(releases.generation_mw)
+    spilled = solved(releases.spilled) + solved(releases.passed)
+    return {
+        "turbined_m3s": turbined,
+        "spillage_m3s": spilled,
+        "outflow_m3s": turbined + spilled,
+        "diverted_outflow_m3s": solved(releases.diverted),
+        "generation_mw": generation,
+        "generation_mwh": generation * frame.hours,
+        "productivity_mw_per_m3s": _productivity(frame, generation, turbined),
+        "spillage_cost": solved(releases.spillage_cost),
+        "turbined_slack_m3s": solved(releases.turbined_below),
+        "outflow_slack_below_m3s": solved(releases.outflow_below),
+        "outflow_slack_above_m3s": solved(releases.outflow_above),
+        "generation_slack_mw": solved(releases.generation_below_mw),
+    }
+
+
+def _productivity(frame: Frame[Hydros, HydroStage], generation_mw: Floats, turbined_m3s: Floats) -> Floats:
+    data = frame.data
+    achieved = generation_mw / np.where(turbined_m3s > 1e-6, turbined_m3s, np.nan)
+    return np.where(data.uses_planes, achieved, data.productivity_mw_per_m3s)
+
+
+def _loss_columns(solved: Solved, evaporation: Target, withdrawal: Target) -> Columns:
+    return {
+        "evaporation_m3s": solved(evaporation.actual),
+        "evaporation_violation_pos_m3s": solved(evaporation.above),
+        "evaporation_violation_neg_m3s": solved(evaporation.below),
+        "withdrawal_m3s": solved(withdrawal.actual),
+        "water_withdrawal_violation_pos_m3s": solved(withdrawal.above),
+        "water_withdrawal_violation_neg_m3s": solved(withdrawal.below),
+    }

@@ -1,0 +1,72 @@
+"""Turbined and spilled flow, and the soft limits on their sum."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cobre_engine.arrays import Floats
+from cobre_engine.equipment.hydros.resolved import Hydros, HydroStage
+from cobre_engine.model.affine import Affine
+from cobre_engine.model.frame import Frame
+
+
+@dataclass(frozen=True)
+class Outflows:
+    """All are [block, hydro], in m³/s."""
+
+    turbined: Affine
+    spilled: Affine
+    turbined_below: Affine
+    below: Affine
+    above: Affine
+
+
+def add_outflows(frame: Frame[Hydros, HydroStage]) -> Outflows:
+    """The minimum outflow binds at most plants, and as a row it would double the size of the basis.
+
+    So the flows start from a point that meets it, with the turbines first. From there they can rise, turbined water can
+    go to the spillway, and either flow can fall short at the penalty. That leaves a row which seldom binds.
+    """
+    lp, data = frame.lp, frame.data
+
+    limit_m3s, due_m3s = _turbine_limit(data), _due_without_a_row(data) * (not frame.literal)
+    by_turbines_m3s = np.minimum(due_m3s, limit_m3s)
+    by_spillway_m3s = due_m3s - by_turbines_m3s
+    turbined, turbined_below = lp.floored_columns(
+        frame.label("turbined flow"), data.min_turbined_m3s, limit_m3s, lower=by_turbines_m3s
+    )
+    spilled = lp.columns(
+        frame.label("spillage"), lower=data.min_spillage_m3s + by_spillway_m3s, upper=data.max_spillage_m3s
+    )
+    bypassed = lp.columns(frame.label("minimum outflow past the turbines"), upper=by_turbines_m3s)
+    unturbined = lp.columns(frame.label("outflow shortfall at the turbines"), upper=by_turbines_m3s)
+    unspilled = lp.columns(frame.label("outflow shortfall at the spillway"), upper=by_spillway_m3s)
+    lp.rows(
+        frame.label("idle turbines"), bypassed + unturbined, upper=by_turbines_m3s, where=by_turbines_m3s > 0, lazy=True
+    )
+    below, above = lp.limits(
+        frame.label("outflow"),
+        turbined + spilled - unturbined - unspilled,
+        lower=np.where(due_m3s > 0, -np.inf, data.min_outflow_m3s),
+        upper=data.max_outflow_m3s,
+    )
+    return Outflows(
+        turbined=turbined - bypassed - unturbined,
+        spilled=spilled + bypassed - unspilled,
+        turbined_below=turbined_below,
+        below=below + unturbined + unspilled,
+        above=above,
+    )
+
+
+def _due_without_a_row(data: HydroStage) -> Floats:
+    """The minimum outflow beyond the minimum spillage, or zero where other limits on the two flows need its row."""
+    plain = (data.min_turbined_m3s == 0) & np.isinf(data.max_spillage_m3s) & (data.prices.outflow_below > 0)
+    return np.where(plain, np.maximum(data.min_outflow_m3s - data.min_spillage_m3s, 0.0), 0.0)
+
+
+def _turbine_limit(data: HydroStage) -> Floats:
+    """Under constant productivity the generation limit is one more limit on the flow."""
+    proportional = ~data.uses_planes & (data.productivity_mw_per_m3s > 0)
+    by_power_m3s = data.max_generation_mw / np.where(proportional, data.productivity_mw_per_m3s, 1.0)
+    return np.where(proportional, np.minimum(data.max_turbined_m3s, by_power_m3s), data.max_turbined_m3s)

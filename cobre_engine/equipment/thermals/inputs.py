@@ -1,0 +1,173 @@
+"""Thermal plants as the files give them, and their limits and prices by stage."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import pairwise
+from math import inf
+from typing import Annotated, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from cobre_engine.arrays import Bools, Floats, Ints
+from cobre_engine.errors import Kind
+from cobre_engine.inputs import limits
+from cobre_engine.inputs.advice import IN_MW, warn_of_idle, warn_of_large, warn_of_unit
+from cobre_engine.inputs.document import Document, Many, NonNegative, Size, Whole, about, within
+from cobre_engine.inputs.entities import Equipment, PowerRange
+from cobre_engine.inputs.files import BLOCK, STAGE, TableFile, key, override
+from cobre_engine.inputs.given import Inputs
+from cobre_engine.inputs.grid import Grid, padded
+from cobre_engine.inputs.members import number_at
+from cobre_engine.inputs.report import Unusable
+from cobre_engine.inputs.rules import Wrong, check_each, few_segments, ordered
+from cobre_engine.model.stage import Stage
+from cobre_engine.model.system import Entities, System
+
+
+class CostSegment(Document):
+    capacity_mw: NonNegative = about("Size of the segment, in MW.")
+    cost_per_mwh: NonNegative = about("Its price, in $/MWh. It does not fall from segment to segment.")
+
+
+class GnlConfig(Document):
+    lag_stages: Annotated[Size, within(limits.LEAD)] = about("Stages from decision to dispatch; 0 is no anticipation.")
+
+
+class Thermal(Equipment):
+    noun: ClassVar = "Thermal"
+
+    bus_id: Whole = about("The bus that it feeds.")
+    cost_per_mwh: NonNegative | None = about("One price for all its power, in $/MWh.", None)
+    cost_segments: Annotated[Many[CostSegment], Field(min_length=1)] | None = about(
+        "A price that rises with power, in place of `cost_per_mwh`.", None
+    )
+    generation: PowerRange = about("Limits on its power.")
+    gnl_config: GnlConfig | None = about("Makes it anticipated: its mean power is committed stages ahead.", None)
+
+
+class ThermalFile(Document):
+    """Thermal plants."""
+
+    thermals: Many[Thermal] = about("The plants; the list may be empty.")
+
+
+THERMAL = key("thermal_id", "The plant.", "thermals")
+
+TABLES = (
+    TableFile(
+        "constraints/thermal_bounds",
+        "Limits and prices of thermals by stage.",
+        (
+            THERMAL,
+            STAGE,
+            BLOCK,
+            override("min_generation_mw", "Least power, in MW."),
+            override("max_generation_mw", "Most power, in MW."),
+            override("cost_per_mwh", "The price of all its segments, in $/MWh. Not by block."),
+        ),
+    ),
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Thermals(Entities):
+    bus: Ints
+    lead_stages: Ints  # the most stages by which its dispatch is committed ahead; 0 for an ordinary plant
+    initial_commitment_mw: Floats  # [thermal, stage]; for the first stages, which were decided before the study
+
+
+@dataclass(frozen=True, kw_only=True)
+class ThermalStage:
+    in_service: Bools  # [thermal]
+    min_mw: Floats  # [block, thermal]
+    max_mw: Floats  # [block, thermal]; never above the sum of the segments
+    segment_mw: Floats  # [thermal, segment]; a single price is one infinite segment, and padding is 0
+    segment_cost_per_mwh: Floats  # [thermal, segment]; does not fall along a plant's own segments
+    is_committed: Bools  # [thermal]; this stage's mean power was decided, and paid for, earlier
+    commits_ahead: Ints  # [thermal]; it decides now the power of the stage this many steps on. 0 for none
+
+
+def check_thermals(inputs: Inputs) -> None:
+    check_each(inputs.thermals, inputs.report, ordered("generation.min_mw", "generation.max_mw"), _thermal_cost)
+
+
+def _thermal_cost(thermal: Thermal) -> None:
+    segments = thermal.cost_segments
+    if segments is None:
+        if thermal.cost_per_mwh is None:
+            raise Wrong(Kind.SCHEMA_VIOLATION, "cost_per_mwh", "is missing", "Add it, or `cost_segments`.")
+        return
+    few_segments("cost_segments", len(segments))
+    if thermal.cost_per_mwh is not None and any(s.cost_per_mwh != thermal.cost_per_mwh for s in segments):
+        raise Wrong(Kind.INCOMPATIBLE_SETTINGS, "cost_segments", "contradicts `cost_per_mwh`", "Keep one of them.")
+    if any(second.cost_per_mwh < first.cost_per_mwh for first, second in pairwise(segments)):
+        raise Wrong(Kind.PHYSICAL_CONSTRAINT, "cost_segments", "falls in cost", "Put the cheapest segment first.")
+
+
+def resolve_thermal_stages(grid: Grid) -> list[ThermalStage]:
+    """As if no plant were anticipated."""
+    thermals = grid.inputs.thermals
+    in_service, bounds = grid.in_service(thermals), grid.overrides("thermal_bounds", thermals)
+    low, high = bounds.range_by_slot(
+        in_service, ("min_generation_mw", "generation.min_mw"), ("max_generation_mw", "generation.max_mw")
+    )
+    remedy = "Give the price in a row with an empty `block_id`."
+    bounds.refuse(bounds.table.gives("block_id"), "cost_per_mwh", Kind.NOT_SUPPORTED, "is given by block", remedy)
+    segments = [_segments(thermal) for thermal in thermals]
+    sizes, costs = (padded([[pair[part] for pair in own] for own in segments]) for part in (0, 1))
+    _refuse_short_segments(grid, low, sizes.sum(axis=1))
+    high = np.minimum(high, sizes.sum(axis=1))
+    stage_cost = bounds.by_stage("cost_per_mwh")[:, :, None]
+    by_stage = np.where(np.isnan(stage_cost), costs, stage_cost)
+    return [
+        ThermalStage(
+            in_service=in_service[t],
+            min_mw=np.minimum(low[slots], high[slots]),
+            max_mw=high[slots],
+            segment_mw=sizes,
+            segment_cost_per_mwh=by_stage[t],
+            is_committed=np.zeros(len(thermals), bool),
+            commits_ahead=np.zeros(len(thermals), np.int64),
+        )
+        for t, slots in enumerate(grid.slots)
+    ]
+
+
+def _segments(thermal: Thermal) -> list[tuple[float, float]]:
+    """Sizes and prices."""
+    with suppress(Unusable):
+        if thermal.cost_segments:
+            return [(segment.capacity_mw, segment.cost_per_mwh) for segment in thermal.cost_segments]
+    return [(inf, number_at(thermal, "cost_per_mwh"))]
+
+
+def _refuse_short_segments(grid: Grid, min_mw: Floats, total_mw: Floats) -> None:
+    thermals, needed = grid.inputs.thermals, np.fmax.reduce(min_mw, axis=0)
+    for position in np.flatnonzero(needed > total_mw * (1 + 1e-12)):
+        clause = f"adds up to {total_mw[position]:g} MW, below the plant's minimum of {needed[position]:g} MW"
+        place, remedy = thermals.place(thermals[position]), "Enlarge a segment, or lower the minimum."
+        grid.inputs.report.error(Kind.CAPACITY_VIOLATION, place, "cost_segments", clause, remedy)
+
+
+def by_segment(data: ThermalStage, total_mw: Floats) -> Floats:
+    """[segment, block, thermal]. Prices rise, so segments fill in order and a limit on their sum needs no row."""
+    width_mw = data.segment_mw.T[:, None, :]
+    start_mw = np.concatenate((np.zeros_like(width_mw[:1]), np.cumsum(width_mw, axis=0)[:-1]))
+    return np.clip(total_mw - start_mw, 0.0, width_mw)
+
+
+def fuel_prices(stage: Stage) -> Floats:
+    """[thermal, segment]; NaN where it cannot be paid."""
+    thermals = stage.thermals
+    usable = (thermals.segment_mw > 0) & (thermals.max_mw > thermals.min_mw).T.any(axis=1, keepdims=True)
+    return np.where(usable, thermals.segment_cost_per_mwh, np.nan)
+
+
+def advise_on_thermals(inputs: Inputs, system: System, stages: Sequence[Stage]) -> None:
+    thermals = inputs.thermals
+    warn_of_large(inputs, thermals, "generation.max_mw", 1e5, IN_MW)
+    dear = thermals.numbers("cost_per_mwh") > 10 * system.buses.deficit_cost_per_mwh.max()
+    warn_of_unit(inputs, thermals, "cost_per_mwh", dear, "is far above the price of deficit", "Both are in $/MWh.")
+    warn_of_idle(inputs, thermals, [stage.thermals.max_mw for stage in stages])

@@ -1,0 +1,1 @@
+"""A case as its files give it, and what the equipment families check and resolve it with."""
