@@ -32,6 +32,7 @@ class Autoregression:
     order: Ints  # [stage, hydro]
     standardised: bool  # else in original units
     residual_std_ratio: Floats  # [stage, hydro]; NaN is derived
+    pre_study: Floats | None = None  # [stage before the study, lag, hydro]; the latest first, and standardised
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,6 +54,7 @@ class Inflows:
     autoregression: Autoregression | None
     annual: AnnualTerm | None
     history: History | None
+    residual_years: tuple[int, ...] | None = None  # `historical_residuals` draws only on studies that start in these
     fit_rules: FitRules = FitRules()
 
 

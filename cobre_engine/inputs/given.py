@@ -34,6 +34,7 @@ class Inputs:
     """Each family's `Members` are an attribute of its name, such as `inputs.hydros`."""
 
     geometry_spans_storage = True  # else a reservoir's curve may be shorter, and is level beyond its ends
+    coefficients_need_statistics = True  # else a history may supply those
 
     def __init__(self, files: Files, report: Report, registries: Mapping[str, Registry]) -> None:
         self.report = report

@@ -63,14 +63,18 @@ def build_inflow_model(context: Context) -> InflowModel:
 
 
 def derived_variances(context: Context, spread: Floats) -> Floats:
-    """[stage, hydro]. The seasons that the study covers are taken to repeat each year, and others to have no lags."""
+    """[stage, hydro]. The study's seasons repeat each year. Others have the pre-study stages' lags, or none."""
     slots, year = context.slots, len(context.calendar)
     if (np.diff(context.periods) != 1).any() or not spread.size:
         # With no yearly rhythm to go by, stages of one season repeat themselves.
         seasons = {stage.season for stage in context.case.stages}
         return noise_variances(spread, cycle=1 if len(seasons) == 1 else None)
-    absent = np.zeros((max(year - len(slots), 0), *spread.shape[1:]))
-    return noise_variances(np.concatenate([spread, absent]), cycle=year)[: len(slots)]
+    given = context.case.uncertainty.inflows.autoregression
+    before = spread[:0] if given is None or given.pre_study is None else given.pre_study[: max(year - len(slots), 0)]
+    lags = max(spread.shape[1], before.shape[1])
+    absent = np.zeros((max(year - len(slots) - len(before), 0), lags, spread.shape[2]))
+    periods = np.concatenate([with_lags(spread, lags), absent, with_lags(before[::-1], lags)])
+    return noise_variances(periods, cycle=year)[: len(slots)]
 
 
 def _lag_count(dynamics: Dynamics) -> int:

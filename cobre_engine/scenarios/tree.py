@@ -44,6 +44,9 @@ def _take_from_history(
     if context.record and context.seasonal:
         scores = context.seasonal.standardise(context.record.inflow_m3s)
         years = divided(_residuals(scores, inflows.spread[stage, None])[:, context.slots[stage]], inflows.ratio[stage])
+        if (chosen := context.case.uncertainty.inflows.residual_years) is not None:
+            offset = context.periods[stage] // len(context.calendar) - context.case.stages[0].start_date.year
+            years = years[np.isin(context.record.first_year + np.arange(len(years)) - offset, chosen)]
         years = years[~np.isnan(years).any(axis=1)]
     if len(years):
         noise[:, : years.shape[1]] = years[np.resize(random.permutation(len(years)), len(noise))]

@@ -65,6 +65,24 @@ def line_losses(inputs: Inputs, case: Case) -> object:
 
 
 @_difference(
+    "energy_contracts",
+    "never lets the future cost fall below zero",
+    "Its floor comes from the data, so export revenue counts in full. Results agree while costs exceed revenue.",
+)
+def negative_costs(inputs: Inputs, case: Case) -> object:
+    return any((stage.contracts.price_per_mwh * stage.contracts.max_mw < 0).any() for stage in case.stages[1:])
+
+
+@_difference(
+    "hydro_bounds",
+    "sells any amount of extra water at the shortfall's price where a withdrawal is negative",
+    "A return adds what the case says and no more, since the rest would be water from nowhere.",
+)
+def returned_water(inputs: Inputs, case: Case) -> object:
+    return any((stage.hydros.withdrawal_m3s < 0).any() for stage in case.stages)
+
+
+@_difference(
     "generic_constraints",
     "counts withdrawal and non-controllable terms as zero",
     "Every term of a constraint acts.",
@@ -156,16 +174,75 @@ def missing_lags(inputs: Inputs, case: Case) -> object:
 
 @_difference(
     "inflow_seasonal_stats",
-    "centres a lag on zero where no stage has its season, as with the annual term in a study of under a year",
+    "centres a lag on zero where neither the study nor `pre_study_stages` has its season",
     "The lag is centred on the history's mean, or else the first stage's. Zero would invent water.",
 )
 def uncentred_lags(inputs: Inputs, case: Case) -> object:
     needed, given = _lags_before_study(inputs, case), case.uncertainty.inflows.pre_study_mean_m3s
     given = given[: len(needed)]
     needed[: len(given)] &= np.isnan(given)
-    # A fit brings the seasons of `max_order` lags, and the study's own seasons come round again.
-    fitted = case.config.estimation.max_order * is_estimated(inputs)
-    return needed[fitted : len(case.uncertainty.seasons) - len({stage.season for stage in case.stages})].any()
+    fitted = case.config.estimation.max_order * is_estimated(inputs)  # a fit brings these seasons
+    return needed[fitted : _seasons_left_out(case)].any() and not _has_annual_term(case)
+
+
+@_difference(
+    "stages",
+    "derives a season's noise from its pre-study stage, where the study has that season too",
+    "A stage's noise follows its own coefficients, so that its inflow keeps the given deviation.",
+)
+def repeated_seasons(inputs: Inputs, case: Case) -> object:
+    inflows = case.uncertainty.inflows
+    return inflows.autoregression and {stage.season for stage in case.stages} & set(inflows.pre_study_seasons) - {None}
+
+
+@_difference(
+    "stages",
+    "knows only some of the annual term's seasons in a study of under a year: it centres other lags on zero, and "
+    "scales the noise without them",
+    "All twelve seasons count. A lag that is centred on zero invents water.",
+)
+def annual_term(inputs: Inputs, case: Case) -> object:
+    return _has_annual_term(case) and _seasons_left_out(case)
+
+
+@_difference(
+    "inflow_history",
+    "takes the custom seasons before a short study for months, and so fits the latest inflows to the wrong seasons",
+    "Each inflow counts in the season that holds its dates.",
+)
+def misplaced_history(inputs: Inputs, case: Case) -> object:
+    is_custom = case.uncertainty.cycle_type == "custom"
+    return is_custom and is_estimated(inputs) and min(case.config.estimation.max_order, _seasons_left_out(case)) > 1
+
+
+@_difference(
+    "stages",
+    "holds every lag at zero without `season_definitions`",
+    "The seasons are then the calendar months, and the lags follow the inflows.",
+)
+def lags_without_seasons(inputs: Inputs, case: Case) -> object:
+    return has_inflow_lags(inputs) and not inputs.time.season_definitions
+
+
+@_difference(
+    "stages",
+    "makes `historical_residuals` replay each year's inflows, whatever the initial lags and the given statistics",
+    "A year gives its residuals under the history's own lags and statistics, so that the case's still count.",
+)
+def historical_residuals(inputs: Inputs, case: Case) -> object:
+    is_used = any(stage.sampling_method == "historical_residuals" for stage in case.stages)
+    return is_used and (has_inflow_lags(inputs) or inputs.tables["inflow_seasonal_stats"].exists)
+
+
+def _seasons_left_out(case: Case) -> int:
+    return len(case.uncertainty.seasons) - len({stage.season for stage in case.stages})
+
+
+def _has_annual_term(case: Case) -> bool:
+    inflows = case.uncertainty.inflows
+    if inflows.autoregression or inflows.annual:
+        return bool(inflows.annual and inflows.annual.coefficient.any())
+    return inflows.history is not None and case.config.estimation.order_selection == "pacf_annual"
 
 
 def _lags_before_study(inputs: Inputs, case: Case) -> Bools:

@@ -43,6 +43,7 @@ class Habits(NamedTuple):
 
 class LaterInputs(Inputs):
     geometry_spans_storage = False
+    coefficients_need_statistics = False
 
     def __init__(self, files: Files, report: Report, habits: Habits) -> None:
         super().__init__(files, report, REGISTRIES)

@@ -39,6 +39,7 @@ def _check_sources(stats: Overrides) -> None:
     tables, report = inputs.tables, inputs.report
     can_be_fitted = tables["inflow_history"].exists or tables["external_inflow_scenarios"].exists
     has_model = tables["inflow_ar_coefficients"].exists or tables["inflow_annual_component"].exists
+    has_model &= inputs.coefficients_need_statistics or not tables["inflow_history"].exists
     if stats.table.exists and not can_be_fitted:
         refuse_gaps(
             stats, np.isnan(stats.by_stage("mean_m3s")), "Add those rows; a mean and deviation of 0 is no inflow."

@@ -131,6 +131,22 @@ def test_a_custom_season_includes_its_day_end(tmp_path):
     assert [season.end for season in loaded(tmp_path, files).uncertainty.seasons] == [(2, 1), (3, 1), (4, 1), (1, 1)]
 
 
+def test_a_history_s_windows_are_weighted_by_their_days_in_a_custom_season(tmp_path):
+    files = base()
+    whole_year = {"id": 0, "label": "S", "month_start": 1, "day_start": 1, "month_end": 12, "day_end": 31}
+    files["stages.json"]["season_definitions"] = {"cycle_type": "custom", "seasons": [whole_year]}
+    for stage in files["stages.json"]["stages"]:
+        stage["season_id"] = 0
+    windows = [(date(2021, 1, 1), date(2021, 1, 11), 385.0), (date(2021, 1, 11), date(2023, 1, 1), 20.0)]
+    files["scenarios/inflow_history"] = [
+        {"hydro_id": h, "start_date": start, "end_date": end, "value_m3s": value}
+        for h in range(3)
+        for start, end, value in windows
+    ]
+    history = loaded(tmp_path, files, estimation__max_order=0).uncertainty.inflows.history
+    assert history.inflow_m3s[:, 0] == pytest.approx([30, 20])
+
+
 @pytest.mark.parametrize(("convert", "divisor"), [(dict, 24), (as_novomodelo, 25)], ids=["cobre", "novomodelo"])
 def test_the_divisor_of_a_lag_across_the_new_year_and_a_short_history_is_still_fitted(tmp_path, convert, divisor):
     files = base()
@@ -147,6 +163,39 @@ def test_a_history_beside_a_whole_given_model_supplies_no_correlation(tmp_path):
     assert build_scenarios(loaded(tmp_path / "fitted", files)).export_tables().correlation
     add_lags(files)
     assert build_scenarios(loaded(tmp_path / "given", files)).export_tables().correlation is None
+
+
+def test_coefficients_before_the_study_enter_the_share_of_the_noise(tmp_path):
+    files, rows = base(), [(0, 1, 0.4), (0, 2, 0.3), (-1, 1, 0.5)]
+    add_lags(files)
+    files["scenarios/inflow_ar_coefficients"] = [
+        {"hydro_id": 0, "stage_id": t, "lag": lag, "coefficient": value} for t, lag, value in rows
+    ]
+    high, low = build_scenarios(loaded(tmp_path, with_noise_of_one(files, 3))).stages[0].openings[:, 0]
+    assert (high - low) / 2 == pytest.approx(16 * (1 - 0.4**2 - 0.3**2 - 2 * 0.4 * 0.3 * 0.5) ** 0.5)
+
+
+def test_a_history_supplies_the_statistics_for_given_coefficients_and_sets_a_given_annual_term_aside(tmp_path):
+    files = base()
+    add_lags(files)
+    with_history(files, 31)
+    del files["scenarios/inflow_seasonal_stats"]
+    annual = {"annual_coefficient": 0.1, "annual_mean_m3s": 30.0, "annual_std_m3s": 3.0}
+    files["scenarios/inflow_annual_component"] = [{"hydro_id": 0, "stage_id": 1, **annual}]
+    case, std = loaded(tmp_path, files), synthetic_history(31).reshape(-1, 12).std(axis=0)
+    assert build_scenarios(case).stages[1].lag_coefficients[:, 0] == pytest.approx([0.6 * std[1] / std[0]])
+    assert any("inflow_annual_component" in warning.message for warning in case.warnings)
+
+
+def test_historical_years_limit_the_residuals(tmp_path):
+    files = base()
+    scores = with_history(files, 31)
+    del files["scenarios/noise_openings"]
+    source = {"seed": 1, "inflow": {"scheme": "historical"}, "historical_years": [2000]}
+    files["config.json"]["training"]["scenario_source"] = source
+    files["stages.json"]["stages"][0]["sampling_method"] = "historical_residuals"
+    first = build_scenarios(loaded(tmp_path, files, estimation__max_order=0)).stages[0]
+    assert first.openings[:, 0] == pytest.approx(40 + 16 * scores[2000 - 1993, 0])
 
 
 def first_plant(folder, files, *columns):

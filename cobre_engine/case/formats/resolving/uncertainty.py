@@ -43,19 +43,24 @@ def _day_after(month: int, day: int) -> tuple[int, int]:
 def resolve_uncertainty(grid: Grid, seasons: Seasons | None) -> Uncertainty:
     inputs, table = grid.inputs, grid.inputs.tables["inflow_history"]
     _check_windows(table, inputs)
+    if is_estimated(inputs) and (annual := inputs.tables["inflow_annual_component"]).exists:
+        clause, remedy = "is not used, since the history supplies part of the model", "Give all of it, or remove this."
+        inputs.report.warn("IgnoredSetting", Place(annual.file), None, clause, remedy)
+        inputs.tables["inflow_annual_component"] = Table(annual.spec, annual.file)
     past = attempt(lambda: _past_m3s(inputs, needed(seasons)))
     inputs.tables["inflow_history"] = _by_period(table, inputs, seasons)
     found = native.resolve_uncertainty(grid, seasons)
     model, history = found.inflows.autoregression, found.inflows.history
+    source = inputs.config.training.scenario_source
     inflows = replace(
         found.inflows,
         past_m3s=needed(past),
-        autoregression=model and replace(model, standardised=True),
+        autoregression=model and replace(model, standardised=True, pre_study=_pre_study_coefficients(inputs)),
         history=history and _fitted_years(inputs, history),
+        residual_years=None if source.years is None else tuple(source.years),
         fit_rules=FitRules(averages_over_pairs=later(inputs).habits.averages_over_pairs, needs_min_observations=False),
     )
     index = _noise_index(inputs)
-    source = inputs.config.training.scenario_source
     return replace(
         found,
         inflows=inflows,
@@ -70,6 +75,15 @@ def is_estimated(inputs: Inputs) -> bool:
     """Whether the history supplies any of the inflow model. Only then does it supply the correlation too."""
     history, *given = (inputs.tables[f"inflow_{name}"] for name in ("history", "seasonal_stats", "ar_coefficients"))
     return history.exists and not all(table.exists for table in given)
+
+
+def _pre_study_coefficients(inputs: Inputs) -> Floats:
+    table = inputs.tables["inflow_ar_coefficients"]
+    before, lag = -1 - table.ints("stage_id"), table.ints("lag") - 1
+    rows = (before >= 0) & (before < limits.LAGS.most)
+    coefficients = np.zeros((before[rows].max(initial=-1) + 1, lag[rows].max(initial=-1) + 1, len(inputs.hydros)))
+    coefficients[before[rows], lag[rows], inputs.hydros.locate(table["hydro_id"])[rows]] = table["coefficient"][rows]
+    return coefficients
 
 
 def _check_windows(table: Table, inputs: Inputs) -> None:
@@ -106,13 +120,25 @@ def _means(daily: Floats, starts: Ints) -> Floats:
     return np.asarray(least + np.add.reduceat(above, starts) / np.maximum(known, 1))
 
 
+def _season_edges(seasons: Seasons, first_day: int, end_day: int) -> Ints:
+    """The first days of all seasons in these years, or none unless they are months or tile the year by date."""
+    starts = [(month, 1) for month in range(1, 13)]
+    if seasons.cycle_type != "monthly":
+        starts = sorted(season.start for season in seasons.seasons if season.start)
+        if seasons.cycle_type == "weekly" or sorted({season.end for season in seasons.seasons if season.end}) != starts:
+            return np.zeros(0, np.int64)
+    first, last = np.array([first_day, end_day], "datetime64[D]").astype("datetime64[Y]")
+    months = np.arange(first - 1, last + 2).astype("datetime64[M]")[:, None] + [month - 1 for month, _ in starts]
+    return np.unique(months.astype("datetime64[D]").astype(np.int64) + [day - 1 for _, day in starts])
+
+
 def _by_period(table: Table, inputs: Inputs, seasons: Seasons | None) -> Table:
-    """The history with a `date` column. Under monthly seasons, windows of other lengths are cast onto whole months."""
-    start, end = (table.ints(name).astype("datetime64[D]") for name in ("start_date", "end_date"))
-    month = start.astype("datetime64[M]")
-    if not seasons or seasons.cycle_type != "monthly" or ((start == month) & (end == month + 1)).all():
+    """The history with a `date` column. Windows of other lengths are cast onto whole seasons, where those allow it."""
+    start, end = table.ints("start_date"), table.ints("end_date")
+    edges = _season_edges(seasons, start.min(), end.max()) if seasons and len(table) else start[:0]
+    following = np.append(edges, 0)[np.searchsorted(edges, start, side="right")]
+    if not len(edges) or (np.isin(start, edges) & (end == following)).all():
         return replace(table, columns=table.columns | {"date": table["start_date"]})
-    edges = np.arange(month.min(), end.max().astype("datetime64[M]") + 2).astype("datetime64[D]").astype(np.int64)
     daily, starts = _daily_history(inputs, table, edges[0], edges[-1]), edges[:-1] - edges[0]
     plant, period = np.nonzero(~np.logical_or.reduceat(np.isnan(daily), starts).T)
     columns = {
