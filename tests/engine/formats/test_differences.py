@@ -1,0 +1,74 @@
+"""A case that meets a known difference from its own solver is told so, and no other case is."""
+
+from importlib import import_module
+from pathlib import Path
+
+import pytest
+
+from cobre_engine import load_case, train, validate_case
+from cobre_engine.case.formats.differences import DIFFERENCES
+from tests.support.case_writer import write_case
+from tests.support.later_cases import add_lags, as_novomodelo, base
+
+# Each difference, to a seed and the features of a random case that meets it alone. The last one brings it about.
+EXAMPLES = {
+    "curtailment": (0, "sources curtailment_prices"),
+    "line_losses": (0, "line_losses"),
+    "negative_costs": (1, "contracts"),
+    "returned_water": (0, "returned_water"),
+    "unread_terms": (0, "constraint_on_withdrawal_or_sources"),
+    "storage_above_maximum": (193, "storage_by_stage"),
+    "plant_minimum": (0, "least_turbined_by_stage"),
+    "idle_planes": (1, "given_planes turbines_off"),
+    "cuts_without_lags": (0, "given_lags cuts_without_lags"),
+    "truncation_with_lags": (2, "given_lags negative_inflow_method"),
+    "lags_by_stage": (0, "given_lags weeks_in_months"),
+    "estimated_correlation": (0, "history estimated_correlation"),
+    "missing_lags": (0, "history history_ends_early"),
+    "uncentred_lags": (0, "given_lags no_pre_study_statistics"),
+    "repeated_seasons": (0, "given_lags over_a_year"),
+    "annual_term": (0, "history fitted_annual_term"),
+    "misplaced_history": (161, "history custom_seasons"),
+    "lags_without_seasons": (0, "given_lags no_season_definitions"),
+    "historical_residuals": (0, "history one_historical_year"),
+}
+
+
+@pytest.fixture
+def differential(monkeypatch):
+    monkeypatch.syspath_prepend(Path(__file__).parents[3] / "benchmarks")
+    return import_module("differential")
+
+
+def named(warnings):
+    return {warning.context["difference"] for warning in warnings if "difference" in warning.context}
+
+
+def test_each_difference_has_an_example_and_a_cause(differential):
+    assert {difference.name for difference in DIFFERENCES} == EXAMPLES.keys() == differential.CAUSES.keys()
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_the_warning_comes_and_goes_with_its_cause(tmp_path, differential, name):
+    seed, features = EXAMPLES[name][0], EXAMPLES[name][1].split()
+    for chosen, expected in (features, {name}), (features[:-1], set()):
+        folder = differential.write_case(tmp_path / str(len(chosen)), seed, chosen, is_novomodelo=False)
+        assert named(load_case(folder).warnings) == expected
+
+
+def test_a_difference_from_cobre_alone_is_not_named_in_novomodelo(tmp_path):
+    files = base()
+    add_lags(files)
+    files["constraints/hydro_bounds"] = [{"hydro_id": 0, "stage_id": 0, "max_storage_hm3": 150.0}]
+    assert named(validate_case(write_case(tmp_path / "cobre", files)).warnings) == {"storage_above_maximum"}
+    assert not named(validate_case(write_case(tmp_path / "novomodelo", as_novomodelo(files))).warnings)
+
+
+@pytest.mark.parametrize(
+    ("folder", "name", "bound"),
+    [("max-storage-below-initial", "storage_above_maximum", 2727659.58), ("annual-term", "annual_term", 2824761.87)],
+)
+def test_where_the_peer_is_wrong_our_value_stands(tmp_path, reference_cases, folder, name, bound):
+    case = load_case(reference_cases / "faults" / folder)
+    assert named(case.warnings) == {name}
+    assert train(case, tmp_path, threads=1).training.final_lower_bound == pytest.approx(bound, rel=1e-6)
