@@ -31,7 +31,7 @@ HABITS = Habits(
     fills_from_the_start=False,
     averages_over_pairs=True,
     fits_the_whole_geometry=True,
-    spills_at_face_centres=False,
+    averages_spillage_loss=False,
     equivalent_is_also_integrated=True,
 )
 

@@ -37,7 +37,7 @@ class Habits(NamedTuple):
     fills_from_the_start: bool  # filling targets count up from the initial storage; else back from the dead volume
     averages_over_pairs: bool  # as in `FitRules`
     fits_the_whole_geometry: bool  # with no fitting window; else the operating range
-    spills_at_face_centres: bool  # where a plane's loss to spillage is taken; else at its highest point
+    averages_spillage_loss: bool  # over each plane's face; else the loss is taken at its highest point
     equivalent_is_also_integrated: bool  # a tabled equivalent productivity replaces the mean over the range too
 
 

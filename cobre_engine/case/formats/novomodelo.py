@@ -26,7 +26,7 @@ HABITS = Habits(
     fills_from_the_start=True,
     averages_over_pairs=False,
     fits_the_whole_geometry=False,
-    spills_at_face_centres=True,
+    averages_spillage_loss=True,
     equivalent_is_also_integrated=False,
 )
 

@@ -17,6 +17,7 @@ from tests.support.later_cases import (
     base,
     constrain,
     entity,
+    fit,
     hydros,
     model,
     models,
@@ -196,6 +197,19 @@ def test_historical_years_limit_the_residuals(tmp_path):
     files["stages.json"]["stages"][0]["sampling_method"] = "historical_residuals"
     first = build_scenarios(loaded(tmp_path, files, estimation__max_order=0)).stages[0]
     assert first.openings[:, 0] == pytest.approx(40 + 16 * scores[2000 - 1993, 0])
+
+
+def test_novomodelo_averages_the_loss_to_spillage_over_a_plane_s_face(tmp_path):
+    files = base()
+    add_geometry(files)
+    hydros(files)[0]["tailrace"]["coefficients"].append(-1e-5)
+    fit(files, 0, volume_discretization_points=2, turbine_discretization_points=2, spillage_fit_max_m3s=100.0)
+    planes = loaded(tmp_path, as_novomodelo(files)).stages[0].hydros.planes
+    # At full flow the tailrace rises by (0.03 - 2e-5·80)·s - 1e-5·s². The two faces have one such corner, and two.
+    spilled = np.arange(101.0)
+    rise = 0.03 - 2e-5 * 80 - 1e-5 * (spilled**3).sum() / (spilled**2).sum()
+    loss = 80 * 9.81e-3 * 0.9 * 0.98 * rise
+    assert sorted(planes.mw_per_spilled_m3s) == pytest.approx([-loss * 2 / 3, -loss / 3])
 
 
 def first_plant(folder, files, *columns):

@@ -1,7 +1,8 @@
 """Computed FPHA as the later formats define it.
 
 The planes are the upper hull of the power on a grid of storage and flow, capped at the plant's capacity. One factor
-scales them to the least squared error, and each takes the slope of the loss to spillage at one point of its face.
+scales them to the least squared error, and each takes the slope of the loss to spillage, at its highest
+point or as a mean over its face.
 """
 
 from typing import NamedTuple
@@ -12,7 +13,6 @@ from cobre_engine.arrays import Floats
 from cobre_engine.equipment.hydros.production.head import Head
 from cobre_engine.equipment.hydros.production.planes import upper_hull
 
-SPILLAGE_POINTS = 9
 ROUNDING = 1e-9  # of full power
 
 
@@ -22,7 +22,7 @@ class Fit(NamedTuple):
 
 
 def fit_planes(
-    head: Head, volumes_hm3: Floats, flows_m3s: Floats, capacity_mw: float, spillage_m3s: float, *, at_centres: bool
+    head: Head, volumes_hm3: Floats, flows_m3s: Floats, capacity_mw: float, spillage_m3s: float, *, over_faces: bool
 ) -> Fit:
     storage, flow = (axis.ravel() for axis in np.meshgrid(volumes_hm3, flows_m3s, indexing="ij"))
     power = np.minimum(flow * head.productivity(storage, flow), capacity_mw)
@@ -37,18 +37,16 @@ def fit_planes(
     planes[np.abs(planes) * [1.0, storage.max(), flow.max()] < tolerance] = 0.0
     envelope = heights.min(axis=0)
     factor = envelope @ power / (envelope @ envelope)
-    if at_centres:
+    if over_faces:
         weights = touches / touches.sum(axis=1, keepdims=True)
+        spilled = lever = np.linspace(0.0, spillage_m3s, 101)
     else:
         on_face = np.where(touches, heights, -np.inf)
         highest = (on_face >= on_face.max(axis=1, keepdims=True) - tolerance).argmax(axis=1)
         weights = highest[:, None] == np.arange(len(flow))
-    slopes = _spillage_slopes(head, weights @ storage[:, None], weights @ flow[:, None], spillage_m3s)
+        spilled = np.linspace(0.0, spillage_m3s, 9)
+        lever = spilled - spilled.mean()  # a line with an intercept; the other passes through the origin
+    spilling_mw = flow[:, None] * head.productivity(storage[:, None], flow[:, None] + spilled)
+    slopes = weights @ ((spilling_mw - spilling_mw[:, :1]) @ lever) / (lever @ lever)
+    slopes = np.where(slopes < -1e-10, slopes, 0.0)
     return Fit(np.column_stack([factor * planes, slopes]), float(np.abs(factor * envelope - power).sum() / power.sum()))
-
-
-def _spillage_slopes(head: Head, storage: Floats, flow: Floats, spillage_m3s: float) -> Floats:
-    spilled = np.linspace(0.0, spillage_m3s, SPILLAGE_POINTS)
-    power, centred = flow * head.productivity(storage, flow + spilled), spilled - spilled.mean()
-    slopes = (power - power[:, :1]) @ centred / (centred @ centred)
-    return np.where(slopes < -1e-10, slopes, 0.0)

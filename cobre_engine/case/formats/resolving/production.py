@@ -115,7 +115,7 @@ class _Plant(Plant):
             np.linspace(0.0, most_m3s, config.turbine_discretization_points),
             generation.max_generation_mw,
             config.spillage_fit_max_m3s or 2 * (self.mean_inflow_m3s() or generation.max_turbined_m3s),
-            at_centres=later(self.inputs).habits.spills_at_face_centres,
+            over_faces=later(self.inputs).habits.averages_spillage_loss,
         )
         if fit.deviation > POOR_FIT:
             clause = f"is `fpha`, with planes that miss the exact power by {fit.deviation:.0%} on average"
