@@ -27,24 +27,24 @@ _OF_THE_STAGE = (
 
 
 @dataclass(frozen=True)
-class Nature:
+class Aggregation:
     """An amount adds over plants and time (MWh, $), a rate over plants only (MW, storage), a level over neither."""
 
     kind: Literal["amount", "rate", "level"]
     stage_row: Literal["first", "last"] | None = None  # for a value of the whole stage: the block that stands for it
-    accrues_in_chronological_blocks: bool = False
+    accrues: bool = False  # chronological blocks each have their own, which add up
 
     @property
     def is_weighted(self) -> bool:
         return self.kind != "amount"
 
 
-def nature_of(table: Table, column: Column) -> Nature:
+def aggregation_of(table: Table, column: Column) -> Aggregation:
     name = column.name
     if table.name == "hydros" and name in _OF_THE_STAGE:
         row: Literal["first", "last"] = "first" if name == "storage_initial_hm3" else "last"
-        return Nature("rate" if name in _STOCKS else _kind(column), row, name in _SHORTFALLS)
-    return Nature(_kind(column) if table.by_scenario else "amount")
+        return Aggregation("rate" if name in _STOCKS else _kind(column), row, name in _SHORTFALLS)
+    return Aggregation(_kind(column) if table.by_scenario else "amount")
 
 
 def _kind(column: Column) -> Literal["amount", "rate", "level"]:

@@ -67,8 +67,7 @@ def query_page(
             raise refusal(field, f"{field} cannot be {shown(count)}.", "Give a whole number, from 0.")
     results = open_results(output_dir)
     plan = plan_query(results, table, **arguments)
-    most = 2**61  # more rows than any table has, and twice that still fits an integer of SQL
-    rows, total = plan.page(_names(order_by), min(int(offset), most), most if limit is None else min(int(limit), most))
+    rows, total = plan.page(_names(order_by), int(offset), None if limit is None else int(limit))
     units = {name: unit for name, unit in plan.units.items() if unit}
     return QueryPage(rows, units, total, plan.notes, [*plan.warnings, *state_warnings(results)])
 

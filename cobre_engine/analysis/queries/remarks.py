@@ -17,7 +17,7 @@ class Remarks:
     def __init__(
         self, grouping: Grouping, aggregates: Sequence[Aggregate], by_scenario: bool, per_scenario: bool
     ) -> None:
-        self._grouping, self._source = grouping, grouping.source
+        self._grouping, self._source = grouping, grouping.selection.source
         self._by_scenario, self._per_scenario = by_scenario, per_scenario
         self._aggregates = [(each.function, each.column) for each in aggregates if each.column]
 
@@ -30,35 +30,32 @@ class Remarks:
     def doubtful_sums(self) -> Iterator[Diagnostic]:
         added = (column for function, column in self._aggregates if function == "sum" or self._per_scenario)
         for column in dict.fromkeys(added):
-            nature = self._source.nature(column)
-            if self._source.table.name == "costs" and column in ("total_cost", "future_cost") and self._spans(STAGE):
+            how = self._source.aggregation(column)
+            if (
+                self._source.table.name == "costs"
+                and column in ("total_cost", "future_cost")
+                and self._grouping.spans(STAGE)
+            ):
                 message = f"{column} holds the cost of all later stages, so its sum over stages counts them again."
                 yield Diagnostic("MisleadingSum", message, "Add immediate_cost, or query scenario_costs.")
-            elif nature.kind == "rate" and not self._per_scenario and self._spans_time(nature.stage_row is None):
+            elif how.kind == "rate" and not self._per_scenario and self._spans_time(how.stage_row is None):
                 message = f"The sum of {column} adds up values of different times, which do not add."
                 remedy = "Add an energy column, or set per_scenario and take the mean for a total over plants."
                 yield Diagnostic("MisleadingSum", message, remedy)
 
     def _notes(self, function: str, column: str) -> Iterator[str]:
-        nature = self._source.nature(column)
+        how = self._source.aggregation(column)
         if self._per_scenario:
             yield _TOTALS
         elif function == "sum" and not self._by_scenario:
             yield "A sum adds all scenarios. For the total in a scenario, set per_scenario and take the mean."
         elif function not in ("sum", "min", "max", "count"):
             rows = f"Statistics are over the rows, one for each {self._source.table.rows}"
-            yield f"{rows}, weighted by hours." if nature.is_weighted else f"{rows}, unweighted for MWh and $."
-        if nature.stage_row and BLOCK not in self._grouping.keys:
+            yield f"{rows}, weighted by hours." if how.is_weighted else f"{rows}, unweighted for MWh and $."
+        if how.stage_row and BLOCK not in self._grouping.keys:
             yield f"{column} belongs to the stage and counts once, not once a block."
         if self._source.columns[column].unit == "$":
             yield "Costs in this table are undiscounted. scenario_costs and report have discounted ones."
 
     def _spans_time(self, blocks_count: bool) -> bool:
-        return self._spans(STAGE) or (blocks_count and self._spans(BLOCK))
-
-    def _spans(self, column: str) -> bool:
-        """Whether a group holds more than one value of a column of the cells."""
-        grouping = self._grouping
-        if not self._source.is_static(column):
-            return False
-        return Grouping(self._source, [*grouping.keys, column], grouping.admitted).size > grouping.size
+        return self._grouping.spans(STAGE) or (blocks_count and self._grouping.spans(BLOCK))

@@ -1,20 +1,17 @@
 """The rows of a table that meet some conditions."""
 
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any, TypeAlias
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from cobre_engine.analysis.queries.source import SCENARIO, Rows, ScenarioSource, Source, column_named
-from cobre_engine.arrays import Bools, Ints
+from cobre_engine.analysis.queries.database import quoted, select
+from cobre_engine.analysis.queries.source import SCENARIO, Piece, ScenarioSource, Source, column_named
+from cobre_engine.arrays import Ints
 from cobre_engine.errors import Diagnostic
 from cobre_engine.filters import Condition, as_number
 from cobre_engine.names import as_id, names_like, refusal, shown
-
-_Test: TypeAlias = Callable[[pa.Table], Bools]
-_ORDERINGS = {"<": pc.less, "<=": pc.less_equal, ">": pc.greater, ">=": pc.greater_equal}
 
 
 class Selection:
@@ -22,33 +19,44 @@ class Selection:
 
     def __init__(self, source: Source, conditions: Sequence[Condition]) -> None:
         self.source = source
-        self.admitted: Bools = np.ones(len(source.cells), bool)  # [cell]
-        self.scenarios: Ints | None = None
+        self.cells = source.cells  # those that meet the conditions
         self.warnings: list[Diagnostic] = []
+        self._scenarios: Ints | None = None
         self._row_tests: list[tuple[str, _Test]] = []
         for condition in conditions:
             self._add(condition._replace(column=column_named(source, condition.column, "where")))
 
     @property
     def tests_rows(self) -> bool:
+        """Whether a cell may be chosen in one scenario and not in another."""
         return bool(self._row_tests)
 
-    def rows(self, columns: Sequence[str], scenarios: Ints | None = None) -> Iterator[Rows]:
+    def pieces(self, columns: Sequence[str], scenarios: Ints | None = None) -> Iterator[Piece]:
+        """What `select` needs in order to read those columns."""
         tested = [column for column, _ in self._row_tests]
-        for rows in self.source.rows([*columns, *tested], self.scenarios if scenarios is None else scenarios):
-            kept = self.admitted[rows.cell]
-            for _, test in self._row_tests:
-                kept &= test(rows.stored)
-            yield rows.where(kept)
+        return self.source.pieces([*columns, *tested], self._scenarios if scenarios is None else scenarios)
+
+    def select(self, sql: str, piece: Piece, on: Sequence[str] = (), **tables: pa.Table) -> pa.Table:
+        """A statement on `chosen`: the piece's rows that meet the conditions, with the columns of their cells.
+
+        Other `cells` may be among the tables, to be joined on the cell's number and the columns of `on`.
+        """
+        tests = [test for _, test in self._row_tests]
+        chosen = f"""FROM piece JOIN cells USING ({", ".join(["_cell", *map(quoted, on)])})
+            WHERE {" AND ".join(test.sql for test in tests) or "true"}"""
+        parameters = [value for test in tests for value in test.parameters]
+        return select(
+            f"WITH chosen AS ({chosen}) {sql}", parameters, piece=piece.rows, **{"cells": self.cells} | tables
+        )
 
     def _add(self, condition: Condition) -> None:
         source, test = self.source, _test(self.source, condition)
         if source.is_static(condition.column):
-            self.admitted &= test(source.cells)
+            self.cells = test.passing(self.cells)
             self._note_absent(condition, source.cells[condition.column])
         elif condition.column == SCENARIO and isinstance(source, ScenarioSource):
-            ids = source.scenario_ids if self.scenarios is None else self.scenarios
-            self.scenarios = ids[test(pa.table({SCENARIO: ids}))]
+            ids = source.scenario_ids if self._scenarios is None else self._scenarios
+            self._scenarios = np.asarray(test.passing(pa.table({SCENARIO: ids}))[SCENARIO].to_numpy())
             self._note_absent(condition, pa.array(source.scenario_ids))
         else:
             self._row_tests.append((condition.column, test))
@@ -62,49 +70,49 @@ class Selection:
                 self.warnings.append(Diagnostic("UnknownId", message, remedy, {"field": "where"}))
 
 
+class _Test(NamedTuple):
+    sql: str
+    parameters: list[Any]
+
+    def passing(self, rows: pa.Table) -> pa.Table:
+        return select(f"FROM given WHERE {self.sql}", self.parameters, given=rows)
+
+
 def _test(source: Source, condition: Condition) -> _Test:
     column, operator, value = condition
     if operator in ("in", "not in"):
-        sets = _value_sets(source, column, value)
-        return lambda table: np.any([_is_in(table[name], sets[name]) for name in sets], axis=0) == (operator == "in")
+        tests = _membership(source, column, value)
+        sql = f"({' OR '.join(test.sql for test in tests)}) IS {'TRUE' if operator == 'in' else 'NOT TRUE'}"
+        return _Test(sql, [values for test in tests for values in test.parameters])
     if operator == "contains":
         text = source.name_column(column) or column
         if not source.is_text(text):
             raise refusal("where", f"{column} is not text.", "Use `contains` on a name, or compare with < and >.")
-        return lambda table: _flags(pc.match_substring(table[text], _text(value), ignore_case=True))
+        return _Test(f"contains(lower({quoted(text)}), lower(?))", [_text(value)])
+    assert operator in ("<", "<=", ">", ">=")
     if source.is_text(column):
-        return lambda table: _flags(_ORDERINGS[operator](table[column], _text(value)))
-    number = as_number(column, value)
-    return lambda table: _flags(_ORDERINGS[operator](table[column].cast(pa.float64()), number))
+        return _Test(f"{quoted(column)} {operator} ?", [_text(value)])
+    return _Test(f"{quoted(column)}::DOUBLE {operator} ?", [as_number(column, value)])
 
 
-def _value_sets(source: Source, column: str, values: list[Any]) -> dict[str, pa.Array]:
-    """By column, since a name that is given for an id is looked for among the names."""
+def _membership(source: Source, column: str, values: list[Any]) -> list[_Test]:
+    """Tests of which one must pass. A name that is given for an id is looked for among the names."""
+    tests = [_Test(f"{quoted(column)} IS NULL", [])] if None in values else []
+    values = [value for value in values if value is not None]
     if source.is_text(column):
-        return {column: _texts(source, column, values)}
+        return [*tests, _named(source, column, values)]
     name_column = source.name_column(column)
     names = [value for value in values if name_column and isinstance(value, str) and as_id(value) is None]
-    numbers = [None if value is None else as_number(column, value) for value in values if value not in names]
-    sets = {column: pa.array(numbers, pa.float64())}
-    return sets | ({name_column: _texts(source, name_column, names)} if name_column and names else {})
+    numbers = [as_number(column, value) for value in values if value not in names]
+    tests.append(_Test(f"list_contains(?::DOUBLE[], {quoted(column)}::DOUBLE)", [numbers]))
+    return [*tests, _named(source, name_column, names)] if name_column and names else tests
 
 
-def _texts(source: Source, column: str, values: list[Any]) -> pa.Array:
+def _named(source: Source, column: str, values: list[Any]) -> _Test:
     known, noun = source.cells[column].drop_null().unique().to_pylist(), column.removesuffix("_name").replace("_", " ")
-    found = [[None] if value is None else names_like(str(value), known, noun, "where") for value in values]
-    return pa.array([text for texts in found for text in texts], pa.string())
+    texts = [text for value in values for text in names_like(str(value), known, noun, "where")]
+    return _Test(f"list_contains(?::VARCHAR[], {quoted(column)})", [texts])
 
 
 def _text(value: Any) -> str:
     return str(value).encode(errors="replace").decode()
-
-
-def _is_in(column: pa.ChunkedArray, values: pa.Array) -> Bools:
-    if pa.types.is_string(values.type):
-        return _flags(pc.is_in(column, values))
-    # Adding zero turns -0.0, which a hash would tell from 0.0, into 0.0.
-    return _flags(pc.is_in(pc.add(column.cast(pa.float64()), 0.0), pc.add(values, 0.0)))
-
-
-def _flags(result: pa.ChunkedArray) -> Bools:
-    return np.asarray(result.fill_null(False).to_numpy(), bool)

@@ -2,20 +2,20 @@
 
 A cell is a stage, a block and an entity. All that does not vary with the scenario (names, buses, dates, hours) is kept
 once for each cell, so a filter or a grouping on it is worked out on the grid and not on millions of rows.
+A slot is a stage and a block, and a member an entity. Columns that begin with an underscore are not a caller's to name.
 """
 
 import re
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from cobre_engine.analysis.columns import Nature, nature_of
-from cobre_engine.arrays import Bools, Floats, Ints
+from cobre_engine.analysis.columns import Aggregation, aggregation_of
+from cobre_engine.arrays import Ints
 from cobre_engine.errors import CallError
 from cobre_engine.model.tables import Column, Table
 from cobre_engine.names import unknown_name
@@ -32,33 +32,15 @@ _SYNONYMS = {"marginal_cost": "spot_price", "date": "start_date"}
 _TABLE_ALIASES = {"lines": "exchanges", "violations": "violations/generic", "generic": "violations/generic"}
 
 
-@dataclass(frozen=True)
-class Rows:
-    """All the chosen rows of some scenarios."""
+class Piece(NamedTuple):
+    """All the rows of some scenarios."""
 
     scenario_ids: Ints
-    scenario: Ints  # [row]; a position in `scenario_ids`
-    cell: Ints  # [row]
-    stored: pa.Table
-    cells: pa.Table
-
-    def __len__(self) -> int:
-        return len(self.cell)
-
-    def column(self, name: str) -> pa.ChunkedArray:
-        return self.stored[name] if name in self.stored.column_names else self.cells[name].take(self.cell)
-
-    def numbers(self, name: str) -> Floats:
-        """Null is NaN."""
-        return np.asarray(self.column(name).to_numpy(), np.float64)
-
-    def where(self, kept: Bools) -> "Rows":
-        if kept.all():
-            return self
-        return Rows(self.scenario_ids, self.scenario[kept], self.cell[kept], self.stored.filter(kept), self.cells)
+    rows: pa.Table  # the stored columns that were asked for, `_row`, `_cell`, and `_scenario`, a position in the ids
 
 
 def open_source(results: Results, name: str) -> "Source":
+    """A table by its name, its path in the folder, or a near name such as `lines`."""
     name = _AROUND_A_NAME.sub("", name)
     name = _TABLE_ALIASES.get(name, name)
     if name not in TABLES:
@@ -75,33 +57,42 @@ class Source:
 
     entity: str | None = None  # the id column of the entities that the rows are about
 
-    def __init__(self, results: Results, table: Table, cells: pa.Table) -> None:
-        self.results, self.table, self.cells = results, table, cells
-        self.hours: Floats = np.ones(len(cells))
+    def __init__(self, results: Results, table: Table, cells: pa.Table, **internal: Any) -> None:
+        self.results, self.table, self.static_columns = results, table, cells.column_names
+        numbers = np.arange(len(cells))
+        internal = {"_cell": numbers, "_slot": numbers, "_hours": np.ones(len(cells))} | internal
+        self.cells = pa.table([*cells.columns, *internal.values()], [*cells.column_names, *internal])
 
     @cached_property
     def columns(self) -> dict[str, Column]:
-        """The stored ones, then those that only the grid has."""
+        """Those that a caller may name: the stored ones, then those that only the grid has."""
         stored = {column.name: column for column in self.table.read_columns}
-        added = (name for name in self.cells.column_names if name not in stored)
+        added = (name for name in self.static_columns if name not in stored)
         return stored | {name: Column(name, "h" if name == "hours" else "", "") for name in added}
 
-    def nature(self, column: str) -> Nature:
-        return nature_of(self.table, self.columns[column])
+    def aggregation(self, column: str) -> Aggregation:
+        return aggregation_of(self.table, self.columns[column])
 
     def is_static(self, column: str) -> bool:
+        """Whether it is the same in every scenario, and so a column of the cells."""
         return column in self.cells.column_names
 
     def is_text(self, column: str) -> bool:
         return self.is_static(column) and bool(pa.types.is_string(self.cells[column].type))
 
     def name_column(self, column: str) -> str | None:
+        """The column that holds the names of an id column."""
         name = column.removesuffix("_id") + "_name"
         return name if column.endswith("_id") and self.is_static(name) else None
 
-    def rows(self, columns: Sequence[str], scenarios: Ints | None = None) -> Iterator[Rows]:
+    def with_names(self, columns: Sequence[str]) -> list[str]:
+        """Each column once, with an entity's name after its id."""
+        pairs = ((column, None if column == BLOCK else self.name_column(column)) for column in columns)
+        return list(dict.fromkeys(name for pair in pairs for name in pair if name))
+
+    def pieces(self, columns: Sequence[str], scenarios: Ints | None = None) -> Iterator[Piece]:
         cell = np.arange(len(self.cells))
-        yield Rows(np.zeros(1, np.int64), np.zeros_like(cell), cell, self.cells, self.cells)
+        yield Piece(np.zeros(1, np.int64), pa.table({"_row": cell, "_cell": cell, "_scenario": np.zeros_like(cell)}))
 
 
 class ScenarioSource(Source):
@@ -113,36 +104,40 @@ class ScenarioSource(Source):
         self._keys = [name for name in names if name in (STAGE, BLOCK, self.entity, LAG)]
         slots = [(stage, block) for stage in inputs.stages for block in _blocks(table, stage)]
         members = _members(results, table, self.entity)
-        self._width = len(members) or 1
-        self.slot: Ints = np.arange(len(slots)).repeat(self._width)
-        self.member: Ints = np.tile(np.arange(self._width), len(slots))
-        self.chronological: Bools = np.array([stage.chronological for stage, _ in slots])[self.slot]
-        times = _slot_table(slots, has_blocks=BLOCK in names).take(self.slot)
-        columns = _by_name(times) | (_by_name(members.take(self.member)) if len(members) else {})
-        super().__init__(results, table, pa.table(columns))
-        self.hours = self.cells["hours"].to_numpy()
+        width = len(members) or 1
+        slot, member = np.arange(len(slots)).repeat(width), np.tile(np.arange(width), len(slots))
+        cells = _slot_table(slots, has_blocks=BLOCK in names).take(slot)
+        for name in members.column_names if len(members) else ():
+            cells = cells.append_column(name, members[name].take(member))
+        is_chronological = np.array([stage.chronological for stage, _ in slots])[slot]
+        super().__init__(
+            results, table, cells, _slot=slot, _member=member, _hours=cells["hours"], _is_chronological=is_chronological
+        )
 
     @cached_property
     def scenario_ids(self) -> Ints:
         return np.asarray(self.results.table("scenario_costs")[SCENARIO].to_numpy(), np.int64)
 
-    def rows(self, columns: Sequence[str], scenarios: Ints | None = None) -> Iterator[Rows]:
+    def pieces(self, columns: Sequence[str], scenarios: Ints | None = None) -> Iterator[Piece]:
         """At least one piece, which may be empty. Every scenario is in one, even a scenario without rows."""
         wanted = list(dict.fromkeys([SCENARIO, *self._keys, *(name for name in columns if not self.is_static(name))]))
         unseen = self.scenario_ids if scenarios is None else np.intersect1d(self.scenario_ids, scenarios)
         for batch in _read_ahead(self.results.batches(self.table.name, wanted, scenarios)):
             ids = np.unique(batch[SCENARIO].unique().to_numpy()).astype(np.int64)
-            yield from self._pieces(batch, ids)
+            yield from self._split(batch, ids)
             unseen = np.setdiff1d(unseen, ids, assume_unique=True)
-        yield from self._pieces(batch.slice(0, 0), unseen)
+        if len(unseen):
+            yield from self._split(batch.slice(0, 0), unseen)
 
-    def _pieces(self, batch: pa.Table, ids: Ints) -> Iterator[Rows]:
+    def _split(self, batch: pa.Table, ids: Ints) -> Iterator[Piece]:
         """A sparse table fits many scenarios in a batch, and work on a piece grows with scenarios times cells."""
         step, scenario = max(1, _PIECE_CELLS // len(self.cells)), np.searchsorted(ids, batch[SCENARIO].to_numpy())
-        cell = self._cell_of(batch)
+        stored = {name: batch[name] for name in batch.column_names if not self.is_static(name)}
+        stored |= {"_row": np.arange(len(batch)), "_cell": self._cell_of(batch)}
         for start in range(0, len(ids) or 1, step):
-            rows = Rows(ids[start : start + step], scenario - start, cell, batch, self.cells)
-            yield rows if len(ids) <= step else rows.where((scenario >= start) & (scenario < start + step))
+            rows = pa.table(stored | {"_scenario": scenario - start})
+            rows = rows if len(ids) <= step else rows.filter((scenario >= start) & (scenario < start + step))
+            yield Piece(ids[start : start + step], rows)
 
     def _cell_of(self, batch: pa.Table) -> Ints:
         if self._repeats_the_grid(batch):
@@ -179,10 +174,6 @@ def _read_ahead(batches: Iterator[pa.Table]) -> Iterator[pa.Table]:
 def _key(table: pa.Table, name: str) -> Ints:
     column = table[name]
     return np.asarray((column.fill_null(WHOLE_STAGE) if column.null_count else column).to_numpy())
-
-
-def _by_name(table: pa.Table) -> dict[str, pa.ChunkedArray]:
-    return dict(zip(table.column_names, table.columns, strict=True))
 
 
 def _blocks(table: Table, stage: StageRecord) -> list[int | None]:
@@ -234,6 +225,7 @@ def find_column(source: Source, name: str) -> str | None:
 
 
 def column_named(source: Source, name: str, field: str) -> str:
+    """As `find_column`, or a refusal of the argument `field`."""
     if column := find_column(source, name):
         return column
     raise CallError([unknown_name(f"{source.table.name} column", name, source.columns, field=field)])

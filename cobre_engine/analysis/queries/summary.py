@@ -1,32 +1,49 @@
 """Statistics of groups of a table's rows."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 import pyarrow as pa
 
 from cobre_engine.analysis.queries.aggregates import Aggregate
-from cobre_engine.analysis.queries.grouping import GroupedRows, Grouping
-from cobre_engine.analysis.queries.paging import SortKeys, page_of, parse_order
+from cobre_engine.analysis.queries.database import select
+from cobre_engine.analysis.queries.grouping import Grouping, Sample
+from cobre_engine.analysis.queries.paging import page_of, parse_order
+from cobre_engine.analysis.queries.percentiles import Percentiles
 from cobre_engine.analysis.queries.remarks import Remarks
 from cobre_engine.analysis.queries.selection import Selection
-from cobre_engine.analysis.queries.source import SCENARIO, Rows, find_column
-from cobre_engine.analysis.queries.statistics import Statistics
-from cobre_engine.arrays import Floats, Ints
+from cobre_engine.analysis.queries.source import SCENARIO, Piece, find_column
+from cobre_engine.arrays import Ints
 from cobre_engine.errors import CallError
 from cobre_engine.names import refusal, unknown_name
 
+# Of values v with weights w. The variance is Σw(v − mean)² / (Σw − Σw²/Σw). Its sum is written in covariances, which
+# DuckDB takes about running means, as the squares of large costs would cancel.
+_STATISTICS = {
+    "count": "count({v})",
+    "sum": "coalesce(sum({v}), 0)",
+    "min": "min({v})",
+    "max": "max({v})",
+    "mean": "sum({w} * {v}) / nullif(sum({w}), 0)",
+    "std": """if(count({v}) < 2, NULL, sqrt(
+        count({v}) * greatest(0,
+            covar_pop({w} * {v}, {v}) - avg({v}) * covar_pop({w}, {v}) - covar_pop({w}, {v}) ** 2 / avg({w}))
+        / (sum({w}) - sum({w} * {w}) / sum({w}))))""",
+}
+
 
 class Summary:
+    """The plan of a query that has groups or aggregates."""
+
     def __init__(
         self, selection: Selection, keys: Sequence[str], aggregates: Sequence[Aggregate], per_scenario: bool
     ) -> None:
         self._selection, self._source, self._keys = selection, selection.source, keys
         self._aggregates, self._per_scenario = aggregates, per_scenario
         self._by_scenario = SCENARIO in keys and self._source.table.by_scenario
-        inner = [key for key in keys if not (key == SCENARIO and self._by_scenario)]
-        self._grouping = Grouping(self._source, inner, selection.admitted)
-        labels = self._key_columns(np.zeros(0, np.int64), np.zeros(0, np.int64))
+        self._grouping = Grouping(selection, [key for key in keys if not (key == SCENARIO and self._by_scenario)])
+        self._samples = list(dict.fromkeys(self._sample(each) for each in aggregates if each.column))
+        labels = [*[SCENARIO] * self._by_scenario, *self._grouping.labels]
         self.units = {name: self._source.columns[name].unit for name in labels}
         for each in aggregates:
             if each.name in self.units:
@@ -35,70 +52,62 @@ class Summary:
         remarks = Remarks(self._grouping, aggregates, self._by_scenario, per_scenario)
         self.warnings, self.notes = [*selection.warnings, *remarks.doubtful_sums()], remarks.notes()
 
-    def page(self, order_by: Sequence[str], offset: int, limit: int) -> tuple[pa.Table, int]:
-        order: SortKeys = parse_order(order_by, self._result_column)
-        return page_of(self.pieces(), order, offset, limit)
+    def page(self, order_by: Sequence[str], offset: int, limit: int | None) -> tuple[pa.Table, int]:
+        return page_of(self.pieces(), parse_order(order_by, self._result_column), offset, limit)
 
     def pieces(self) -> Iterator[pa.Table]:
         """Grouped by scenario, each piece of rows is final, so the groups never have to be held together."""
-        pieces = self._selection.rows([*self._grouping.codes, *(a.column for a in self._aggregates if a.column)])
+        pieces = self._selection.pieces([*self._grouping.codes, *(sample.column for sample in self._samples)])
         if self._by_scenario:
-            return (self._summarised(iter([rows]), rows.scenario_ids) for rows in pieces)
-        return iter([self._summarised(pieces, np.zeros(1, np.int64))])
+            yield from (self._summarised([piece], piece.scenario_ids) for piece in pieces)
+        else:
+            yield self._summarised(pieces, np.zeros(1, np.int64))
 
-    def _summarised(self, pieces: Iterator[Rows], scenario_ids: Ints) -> pa.Table:
-        size = len(scenario_ids) * self._grouping.size
-        tallies = {key: Statistics(size, wanted) for key, wanted in self._by_sample().items()}
-        counts = np.zeros(size, np.int64)
-        for rows in pieces:
-            grouped = GroupedRows(self._grouping, rows)
-            placed = self._groups_of(rows, grouped)
-            counts += np.bincount(placed, minlength=size)
-            for (column, every_block), tally in tallies.items():
-                tally.add(*self._sample(grouped, placed, column, every_block))
-        found = {name: values for tally in tallies.values() for name, values in tally.results().items()}
-        groups = np.flatnonzero(counts) if self._keys else np.arange(size)
-        columns = self._key_columns(groups, scenario_ids)
-        for each in self._aggregates:
-            values = found.get(each.name, counts)[groups]
-            columns[each.name] = (
-                pa.array(values.astype(np.int64))
-                if each.function == "count"
-                else pa.array(values + 0.0, from_pandas=True)
-            )
-        return pa.table(columns)
-
-    def _by_sample(self) -> dict[tuple[str, bool], list[Aggregate]]:
+    def _sample(self, aggregate: Aggregate) -> Sample:
         """The extremes look at every block, as storage in chronological blocks has a level for each."""
-        samples: dict[tuple[str, bool], list[Aggregate]] = {}
-        for each in (each for each in self._aggregates if each.column):
-            every_block = each.function in ("min", "max") and bool(self._source.nature(str(each.column)).stage_row)
-            samples.setdefault((str(each.column), every_block), []).append(each)
-        return samples
+        column = str(aggregate.column)
+        return Sample(column, aggregate.function in ("min", "max") and bool(self._source.aggregation(column).stage_row))
 
-    def _groups_of(self, rows: Rows, grouped: GroupedRows) -> Ints:
-        """Of each row, or with `per_scenario` of each total."""
+    def _summarised(self, pieces: Iterable[Piece], scenario_ids: Ints) -> pa.Table:
+        """A row of the answer is numbered by its scenario's position, if that is a key, and then by its group."""
+        size, ranked = self._grouping.size, [each for each in self._aggregates if each.share is not None]
+        kept = {self._sample(each): Percentiles(len(scenario_ids) * size) for each in ranked}
+        statistics = [f"{self._statistic(each)} AS a{k}" for k, each in enumerate(self._aggregates)]
+        found = select(
+            f"SELECT _number, {', '.join(statistics)} FROM samples GROUP BY _number ORDER BY _number"
+            if self._keys
+            else f"SELECT 0 AS _number, {', '.join(statistics)} FROM samples",
+            samples=(self._sampled(piece, kept) for piece in pieces),
+        )
+        numbers, values = found["_number"].to_numpy(), dict(zip(self._aggregates, found.columns[1:], strict=True))
+        for sample, percentiles in kept.items():
+            shares = {each: each.share or 0.0 for each in ranked if self._sample(each) == sample}
+            for each, by_number in zip(shares, percentiles.at(list(shares.values())), strict=True):
+                values[each] = pa.array(by_number[numbers] + 0.0, from_pandas=True)
+        scenario, group = np.divmod(numbers, max(1, size))
+        columns = {SCENARIO: pa.array(scenario_ids[scenario], pa.int32())} if self._by_scenario else {}
+        columns |= {name: labels.take(group) for name, labels in self._grouping.labels.items()}
+        return pa.table(columns | {each.name: column for each, column in values.items()})
+
+    def _sampled(self, piece: Piece, kept: dict[Sample, Percentiles]) -> pa.Table:
+        """The piece's values and weights, of which those for percentiles are kept on the way."""
         if self._per_scenario:
-            return self._placed(*np.indices((len(rows.scenario_ids), self._grouping.size)).reshape(2, -1))
-        return self._placed(rows.scenario, grouped.group)
+            rows = self._grouping.totals(piece, [sample.column for sample in self._samples])
+        else:
+            rows = self._grouping.samples(piece, self._samples)
+        number = rows["_group"].to_numpy()
+        if self._by_scenario:
+            number = number + rows["_scenario"].to_numpy() * self._grouping.size
+        for sample, percentiles in kept.items():
+            k = self._samples.index(sample)
+            percentiles.add(number, rows[f"value_{k}"].to_numpy(), rows[f"weight_{k}"].to_numpy())
+        return rows.append_column("_number", pa.array(number))
 
-    def _placed(self, scenario: Ints, group: Ints) -> Ints:
-        return scenario * self._grouping.size + group if self._by_scenario else group
-
-    def _sample(
-        self, grouped: GroupedRows, placed: Ints, column: str, every_block: bool
-    ) -> tuple[Ints, Floats, Floats]:
-        if not self._per_scenario:
-            sample = grouped.sample(column, every_block)
-            return self._placed(sample.scenario, sample.group), sample.values, sample.weights
-        totals = grouped.totals(column).ravel()
-        known = ~np.isnan(totals)
-        return placed[known], totals[known], np.ones(np.count_nonzero(known))
-
-    def _key_columns(self, groups: Ints, scenario_ids: Ints) -> dict[str, pa.Array]:
-        scenario, group = np.divmod(groups, max(1, self._grouping.size))
-        first = {SCENARIO: pa.array(scenario_ids[scenario], pa.int32())} if self._by_scenario else {}
-        return first | self._grouping.key_columns(group)
+    def _statistic(self, aggregate: Aggregate) -> str:
+        if aggregate.column is None or aggregate.share is not None:
+            return "count(*)"  # a percentile takes its place afterwards
+        k = self._samples.index(self._sample(aggregate))
+        return _STATISTICS[aggregate.function].format(v=f"value_{k}", w=f"weight_{k}") + " + 0"  # -0.0 becomes 0.0
 
     def _result_column(self, name: str) -> str:
         """By its name, as it was asked for, or by the column that it is the only aggregate of."""

@@ -9,10 +9,12 @@ from typing import Any
 import numpy as np
 
 from cobre_engine.analysis.files import PathArgument
-from cobre_engine.analysis.queries.grouping import GroupedRows, Grouping
-from cobre_engine.analysis.queries.source import SCENARIO, STAGE, ScenarioSource, open_source
+from cobre_engine.analysis.queries.grouping import Grouping
+from cobre_engine.analysis.queries.selection import Selection
+from cobre_engine.analysis.queries.source import SCENARIO, STAGE, Source, open_source
 from cobre_engine.analysis.runs.hydrology import Hydrology
 from cobre_engine.arrays import Floats, Ints
+from cobre_engine.filters import Condition, as_list
 from cobre_engine.store.results import open_results
 from cobre_engine.store.snapshot import Snapshot
 
@@ -21,7 +23,7 @@ _READERS = 2  # reading holds the interpreter's lock for much of its time, so mo
 
 @dataclass(frozen=True)
 class Measure:
-    """A column's total in each scenario and stage, as `GroupedRows.totals` takes it."""
+    """A column's total in each scenario and stage, as `Grouping.totals` takes it."""
 
     table: str
     column: str
@@ -107,21 +109,21 @@ class Run:
             list(readers.map(self._read, by_table, by_table.values()))
 
     def _read(self, table: str, measures: list[Measure]) -> None:
-        source = open_source(self.results, table)
-        assert isinstance(source, ScenarioSource)
-        layouts = {(m.by, m.ids): _Layout(source, m.by, self._entity_ids(m)) for m in measures}
-        count = len(self.scenario_ids)
-        series = {m: np.zeros((1 if m.pooled else count, *layouts[m.by, m.ids].shape)) for m in measures}
-        for rows in source.rows([measure.column for measure in measures]):
-            scenarios = np.searchsorted(self.scenario_ids, rows.scenario_ids)[:, None]
-            grouped = {key: GroupedRows(at.grouping, rows.where(at.admitted[rows.cell])) for key, at in layouts.items()}
-            for measure, values in series.items():
-                key = measure.by, measure.ids
-                at, totals = layouts[key], grouped[key].totals(measure.column)
-                if measure.pooled:
-                    values[0, at.stage, at.entity] += np.nansum(totals, axis=0) / count
-                else:
-                    values[scenarios, at.stage, at.entity] = totals
+        source, count = open_source(self.results, table), len(self.scenario_ids)
+        alike: dict[Measure, list[Measure]] = {}  # those that differ only in their column
+        for measure in measures:
+            alike.setdefault(replace(measure, column=""), []).append(measure)
+        layouts = {kind: _Layout(source, kind.by, self._entity_ids(kind)) for kind in alike}
+        series = {m: np.zeros((1 if m.pooled else count, *layouts[kind].shape)) for kind in alike for m in alike[kind]}
+        for piece in source.pieces([measure.column for measure in measures]):
+            for kind, at in layouts.items():
+                totals = at.grouping.totals(piece, [measure.column for measure in alike[kind]], pooled=kind.pooled)
+                scenario, group = totals["_scenario"].to_numpy(), totals["_group"].to_numpy()
+                if not kind.pooled:
+                    scenario = np.searchsorted(self.scenario_ids, piece.scenario_ids)[scenario]
+                for k, measure in enumerate(alike[kind]):
+                    values = totals[f"value_{k}"].to_numpy() / (count if kind.pooled else 1)
+                    series[measure][scenario, at.stage[group], at.entity[group]] += values
         self._series |= series
 
     def _entity_ids(self, measure: Measure) -> Any:
@@ -133,11 +135,11 @@ class Run:
 class _Layout:
     """Where each group of a measure lies in [stage, entity]."""
 
-    def __init__(self, source: ScenarioSource, by: str | None, ids: Any) -> None:
+    def __init__(self, source: Source, by: str | None, ids: Any) -> None:
         stage_ids = np.array([stage.id for stage in source.results.inputs.stages])
         self.shape = len(stage_ids), len(ids)
-        self.admitted = np.isin(source.cells[by].to_numpy(), ids) if by else np.ones(len(source.cells), bool)
-        self.grouping = Grouping(source, [STAGE, by] if by else [STAGE], self.admitted)
-        keys, order = self.grouping.key_columns(np.arange(self.grouping.size)), np.argsort(stage_ids)
-        self.stage = order[np.searchsorted(stage_ids, keys[STAGE].to_numpy(), sorter=order)]
-        self.entity = np.searchsorted(ids, keys[by].to_numpy()) if by else np.zeros_like(self.stage)
+        selection = Selection(source, [Condition(by, "in", as_list(ids))] if by else [])
+        self.grouping = Grouping(selection, [STAGE, by] if by else [STAGE])
+        labels, order = self.grouping.labels, np.argsort(stage_ids)
+        self.stage = order[np.searchsorted(stage_ids, labels[STAGE].to_numpy(), sorter=order)]
+        self.entity = np.searchsorted(ids, labels[by].to_numpy()) if by else np.zeros_like(self.stage)

@@ -1,16 +1,19 @@
 """Expected values are worked out in plain Python from the Parquet files."""
 
+import shutil
 import statistics
 from collections import defaultdict
 
 import numpy as np
 import pyarrow.dataset as ds
+import pyarrow.parquet as pq
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cobre_engine.analysis.queries import source
-from cobre_engine.analysis.queries.quantiles import weighted_quantiles
+from cobre_engine.analysis.queries.database import select
+from cobre_engine.analysis.queries.percentiles import weighted_quantiles
 from cobre_engine.store import scenario_reader
 from tests.support.command import cobre, operate
 from tests.support.schemas import data, kinds
@@ -163,12 +166,47 @@ def test_groups_by_a_code_and_by_a_plants_bus(run):
     ]
 
 
+def test_totals_by_a_code_have_only_the_codes_that_occur(run):
+    page = ask(run, "thermals", group_by=["is_gnl"], aggregate="mean(generation_mwh)", per_scenario=True)
+    assert page["rows"] == [[False, pytest.approx(sum(row["generation_mwh"] for row in stored(run, "thermals")) / 40)]]
+
+
+def test_a_deviation_is_weighted_by_hours(run):
+    values, hours = np.array([(row["spot_price"], row["hours"]) for row in stored(run, "buses")]).T
+    expected = np.sqrt(np.cov(values, aweights=hours))
+    assert ask(run, "buses", aggregate="std(spot_price)")["rows"] == [[pytest.approx(expected, rel=1e-12)]]
+
+
+def test_a_damaged_page_is_noticed_in_any_piece(run, tmp_path):
+    path = shutil.copytree(run, tmp_path / "run") / "simulation/hydros/scenario_id=0039/data.parquet"
+    table, metadata = pq.ParquetFile(path).schema_arrow, pq.read_metadata(path)
+    chunk = metadata.row_group(0).column(table.names.index("generation_mw"))
+    content = bytearray(path.read_bytes())
+    content[chunk.data_page_offset + chunk.total_compressed_size - 3] ^= 1
+    path.write_bytes(content)
+    for arguments in {"aggregate": "mean(generation_mw)"}, {"order_by": "generation_mw"}:
+        assert kinds(operate("query", output_dir=tmp_path / "run", table="hydros", **arguments)) == ["OutputCorrupted"]
+
+
+def test_a_callers_text_is_never_sql(valley_run):
+    text = "x\"; SELECT '?' --"
+    page = ask(valley_run, "buses", where={"name": {"contains": text}}, aggregate={"function": "count", "as": text})
+    assert (page["columns"], page["rows"]) == ([text], [[0]])
+
+
+def test_the_database_has_one_thread_and_no_files_or_extensions():
+    names = ["threads", "enable_external_access", "autoinstall_known_extensions", "autoload_known_extensions"]
+    found = select("SELECT value FROM duckdb_settings() WHERE list_contains(?, name) ORDER BY value", [names])
+    assert found["value"].to_pylist() == ["1", "false", "false", "false"]
+
+
 def test_the_small_tables(tiny_run):
     last = ask(tiny_run, "convergence", columns="iteration,lower_bound", order_by="-iteration", limit=1)
     assert last["rows"] == [[10, pytest.approx(5_940_000, rel=1e-6)]]
     extremes = ask(tiny_run, "scenario_costs", aggregate={"total_cost": ["p0", "p100"]})
     assert extremes["rows"] == [pytest.approx([5_500 * 720, 13_500 * 720], rel=1e-6)]
     assert ask(tiny_run, "scenario_costs", where="total_cost < 0", aggregate="mean(total_cost)")["rows"] == [[None]]
+    assert ask(tiny_run, "convergence", where="iteration < 0", aggregate="count,p5(iteration)")["rows"] == [[0, None]]
 
 
 def test_both_output_modes_answer_alike(valley_run, tmp_path):

@@ -1,4 +1,4 @@
-"""Weighted percentiles of many groups at once.
+"""Weighted percentiles of many groups at once. DuckDB has none, and its window functions take five times as long.
 
 A percentile is the mean of the weighted quantile function over a window as wide as one typical value's weight (the
 weighted Hyndman-Fan type 7). With equal weights that is linear interpolation, as in NumPy and spreadsheets.
@@ -9,6 +9,36 @@ from collections.abc import Sequence
 import numpy as np
 
 from cobre_engine.arrays import Floats, Ints
+
+_RANGES = 16  # of groups that are sorted apart, which keeps a sort's memory small
+
+
+class Percentiles:
+    """Keeps the values of a column as they arrive, with their groups and weights."""
+
+    def __init__(self, groups: int) -> None:
+        self._range_size = -(-groups // _RANGES) or 1
+        self._ranges: list[list[tuple[Ints, Floats, Floats]]] = [[] for _ in range(_RANGES)]
+
+    def add(self, group: Ints, values: Floats, weights: Floats) -> None:
+        """NaN is passed over. Single precision moves a weight by under 1e-7, and a whole number of hours not at all."""
+        place = np.where(np.isnan(values), _RANGES, group // self._range_size).astype(np.uint8)
+        ends = np.cumsum(np.bincount(place, minlength=_RANGES + 1))
+        for number, rows in enumerate(np.split(np.argsort(place, kind="stable"), ends[:-1])[:_RANGES]):
+            if len(rows):
+                local = (group[rows] - number * self._range_size).astype(np.min_scalar_type(self._range_size))
+                self._ranges[number].append((local, values[rows], weights[rows].astype(np.float32)))
+
+    def at(self, shares: Sequence[float]) -> Floats:
+        """[share, group]. It lets go of the values, so it answers once."""
+        found = np.full((len(shares), _RANGES, self._range_size), np.nan)
+        for number, pieces in enumerate(self._ranges):
+            if pieces:
+                group, values, weights = map(np.concatenate, zip(*pieces, strict=True))
+                pieces.clear()
+                weights = weights.astype(np.float64)
+                found[:, number] = weighted_quantiles(group, values, weights, self._range_size, shares)
+        return found.reshape(len(shares), -1)
 
 
 def weighted_quantiles(group: Ints, values: Floats, weights: Floats, groups: int, shares: Sequence[float]) -> Floats:
