@@ -20,8 +20,8 @@ import numpy as np
 from cobre_engine import open_policy
 from cobre_engine.model.state import StateVariable
 from cobre_engine.sddp.policy import WHOLE, Cuts, NodePolicy, Policy
-from cobre_engine.store.policy_writer import PolicyWriter
-from cobre_engine.store.snapshot import Snapshot, StageRecord
+from cobre_engine.store.policy.writer import PolicyWriter
+from cobre_engine.store.snapshot.inputs import Snapshot, StageRecord
 
 MOST_TIMES_NUMPY = 3.0
 MOST_GROWTH = 1.1  # of the bytes of a checkpoint; its time is too noisy to hold to a limit

@@ -27,7 +27,7 @@ from cobre_engine.sddp.training import Trainer
 from cobre_engine.study.method import method_of
 from cobre_engine.study.setup import prepare
 from cobre_mcp.jobs.executors.detached import launcher
-from cobre_mcp.jobs.record import Placement
+from cobre_mcp.jobs.records.record import Placement
 from cobre_mcp.jobs.settings import load_site
 
 PASSES = 192

@@ -28,8 +28,8 @@ if TYPE_CHECKING:
     from cobre_engine.names import refusal as refusal
     from cobre_engine.names import shown as shown
     from cobre_engine.names import unknown_name as unknown_name
-    from cobre_engine.store.policy_reader import open_policy
-    from cobre_engine.store.results import open_results
+    from cobre_engine.store.policy.reader import open_policy
+    from cobre_engine.store.results.reader import open_results
     from cobre_engine.study.caveats import validate_case
     from cobre_engine.study.run import run_study, simulate, train
 
@@ -90,8 +90,8 @@ __getattr__ = lazy_exports(
         ],
         "case.load": ["load_case"],
         "case.resolved": ["Case"],
-        "store.policy_reader": ["open_policy"],
-        "store.results": ["open_results"],
+        "store.policy.reader": ["open_policy"],
+        "store.results.reader": ["open_results"],
         "study.caveats": ["validate_case"],
         "study.run": ["run_study", "simulate", "train"],
         # For cobre_mcp, and not public:

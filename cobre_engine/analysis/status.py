@@ -2,7 +2,7 @@
 
 from cobre_engine.analysis.figures import counted
 from cobre_engine.errors import Diagnostic
-from cobre_engine.store.results import Results
+from cobre_engine.store.results.reader import Results
 
 ABOUT_THE_FOLDER = ("RunNotFinished", "PolicyNotCurrent", "OtherPolicySimulated")
 

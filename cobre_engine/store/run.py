@@ -14,23 +14,24 @@ import pyarrow as pa
 from cobre_engine.arrays import Floats, Ints
 from cobre_engine.errors import Diagnostic, Kind, RunError
 from cobre_engine.sddp.policy import Policy
-from cobre_engine.store import layout, records
-from cobre_engine.store.compatibility import BOUND_NOT_PROVEN, Purpose, check_compatibility
-from cobre_engine.store.dictionaries import DICTIONARIES, dictionaries
-from cobre_engine.store.exports import remove_exports, write_export
+from cobre_engine.store import layout
 from cobre_engine.store.files import json_bytes, new_id, remove_files, replace_file, replacing, timestamp, writing
 from cobre_engine.store.layout import Layout, real_path
 from cobre_engine.store.lock import locked
-from cobre_engine.store.pairing import scenario_fingerprint
 from cobre_engine.store.parquet import arrow_table, parquet_bytes
-from cobre_engine.store.policy_files import METADATA
-from cobre_engine.store.policy_reader import StoredPolicy, open_policy
-from cobre_engine.store.policy_writer import PolicyWriter
-from cobre_engine.store.records import Machine as Machine
-from cobre_engine.store.records import Record
-from cobre_engine.store.scenario_writer import ScenarioWriter, remove_tables, table_files, tables_of
-from cobre_engine.store.snapshot import Snapshot
-from cobre_engine.store.tables import TABLES
+from cobre_engine.store.policy.compatibility import BOUND_NOT_PROVEN, Purpose, check_compatibility
+from cobre_engine.store.policy.files import METADATA
+from cobre_engine.store.policy.reader import StoredPolicy, open_policy
+from cobre_engine.store.policy.writer import PolicyWriter
+from cobre_engine.store.results import records
+from cobre_engine.store.results.dictionaries import DICTIONARIES, dictionaries
+from cobre_engine.store.results.exports import remove_exports, write_export
+from cobre_engine.store.results.records import Machine as Machine
+from cobre_engine.store.results.records import Record
+from cobre_engine.store.results.scenario_writer import ScenarioWriter, remove_tables, table_files, tables_of
+from cobre_engine.store.results.tables import TABLES
+from cobre_engine.store.snapshot.inputs import Snapshot
+from cobre_engine.store.snapshot.pairing import scenario_fingerprint
 from cobre_engine.summaries import SimulationSummary, TrainingSummary
 
 if TYPE_CHECKING:

@@ -19,10 +19,10 @@ from cobre_engine.scenarios.keys import BY_ENTITY
 from cobre_engine.sddp.stepping import Failure, NodeUnsolved
 from cobre_engine.sddp.training import milliseconds
 from cobre_engine.store.layout import Layout
-from cobre_engine.store.policy_reader import stored_draw_keys
-from cobre_engine.store.records import Machine
+from cobre_engine.store.policy.reader import stored_draw_keys
+from cobre_engine.store.results.records import Machine
 from cobre_engine.store.run import RunWriter
-from cobre_engine.store.snapshot import take_snapshot
+from cobre_engine.store.snapshot.inputs import take_snapshot
 from cobre_engine.study.caveats import merged
 from cobre_engine.study.context import Run
 from cobre_engine.study.exports import export_stochastic

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from cobre_engine.arrays import Floats, Ints
 from cobre_engine.model.frame import Columns, Solved
 from cobre_engine.model.problem import StageProblem
-from cobre_engine.store.tables import COSTS
+from cobre_engine.store.results.tables import COSTS
 
 Tables: TypeAlias = dict[str, dict[str, NDArray[Any]]]  # table to column to values
 

@@ -5,9 +5,10 @@ from collections.abc import Callable
 
 from cobre_mcp.framework.context import Context
 from cobre_mcp.framework.envelope import Json, plain
-from cobre_mcp.jobs import event_log, results, scheduler, status
-from cobre_mcp.jobs.folder import CANCEL, KILL, STATE, Job
-from cobre_mcp.jobs.results import Answer
+from cobre_mcp.jobs import scheduler, status
+from cobre_mcp.jobs.records import event_log, results
+from cobre_mcp.jobs.records.folder import CANCEL, KILL, STATE, Job
+from cobre_mcp.jobs.records.results import Answer
 
 SHORTEST_POLL_SECONDS, LONGEST_POLL_SECONDS = 0.02, 0.25
 

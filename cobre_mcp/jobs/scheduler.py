@@ -10,9 +10,9 @@ from typing import NamedTuple
 from cobre_engine.errors import CobreError, Kind, RunError
 from cobre_engine.parallel.launch import is_launch_variable
 from cobre_mcp.framework.context import seconds_left
-from cobre_mcp.jobs import index
-from cobre_mcp.jobs.folder import CANCEL, KILL, STATE, Job
-from cobre_mcp.jobs.record import Submission
+from cobre_mcp.jobs.records import index
+from cobre_mcp.jobs.records.folder import CANCEL, KILL, STATE, Job
+from cobre_mcp.jobs.records.record import Submission
 
 QUERY_TIMEOUT_SECONDS = 22.0  # SLURM gives up after its MessageTimeout, 10 s by default, and may try a backup
 # The first and the longest pause between questions, however many follow a job. It doubles while nothing changes.

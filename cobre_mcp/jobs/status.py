@@ -5,10 +5,11 @@ from contextlib import suppress
 from dataclasses import replace
 
 from cobre_engine.errors import CobreError, Diagnostic, Kind
-from cobre_mcp.jobs import locks, results, scheduler
-from cobre_mcp.jobs.folder import CANCEL, OWNER_LOCK, RECORD, STATE, SUBMISSION, WORKER_LOCK, Job
-from cobre_mcp.jobs.record import Submission
-from cobre_mcp.jobs.results import Answer
+from cobre_mcp.jobs import scheduler
+from cobre_mcp.jobs.records import locks, results
+from cobre_mcp.jobs.records.folder import CANCEL, OWNER_LOCK, RECORD, STATE, SUBMISSION, WORKER_LOCK, Job
+from cobre_mcp.jobs.records.record import Submission
+from cobre_mcp.jobs.records.results import Answer
 
 HEARTBEAT_SECONDS = 2.0
 SILENT_SECONDS = 120.0  # allows for a network file system's cache and for clocks that differ

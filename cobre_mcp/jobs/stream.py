@@ -9,9 +9,9 @@ from dataclasses import replace
 from cobre_engine.errors import CallError, Diagnostic, Kind
 from cobre_mcp.framework.definition import Reply
 from cobre_mcp.framework.envelope import Json
-from cobre_mcp.jobs import event_log, results
-from cobre_mcp.jobs.answers import StudyData
-from cobre_mcp.jobs.results import Answer
+from cobre_mcp.jobs.records import event_log, results
+from cobre_mcp.jobs.records.answers import StudyData
+from cobre_mcp.jobs.records.results import Answer
 
 STDIN = 0
 POLL_SECONDS = 0.2

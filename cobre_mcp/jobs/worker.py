@@ -10,10 +10,10 @@ import time
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from cobre_mcp.jobs import requeue
+from cobre_mcp.jobs.running import requeue
 
 if TYPE_CHECKING:
-    from cobre_mcp.jobs.folder import Job
+    from cobre_mcp.jobs.records.folder import Job
 
 SIGNALS = signal.SIGTERM, signal.SIGINT, signal.SIGUSR1
 ORPHAN_POLL_SECONDS = 0.2
@@ -35,9 +35,9 @@ def _work(folder: Path, stop: threading.Event) -> int:
     from cobre_engine.errors import CobreError
     from cobre_mcp.framework.confinement import Guard
     from cobre_mcp.framework.context import Context
-    from cobre_mcp.jobs import results
-    from cobre_mcp.jobs.folder import LOG, Job
-    from cobre_mcp.jobs.runner import run_job
+    from cobre_mcp.jobs.records import results
+    from cobre_mcp.jobs.records.folder import LOG, Job
+    from cobre_mcp.jobs.running.runner import run_job
 
     job = Job.open(folder)
     if results.exists(job):
@@ -75,8 +75,8 @@ def _write_straight_to(log: Path) -> None:
 
 def _never_outlive_supervisor(job: "Job", stop: threading.Event) -> None:
     """Without it nobody would clean up, so save and stop. A rank that still waits for a dead one gives up."""
-    from cobre_mcp.jobs import locks, results
-    from cobre_mcp.jobs.folder import KILL, OWNER_LOCK, RECORD
+    from cobre_mcp.jobs.records import locks, results
+    from cobre_mcp.jobs.records.folder import KILL, OWNER_LOCK, RECORD
 
     if job.record.host != socket.gethostname():
         return

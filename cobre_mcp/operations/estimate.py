@@ -10,17 +10,17 @@ from cobre_engine.errors import CallError, CobreError, Diagnostic, Kind
 from cobre_mcp.framework.cases import confine_run, open_case
 from cobre_mcp.framework.context import Context
 from cobre_mcp.framework.definition import Operation, Option, Reply, Result
-from cobre_mcp.jobs.options import LONGEST_WAIT_SECONDS, StudyOptions
-from cobre_mcp.jobs.record import Executor
+from cobre_mcp.jobs.records.record import Executor
+from cobre_mcp.jobs.submitting.options import LONGEST_WAIT_SECONDS, StudyOptions
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
 
     from cobre_engine.case.resolved import Case
-    from cobre_mcp.jobs.forecast import Forecast
-    from cobre_mcp.jobs.record import Placement
-    from cobre_mcp.jobs.trial import Trial
-    from cobre_mcp.jobs.workload import Workload
+    from cobre_mcp.jobs.estimate.forecast import Forecast
+    from cobre_mcp.jobs.estimate.trial import Trial
+    from cobre_mcp.jobs.records.record import Placement
+    from cobre_mcp.jobs.submitting.workload import Workload
 
 FAR_EXTRAPOLATION = 100  # times the probe's cuts
 
@@ -59,12 +59,12 @@ class Estimate(Prediction):
 
 def estimate(request: EstimateRequest, context: Context) -> Reply[Estimate]:
     deadline = time.monotonic() + min(request.wait_seconds, LONGEST_WAIT_SECONDS)
-    from cobre_mcp.jobs.advice import recommend
-    from cobre_mcp.jobs.forecast import Forecast
-    from cobre_mcp.jobs.options import RunOptions
-    from cobre_mcp.jobs.placement import place
+    from cobre_mcp.jobs.estimate.advice import recommend
+    from cobre_mcp.jobs.estimate.forecast import Forecast
     from cobre_mcp.jobs.settings import load_site
-    from cobre_mcp.jobs.workload import Workload
+    from cobre_mcp.jobs.submitting.options import RunOptions
+    from cobre_mcp.jobs.submitting.placement import place
+    from cobre_mcp.jobs.submitting.workload import Workload
 
     site, case = load_site(), open_case(request.case_dir, request.overrides, context)
     work = Workload.of(case, "run")
@@ -99,7 +99,7 @@ def _iterations_done(case: "Case", request: EstimateRequest, context: Context) -
 
 
 def _probe(request: EstimateRequest, work: "Workload", context: Context, deadline: float) -> "Trial":
-    from cobre_mcp.jobs.trial import Order, run_trial
+    from cobre_mcp.jobs.estimate.trial import Order, run_trial
 
     seconds = min(request.probe_seconds, (deadline - time.monotonic()) / 2)
     pass_seconds = (work.stages + work.openings) * work.rough_solve_seconds
@@ -147,7 +147,7 @@ def _predict(forecast: "Forecast", placement: "Placement") -> Prediction:
 
 
 def _caveats(case: "Case", forecast: "Forecast", answer: Estimate) -> Iterator[Diagnostic]:
-    from cobre_mcp.jobs.advice import machine_memory_mb
+    from cobre_mcp.jobs.estimate.advice import machine_memory_mb
 
     config = case.config
     if answer.cuts > FAR_EXTRAPOLATION * max(1, forecast.trial.cuts):

@@ -88,7 +88,7 @@ def _bare(name: str) -> str:
 
 def _subjects(case_format: str) -> Iterator[_Subject]:
     from cobre_engine.case.formats import FORMATS
-    from cobre_engine.store.tables import TABLES
+    from cobre_engine.store.results.tables import TABLES
     from cobre_mcp.framework.schemas import envelope_schema, event_schema
 
     yield from map(_input, FORMATS[case_format].files.values())

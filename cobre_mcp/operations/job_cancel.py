@@ -7,7 +7,7 @@ from pydantic import Field
 from cobre_engine.errors import CallError, Diagnostic, Kind
 from cobre_mcp.framework.context import Context
 from cobre_mcp.framework.definition import Operation, Reply, Request
-from cobre_mcp.jobs.answers import StudyData
+from cobre_mcp.jobs.records.answers import StudyData
 from cobre_mcp.views.jobs import study_view
 
 TOOL_WAIT_SECONDS = 40.0  # leaves room for a slow scheduler's last answers
@@ -24,9 +24,10 @@ class CancelRequest(Request):
 
 def job_cancel(request: CancelRequest, context: Context) -> Reply[StudyData]:
     deadline = time.monotonic() + TOOL_WAIT_SECONDS if context.caller == "tool" else math.inf
-    from cobre_mcp.jobs import index, status
-    from cobre_mcp.jobs.folder import LOG
+    from cobre_mcp.jobs import status
     from cobre_mcp.jobs.follow import ask_to_stop, follow, has_ended
+    from cobre_mcp.jobs.records import index
+    from cobre_mcp.jobs.records.folder import LOG
 
     job = index.find(request.job_id.strip(), context.guard)
     if has_ended(answer := status.observe(job)):

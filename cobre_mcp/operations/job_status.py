@@ -6,8 +6,8 @@ from pydantic import Field
 from cobre_engine.errors import CobreError, Diagnostic
 from cobre_mcp.framework.context import Context
 from cobre_mcp.framework.definition import Operation, Reply, Request
-from cobre_mcp.jobs.answers import JobInfo, StudyData
-from cobre_mcp.jobs.options import LONGEST_WAIT_SECONDS
+from cobre_mcp.jobs.records.answers import JobInfo, StudyData
+from cobre_mcp.jobs.submitting.options import LONGEST_WAIT_SECONDS
 from cobre_mcp.views.jobs import study_view
 
 
@@ -19,8 +19,9 @@ class StatusRequest(Request):
 
 def job_status(request: StatusRequest, context: Context) -> Reply[StudyData]:
     start = time.monotonic()
-    from cobre_mcp.jobs import index, status
+    from cobre_mcp.jobs import status
     from cobre_mcp.jobs.follow import follow
+    from cobre_mcp.jobs.records import index
 
     if request.job_id is None:
         return _list_jobs(request.limit, context)
@@ -33,7 +34,8 @@ def job_status(request: StatusRequest, context: Context) -> Reply[StudyData]:
 
 
 def _list_jobs(limit: int, context: Context) -> Reply[StudyData]:
-    from cobre_mcp.jobs import index, results, status
+    from cobre_mcp.jobs import status
+    from cobre_mcp.jobs.records import index, results
 
     infos: list[JobInfo] = []
     older = 0

@@ -9,7 +9,7 @@ import cobre_engine
 from cobre_engine import CallError, CobreError, Diagnostic, Kind, analysis
 from cobre_mcp.framework.context import Context
 from cobre_mcp.framework.definition import Operation, Option, OutputDir, Reply, Request
-from cobre_mcp.jobs.answers import JobInfo, StudyData
+from cobre_mcp.jobs.records.answers import JobInfo, StudyData
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
@@ -50,8 +50,9 @@ def _before_the_run(output_dir: Path, job: JobInfo) -> Reply[Report]:
 
 def _unfinished_job(output_dir: Path, context: Context) -> JobInfo | None:
     """The folder's latest job, unless it completed: then another kind of run left the folder as it is."""
-    from cobre_mcp.jobs import index, status
-    from cobre_mcp.jobs.folder import JOBS, RECORD
+    from cobre_mcp.jobs import status
+    from cobre_mcp.jobs.records import index
+    from cobre_mcp.jobs.records.folder import JOBS, RECORD
 
     with contextlib.suppress(CobreError, OSError):
         for record in sorted((output_dir / JOBS).glob(f"*/{RECORD}"))[-1:]:

@@ -4,8 +4,8 @@ from pydantic import Field
 
 from cobre_mcp.framework.context import Context
 from cobre_mcp.framework.definition import Operation, Reply
-from cobre_mcp.jobs.answers import StudyData
-from cobre_mcp.jobs.options import RunOptions
+from cobre_mcp.jobs.records.answers import StudyData
+from cobre_mcp.jobs.submitting.options import RunOptions
 from cobre_mcp.views.jobs import study_view
 
 
@@ -14,8 +14,8 @@ class SimulateRequest(RunOptions):
 
 
 def simulate(request: SimulateRequest, context: Context) -> Reply[StudyData]:
-    from cobre_mcp.jobs.call import Call
-    from cobre_mcp.jobs.submission import submit
+    from cobre_mcp.jobs.submitting.call import Call
+    from cobre_mcp.jobs.submitting.submission import submit
 
     return submit(Call("simulate", request, context, request.policy_dir))
 

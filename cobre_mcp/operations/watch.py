@@ -9,10 +9,10 @@ from cobre_engine.errors import CallError, Kind
 from cobre_mcp.framework.context import Context
 from cobre_mcp.framework.definition import Operation, Reply, Request
 from cobre_mcp.framework.envelope import Json
-from cobre_mcp.jobs.answers import StudyData
+from cobre_mcp.jobs.records.answers import StudyData
 
 if TYPE_CHECKING:
-    from cobre_mcp.jobs.folder import Job
+    from cobre_mcp.jobs.records.folder import Job
 
 
 class WatchRequest(Request):
@@ -20,7 +20,8 @@ class WatchRequest(Request):
 
 
 def watch(request: WatchRequest, context: Context) -> Reply[StudyData]:
-    from cobre_mcp.jobs import index, stream
+    from cobre_mcp.jobs import stream
+    from cobre_mcp.jobs.records import index
 
     job = None if request.job_id == "-" else index.find(request.job_id.strip(), context.guard)
     if job is None and os.isatty(stream.STDIN):

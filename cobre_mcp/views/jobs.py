@@ -8,7 +8,7 @@ from cobre_mcp.framework.progress import position
 if TYPE_CHECKING:
     from rich.console import RenderableType
 
-    from cobre_mcp.jobs.answers import JobInfo, StudyData
+    from cobre_mcp.jobs.records.answers import JobInfo, StudyData
 
 
 def study_view(data: "StudyData") -> "RenderableType":

@@ -11,7 +11,7 @@ from cobre_engine.analysis import (
     Sheet,
     sheets,
 )
-from cobre_mcp.jobs.answers import JobInfo
+from cobre_mcp.jobs.records.answers import JobInfo
 from cobre_mcp.views.terminal import table
 
 TERMINAL_STAGES = 24

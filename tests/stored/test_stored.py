@@ -7,9 +7,10 @@ from pathlib import Path
 import pytest
 
 import cobre_engine
-from cobre_engine.store import policy_files, records
-from cobre_mcp.jobs import index, record
-from cobre_mcp.jobs.folder import Job
+from cobre_engine.store.policy import files as policy_files
+from cobre_engine.store.results import records
+from cobre_mcp.jobs.records import index, record
+from cobre_mcp.jobs.records.folder import Job
 from tests.support.command import operate
 from tests.support.schemas import data
 

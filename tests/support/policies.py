@@ -7,7 +7,7 @@ import numpy as np
 
 from cobre_engine.model.state import StateVariable
 from cobre_engine.sddp.policy import Bases, Cuts, Iteration, NodePolicy, Policy, Vertices
-from cobre_engine.store.snapshot import Snapshot, StageRecord
+from cobre_engine.store.snapshot.inputs import Snapshot, StageRecord
 
 
 def bare_inputs(stages, states):

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from cobre_engine.store.tables import TABLES
+from cobre_engine.store.results.tables import TABLES
 
 PAGE = Path(__file__).parents[2] / "docs" / "results.md"
 MARK = "<!-- The rest is written by `python -m tests.support.results_page`. -->\n"

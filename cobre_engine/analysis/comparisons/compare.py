@@ -28,8 +28,8 @@ from cobre_engine.analysis.runs.convergence import judge_convergence
 from cobre_engine.analysis.runs.run import DEFICIT, MARGINAL_COST, STORED_ENERGY, STORED_WATER, Run
 from cobre_engine.arrays import Floats
 from cobre_engine.errors import Kind, RunError
-from cobre_engine.store.differences import Difference, differences
-from cobre_engine.store.pairing import share_draws
+from cobre_engine.store.snapshot.differences import Difference, differences
+from cobre_engine.store.snapshot.pairing import share_draws
 
 _MEASURES = (STORED_ENERGY, STORED_WATER, MARGINAL_COST, DEFICIT, *costs.MEASURES)
 

@@ -10,7 +10,7 @@ from cobre_engine.analysis.runs.convergence import not_converged
 from cobre_engine.analysis.runs.run import Run
 from cobre_engine.analysis.status import state_warnings
 from cobre_engine.errors import Diagnostic
-from cobre_engine.store.differences import Difference
+from cobre_engine.store.snapshot.differences import Difference
 
 _NAMED_CHANGES = 3
 

@@ -18,7 +18,7 @@ from cobre_engine.analysis.status import state_warnings
 from cobre_engine.errors import CallError, Kind
 from cobre_engine.names import refusal, unknown_name
 from cobre_engine.store.layout import real_path
-from cobre_engine.store.results import Results, open_results
+from cobre_engine.store.results.reader import Results, open_results
 
 # A spreadsheet takes a cell that starts so for a formula. One set to another separator starts cells inside a text.
 _FORMULA = r"(^|[;\t\r\n])([\s\"]*[=+\-@＝＋－＠])"

@@ -19,7 +19,7 @@ from cobre_engine.analysis.status import state_warnings
 from cobre_engine.errors import CobreWarning, Diagnostic
 from cobre_engine.filters import as_list, parse_conditions
 from cobre_engine.names import refusal, shown
-from cobre_engine.store.results import Results, open_results
+from cobre_engine.store.results.reader import Results, open_results
 
 Names: TypeAlias = str | Sequence[str]
 

@@ -19,10 +19,10 @@ from cobre_engine.arrays import Ints
 from cobre_engine.errors import CallError
 from cobre_engine.model.tables import Column, Table
 from cobre_engine.names import unknown_name
-from cobre_engine.store.records import corrupted
-from cobre_engine.store.results import Results
-from cobre_engine.store.snapshot import StageRecord
-from cobre_engine.store.tables import TABLES
+from cobre_engine.store.results.reader import Results
+from cobre_engine.store.results.records import corrupted
+from cobre_engine.store.results.tables import TABLES
+from cobre_engine.store.snapshot.inputs import StageRecord
 
 SCENARIO, STAGE, BLOCK, LAG = "scenario_id", "stage_id", "block_id", "lag_index"
 WHOLE_STAGE = -1  # stands for a null block

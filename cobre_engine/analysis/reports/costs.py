@@ -8,7 +8,7 @@ from cobre_engine.analysis.runs import sampling
 from cobre_engine.analysis.runs.run import Measure, Run
 from cobre_engine.arrays import Floats
 from cobre_engine.errors import Diagnostic
-from cobre_engine.store.tables import TABLES
+from cobre_engine.store.results.tables import TABLES
 
 LARGE_SHARE = 0.05
 FUTURE, DEFICIT_COST = "future_cost", "deficit_cost"

@@ -12,8 +12,8 @@ from cobre_engine.analysis.runs.run import Run
 from cobre_engine.arrays import Floats
 from cobre_engine.errors import Diagnostic
 from cobre_engine.sddp.plugins.stopping import half_interval, relative_gap
-from cobre_engine.store.differences import differences
-from cobre_engine.store.snapshot import Snapshot
+from cobre_engine.store.snapshot.differences import differences
+from cobre_engine.store.snapshot.inputs import Snapshot
 from cobre_engine.summaries import TrainingSummary
 
 TOLERANCE = 0.01  # on the gap, and on what the lower bound has yet to rise

@@ -6,7 +6,7 @@ import numpy as np
 
 from cobre_engine.arrays import Bools, Floats, Ints
 from cobre_engine.model.stage import HM3_PER_M3S_HOUR
-from cobre_engine.store.snapshot import Snapshot
+from cobre_engine.store.snapshot.inputs import Snapshot
 
 NO_PLANT = -1
 

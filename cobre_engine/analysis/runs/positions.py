@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from cobre_engine.names import MOST_CHOICES, as_id, names_like, refusal, shown
-from cobre_engine.store.snapshot import Snapshot
+from cobre_engine.store.snapshot.inputs import Snapshot
 
 _NOUNS = {"hydros": "hydro", "buses": "bus"}
 

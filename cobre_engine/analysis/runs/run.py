@@ -15,8 +15,8 @@ from cobre_engine.analysis.queries.source import SCENARIO, STAGE, Source, open_s
 from cobre_engine.analysis.runs.hydrology import Hydrology
 from cobre_engine.arrays import Floats, Ints
 from cobre_engine.filters import Condition, as_list
-from cobre_engine.store.results import open_results
-from cobre_engine.store.snapshot import Snapshot
+from cobre_engine.store.results.reader import open_results
+from cobre_engine.store.snapshot.inputs import Snapshot
 
 _READERS = 2  # reading holds the interpreter's lock for much of its time, so more gain nothing
 

@@ -10,7 +10,7 @@ from cobre_engine.analysis.runs.run import Run
 from cobre_engine.arrays import Floats
 from cobre_engine.errors import Diagnostic
 from cobre_engine.sddp.plugins.stopping import half_interval
-from cobre_engine.store.snapshot import Snapshot
+from cobre_engine.store.snapshot.inputs import Snapshot
 
 ENOUGH_SCENARIOS = 30
 WIDE_INTERVAL, GOOD_INTERVAL = 0.10, 0.05  # half-widths, as shares of the mean

@@ -15,9 +15,9 @@ from cobre_engine.errors import Diagnostic, Kind, PolicyError
 from cobre_engine.filters import as_list, as_plain
 from cobre_engine.names import refusal, shown
 from cobre_engine.sddp.policy import NodePolicy, future_cost
-from cobre_engine.store.policy_reader import open_policy
-from cobre_engine.store.snapshot import Snapshot
-from cobre_engine.store.snapshot_fields import SCENARIOS
+from cobre_engine.store.policy.reader import open_policy
+from cobre_engine.store.snapshot.fields import SCENARIOS
+from cobre_engine.store.snapshot.inputs import Snapshot
 
 _T = TypeVar("_T")
 STEP_HM3 = 1e-5  # far enough to leave a kink, and too short to reach another

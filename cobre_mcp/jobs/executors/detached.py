@@ -10,8 +10,8 @@ from typing import BinaryIO, NamedTuple
 
 from cobre_engine.errors import Kind, RunError
 from cobre_engine.parallel.launch import INSTALL_MPI
-from cobre_mcp.jobs.folder import LOG, Job, writable
-from cobre_mcp.jobs.record import Placement
+from cobre_mcp.jobs.records.folder import LOG, Job, writable
+from cobre_mcp.jobs.records.record import Placement
 from cobre_mcp.jobs.settings import Site
 
 # Open MPI binds a rank to one core, which its threads then share, and refuses more ranks than cores. These are
@@ -55,7 +55,7 @@ def start(job: Job, launcher: Launcher, owner_lock: BinaryIO) -> None:
     folder = str(job.folder)
     with writable(job.folder / LOG), (job.folder / LOG).open("ab") as log:
         subprocess.run(
-            [*python_module("supervisor"), folder, *launcher.words, *python_module("worker"), folder],
+            [*python_module("executors.supervisor"), folder, *launcher.words, *python_module("worker"), folder],
             stdin=subprocess.DEVNULL,
             stdout=log,
             stderr=log,

@@ -6,8 +6,8 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from cobre_mcp.framework.context import Context
-from cobre_mcp.jobs.folder import Job
-from cobre_mcp.jobs.runner import run_job
+from cobre_mcp.jobs.records.folder import Job
+from cobre_mcp.jobs.running.runner import run_job
 
 if TYPE_CHECKING:
     from cobre_engine.case.resolved import Case

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from cobre_engine.analysis.queries import source
 from cobre_engine.analysis.queries.database import select
 from cobre_engine.analysis.queries.percentiles import weighted_quantiles
-from cobre_engine.store import scenario_reader
+from cobre_engine.store.results import scenario_reader
 from tests.support.command import cobre, operate
 from tests.support.schemas import data, kinds
 from tests.support.studies import iterations, tiny

@@ -1,0 +1,1 @@
+"""The policy folder: saving it, opening it, and whether it fits a case."""

@@ -1,0 +1,179 @@
+"""Whether a stored policy fits a case."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import Literal, TypeAlias
+
+from cobre_engine.equipment.families import FAMILIES
+from cobre_engine.errors import Diagnostic, Kind, PolicyError
+from cobre_engine.model.state import StateVariable
+from cobre_engine.sddp.policy import WHOLE
+from cobre_engine.store.policy.reader import StoredPolicy
+from cobre_engine.store.snapshot.differences import EXISTS, Difference, differences
+from cobre_engine.store.snapshot.inputs import Snapshot
+
+Purpose: TypeAlias = Literal["simulate", "warm_start", "resume"]
+BOUND_NOT_PROVEN = "BoundNotProven"
+_LISTED = 12
+
+_STRUCTURE = {
+    "stages": ("block_ids", "block_hours", "chronological", "successor"),
+    **{name: family.structure for name, family in FAMILIES.items()},
+}
+# Cuts hold at every state. The scenarios' sources matter only through the openings and coefficients made from them.
+_HARMLESS = ("initial_", "past_", "inflow_history", "external_", "correlation", "noise_openings", "start_", "end_date")
+# The price of minimum storage is lifted to the water's worth, which follows these.
+_MOVES_STORAGE_PRICE = ("min_", "max_", "productivity", "planes", "present", "filling", "withdrawal", "evaporat")
+_FIXED_ON_RESUME = tuple(
+    f"training.{key}" for key in ("tree_seed", "forward_passes", "cut_formulation", "cut_selection", "scenario_source")
+)
+
+
+def check_compatibility(stored: StoredPolicy, inputs: Snapshot, purpose: Purpose, *, strict: bool) -> list[Diagnostic]:
+    """The warnings that using `stored` on `inputs` deserves, or `IncompatiblePolicy`.
+
+    Without `strict`, only what makes the cuts meaningless is an error.
+    """
+    changes = differences(stored.inputs, inputs) if stored.inputs else []
+    structure = [change for change in changes if _is_structural(change, changes, inputs)]
+    if states := list(_state_changes(stored, inputs)):
+        remedy = "Train a new policy for this case, with `policy.mode` set to `fresh`."
+        raise _refusal(stored, "does not fit this case", [*states, *_in_words(structure)], remedy)
+    if structure and strict:
+        remedy = "Train a new policy, or set `policy.validate_compatibility` to false to use this one anyway."
+        raise _refusal(stored, "was trained on a system of another structure", _in_words(structure), remedy)
+    data = [c for c in changes if c.family != "config" and not c.field.startswith(_HARMLESS)]
+    warnings = list(_change_warnings(stored, inputs, structure, [c for c in data if not _is_among(c, structure)]))
+    if purpose == "resume":
+        warnings.extend(_resume_warnings(stored, changes, strict))
+    return warnings
+
+
+def _is_among(change: Difference, changes: Sequence[Difference]) -> bool:
+    return any(change is other for other in changes)
+
+
+def _is_structural(change: Difference, changes: Sequence[Difference], inputs: Snapshot) -> bool:
+    if change.field == EXISTS:
+        return change.family != "generic_constraints"
+    if change.field == "productivity_mw_per_m3s":
+        return not _holds(inputs, "uses_planes", change)  # else only reports use it
+    if change.field == "prices.inflow_slack" and _holds(inputs, "inflow_price_is_derived", change):
+        return any(other.field.endswith("penalty_cost") for other in changes)
+    if change.field == "prices.storage_below":
+        return not any(other.family == "hydros" and other.field.startswith(_MOVES_STORAGE_PRICE) for other in changes)
+    return change.field.startswith("prices.") or change.field in _STRUCTURE.get(change.family, ())
+
+
+def _holds(inputs: Snapshot, flag: str, change: Difference) -> bool:
+    """Whether the changed plant has this flag in every changed stage."""
+    stages = [position for position, stage in enumerate(inputs.stages) if stage.id in change.stage_ids] or [0]
+    return bool(inputs.field("hydros", flag)[stages][:, inputs.ids["hydros"] == change.entity_id].all())
+
+
+def _state_changes(stored: StoredPolicy, inputs: Snapshot) -> Iterator[str]:
+    nodes, dimension = stored.policy.nodes, stored.metadata["state_dimension"]
+    if len(nodes) != len(inputs.stages):
+        yield f"the number of stages changed from {len(nodes)} to {len(inputs.stages)}"
+    if dimension != len(inputs.state_variables):
+        yield f"the state dimension changed from {dimension} to {len(inputs.state_variables)}"
+    if stored.inputs is None:
+        return
+    old, new = ({_identity(v): v for v in side.state_variables} for side in (stored.inputs, inputs))
+    for side, other, verb in (old, new, "removed"), (new, old, "added"):
+        for kind, variables in _by_type([variable for key, variable in side.items() if key not in other]).items():
+            yield f"state variable {kind} {verb} for {_owners(variables)}"
+    if old.keys() == new.keys() and list(old) != list(new):
+        yield "the order of the state variables changed"
+    openings = {stage.id: stage.openings for stage in inputs.stages}
+    for node, stage in zip(nodes, stored.inputs.stages, strict=True):
+        now = openings.get(stage.successor, node.openings) if stage.successor is not None else node.openings
+        if now != node.openings and (node.cuts.opening != WHOLE).any():
+            yield f"stage {stage.id} has cuts for each of {node.openings} openings, and there are now {now}"
+
+
+def _identity(variable: StateVariable) -> tuple[str, str, int]:
+    return variable.type, variable.entity_type, variable.entity_id
+
+
+def _by_type(variables: Sequence[StateVariable]) -> dict[str, list[StateVariable]]:
+    return {kind: [v for v in variables if v.type == kind] for kind in dict.fromkeys(v.type for v in variables)}
+
+
+def _owners(variables: Sequence[StateVariable]) -> str:
+    named = ", ".join(f"{v.entity_type} {v.entity_id} ({v.name})" for v in variables[:3])
+    return named + (f" and {len(variables) - 3} more" if len(variables) > 3 else "")
+
+
+def _in_words(changes: Sequence[Difference]) -> list[str]:
+    """The first change of each kind comes first, so that a short list still names every kind."""
+    seen: Counter[tuple[str, str]] = Counter()
+    ranked = []
+    for change in changes:
+        ranked.append((seen[change.family, change.field], change.derived, change))
+        seen[change.family, change.field] += 1
+    ranked.sort(key=lambda entry: entry[:2])
+    return [f"{_topic(change)}{change}" for *_, change in ranked]
+
+
+def _topic(change: Difference) -> str:
+    if change.field in ("downstream", "diversion_target"):
+        return "cascade, "
+    if change.field in ("uses_planes", "productivity_mw_per_m3s", "head_gain_per_hm3"):
+        return "production model, "
+    if change.field.startswith(("prices.", "deficit_", "excess_", "curtailment_", "cost_per_mwh")):
+        return "penalty, "
+    return {"ar_order": "AR order, ", "chronological": "block mode, "}.get(change.field, "")
+
+
+def _listing(changes: Sequence[str]) -> str:
+    return "; ".join(changes[:_LISTED]) + (f"; and {len(changes) - _LISTED} more" if len(changes) > _LISTED else "")
+
+
+def _context(stored: StoredPolicy, changes: Sequence[str]) -> dict[str, object]:
+    return {"policy_directory": str(stored.directory), "changes": list(changes[:_LISTED]), "count": len(changes)}
+
+
+def _refusal(stored: StoredPolicy, verdict: str, changes: Sequence[str], remedy: str) -> PolicyError:
+    message = f"The policy in {stored.directory} {verdict}: {_listing(changes)}."
+    return PolicyError.of(Kind.INCOMPATIBLE_POLICY, message, remedy, **_context(stored, changes))
+
+
+def _change_warnings(
+    stored: StoredPolicy, inputs: Snapshot, structure: Sequence[Difference], data: Sequence[Difference]
+) -> Iterator[Diagnostic]:
+    remedy = "Train with `policy.mode` set to `fresh` for a proven bound."
+    if structure:
+        changes = _in_words(structure)
+        message = f"The policy was trained on a system of another structure: {_listing(changes)}."
+        yield Diagnostic(Kind.INCOMPATIBLE_POLICY.value, message, remedy, _context(stored, changes))
+    if structure or data:
+        changes = _in_words(data or structure)
+        before = stored.inputs and (stored.inputs.file_hashes, stored.inputs.overrides)
+        cause = "The case changed after the policy was trained"
+        if before == (inputs.file_hashes, inputs.overrides):
+            cause = "The policy was trained by a version that read this case differently"
+        message = f"{cause}, so the bound is no longer proven: {_listing(changes)}."
+        yield Diagnostic(BOUND_NOT_PROVEN, message, remedy, _context(stored, changes))
+    elif not stored.metadata.get("bound_proven", True):
+        message = "The policy holds cuts that were made before the case changed, so the bound is no longer proven."
+        yield Diagnostic(BOUND_NOT_PROVEN, message, remedy, {"policy_directory": str(stored.directory)})
+
+
+def _resume_warnings(stored: StoredPolicy, changes: Sequence[Difference], strict: bool) -> Iterator[Diagnostic]:
+    if stored.inputs is None:
+        message = "A policy from Cobre 0.5.1 has no record of its iterations, so this run is a warm start."
+        yield Diagnostic("ResumeNotExact", message, "The iteration limit counts from this run's first iteration.")
+        return
+    if settings := [str(c) for c in changes if c.family == "config" and c.field.startswith(_FIXED_ON_RESUME)]:
+        remedy = "Restore these settings, or set `policy.mode` to `warm_start` to keep the cuts and count anew."
+        if strict:
+            raise _refusal(stored, "cannot be resumed with other training settings", settings, remedy)
+        message = f"The run resumes with other training settings: {_listing(settings)}."
+        yield Diagnostic("ResumeNotExact", message, remedy, _context(stored, settings))
+    if all(node.bases is None for node in stored.policy.nodes):
+        yield Diagnostic(
+            "ResumeNotExact",
+            "The checkpoint holds no bases, so the bits of this run may differ from those of one that never stopped.",
+            "Set `policy.checkpointing.store_basis` to true to keep them.",
+        )

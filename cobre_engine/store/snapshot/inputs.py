@@ -1,0 +1,146 @@
+"""The resolved inputs of a run, kept beside its policy and results so that no reader needs the case."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from datetime import date
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import orjson
+import pyarrow as pa
+
+from cobre_engine.arrays import Floats, Ints, brief
+from cobre_engine.model.state import StateVariable
+from cobre_engine.scenarios.keys import BY_POSITION
+from cobre_engine.store.files import json_bytes
+from cobre_engine.store.parquet import parquet_bytes, read_parquet
+from cobre_engine.store.snapshot.fields import case_fields
+
+if TYPE_CHECKING:
+    from cobre_engine.case.resolved import Case
+    from cobre_engine.model.stage import Stage
+    from cobre_engine.scenarios.process import StageProcess
+
+
+@dataclass(frozen=True, kw_only=True)
+class StageRecord:
+    id: int
+    start_date: date
+    end_date: date
+    block_ids: tuple[int, ...]
+    block_names: tuple[str, ...]
+    block_hours: tuple[float, ...]
+    chronological: bool
+    openings: int
+    sampling_method: str
+    risk_weight: float
+    risk_tail_share: float
+    successor: int | None  # a stage id
+    discount: float  # the factor on the successor's costs
+
+    @property
+    def hours(self) -> float:
+        return sum(self.block_hours)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Snapshot:
+    case_name: str
+    case_format: str
+    settings: Mapping[str, Any]  # config.json with its defaults and overrides
+    overrides: Mapping[str, Any]
+    file_hashes: Mapping[str, str]
+    stages: tuple[StageRecord, ...]
+    ids: Mapping[str, Ints]  # by family
+    names: Mapping[str, tuple[str, ...]]
+    state_variables: tuple[StateVariable, ...]
+    initial_state: Floats
+    arrays: Mapping[tuple[str, str], Floats]  # by family and field
+    draw_keys: int = BY_POSITION
+    given_draws: Mapping[str, str] | None = None  # by noise entity: a digest of what files give of its simulated draws
+
+    __repr__ = brief
+
+    def field(self, family: str, name: str) -> Floats:
+        """[stage, entity, k], where k is a block, segment or lag. An axis that the field lacks has length 1."""
+        return self.arrays[family, name]
+
+    @cached_property
+    def parquet(self) -> bytes:
+        """A first row with everything but the arrays as JSON, and then a row for each array."""
+        values = [array.ravel() for array in self.arrays.values()]
+        offsets = np.cumsum([0, *map(len, values)])
+        columns = {
+            "family": pa.array([family for family, _ in self.arrays], pa.string()),
+            "field": pa.array([name for _, name in self.arrays], pa.string()),
+            "shape": pa.array([array.shape for array in self.arrays.values()], pa.list_(pa.int64())),
+            "values": pa.LargeListArray.from_arrays(offsets, np.concatenate([np.empty(0), *values])),
+        }
+        header = {field.name: getattr(self, field.name) for field in fields(self) if field.name != "arrays"}
+        description = pa.table({"description": pa.array([json_bytes(header)], pa.string())})
+        return parquet_bytes(pa.concat_tables([description, pa.table(columns)], promote_options="default"), "zstd")
+
+    @classmethod
+    def from_parquet(cls, content: bytes) -> Self:
+        table = read_parquet(content)
+        header, table = orjson.loads(table["description"][0].as_py()), table.slice(1)
+        rows = zip(*(table[name].to_pylist() for name in ("family", "field", "shape")), table["values"], strict=True)
+        return cls(
+            **{name: header[name] for name in ("case_name", "case_format", "settings", "overrides", "file_hashes")},
+            **{name: header[name] for name in ("draw_keys", "given_draws") if name in header},
+            stages=tuple(map(_read_stage, header["stages"])),
+            ids={family: np.array(ids, dtype=np.int64) for family, ids in header["ids"].items()},
+            names={family: tuple(names) for family, names in header["names"].items()},
+            state_variables=tuple(StateVariable(**variable) for variable in header["state_variables"]),
+            initial_state=np.array(header["initial_state"], dtype=np.float64),
+            arrays={(family, name): values.values.to_numpy().reshape(shape) for family, name, shape, values in rows},
+        )
+
+
+def take_snapshot(
+    case: "Case",
+    process: Sequence["StageProcess"],
+    state_variables: Sequence[StateVariable],
+    initial_state: Floats,
+    orders: Ints | None = None,
+) -> Snapshot:
+    """`orders` [stage, hydro] are the AR orders. Without them, each is the last lag that has a coefficient."""
+    return Snapshot(
+        case_name=case.directory.name,
+        case_format=case.format,
+        settings=case.config.model_dump(mode="json"),
+        overrides=dict(case.overrides),
+        file_hashes=dict(case.file_hashes),
+        stages=tuple(_describe_stage(stage, case.stages) for stage in case.stages),
+        ids={family: entities.ids for family, entities in case.system.families.items()},
+        names={family: entities.names for family, entities in case.system.families.items()},
+        state_variables=tuple(state_variables),
+        initial_state=np.array(initial_state, dtype=np.float64),
+        arrays=case_fields(case, process, orders),
+    )
+
+
+def _describe_stage(stage: "Stage", stages: Sequence["Stage"]) -> StageRecord:
+    return StageRecord(
+        id=int(stage.id),
+        start_date=stage.start_date,
+        end_date=stage.end_date,
+        block_ids=tuple(stage.block_ids.tolist()),
+        block_names=stage.block_names,
+        block_hours=tuple(stage.block_hours.tolist()),
+        chronological=bool(stage.chronological),
+        openings=int(stage.openings),
+        sampling_method=stage.sampling_method,
+        risk_weight=float(stage.risk.weight),
+        risk_tail_share=float(stage.risk.tail_share),
+        successor=None if stage.successor is None else int(stages[stage.successor].id),
+        discount=float(stage.discount),
+    )
+
+
+def _read_stage(record: dict[str, Any]) -> StageRecord:
+    dates = {name: date.fromisoformat(record[name]) for name in ("start_date", "end_date")}
+    blocks = {name: tuple(record[name]) for name in ("block_ids", "block_names", "block_hours")}
+    values: dict[str, Any] = record | dates | blocks
+    return StageRecord(**{field.name: values[field.name] for field in fields(StageRecord)})

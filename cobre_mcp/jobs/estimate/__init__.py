@@ -1,0 +1,1 @@
+"""A timed trial of a case, and the resources that it suggests."""

@@ -1,0 +1,108 @@
+"""From a trial to the time and memory of the whole run, on any number of workers."""
+
+import math
+import statistics
+from dataclasses import dataclass
+
+from cobre_mcp.jobs.estimate.trial import Trial
+from cobre_mcp.jobs.submitting.workload import Workload
+
+LEAST_GROWTH, STEEPEST_GROWTH = 0.2, 0.5  # a short probe is noisy; whole runs show 0.2 to 0.3
+STAGE_SERIAL_SECONDS = 4e-4  # Python's part of a stage, which threads do not share
+WRITE_SECONDS_PER_SCENARIO = 4e-3
+RANK_START_SECONDS = 0.5
+THREAD_MB, WRITER_MB = 10.0, 30.0
+
+
+@dataclass(frozen=True)
+class Forecast:
+    trial: Trial
+    work: Workload
+    iterations_done: int = 0  # by the run that this one resumes
+
+    def seconds(self, ranks: int, threads: int) -> float:
+        return (
+            self.start_seconds(ranks)
+            + self.training_seconds(ranks * threads)
+            + self.simulation_seconds(ranks * threads)
+        )
+
+    def start_seconds(self, ranks: int) -> float:
+        first, *later = self.trial.iteration_seconds
+        warm_up = max(0.0, first - statistics.median(later)) if later else 0.0
+        return self.trial.start_seconds + warm_up + RANK_START_SECONDS * (ranks > 1)
+
+    def training_seconds(self, workers: int) -> float:
+        return min(self._unlimited_training_seconds(workers), self.work.time_limit_seconds)
+
+    def iterations(self, workers: int) -> int:
+        """The count at the end, which a time limit may hold below the iteration limit."""
+        remaining, needed = self.work.iterations - self.iterations_done, self._unlimited_training_seconds(workers)
+        share = min(1.0, self.work.time_limit_seconds / needed) ** (1 / (1 + self._growth)) if needed else 1.0
+        return self.iterations_done + max(0, math.ceil(remaining * share))
+
+    def simulation_seconds(self, workers: int) -> float:
+        work, trial = self.work, self.trial
+        cuts_ratio = self.iterations(workers) * work.passes / (len(trial.iteration_seconds) * trial.passes)
+        alone = work.scenarios * trial.scenario_seconds * max(1.0, cuts_ratio) ** (self._growth / 2)
+        writing = work.scenarios * WRITE_SECONDS_PER_SCENARIO * work.writes_tables
+        return float(alone * _longest_share(work.scenarios, trial.simulation_batch, workers) + writing)
+
+    def cuts(self, workers: int) -> int:
+        trial = self.trial
+        per_pass = trial.cuts / (len(trial.iteration_seconds) * trial.passes)
+        return round(per_pass * self.work.passes * self.iterations(workers))
+
+    def policy_mb(self, workers: int) -> float:
+        return (self.cuts(workers) * 8 * (self.trial.states + 6) + self._basis_bytes(workers)) / 2**20
+
+    def memory_mb(self, ranks: int, threads: int) -> float:
+        """Of one rank. Each holds every cut: in the pool, in the solver, and once more as the policy is saved."""
+        trial, work, workers = self.trial, self.work, ranks * threads
+        new_cuts = max(0, self.cuts(workers) - trial.cuts) * 8 * (1.25 * trial.states + 3 * trial.decided_states + 12)
+        trial_points = (
+            8 * trial.states * work.stages * work.passes * (self.iterations(workers) if work.keeps_states else 1)
+        )
+        growth = (new_cuts + trial_points + 3 * self._basis_bytes(workers)) / 2**20
+        return trial.peak_memory_mb + growth + THREAD_MB * (threads - 1) + WRITER_MB
+
+    @property
+    def useful_workers(self) -> int:
+        """One for each pass or scenario. Further threads can only take over some openings, which is not counted."""
+        if self.work.iterations:
+            return math.ceil(self.work.passes / self.trial.batch)
+        return max(1, math.ceil(self.work.scenarios / self.trial.simulation_batch))
+
+    def _basis_bytes(self, workers: int) -> float:
+        size = self.work.stages * (self.trial.lp_rows + self.trial.lp_columns) + self.cuts(workers)
+        return (self.work.passes + 1) * size
+
+    @property
+    def _settled(self) -> tuple[float, ...]:
+        """The first iteration loads the solver and starts from no basis."""
+        return self.trial.iteration_seconds[1:] or self.trial.iteration_seconds
+
+    @property
+    def _growth(self) -> float:
+        """The exponent in: an iteration's time is proportional to the cuts, raised to it."""
+        third = len(self._settled) // 3
+        if third < 2:
+            return LEAST_GROWTH
+        early, late = statistics.median(self._settled[third:-third]), statistics.median(self._settled[-third:])
+        return min(STEEPEST_GROWTH, max(LEAST_GROWTH, math.log(late / early) / math.log(5 / 3)))
+
+    def _unlimited_training_seconds(self, workers: int) -> float:
+        trial, work, power = self.trial, self.work, 1 + self._growth
+        if work.iterations <= self.iterations_done:
+            return 0.0
+        # The law is fitted to the trial's whole time, which is steadier than that of any one iteration.
+        probed = len(trial.iteration_seconds)
+        scale = sum(self._settled) / (probed**power - (probed > 1)) * (work.passes / trial.passes) ** power
+        alone = scale * (work.iterations**power - self.iterations_done**power)
+        serial = min(alone, STAGE_SERIAL_SECONDS * work.stages * (work.iterations - self.iterations_done))
+        return float(serial + (alone - serial) * _longest_share(work.passes, trial.batch, workers))
+
+
+def _longest_share(count: int, batch: int, workers: int) -> float:
+    """The part of `count` that falls to the busiest worker."""
+    return min(1.0, math.ceil(math.ceil(count / batch) / workers) * batch / count) if count else 0.0

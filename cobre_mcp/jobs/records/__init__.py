@@ -1,0 +1,1 @@
+"""What a job's folder holds, and the index that finds it."""

@@ -1,0 +1,141 @@
+"""A job is a folder under its output folder. Whoever knows the folder can follow the job, from any process."""
+
+import contextlib
+import json
+import os
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self, TypeVar
+
+from cobre_engine.errors import Kind, RunError
+from cobre_mcp.jobs.records.record import FORMAT_VERSION, Record, Stored, Submission, WorkerState
+
+JOBS = "jobs"
+RECORD, STATE, SUBMISSION, RESULT = "job.json", "state.json", "slurm.json", "result.json"
+EVENTS, LOG, SCRIPT = "events.jsonl", "log.txt", "job.sbatch"
+CANCEL, KILL = "cancel", "kill"
+OWNER_LOCK, WORKER_LOCK = "owner.lock", "worker.lock"
+LOG_LINES, LOG_LINE_CHARACTERS = 15, 240
+
+StoredT = TypeVar("StoredT", bound=Stored)
+
+
+@dataclass(frozen=True)
+class Job:
+    folder: Path
+    record: Record
+
+    @classmethod
+    def open(cls, folder: Path) -> Self:
+        with _readable(folder / RECORD):
+            document = json.loads((folder / RECORD).read_bytes())
+            if document["format_version"] > FORMAT_VERSION:
+                message = f"The job in {folder} was written by a newer release, in format {document['format_version']}."
+                raise RunError.of(Kind.OUTPUT_CORRUPTED, message, "Upgrade cobre-mcp.", path=str(folder / RECORD))
+            return cls(folder, Record.model_validate(document))
+
+    @property
+    def id(self) -> str:
+        return self.record.id
+
+    def has(self, name: str) -> bool:
+        return os.path.lexists(self.folder / name)
+
+    def is_deleted(self) -> bool:
+        """Nobody could follow or cancel such a job. Any other error may be a network file system's hiccup."""
+        try:
+            (self.folder / RECORD).stat()
+        except OSError as error:
+            return isinstance(error, FileNotFoundError)
+        return False
+
+    def mark(self, name: str) -> None:
+        with writable(self.folder / name):
+            (self.folder / name).touch()
+
+    def state(self) -> WorkerState | None:
+        return self._stored(STATE, WorkerState)
+
+    def submission(self) -> Submission | None:
+        return self._stored(SUBMISSION, Submission)
+
+    def read(self, name: str) -> Any:
+        with _readable(self.folder / name), contextlib.suppress(FileNotFoundError):
+            return json.loads((self.folder / name).read_bytes())
+        return None
+
+    def write(self, name: str, document: Any, *, replace: bool = True) -> bool:
+        with writable(self.folder / name):
+            return write_json(self.folder / name, document, replace=replace)
+
+    def seconds_since(self, name: str) -> float:
+        try:
+            return time.time() - (self.folder / name).stat().st_mtime
+        except OSError:
+            return float("inf")
+
+    def log_tail(self) -> list[str]:
+        lines = tail(self.folder / LOG, 16_384).decode(errors="replace").splitlines()
+        return [line[:LOG_LINE_CHARACTERS] for line in lines if line.strip()][-LOG_LINES:]
+
+    def _stored(self, name: str, model: type[StoredT]) -> StoredT | None:
+        document = self.read(name)
+        with _readable(self.folder / name):
+            return None if document is None else model.model_validate(document)
+
+
+def write_json(path: Path, document: Any, *, replace: bool = True) -> bool:
+    """Readers see all of it or none. Without `replace` the first writer wins, and the others get False."""
+    document = document.model_dump() if isinstance(document, Stored) else document
+    draft = path.with_name(f".{path.name}.{os.urandom(4).hex()}")
+    try:
+        # The standard library's escapes carry any file name, even one that is not UTF-8.
+        draft.write_text(json.dumps(document, indent=1, default=str) + "\n")
+        if not replace and not _link(draft, path) and path.exists():
+            return False
+        draft.replace(path)
+        return True
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _link(source: Path, target: Path) -> bool:
+    try:
+        target.hardlink_to(source)
+    except OSError:  # it exists, or the file system has no hard links
+        return False
+    return True
+
+
+def tail(path: Path, size: int) -> bytes:
+    try:
+        with path.open("rb") as file:
+            file.seek(max(0, file.seek(0, os.SEEK_END) - size))
+            return file.read()
+    except OSError:
+        return b""
+
+
+@contextlib.contextmanager
+def writable(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        remedy = "Choose an output folder that you may write in, on a disk with room."
+        message = f"Could not write {path}: {error.strerror}."
+        raise RunError.of(Kind.WRITE_FAILED, message, remedy, path=str(path)) from None
+
+
+@contextlib.contextmanager
+def _readable(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, ValueError, TypeError, KeyError, RecursionError):
+        raise damaged(path) from None
+
+
+def damaged(path: Path) -> RunError:
+    remedy = "Delete the job's folder once the job has ended. The policy and the results do not depend on it."
+    return RunError.of(Kind.OUTPUT_CORRUPTED, f"The job record {path} cannot be read.", remedy, path=str(path))

@@ -1,0 +1,1 @@
+"""A job from the inside: the process that runs its study."""

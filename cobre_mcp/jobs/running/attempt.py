@@ -1,0 +1,129 @@
+"""The first rank's side of a running job: it alone writes the state, the events and the result."""
+
+import contextlib
+import os
+import socket
+import threading
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+from cobre_engine.errors import CobreError, Diagnostic
+from cobre_engine.events import Event, Started, Terminated, TrainingProgress
+from cobre_mcp.framework.context import Context
+from cobre_mcp.jobs.records import event_log, locks, results
+from cobre_mcp.jobs.records.folder import CANCEL, JOBS, STATE, WORKER_LOCK, Job, writable
+from cobre_mcp.jobs.records.record import WorkerState
+from cobre_mcp.jobs.records.results import Answer
+from cobre_mcp.jobs.running import requeue
+from cobre_mcp.jobs.status import HEARTBEAT_SECONDS
+
+CANCEL_POLL_SECONDS = 0.1
+
+
+class Attempt:
+    """One start of a job. A requeued job has several, and one event log across them."""
+
+    def __init__(self, job: Job, context: Context) -> None:
+        self._job, self._context = job, context
+        self._resources = contextlib.ExitStack()
+        self._state: WorkerState | None = None
+        self._terminated: Terminated | None = None
+        self._iterations = self._training_ms = 0
+        self._has_saved: Callable[[], bool] = lambda: False
+        self._done = threading.Event()
+
+    def begin(self, policy_dir: Path) -> WorkerState | None:
+        """What earlier attempts did, if they saved a policy to resume from. One from before the job does not count."""
+        job, stamp = self._job, requeue.policy_stamp(policy_dir)
+        self._has_saved = lambda: requeue.policy_stamp(policy_dir) != stamp
+        earlier = job.state() or (_state_before_restart(job) if requeue.is_restart() else None)
+        carried = earlier.model_dump() | {"attempt": earlier.attempt + 1} if earlier else {"policy_at_start": stamp}
+        own = {"host": socket.gethostname(), "pid": os.getpid(), "slurm_job_id": requeue.slurm_job_id(), "paused": None}
+        self._state = WorkerState.model_validate(carried | own)
+        with writable(job.folder / WORKER_LOCK):
+            self._resources.enter_context(locks.hold(job.folder / WORKER_LOCK))
+        job.write(STATE, self._state)
+        event_log.mend(job)
+        self._look_for_stop()
+        threading.Thread(target=self._keep_watch, daemon=True).start()
+        return self._state if stamp not in (None, self._state.policy_at_start) else None
+
+    def on_event(self, event: Event) -> None:
+        if isinstance(event, TrainingProgress):
+            self._iterations += 1
+            self._training_ms += event.iteration_time_ms
+        if isinstance(event, Terminated):
+            self._terminated = event  # logged only if no other attempt follows
+        elif not (isinstance(event, Started) and event_log.started(self._job)):
+            event_log.append(self._job, event)
+        self._context.emit(event)
+
+    def end(self, answer: Answer) -> Answer:
+        self._done.set()
+        job = self._job
+        with self._resources:
+            if answer.errors and job.is_deleted():
+                return self._store(results.deleted(job, answer.warnings))
+            was_stopped = answer.data and answer.data.job and answer.data.job.state == "cancelled"
+            if not (was_stopped and requeue.is_wanted()) or job.has(CANCEL):
+                return self._store(answer)
+            self._pause(answer)
+            if job.record.placement.executor != "slurm":  # submitted by hand: the next attempt makes a job of its own
+                self._store(answer)
+            if refusal := self._requeue():
+                return self._store(results.warned(answer, [refusal]))
+            return answer
+
+    def _pause(self, answer: Answer) -> None:
+        """A signal does not say whether SLURM will start the job again. Readers ask it, and then settle the result."""
+        if self._state is None:
+            return
+        training = answer.data.training if answer.data else None
+        changes = {
+            "paused": results.as_envelope(self._job, answer),
+            "training_ms": self._state.training_ms + self._training_ms,
+            "trained": training if training and training.termination_reason != "shutdown" else None,
+        }
+        with contextlib.suppress(CobreError):
+            self._job.write(STATE, self._state.model_copy(update=changes))
+
+    def _requeue(self) -> Diagnostic | None:
+        if not requeue.time_is_short.is_set():
+            return None
+        if self._iterations and self._has_saved():
+            return requeue.requeue()
+        return requeue.not_requeued("This attempt saved no new iteration, so another would get no further.")
+
+    def _store(self, answer: Answer) -> Answer:
+        if self._terminated and not results.exists(self._job):
+            event_log.append(self._job, self._terminated)
+        results.store(self._job, answer)
+        return answer
+
+    def _keep_watch(self) -> None:
+        last_beat = time.monotonic()
+        while not self._done.wait(CANCEL_POLL_SECONDS):
+            self._look_for_stop()
+            if time.monotonic() - last_beat >= HEARTBEAT_SECONDS:
+                last_beat = time.monotonic()
+                with contextlib.suppress(OSError):
+                    os.utime(self._job.folder / STATE)
+
+    def _look_for_stop(self) -> None:
+        closing = self._context.closing.is_set()
+        if closing and not self._job.has(CANCEL):
+            with contextlib.suppress(CobreError):  # the client may kill its server mid-save: then this says why
+                self._job.mark(CANCEL)
+        if closing or self._job.has(CANCEL) or self._job.is_deleted():
+            self._context.stop.set()
+
+
+def _state_before_restart(job: Job) -> WorkerState | None:
+    for folder in sorted((job.record.study.output_dir / JOBS).iterdir(), reverse=True):
+        with contextlib.suppress(CobreError):
+            other = Job.open(folder)
+            state = other.state()
+            if state and state.slurm_job_id == requeue.slurm_job_id() and other.record.study == job.record.study:
+                return state
+    return None

@@ -1,0 +1,1 @@
+"""From a call of train, simulate or run to a started job."""

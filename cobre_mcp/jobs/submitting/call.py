@@ -1,0 +1,59 @@
+"""A call of train, simulate or run, and the study that it asks for."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+from cobre_engine.errors import CallError
+from cobre_mcp.framework.cases import confine_run, naming_own_settings, open_case
+from cobre_mcp.framework.context import Context
+from cobre_mcp.jobs.records.record import Phases, Study
+from cobre_mcp.jobs.running.runner import PHASES, digest
+from cobre_mcp.jobs.submitting.creation import refuse_if_busy
+from cobre_mcp.jobs.submitting.options import RunOptions
+
+if TYPE_CHECKING:
+    from cobre_engine.case.resolved import Case
+
+
+class Call(NamedTuple):
+    operation: Phases
+    options: RunOptions
+    context: Context
+    policy_dir: Path | None = None
+
+    @property
+    def waits_to_the_end(self) -> bool:
+        return self.context.caller == "command" and not self.options.detach
+
+    def open(self, case_dir: Path, *, validate: bool) -> "Case":
+        return open_case(case_dir, self.options.overrides, self.context, validate)
+
+    def study(self, case: "Case") -> Study:
+        output_dir = confine_run(case, self.options.output_dir, self.context)
+        with naming_own_settings(case):
+            self._check_start(case, output_dir)
+        return Study(
+            operation=self.operation,
+            case_dir=case.directory,
+            output_dir=output_dir,
+            policy_dir=self.policy_dir,
+            overrides=self.options.overrides,
+            solver=self.options.solver,
+            case_digest=digest(case),
+            allowed_dirs=self.context.guard.roots,
+        )
+
+    def _check_start(self, case: "Case", output_dir: Path) -> None:
+        """There must be something to run, and any policy to start from must be there and allowed."""
+        from cobre_engine.store.policy.reader import find_policy
+        from cobre_engine.study.run import phases_of
+
+        wanted, policy = PHASES[self.operation], case.config.policy
+        if phases_of(case, wanted["train"], wanted["simulate"], self.policy_dir).trains and policy.mode == "fresh":
+            return
+        try:
+            folder = find_policy(self.policy_dir or output_dir / policy.path)
+        except CallError:
+            refuse_if_busy(output_dir)  # the policy may be on its way
+            raise
+        self.context.guard.check_tree(folder, field="policy_dir")  # an output folder may point to one elsewhere

@@ -1,0 +1,68 @@
+"""How much work a study is, from its case alone."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Self
+
+from cobre_mcp.jobs.records.record import Phases
+
+if TYPE_CHECKING:
+    from cobre_engine.case.resolved import Case
+
+# Orders of magnitude, which only tell small studies from large ones. `estimate` measures.
+SOLVE_SECONDS, SOLVE_SECONDS_PER_HYDRO, STAGE_SECONDS = 1e-4, 2.5e-5, 1e-3
+
+
+@dataclass(frozen=True, kw_only=True)
+class Workload:
+    stages: int
+    hydros: int
+    openings: int  # over all stages
+    laps: float = 1.0  # how often a forward pass goes through the stages; more than once on a cycle
+    passes: int
+    iterations: int  # the limit; 0 without training
+    scenarios: int
+    time_limit_seconds: float
+    may_stop_early: bool
+    keeps_states: bool
+    writes_tables: bool
+
+    @classmethod
+    def of(cls, case: "Case", operation: Phases) -> Self:
+        training, simulation = case.config.training, case.config.simulation
+        trains = operation == "train" or (operation == "run" and training.enabled)
+        simulates = operation == "simulate" or (operation == "run" and simulation.enabled)
+        rules = training.stopping_rules
+        any_rule = training.stopping_mode == "any"
+        limits = [rule.limit for rule in rules if rule.type == "iteration_limit"]
+        times = [rule.seconds for rule in rules if rule.type == "time_limit" and any_rule]
+        return cls(
+            stages=len(case.stages),
+            hydros=len(case.system.hydros.bus),
+            openings=sum(stage.openings for stage in case.stages),
+            laps=max(1.0, case.max_horizon_length / len(case.stages)),
+            passes=training.forward_passes,
+            iterations=(min if any_rule else max)(limits, default=1) if trains else 0,
+            scenarios=simulation.num_scenarios if simulates else 0,
+            time_limit_seconds=min(times, default=float("inf")),
+            may_stop_early=trains and training.stopping_mode != "all" and len(limits) + len(times) < len(rules),
+            keeps_states=case.config.keeps_states,
+            writes_tables=case.config.exports.simulation,
+        )
+
+    @property
+    def training_solves(self) -> int:
+        return round(self.iterations * self.passes * self.laps * (self.stages + self.openings))
+
+    @property
+    def solves(self) -> int:
+        return self.training_solves + self.scenarios * self.stages
+
+    @property
+    def rough_solve_seconds(self) -> float:
+        return SOLVE_SECONDS + SOLVE_SECONDS_PER_HYDRO * self.hydros
+
+    @property
+    def rough_seconds(self) -> float:
+        solve = self.rough_solve_seconds
+        training = self.training_solves * solve + self.iterations * self.stages * STAGE_SECONDS
+        return min(training, self.time_limit_seconds) + self.scenarios * self.stages * (solve + STAGE_SECONDS)
