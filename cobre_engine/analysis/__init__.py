@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from cobre_engine.analysis.reports.data import Report
     from cobre_engine.analysis.reports.report import report
     from cobre_engine.analysis.reports.sheets import Sheet, sheets
+    from cobre_engine.analysis.runs.convergence import convergence_of
+    from cobre_engine.analysis.runs.data import Convergence
     from cobre_engine.analysis.water.data import WaterValues
     from cobre_engine.analysis.water.values import water_values
 
@@ -24,6 +26,7 @@ __all__ = [
     "BoundChange",
     "Change",
     "Comparison",
+    "Convergence",
     "ExportFormat",
     "Exported",
     "InputChange",
@@ -34,6 +37,7 @@ __all__ = [
     "Shift",
     "WaterValues",
     "compare",
+    "convergence_of",
     "dollars",
     "duration",
     "export",
@@ -62,6 +66,8 @@ __getattr__ = lazy_exports(
         "reports.data": ["Report"],
         "reports.report": ["report"],
         "reports.sheets": ["Sheet", "sheets"],
+        "runs.convergence": ["convergence_of"],
+        "runs.data": ["Convergence"],
         "water.data": ["WaterValues"],
         "water.values": ["water_values"],
     },

@@ -1,29 +1,14 @@
-"""What kind of quantity a result column is, which decides how its rows may be averaged and added."""
+"""What analysis takes from the declarations of the result tables and of the equipment families."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
-from cobre_engine.model.tables import Column, Table
+from cobre_engine.equipment.families import FAMILIES
+from cobre_engine.model.tables import BLOCK_ID, STAGE_ID, Column, Table
+from cobre_engine.store.results.tables import COSTS
 
 _AMOUNT_UNITS = ("MWh", "$", "hm3", "ms")
 _RATE_UNITS = ("MW", "m3/s")
-_STOCKS = ("storage_initial_hm3", "storage_final_hm3", "stored_energy_mwh")
-_SHORTFALLS = ("storage_violation_below_hm3", "filling_target_violation_hm3")
-_OF_THE_STAGE = (
-    *_STOCKS,
-    *_SHORTFALLS,
-    "water_value_per_hm3",
-    "storage_binding_code",
-    "incremental_inflow_m3s",
-    "inflow_nonnegativity_slack_m3s",
-    "inflow_truncated_m3s",
-    "evaporation_m3s",
-    "evaporation_violation_pos_m3s",
-    "evaporation_violation_neg_m3s",
-    "withdrawal_m3s",
-    "water_withdrawal_violation_pos_m3s",
-    "water_withdrawal_violation_neg_m3s",
-)
 
 
 @dataclass(frozen=True)
@@ -31,23 +16,56 @@ class Aggregation:
     """An amount adds over plants and time (MWh, $), a rate over plants only (MW, storage), a level over neither."""
 
     kind: Literal["amount", "rate", "level"]
-    stage_row: Literal["first", "last"] | None = None  # for a value of the whole stage: the block that stands for it
-    accrues: bool = False  # chronological blocks each have their own, which add up
+    stage_row: Literal["first", "last"] | None = None  # as in `Column`
+    accrues: bool = False
 
     @property
     def is_weighted(self) -> bool:
+        """By hours, in a mean."""
         return self.kind != "amount"
 
 
 def aggregation_of(table: Table, column: Column) -> Aggregation:
-    name = column.name
-    if table.name == "hydros" and name in _OF_THE_STAGE:
-        row: Literal["first", "last"] = "first" if name == "storage_initial_hm3" else "last"
-        return Aggregation("rate" if name in _STOCKS else _kind(column), row, name in _SHORTFALLS)
-    return Aggregation(_kind(column) if table.by_scenario else "amount")
+    """How a column's rows may be averaged and added."""
+    if not table.by_scenario:
+        return Aggregation("amount")
+    kind: Literal["amount", "rate", "level"] = "level"
+    if column.is_stock or column.unit in _RATE_UNITS:
+        kind = "rate"
+    elif column.unit in _AMOUNT_UNITS or column.name == "slack_value":  # which has its constraint's unit
+        kind = "amount"
+    return Aggregation(kind, column.stage_row, column.accrues)
 
 
-def _kind(column: Column) -> Literal["amount", "rate", "level"]:
-    if column.unit in _AMOUNT_UNITS or column.name == "slack_value":
-        return "amount"
-    return "rate" if column.unit in _RATE_UNITS else "level"
+def entity_column(table: Table) -> str | None:
+    """The id column of the entities that a simulation table's rows are about."""
+    others = (column.name for column in table.columns if column not in (STAGE_ID, BLOCK_ID))
+    return next((name for name in others if name.endswith("_id")), None)
+
+
+def row_spans(table: Table) -> tuple[bool, bool]:
+    """Whether a simulation table has rows for blocks, and whether it has rows for whole stages."""
+    has_blocks = table.family is not None and BLOCK_ID in table.columns
+    return has_blocks, not has_blocks or table.family == "generic_constraints"
+
+
+class EnergySource(NamedTuple):
+    """A family that gives energy to its buses, or takes it."""
+
+    family: str
+    label: str
+    table: str
+    column: str  # in MWh; negative where it takes energy
+
+
+ENERGY_SOURCES = [
+    EnergySource(name, family.supply.label, family.table.name, family.supply.column)
+    for name, family in FAMILIES.items()
+    if family.supply
+]
+COST_PARTS = [cost.name for cost in COSTS if not cost.subtotal_of]  # they add up to a stage's own cost
+PENALTIES = {cost.name for cost in COSTS if cost.is_penalty}
+FAMILY_OF_ID = {entity_column(family.table): name for name, family in FAMILIES.items()}
+TABLE_ALIASES = {name: family.table.name for name, family in FAMILIES.items()} | dict.fromkeys(
+    ("violations", "generic"), "violations/generic"
+)

@@ -13,6 +13,7 @@ def rounded(values: Any) -> Any:
 
 
 def quantity(value: float) -> str:
+    """With fewer decimals the larger it is."""
     size = abs(value)
     if size >= 1000 or size == 0:
         return f"{value + 0.0:,.0f}"
@@ -34,6 +35,7 @@ def percent(share: float) -> str:
 
 
 def counted(count: int, noun: str) -> str:
+    """Such as `1 stage` or `12 stages`."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 

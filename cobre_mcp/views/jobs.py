@@ -42,6 +42,8 @@ def _facts(data: "StudyData") -> Iterator[tuple[str, str]]:
         if training.certified_upper_bound is not None:
             yield "certified upper bound", f"$ {number(training.certified_upper_bound)}"
         yield "work", f"{training.total_cuts:,} cuts, {training.lp_solves:,} LP solves by {training.solver}"
+    if convergence := data.convergence:
+        yield "convergence", f"{convergence.verdict.replace('_', ' ')}: {convergence.reason}"
     if simulation := data.simulation:
         yield "simulation", f"{simulation.scenarios:,} scenarios in {duration(simulation.wall_time_ms / 1000)}"
         yield "expected cost", f"$ {number(simulation.mean_cost)} ± {number(simulation.ci_95)} (95%)"

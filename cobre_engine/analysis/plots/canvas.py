@@ -96,6 +96,7 @@ def label(text: str, most: int = 32) -> str:
 
 
 def panels(figure: Figure, count: int, share_y: bool = False) -> list[Axes]:
+    """Sizes the figure, and lays out so many axes in up to three columns."""
     columns = count if count <= 3 else 2 if count == 4 else 3
     rows = -(-count // columns)
     figure.set_size_inches(WIDTH_INCHES, 0.9 + (4.2 if count == 1 else 3.2 if rows == 1 else 2.6) * rows)

@@ -1,3 +1,5 @@
+"""The rivers and their plants, with how full each reservoir is."""
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection

@@ -17,10 +17,12 @@ def named(subject: Subject, family: str) -> list[int]:
 
 
 def reservoirs(subject: Subject) -> list[int]:
+    """Those that are named, else the largest."""
     return named(subject, "hydros") or sorted(subject.run.hydrology.largest(DEFAULT_RESERVOIRS).tolist())
 
 
 def fitting(positions: Sequence[int], room: int = MOST_PANELS) -> tuple[list[int], list[Diagnostic]]:
+    """As many as the picture has panels for, and a warning if that leaves some out."""
     if len(positions) <= room:
         return list(positions), []
     message = f"The picture has room for {room} of the {len(positions)} panels."
@@ -37,6 +39,7 @@ def need_hydros(run: Run) -> None:
 
 
 def refuse_unused(subject: Subject, kind: str, *, ids: bool = True, stage_id: bool = False) -> None:
+    """Refuses the arguments that a kind of picture does not take."""
     for field, is_unused in (
         ("ids", subject.ids and not ids),
         ("stage_id", subject.stage_id is not None and not stage_id),

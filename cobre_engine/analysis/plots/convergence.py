@@ -1,3 +1,5 @@
+"""The bounds of training, by iteration."""
+
 import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes

@@ -1,25 +1,49 @@
 """Marginal cost and generation."""
 
-from typing import Any
+from dataclasses import replace
+from itertools import cycle
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from cobre_engine.analysis.columns import ENERGY_SOURCES
 from cobre_engine.analysis.figures import counted
 from cobre_engine.analysis.plots import canvas, choice
-from cobre_engine.analysis.plots.canvas import BLUE, GREEN, INK, ORANGE, PURPLE, RED, Chart, Subject
+from cobre_engine.analysis.plots.canvas import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED, Chart, Subject
 from cobre_engine.analysis.runs.run import DEFICIT, LOAD, MARGINAL_COST, Measure, Run
 from cobre_engine.arrays import Floats
 
-SOURCES = {
-    "hydro": (Measure("hydros", "generation_mwh", "bus_id"), BLUE),
-    "thermal": (Measure("thermals", "generation_mwh", "bus_id"), ORANGE),
-    "non-controllable": (Measure("non_controllables", "generation_mwh", "bus_id"), GREEN),
-    "contracts, net import": (Measure("contracts", "energy_mwh", "bus_id"), PURPLE),
-    "deficit": (DEFICIT, RED),
-}
-GENERATION_MEASURES = (LOAD, *(measure for measure, _ in SOURCES.values()))
+# From the bottom of the stack up. Any other family's follows them, in a spare colour.
+_COLOURS = {"hydros": BLUE, "thermals": ORANGE, "non_controllables": GREEN, "contracts": PURPLE}
+_SPARE_COLOURS = ("#e6c229", "#56b4e9", "#8c564b", GREY)
+_NO_POWER_MW = 1e-5
+
+
+class _Layer(NamedTuple):
+    """A source in the picture of generation."""
+
+    label: str
+    colour: str
+    net: Measure
+
+    @property
+    def taken(self) -> Measure:
+        return replace(self.net, pooled=True, only_negative=True)
+
+
+def _layers() -> list[_Layer]:
+    sources = {source.family: source for source in ENERGY_SOURCES}
+    colours = _COLOURS | dict(zip((family for family in sources if family not in _COLOURS), cycle(_SPARE_COLOURS)))
+    ordered = ((sources[family], colour) for family, colour in colours.items())
+    layers = [_Layer(each.label, colour, Measure(each.table, each.column, "bus_id")) for each, colour in ordered]
+    return [*layers, _Layer("deficit", RED, DEFICIT)]
+
+
+def generation_measures() -> list[Measure]:
+    """What `generation` reads."""
+    return [LOAD, *(measure for layer in _layers() for measure in (layer.net, layer.taken))]
 
 
 def marginal_cost(subject: Subject) -> Chart:
@@ -45,27 +69,30 @@ def generation(subject: Subject) -> Chart:
     choice.refuse_unused(subject, "generation")
     choice.need_table(run, "buses")
     buses = choice.named(subject, "buses") or list(range(len(names)))
-    run.load(GENERATION_MEASURES)
+    run.load(generation_measures())
 
     def power_mw(measure: Measure) -> Floats:
         return np.asarray(run.series(measure)[:, :, buses].sum(axis=2) / run.stage_hours)
 
     load = power_mw(LOAD)
-    present = {name: power_mw(measure) for name, (measure, _) in SOURCES.items() if run.has(measure.table)}
-    supply = {name: power for name, power in present.items() if np.abs(power).max() > 1e-5}
-    size, unit = canvas.scaled(max(np.abs(power).max() for power in (load, *supply.values())), ("MW", "GW"))
+    present = {each: (power_mw(each.net), power_mw(each.taken)[0]) for each in _layers() if run.has(each.net.table)}
+    supply = {each: powers for each, powers in present.items() if max(np.abs(mw).max() for mw in powers) > _NO_POWER_MW}
+    size, unit = canvas.scaled(
+        max(np.abs(mw).max() for mw in (load, *(net for net, _ in supply.values()))), ("MW", "GW")
+    )
 
     def draw(figure: Figure) -> None:
-        fans = [name for name in ("hydro", "thermal") if name in supply]
+        fans = {each.label: each for each in supply if each.net.table in ("hydros", "thermals")}
         figure.set_size_inches(canvas.WIDTH_INCHES, 7.4 if fans else 4.8)
-        mosaic: Any = [["mix"] * len(fans), fans] if fans else [["mix"]]
+        mosaic: Any = [["mix"] * len(fans), list(fans)] if fans else [["mix"]]
         axes = figure.subplot_mosaic(mosaic)
-        _mix(axes["mix"], run, {name: power / size for name, power in supply.items()}, load / size, unit)
-        for name in fans:
-            canvas.fan(axes[name], canvas.stage_edges(run), supply[name] / size, f"mean {unit}", SOURCES[name][1])
+        means = {each: np.array([net.mean(axis=0) - taken, taken]) / size for each, (net, taken) in supply.items()}
+        _mix(axes["mix"], run, means, load / size, unit)
+        for name, layer in fans.items():
+            canvas.fan(axes[name], canvas.stage_edges(run), supply[layer][0] / size, f"mean {unit}", layer.colour)
             axes[name].set_title(name.capitalize())
         if fans:
-            canvas.legend(figure, [axes[fans[0]]])
+            canvas.legend(figure, [axes[next(iter(fans))]])
 
     place = " at " + ", ".join(names[bus] for bus in buses) if subject.ids else ""
     caption = (
@@ -75,17 +102,17 @@ def generation(subject: Subject) -> Chart:
     return Chart(f"Generation{place}", caption, draw)
 
 
-def _mix(axes: Axes, run: Run, supply: dict[str, Floats], load: Floats, unit: str) -> None:
-    """A net export hangs below zero."""
+def _mix(axes: Axes, run: Run, supply: dict[_Layer, Floats], load: Floats, unit: str) -> None:
+    """`supply` is [given or taken, stage]. What a source gives is stacked above zero, and what it takes below."""
     edges = canvas.stage_edges(run)
-    top = np.zeros(len(edges))
-    for name, power in supply.items():
-        mean = canvas.held(power.mean(axis=0))
-        base = np.where(mean < 0, 0.0, top)
-        axes.fill_between(edges, base, base + mean, step="post", color=SOURCES[name][1], linewidth=0, label=name)
-        top = top + np.maximum(mean, 0.0)
+    reached = np.zeros((2, len(edges)))
+    for layer, power in supply.items():
+        base, reached = reached, reached + canvas.held(power)
+        axes.fill_between(edges, base[0], reached[0], step="post", color=layer.colour, linewidth=0, label=layer.label)
+        if power[1].any():
+            axes.fill_between(edges, base[1], reached[1], step="post", color=layer.colour, linewidth=0)
     axes.plot(edges, canvas.held(load.mean(axis=0)), color=INK, drawstyle="steps-post", linewidth=1.5, label="load")
     canvas.time_axis(axes, edges)
     canvas.value_axis(axes, f"mean {unit}")
-    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=6, borderaxespad=0.1)
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=7, borderaxespad=0.1)
     axes.set_title("Mean by source")

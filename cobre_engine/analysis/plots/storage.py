@@ -1,3 +1,5 @@
+"""Stored energy and the reservoirs' storage, by stage."""
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure

@@ -1,3 +1,5 @@
+"""Water values, through time or against storage."""
+
 import numpy as np
 from matplotlib.figure import Figure
 

@@ -14,6 +14,8 @@ _TOTALS = (
 
 
 class Remarks:
+    """A summary's notes, and its warnings of sums that mislead."""
+
     def __init__(
         self, grouping: Grouping, aggregates: Sequence[Aggregate], by_scenario: bool, per_scenario: bool
     ) -> None:

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from cobre_engine.analysis.columns import Aggregation, aggregation_of
+from cobre_engine.analysis.columns import TABLE_ALIASES, Aggregation, aggregation_of, entity_column, row_spans
 from cobre_engine.arrays import Ints
 from cobre_engine.errors import CallError
 from cobre_engine.model.tables import Column, Table
@@ -29,7 +29,6 @@ WHOLE_STAGE = -1  # stands for a null block
 _PIECE_CELLS = 1_000_000
 _AROUND_A_NAME = re.compile(r"^(output|simulation|training)/|\.parquet$")  # as get_schema and the folder have it
 _SYNONYMS = {"marginal_cost": "spot_price", "date": "start_date"}
-_TABLE_ALIASES = {"lines": "exchanges", "violations": "violations/generic", "generic": "violations/generic"}
 
 
 class Piece(NamedTuple):
@@ -42,7 +41,7 @@ class Piece(NamedTuple):
 def open_source(results: Results, name: str) -> "Source":
     """A table by its name, its path in the folder, or a near name such as `lines`."""
     name = _AROUND_A_NAME.sub("", name)
-    name = _TABLE_ALIASES.get(name, name)
+    name = TABLE_ALIASES.get(name, name)
     if name not in TABLES:
         raise CallError([unknown_name("table", name, results.tables, field="table")])
     table = TABLES[name]
@@ -100,7 +99,7 @@ class ScenarioSource(Source):
 
     def __init__(self, results: Results, table: Table) -> None:
         inputs, names = results.inputs, [column.name for column in table.columns]
-        self.entity = next((name for name in names if name.endswith("_id") and name not in (STAGE, BLOCK)), None)
+        self.entity = entity_column(table)
         self._keys = [name for name in names if name in (STAGE, BLOCK, self.entity, LAG)]
         slots = [(stage, block) for stage in inputs.stages for block in _blocks(table, stage)]
         members = _members(results, table, self.entity)
@@ -178,9 +177,8 @@ def _key(table: pa.Table, name: str) -> Ints:
 
 def _blocks(table: Table, stage: StageRecord) -> list[int | None]:
     """Positions; None is the row of the whole stage."""
-    if table.name in ("costs", "inflow_lags"):
-        return [None]
-    return [*range(len(stage.block_ids)), *([None] if table.name == "violations/generic" else [])]
+    of_blocks, of_stages = row_spans(table)
+    return [*range(len(stage.block_ids) if of_blocks else 0), *[None] * of_stages]
 
 
 def _slot_table(slots: list[tuple[StageRecord, int | None]], has_blocks: bool) -> pa.Table:
@@ -210,7 +208,7 @@ def _members(results: Results, table: Table, entity: str | None) -> pa.Table:
         names = dict(zip(inputs.ids["buses"].tolist(), inputs.names["buses"], strict=True))
         columns |= {"bus_id": pa.array(buses, pa.int32()), "bus_name": [names[bus] for bus in buses.tolist()]}
     members = pa.table(columns)
-    if table.name != "inflow_lags":
+    if LAG not in (column.name for column in table.columns):
         return members
     lags = sum(variable.type.startswith("inflow_lag") for variable in inputs.state_variables) // len(members)
     lag_index = pa.array(np.tile(np.arange(lags), len(members)), pa.int32())

@@ -105,6 +105,7 @@ def source_label(water: AddedWater) -> str:
 
 
 def finding(sources: list[AddedWater]) -> str:
+    """The report's sentence on added water."""
     parts = (f"{quantity(w.volume_hm3)} hm³ from {source_label(w)}, for {dollars(w.cost)}" for w in sources)
     return f"The mean scenario gets water that the rivers did not bring: {'; '.join(parts)}."
 

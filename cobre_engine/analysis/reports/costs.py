@@ -2,19 +2,17 @@
 
 import numpy as np
 
+from cobre_engine.analysis.columns import COST_PARTS, PENALTIES
 from cobre_engine.analysis.figures import dollars, percent
 from cobre_engine.analysis.reports.data import Cost
 from cobre_engine.analysis.runs import sampling
 from cobre_engine.analysis.runs.run import Measure, Run
 from cobre_engine.arrays import Floats
 from cobre_engine.errors import Diagnostic
-from cobre_engine.store.results.tables import TABLES
 
 LARGE_SHARE = 0.05
 FUTURE, DEFICIT_COST = "future_cost", "deficit_cost"
-_NOT_PARTS = ("total_cost", "immediate_cost", "hydro_violation_cost")
-_NOT_PENALTIES = ("thermal_cost", "contract_cost", "pumping_cost", DEFICIT_COST, FUTURE)
-_PARTS = [column.name for column in TABLES["costs"].columns if column.unit == "$" and column.name not in _NOT_PARTS]
+_PARTS = [FUTURE, *COST_PARTS]
 DISCOUNT = Measure("costs", "discount_factor")
 MEASURES = (DISCOUNT, *(Measure("costs", column) for column in _PARTS))
 
@@ -45,6 +43,7 @@ def expected_cost(run: Run) -> Cost | None:
 
 
 def part_label(part: str) -> str:
+    """A cost column's name, for people."""
     labels = {FUTURE: "after the last stage", "fpha_turbined_cost": "turbined water"}
     return labels.get(part, part.removesuffix("_cost").replace("_", " "))
 
@@ -77,7 +76,7 @@ def largest_first(parts: dict[str, float]) -> dict[str, float]:
 
 
 def _penalties(parts: dict[str, float]) -> dict[str, float]:
-    return {name: value for name, value in parts.items() if name not in _NOT_PENALTIES}
+    return {name: value for name, value in parts.items() if name in PENALTIES}
 
 
 def share(amount: float, parts: dict[str, float]) -> float:

@@ -78,6 +78,16 @@ class Deficit(Result):
     probability_by_stage: list[float] | None
 
 
+class SourceEnergy(Result):
+    """Over the horizon, in the mean scenario."""
+
+    family: str
+    label: str
+    supplied_mwh: float = Field(description="Given to the buses.")
+    consumed_mwh: float = Field(description="Taken from them, as by an export.")
+    share_of_load: float = Field(description="Of `supplied_mwh`.")
+
+
 class PlantWater(Result):
     hydro_id: int
     name: str
@@ -114,5 +124,6 @@ class Report(Answer):
     marginal_cost: list[BusPrice] | None = None
     stored_energy: StoredEnergy | None = None
     deficit: Deficit | None = None
+    energy_by_source: list[SourceEnergy] | None = None
     added_water: list[AddedWater] | None = Field(default=None, description="The sources that added any.")
     html: Path | None = Field(default=None, description="The page that was written.")

@@ -1,19 +1,26 @@
-"""How the system ran: marginal cost, stored energy and deficit."""
+"""How the system ran: marginal cost, energy by source, stored energy and deficit."""
+
+from dataclasses import replace
 
 import numpy as np
 
+from cobre_engine.analysis.columns import ENERGY_SOURCES
 from cobre_engine.analysis.figures import percent, rounded
-from cobre_engine.analysis.reports.data import BusDeficit, BusEnergy, BusPrice, Deficit, Fan, StoredEnergy
-from cobre_engine.analysis.runs.run import DEFICIT, LOAD, MARGINAL_COST, STORED_ENERGY, Run
+from cobre_engine.analysis.reports.data import BusDeficit, BusEnergy, BusPrice, Deficit, Fan, SourceEnergy, StoredEnergy
+from cobre_engine.analysis.runs.run import DEFICIT, LOAD, MARGINAL_COST, STORED_ENERGY, Measure, Run
 from cobre_engine.arrays import Bools, Floats
 from cobre_engine.errors import Diagnostic
 
-MEASURES = (STORED_ENERGY, MARGINAL_COST, DEFICIT, LOAD)
+_NET = {source: Measure(source.table, source.column, pooled=True) for source in ENERGY_SOURCES}
+_TAKEN = {source: replace(net, only_negative=True) for source, net in _NET.items()}
+MEASURES = (STORED_ENERGY, MARGINAL_COST, DEFICIT, LOAD, *_NET.values(), *_TAKEN.values())
+_MWH_DECIMALS = 4  # beyond them lies the solver's tolerance
 NO_DEFICIT_MW = 1e-5  # a stage's mean deficit up to this is the solver's tolerance
 DRAINED_OF_START, DRAINED_OF_CAPACITY = 0.8, 0.2  # reservoirs that end below either share have been drained
 
 
 def buses(run: Run) -> list[tuple[int, str]]:
+    """Their ids and names."""
     return list(zip(run.inputs.ids["buses"].tolist(), run.inputs.names["buses"], strict=True))
 
 
@@ -38,6 +45,25 @@ def marginal_costs(run: Run) -> list[BusPrice] | None:
         BusPrice(bus_id=id_, name=name, mean=mean[k], p10=p10[k], p90=p90[k], by_stage=by_stage[k])
         for k, (id_, name) in enumerate(buses(run))
     ]
+
+
+def energy_by_source(run: Run) -> list[SourceEnergy] | None:
+    if not run.has("buses"):
+        return None
+    load_mwh, found = run.series(LOAD).sum() / len(run.scenario_ids), []
+    for source in (source for source in ENERGY_SOURCES if run.has(source.table)):
+        consumed = -run.series(_TAKEN[source]).sum()
+        supplied = run.series(_NET[source]).sum() + consumed
+        found.append(
+            SourceEnergy(
+                family=source.family,
+                label=source.label,
+                supplied_mwh=rounded(round(supplied, _MWH_DECIMALS)),
+                consumed_mwh=rounded(round(consumed, _MWH_DECIMALS)),
+                share_of_load=rounded(round(supplied, _MWH_DECIMALS) / load_mwh) if load_mwh > 0 else 0.0,
+            )
+        )
+    return found
 
 
 def stored_energy(run: Run) -> StoredEnergy | None:
@@ -67,6 +93,7 @@ def stored_energy(run: Run) -> StoredEnergy | None:
 
 
 def no_end_value(run: Run, energy: StoredEnergy | None) -> Diagnostic | None:
+    """The warning for a finite horizon at whose end the reservoirs have drained."""
     if energy is None or not energy.capacity_mwh or run.inputs.stages[-1].successor is not None:
         return None
     if energy.final_mwh >= max(DRAINED_OF_START * energy.initial_mwh, DRAINED_OF_CAPACITY * energy.capacity_mwh):

@@ -13,7 +13,7 @@ from cobre_engine.analysis.plots import choice
 from cobre_engine.analysis.plots.canvas import Subject
 from cobre_engine.analysis.plots.fonts import MISSING_GLYPHS
 from cobre_engine.analysis.plots.plot import CHARTS
-from cobre_engine.analysis.plots.power import GENERATION_MEASURES
+from cobre_engine.analysis.plots.power import generation_measures
 from cobre_engine.analysis.reports.data import Report
 from cobre_engine.analysis.reports.sheets import sheets
 from cobre_engine.analysis.runs.run import STORAGE, WATER_DUAL, Measure, Run
@@ -33,7 +33,7 @@ def measures(run: Run) -> list[Measure]:
     """What the charts will read."""
     if not run.results.simulation:
         return []
-    return [*GENERATION_MEASURES, STORAGE, WATER_DUAL.of(run.hydrology.ids[choice.reservoirs(Subject(run))])]
+    return [*generation_measures(), STORAGE, WATER_DUAL.of(run.hydrology.ids[choice.reservoirs(Subject(run))])]
 
 
 def write_page(path: Path, run: Run, data: Report) -> list[Diagnostic]:

@@ -43,7 +43,7 @@ def _summary(run: Run) -> Report:
         report.case, report.stage_ids = run.inputs.case_name, [stage.id for stage in run.inputs.stages]
         report.convergence, report.cost = judge_convergence(run), costs.expected_cost(run)
         report.marginal_cost, report.deficit = dispatch.marginal_costs(run), dispatch.deficit_risk(run)
-        report.stored_energy = dispatch.stored_energy(run)
+        report.stored_energy, report.energy_by_source = dispatch.stored_energy(run), dispatch.energy_by_source(run)
         report.added_water = added_water.added_water(run, report.cost)
     report.findings, report.warnings = list(_findings(report)), _warnings(run, report)
     return report

@@ -30,6 +30,14 @@ def sheets(report: Report, most_stages: int | None = None) -> Iterator[Sheet]:
             for bus, d in zip(report.marginal_cost, report.deficit.by_bus, strict=True)
         ]
         yield Sheet("Marginal cost and deficit", headers, rows)
+    if report.energy_by_source:
+        sources = [
+            (each.label, quantity(each.supplied_mwh), percent(each.share_of_load), quantity(each.consumed_mwh))
+            for each in report.energy_by_source
+        ]
+        yield Sheet(
+            "Energy by source, mean scenario", ("source", "supplied MWh", "of the load", "consumed MWh"), sources
+        )
     if report.stored_energy and report.stored_energy.by_bus:
         levels = [
             (bus.name, *map(quantity, (bus.initial_mwh, bus.final_mwh, bus.capacity_mwh)))

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from cobre_engine.analysis.figures import counted, dollars, percent
+from cobre_engine.analysis.files import PathArgument
 from cobre_engine.analysis.runs import sampling
 from cobre_engine.analysis.runs.data import Basis, Convergence, Verdict
 from cobre_engine.analysis.runs.run import Run
 from cobre_engine.arrays import Floats
-from cobre_engine.errors import Diagnostic
+from cobre_engine.errors import CobreError, Diagnostic
 from cobre_engine.sddp.plugins.stopping import half_interval, relative_gap
 from cobre_engine.store.snapshot.differences import differences
 from cobre_engine.store.snapshot.inputs import Snapshot
@@ -95,6 +96,7 @@ class _Evidence:
 
 
 def judge_convergence(run: Run) -> Convergence | None:
+    """None where the run has no training."""
     training, inputs = run.results.training, run.results.training_inputs
     if training is None or inputs is None:
         return None
@@ -117,6 +119,14 @@ def judge_convergence(run: Run) -> Convergence | None:
     )
 
 
+def convergence_of(output_dir: PathArgument) -> Convergence | None:
+    """The verdict that `report` gives. None where the folder holds no training, or cannot be read."""
+    try:
+        return judge_convergence(Run(output_dir))
+    except CobreError:
+        return None
+
+
 def convergence_warnings(run: Run, convergence: Convergence | None) -> list[Diagnostic]:
     if convergence is None:
         return []
@@ -135,6 +145,7 @@ def convergence_warnings(run: Run, convergence: Convergence | None) -> list[Diag
 
 
 def not_converged(run: Run) -> list[Diagnostic]:
+    """The warning `NotConverged`, if the run deserves it."""
     return [found for found in convergence_warnings(run, judge_convergence(run)) if found.kind == "NotConverged"]
 
 
@@ -150,6 +161,7 @@ def _doubt(run: Run, convergence: Convergence) -> str | None:
 
 
 def headline(convergence: Convergence) -> str:
+    """The verdict and its reason as a sentence."""
     verdicts = {
         "converged": "Training has converged",
         "not_converged": "Training has not converged",

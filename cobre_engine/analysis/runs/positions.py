@@ -2,15 +2,14 @@
 
 from collections.abc import Sequence
 
+from cobre_engine.equipment.families import FAMILIES
 from cobre_engine.names import MOST_CHOICES, as_id, names_like, refusal, shown
 from cobre_engine.store.snapshot.inputs import Snapshot
-
-_NOUNS = {"hydros": "hydro", "buses": "bus"}
 
 
 def entity_position(inputs: Snapshot, family: str, given: int | str, field: str) -> int:
     """An id wins over a name that reads the same."""
-    ids, names, noun = inputs.ids[family].tolist(), inputs.names[family], _NOUNS[family]
+    ids, names, noun = inputs.ids[family].tolist(), inputs.names[family], FAMILIES[family].title
     if (number := as_id(given)) in ids:
         return int(ids.index(number))
     if not isinstance(given, str) or (number is not None and given not in names):

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from cobre_engine.analysis.columns import FAMILY_OF_ID
 from cobre_engine.analysis.files import PathArgument
 from cobre_engine.analysis.queries.grouping import Grouping
 from cobre_engine.analysis.queries.selection import Selection
@@ -30,8 +31,10 @@ class Measure:
     by: str | None = None  # an id column; None for the whole system
     ids: tuple[int, ...] | None = None  # of `by`, in rising order; None for all
     pooled: bool = False  # only the mean over the scenarios is kept, as a single scenario
+    only_negative: bool = False  # the other rows are left out
 
     def of(self, ids: Iterable[int]) -> "Measure":
+        """For some entities alone."""
         return replace(self, ids=tuple(sorted(map(int, ids))))
 
 
@@ -42,10 +45,11 @@ STORED_ENERGY = Measure("hydros", "stored_energy_mwh", "bus_id")
 STORED_WATER = Measure("hydros", "storage_final_hm3")
 STORAGE = Measure("hydros", "storage_final_hm3", "hydro_id")
 WATER_DUAL = Measure("hydros", "water_value_per_hm3", "hydro_id")
-_FAMILIES = {"bus_id": "buses", "hydro_id": "hydros", "thermal_id": "thermals"}
 
 
 class Run:
+    """An output folder, opened for one question."""
+
     def __init__(self, directory: PathArgument) -> None:
         self.results = open_results(directory)
         self.directory = self.results.directory
@@ -110,10 +114,10 @@ class Run:
 
     def _read(self, table: str, measures: list[Measure]) -> None:
         source, count = open_source(self.results, table), len(self.scenario_ids)
-        alike: dict[Measure, list[Measure]] = {}  # those that differ only in their column
+        alike: dict[Measure, list[Measure]] = {}  # those that share their rows and groups
         for measure in measures:
-            alike.setdefault(replace(measure, column=""), []).append(measure)
-        layouts = {kind: _Layout(source, kind.by, self._entity_ids(kind)) for kind in alike}
+            alike.setdefault(measure if measure.only_negative else replace(measure, column=""), []).append(measure)
+        layouts = {kind: _Layout(source, kind, self._entity_ids(kind)) for kind in alike}
         series = {m: np.zeros((1 if m.pooled else count, *layouts[kind].shape)) for kind in alike for m in alike[kind]}
         for piece in source.pieces([measure.column for measure in measures]):
             for kind, at in layouts.items():
@@ -129,17 +133,19 @@ class Run:
     def _entity_ids(self, measure: Measure) -> Any:
         if measure.by is None:
             return [0]
-        return self.inputs.ids[_FAMILIES[measure.by]] if measure.ids is None else measure.ids
+        return self.inputs.ids[FAMILY_OF_ID[measure.by]] if measure.ids is None else measure.ids
 
 
 class _Layout:
     """Where each group of a measure lies in [stage, entity]."""
 
-    def __init__(self, source: Source, by: str | None, ids: Any) -> None:
+    def __init__(self, source: Source, measure: Measure, ids: Any) -> None:
+        by = measure.by
         stage_ids = np.array([stage.id for stage in source.results.inputs.stages])
         self.shape = len(stage_ids), len(ids)
-        selection = Selection(source, [Condition(by, "in", as_list(ids))] if by else [])
-        self.grouping = Grouping(selection, [STAGE, by] if by else [STAGE])
+        conditions = [Condition(by, "in", as_list(ids))] if by else []
+        conditions += [Condition(measure.column, "<", 0)] if measure.only_negative else []
+        self.grouping = Grouping(Selection(source, conditions), [STAGE, by] if by else [STAGE])
         labels, order = self.grouping.labels, np.argsort(stage_ids)
         self.stage = order[np.searchsorted(stage_ids, labels[STAGE].to_numpy(), sorter=order)]
         self.entity = np.searchsorted(ids, labels[by].to_numpy()) if by else np.zeros_like(self.stage)

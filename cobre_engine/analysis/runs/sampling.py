@@ -8,13 +8,13 @@ import numpy as np
 from cobre_engine.analysis.figures import counted, percent
 from cobre_engine.analysis.runs.run import Run
 from cobre_engine.arrays import Floats
+from cobre_engine.equipment.families import NOISE_FAMILIES
 from cobre_engine.errors import Diagnostic
 from cobre_engine.sddp.plugins.stopping import half_interval
 from cobre_engine.store.snapshot.inputs import Snapshot
 
 ENOUGH_SCENARIOS = 30
 WIDE_INTERVAL, GOOD_INTERVAL = 0.10, 0.05  # half-widths, as shares of the mean
-_CLASSES = {"inflow": "hydros", "load": "buses", "ncs": "non_controllables"}
 
 
 def interval(values: Floats) -> float:
@@ -35,12 +35,16 @@ def scenario_source(inputs: Snapshot, phase: str) -> Mapping[str, Any]:
 def draws_from_the_tree(inputs: Snapshot, phase: str) -> bool:
     """Whether the phase's scenarios are those of the problem that the lower bound is about."""
     source = scenario_source(inputs, phase)
-    return all(source[name]["scheme"] == "in_sample" for name, family in _CLASSES.items() if len(inputs.ids[family]))
+    return all(
+        source[name]["scheme"] == "in_sample" for name, family in NOISE_FAMILIES.items() if len(inputs.ids[family])
+    )
 
 
 def has_one_outcome(inputs: Snapshot) -> bool:
     """Whether all the openings of every stage are the same."""
-    sums = (inputs.field(family, "openings") for family in _CLASSES.values())  # [stage, entity, (mean, _, deviation)]
+    sums = (
+        inputs.field(family, "openings") for family in NOISE_FAMILIES.values()
+    )  # [stage, entity, (mean, _, deviation)]
     return all((by_entity[..., 2] <= 1e-12 * np.abs(by_entity[..., 0])).all() for by_entity in sums)
 
 

@@ -31,7 +31,7 @@ CONTRACTS = Family(
     },
     table=TABLE,
     costs=(Cost("contract_cost", "Imports less export revenue", is_penalty=False),),
-    supply=Supply("contracts, net import", "energy_mwh"),
+    supply=Supply("contracts", "energy_mwh"),
     structure=("bus", "is_import"),
     code=(5, "contract"),
     bounds={"flow_min": "min_mw", "flow_max": "max_mw"},

@@ -55,7 +55,9 @@ TABLE = block_table(
     flow_column("pumped_inflow_m3s", "Flow pumped into the reservoir"),
     flow_column("pumped_outflow_m3s", "Flow pumped out of the reservoir"),
     stock_column("stored_energy_mwh", "MWh", "What the final storage above the dead volume can generate downstream"),
-    flow_column("inflow_truncated_m3s", "Water added for free by truncating a negative inflow", nullable=True),
+    of_the_stage(
+        flow_column("inflow_truncated_m3s", "Water added for free by truncating a negative inflow", nullable=True)
+    ),
 )
 
 

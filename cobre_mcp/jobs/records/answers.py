@@ -5,6 +5,7 @@ from typing import Any, Literal, TypeAlias
 
 from pydantic import Field
 
+from cobre_engine.analysis import Convergence
 from cobre_engine.summaries import SimulationSummary, TrainingSummary
 from cobre_mcp.framework.definition import Result
 from cobre_mcp.jobs.records.record import Executor, Phases
@@ -41,6 +42,7 @@ class StudyData(Result):
     output_directory: Path | None = None
     status: Literal["completed", "partial", "running"] | None = None
     training: TrainingSummary | None = None
+    convergence: Convergence | None = None
     simulation: SimulationSummary | None = None
     job: JobInfo | None = None
     jobs: list[JobInfo] | None = Field(default=None, description="Of a list of jobs, or of a job array.")

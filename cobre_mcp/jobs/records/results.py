@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
+from cobre_engine import analysis
 from cobre_engine.errors import CobreError, Diagnostic, Kind
 from cobre_engine.events import Terminated
 from cobre_engine.summaries import RunSummary
@@ -53,6 +54,7 @@ def finished(job: Job, summary: RunSummary) -> Answer:
         output_directory=summary.output_directory,
         status=summary.status,
         training=summary.training,
+        convergence=analysis.convergence_of(summary.output_directory) if summary.training else None,
         simulation=summary.simulation,
         job=describe(job, "completed" if completed else "cancelled"),
     )

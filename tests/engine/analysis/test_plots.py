@@ -41,6 +41,26 @@ def test_curves_are_the_hand_solution(tiny_run):
     assert (curve(axes, "water value")[12], axes.get_ylabel()) == (pytest.approx(125), "$/MWh")
 
 
+def test_what_a_source_gives_and_what_it_takes_are_kept_apart(tmp_path):
+    """With gas at 50 $/MWh, 30 MW are bought at 10 and 20 MW are sold at 80 in each of the three stages."""
+    files = with_one_price(tiny())
+    deals = ("import", 30.0, 10.0), ("export", 20.0, -80.0)
+    files["system/energy_contracts.json"] = {
+        "contracts": [
+            {"id": k, "name": kind, "bus_id": 0, "type": kind, "price_per_mwh": price}
+            | {"limits": {"min_mw": 0.0, "max_mw": mw}}
+            for k, (kind, mw, price) in enumerate(deals)
+        ]
+    }
+    run = study(tmp_path, files, {"simulation.num_scenarios": 2})
+    sources = data(operate("report", output_dir=run))["energy_by_source"]
+    assert [source["family"] for source in sources] == ["hydros", "thermals", "contracts"]
+    assert [source["supplied_mwh"] / 720 for source in sources] == pytest.approx([160, 410, 90])
+    assert [source["consumed_mwh"] / 720 for source in sources] == pytest.approx([0, 0, 60])
+    heights = np.concatenate([area.get_paths()[0].vertices[:, 1] for area in drawn(run, "generation")[0].collections])
+    assert (heights.min(), heights.max()) == pytest.approx((-20, 220))
+
+
 def test_prices_are_the_hand_solution(tmp_path):
     run = study(tmp_path, with_one_price(tiny()), {"simulation.num_scenarios": 1})
     for kind in "marginal_cost", "water_value":

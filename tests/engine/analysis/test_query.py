@@ -112,6 +112,11 @@ def test_storage_counts_once_a_stage(run):
     assert column(page, "storage_final_hm3_std") == pytest.approx(np.std(samples, axis=1, ddof=1), abs=1e-9)
 
 
+@pytest.mark.parametrize("name", ["incremental_inflow_m3s", "inflow_truncated_m3s", "inflow_nonnegativity_slack_m3s"])
+def test_inflows_count_once_a_stage(valley_run, name):
+    assert ask(valley_run, "hydros", aggregate=f"count({name})")["rows"] == [[40 * 3 * 2]]
+
+
 def test_storage_counts_even_where_a_filter_leaves_one_block(run):
     page = ask(run, "hydros", where="generation_mw > 60 and stage_id = 1", aggregate="sum(storage_final_hm3)")
     rows = [row for row in stored(run, "hydros") if row["generation_mw"] > 60 and row["stage_id"] == 1]

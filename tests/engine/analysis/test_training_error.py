@@ -61,3 +61,10 @@ def test_a_difference_within_the_training_error(averse, tmp_path):
     assert "up by" not in found["findings"][1]
     lines = cobre_text("compare", base, "--other-dir", rising).stdout.splitlines()
     assert next(line for line in lines if line.startswith("lower bound")).split()[-2:] == ["(training)", "yes"]
+
+
+def test_a_run_answers_with_the_verdict_of_its_report(tiny_case):
+    ran = data(operate("run", case_dir=tiny_case, overrides=iterations(1)))
+    assert ran["convergence"]["verdict"] != "converged"
+    assert ran["convergence"] == data(operate("report", output_dir=ran["output_directory"]))["convergence"]
+    assert data(operate("simulate", case_dir=tiny_case))["convergence"] is None
