@@ -6,9 +6,8 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import BinaryIO, TypeAlias
 
-from cobre_engine.errors import Kind, RunError
+from cobre_engine.host.atomic import Draft, as_write_failure
 from cobre_engine.names import refusal
-from cobre_engine.store.files import new_id
 from cobre_engine.store.layout import real_path
 
 PathArgument: TypeAlias = str | os.PathLike[str]
@@ -51,16 +50,9 @@ def _check_replaceable(path: Path, field: str) -> None:
 @contextlib.contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
     """A file that takes the place of `path` once the block has ended well."""
-    draft = path.with_name(f".{new_id()}.tmp")
-    try:
+    remedy = "Name a file in a folder that you may write in, on a disk with room."
+    with as_write_failure(path, remedy), Draft(path) as draft:
         path.parent.mkdir(parents=True, exist_ok=True)
-        with draft.open("xb") as file:
+        with draft.open() as file:
             yield file
-        draft.replace(path)
-    except OSError as error:
-        message = f"Could not write {path}: {os.strerror(error.errno) if error.errno else error}."
-        remedy = "Name a file in a folder that you may write in, on a disk with room."
-        raise RunError.of(Kind.WRITE_FAILED, message, remedy, path=str(path)) from None
-    finally:
-        with contextlib.suppress(OSError):
-            draft.unlink()
+        draft.commit()

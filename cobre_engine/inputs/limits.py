@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from cobre_engine.memory import memory_room
+from cobre_engine.host.os_calls import memory_room
 
 LARGEST_NUMBER = 1e15  # well past any quantity in these units, and small enough that products stay finite
 LARGEST_ID = 2**31 - 1

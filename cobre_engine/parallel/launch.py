@@ -2,8 +2,9 @@
 
 import os
 from collections.abc import Mapping
-from pathlib import Path
 from typing import NamedTuple
+
+from cobre_engine.host.os_calls import terminal_and_environment
 
 INSTALL_MPI = (
     "Install an MPI runtime: `pip install 'cobre-mcp[mpi]'`, or on a cluster load its MPI module. "
@@ -47,12 +48,7 @@ def _is_typed_in_a_step() -> bool:
     task = os.environ.get("SLURM_TASK_PID", "")
     if "SLURM_PTY_PORT" not in os.environ or os.environ.get("SLURM_PROCID") != "0" or task == str(os.getpid()):
         return False
-    try:
-        has_terminal = Path(f"/proc/{task}/fd/0").readlink().is_relative_to("/dev/pts")
-        entries = os.fsdecode(Path(f"/proc/{task}/environ").read_bytes()).split("\0")
-    except OSError:
-        has_terminal, entries = True, []
-    shells = dict(entry.partition("=")[::2] for entry in entries)
+    has_terminal, shells = terminal_and_environment(task) or (True, {})
     return has_terminal and _launch_variables(os.environ) == _launch_variables(shells)
 
 

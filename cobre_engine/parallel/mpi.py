@@ -7,7 +7,6 @@ instead, so the others learn of it at their next call and none is left waiting.
 import atexit
 import os
 import pickle
-import re
 import socket
 import struct
 import time
@@ -15,7 +14,6 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from enum import IntEnum
 from itertools import accumulate
-from pathlib import Path
 from types import TracebackType
 from typing import Any, NamedTuple, Self
 
@@ -23,9 +21,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cobre_engine.errors import Diagnostic, Kind, RunError
+from cobre_engine.host.os_calls import allowed_cores, process_exists, unlink_shared_memory
 from cobre_engine.parallel.launch import INSTALL_MPI
 from cobre_engine.parallel.protocol import Arrays, Work
-from cobre_engine.parallel.threads import ThreadWorkers, allowed_cores
+from cobre_engine.parallel.threads import ThreadWorkers
 
 SHORTEST_NAP_SECONDS = 2e-5
 LONGEST_NAP_SECONDS = 1e-3
@@ -64,9 +63,11 @@ class MpiWorkers:
         places, pids = zip(
             *self._share(Call.START, Note(((socket.gethostname(), allowed_cores()), os.getpid()))), strict=True
         )
-        _unname_shared_memory()
+        # MPICH names its segment after the launch, and removes it only at a clean end. A requeued job has the same
+        # name, and would start on the old contents. Once every rank has mapped the segment, the name is not needed.
+        unlink_shared_memory(b"mpich_shm_")
         here = (rank for rank, place in enumerate(places) if place[0] == places[self.rank][0])
-        self._neighbours = {rank: pids[rank] for rank in here if _exists(pids[rank])}
+        self._neighbours = {rank: pids[rank] for rank in here if process_exists(pids[rank])}
         self.threads: int = threads or min(len(place[1]) // places.count(place) for place in places) or 1
         self.warnings = _binding_warnings(places, self.threads)
 
@@ -174,7 +175,7 @@ class MpiWorkers:
     def _check_neighbours(self) -> None:
         """When a rank dies, srun only asks the others to stop, and kills them half a minute later."""
         for rank, pid in self._neighbours.items():
-            if not _exists(pid):
+            if not process_exists(pid):
                 atexit.register(os._exit, RUN_FAILED)  # MPI's own end, and its abort too, would wait for the dead rank
                 message = f"Rank {rank} (process {pid} on {socket.gethostname()}) was killed or crashed."
                 remedy = "A kill often means that memory ran out. Resume from the last checkpoint, if there is one."
@@ -207,14 +208,6 @@ def _runtime() -> Any:
     return MPI
 
 
-def _unname_shared_memory() -> None:
-    """MPICH names its segment after the launch, and removes it only at a clean end. A requeued job has the same name,
-    and would start on the old contents. Once every rank has mapped the segment, the name is not needed."""
-    with suppress(OSError):
-        for name in set(re.findall(rb"/dev/shm/mpich_shm_\w+$", Path("/proc/self/maps").read_bytes(), re.MULTILINE)):
-            Path(os.fsdecode(name)).unlink(missing_ok=True)
-
-
 def _binding_warnings(places: Sequence[tuple[str, frozenset[int]]], threads: int) -> tuple[Diagnostic, ...]:
     """`places` has each rank's host and cores. A binding that leaves cores for every thread may well be meant."""
     host, cores = min(places, key=lambda place: len(place[1]))
@@ -245,14 +238,6 @@ def _check_world(ranks: int, expected: int | None) -> None:
 def _out_of_step(calls: Sequence[int]) -> RunError:
     doing = ", ".join(f"rank {calls.index(call)} at {Call(call).name.lower()}" for call in sorted(set(calls)))
     return RunError.of(Kind.MPI_ERROR, f"The ranks fell out of step: {doing}.", _SAME_EVERYWHERE)
-
-
-def _exists(pid: int) -> bool:
-    try:
-        os.kill(pid, 0)
-    except OSError:
-        return False
-    return True
 
 
 def _bytes_of(array: NDArray[Any]) -> NDArray[np.uint8]:

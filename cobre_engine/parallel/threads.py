@@ -1,6 +1,5 @@
 """Workers within one process. The solvers release the GIL, so threads run side by side."""
 
-import os
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future, InvalidStateError, ThreadPoolExecutor, wait
@@ -10,14 +9,6 @@ from typing import Any, Self
 
 from cobre_engine.parallel.pieces import Pieces, run_through
 from cobre_engine.parallel.protocol import Arrays, Work
-
-
-def allowed_cores() -> frozenset[int]:
-    return frozenset(os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else range(os.cpu_count() or 1))
-
-
-def available_cores() -> int:
-    return len(allowed_cores())
 
 
 class ThreadWorkers:

@@ -1,11 +1,11 @@
-"""Writing files so that a reader sees the old one or the whole new one, and naming the file when that fails."""
+"""Writing and deleting a run's files, and naming the file when that fails."""
 
 import errno
 import json
 import os
 import struct
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import is_dataclass
 from datetime import UTC, datetime
 from pathlib import Path
@@ -16,6 +16,7 @@ import orjson
 import pyarrow as pa
 
 from cobre_engine.errors import Kind, RunError
+from cobre_engine.host.atomic import Draft, could_not_write, sync_directory
 
 # What reading a damaged file can raise.
 DAMAGE = (ValueError, LookupError, TypeError, AttributeError, OverflowError, struct.error, pa.ArrowException, OSError)
@@ -32,11 +33,10 @@ def writing(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        reason = os.strerror(error.errno) if error.errno else str(error)
         remedy = _REMEDIES.get(error.errno, "Check that it can be written, or choose another folder.")
         if error.errno != errno.ENOENT:  # then a folder has gone, and who knows what with it
             remedy += " A policy that was saved before is still whole."
-        raise RunError.of(Kind.WRITE_FAILED, f"Could not write {path}: {reason}.", remedy, file=str(path)) from error
+        raise RunError.of(Kind.WRITE_FAILED, could_not_write(path, error), remedy, file=str(path)) from error
 
 
 def replace_file(path: Path, content: bytes, *, durable: bool = False) -> None:
@@ -48,37 +48,19 @@ def replace_file(path: Path, content: bytes, *, durable: bool = False) -> None:
 @contextmanager
 def replacing(contents: Mapping[Path, bytes], *, durable: bool = False) -> Iterator[None]:
     """Write drafts, run the block, and put the drafts in place. The block may remove what they make obsolete."""
-    drafts = {path: path.with_name(f".{path.name}.tmp") for path in contents}
-    try:
+    with ExitStack() as cleanup:
+        drafts = {path: cleanup.enter_context(Draft(path, only_writer=True)) for path in contents}
         for path, draft in drafts.items():
             with writing(path):
                 path.parent.mkdir(parents=True, exist_ok=True)
-                draft.unlink(missing_ok=True)
-                with draft.open("xb") as file:
+                with draft.open(durable=durable) as file:
                     file.write(contents[path])
-                    file.flush()
-                    if durable:
-                        os.fsync(file.fileno())
         yield
         for path, draft in drafts.items():
             with writing(path):
-                draft.replace(path)
-    except Exception:
-        for draft in drafts.values():
-            with suppress(OSError):
-                draft.unlink()
-        raise
+                draft.commit()
     for folder in {path.parent for path in contents if durable}:
         sync_directory(folder)
-
-
-def sync_directory(directory: Path) -> None:
-    with suppress(OSError):  # some network file systems cannot, and need not
-        descriptor = os.open(directory, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
 
 
 def remove_files(paths: Iterable[Path], *, root: Path) -> None:
@@ -94,6 +76,7 @@ def remove_files(paths: Iterable[Path], *, root: Path) -> None:
 
 
 def json_bytes(document: Any) -> bytes:
+    """Indented JSON, also of arrays and dataclasses."""
     options = orjson.OPT_INDENT_2 | orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_NON_STR_KEYS | orjson.OPT_APPEND_NEWLINE
     try:
         return orjson.dumps(document, default=_plain, option=options)

@@ -1,10 +1,9 @@
 """One run at a time in a folder. The operating system holds the lock, so a dead run's lock does not block.
 
-Some cluster file systems have no `flock`. There the run claims the lock's file: it writes its name into it, and keeps
+Some cluster file systems have no locks. There the run claims the lock's file: it writes its name into it, and keeps
 touching it.
 """
 
-import fcntl
 import os
 import socket
 import threading
@@ -14,6 +13,14 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from cobre_engine.errors import Diagnostic, Kind, RunError
+from cobre_engine.host.os_calls import (
+    is_lock_held,
+    open_lock_file,
+    process_exists,
+    touch_open_file,
+    unlock,
+    wait_for_lock,
+)
 from cobre_engine.store.files import writing
 
 _LOCK = ".lock"
@@ -35,51 +42,34 @@ def locked(directory: Path, *, part_of_output: bool = False) -> Iterator[tuple[D
             in_output = part_of_output and (directory.parent / _LOCK).exists()
             for path in [beside] * in_output + [inside] * (not in_output or inside.exists()):
                 path.parent.mkdir(parents=True, exist_ok=True)
-                descriptor = os.open(path, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o666)
+                descriptor = open_lock_file(path)
                 held.callback(os.close, descriptor)
                 try:
-                    _lock(descriptor)
-                except BlockingIOError:
-                    raise _busy(directory) from None
+                    if not wait_for_lock(descriptor, _PATIENCE_SECONDS):
+                        raise _busy(directory)
                 except OSError as error:
                     if _is_claimed(path):
                         raise _busy(directory) from None
-                    held.enter_context(_claim(descriptor))
+                    held.enter_context(_claim(descriptor, path))
                     warnings = (_no_locks(error),)
                 else:
-                    held.callback(fcntl.flock, descriptor, fcntl.LOCK_UN)  # a forked child may still have the file
+                    held.callback(unlock, descriptor)
         yield warnings
 
 
 def is_locked(directory: Path) -> bool:
     """Whether a run is writing to this output folder. It needs no right to write there."""
-    try:
-        with (directory / _LOCK).open("rb") as file:
-            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
-    except BlockingIOError:
-        return True
-    except OSError:
-        pass
-    return _is_claimed(directory / _LOCK)
-
-
-def _lock(descriptor: int) -> None:
-    deadline = time.monotonic() + _PATIENCE_SECONDS
-    while time.monotonic() < deadline:
-        with suppress(BlockingIOError):
-            return fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        time.sleep(0.02)
-    fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    return is_lock_held(directory / _LOCK) or _is_claimed(directory / _LOCK)
 
 
 @contextmanager
-def _claim(descriptor: int) -> Iterator[None]:
+def _claim(descriptor: int, path: Path) -> Iterator[None]:
     done = threading.Event()
 
     def touch() -> None:
         while not done.wait(_TOUCH_SECONDS):
             with suppress(OSError):
-                os.utime(descriptor)
+                touch_open_file(descriptor, path)
 
     os.ftruncate(descriptor, 0)
     os.write(descriptor, f"{socket.gethostname()} {os.getpid()}".encode())
@@ -99,12 +89,9 @@ def _is_claimed(path: Path) -> bool:
     try:
         host, pid = path.read_text().split()
         is_fresh = time.time() - path.stat().st_mtime < _STALE_SECONDS
-        if host == socket.gethostname():
-            with suppress(PermissionError):  # another user's process, and so a live one
-                os.kill(int(pid), 0)
+        return is_fresh and (host != socket.gethostname() or process_exists(int(pid), of_any_user=True))
     except (OSError, ValueError, OverflowError):
         return False
-    return is_fresh
 
 
 def _no_locks(error: OSError) -> Diagnostic:

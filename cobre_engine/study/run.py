@@ -12,9 +12,10 @@ from typing import Literal, TypedDict, Unpack
 from cobre_engine.case.resolved import Case
 from cobre_engine.errors import CallError, CaseError, CobreError, Diagnostic, Kind, RunError
 from cobre_engine.events import EventCallback, Started, Terminated
+from cobre_engine.host.os_calls import available_cores
 from cobre_engine.parallel.blas import one_blas_thread
 from cobre_engine.parallel.protocol import Workers
-from cobre_engine.parallel.threads import ThreadWorkers, available_cores
+from cobre_engine.parallel.threads import ThreadWorkers
 from cobre_engine.scenarios.keys import BY_ENTITY
 from cobre_engine.sddp.stepping import Failure, NodeUnsolved
 from cobre_engine.sddp.training import milliseconds

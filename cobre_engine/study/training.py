@@ -1,7 +1,5 @@
 """The training phase: iterate until a rule or a signal ends it, and keep the policy whatever happens."""
 
-import resource
-import sys
 from collections.abc import Callable
 from dataclasses import replace
 from time import perf_counter
@@ -10,6 +8,7 @@ import numpy as np
 
 from cobre_engine.errors import Diagnostic
 from cobre_engine.events import TrainingProgress
+from cobre_engine.host.os_calls import peak_memory_mb
 from cobre_engine.sddp.plugins.stopping import (
     IterationLimit,
     SimulationAgreement,
@@ -144,7 +143,7 @@ class Training:
             total_cuts=self._trainer.total_cuts,
             active_cuts=last.cuts_active,
             lp_solves=last.lp_solves,
-            peak_memory_mb=_peak_memory_mb(),
+            peak_memory_mb=round(peak_memory_mb(), 1),
         )
 
 
@@ -172,8 +171,3 @@ def _as_new(policy: Policy) -> Policy:
         cuts = replace(node.cuts, iteration=zeros, last_binding_iteration=zeros)
         nodes.append(replace(node, cuts=cuts, bases=None, vertices=None))
     return Policy(nodes=tuple(nodes), history=())
-
-
-def _peak_memory_mb() -> float:
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return round(peak / (2**20 if sys.platform == "darwin" else 2**10), 1)

@@ -1,28 +1,23 @@
 """TERM, INT and USR1 ask a command to stop. None of them kills it, so a repeated one cannot spoil a save."""
 
-import _thread
 import signal
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from types import FrameType
 
-SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGINT", "SIGUSR1") if hasattr(signal, name)]
+from cobre_engine.host import ALARM_SIGNAL, STOP_SIGNALS, set_alarm, set_on_signals
+
 GRACE_SECONDS = 1.0
 
 
 def stop_on_signals(stop: threading.Event) -> None:
-    # The interrupted code may hold the event's lock, so another thread sets it.
-    for number in SIGNALS:
-        signal.signal(number, lambda *_: _thread.start_new_thread(stop.set, ()))
+    set_on_signals(STOP_SIGNALS, stop)
 
 
 @contextmanager
 def interrupted_by(stop: threading.Event) -> Iterator[None]:
     """Raise `KeyboardInterrupt` in the block if it outlasts `stop` by a moment. For work that has nothing to save."""
-    if not hasattr(signal, "setitimer"):
-        yield
-        return
     running = True
 
     def interrupt(number: int, frame: FrameType | None) -> None:
@@ -32,12 +27,12 @@ def interrupted_by(stop: threading.Event) -> Iterator[None]:
     def arm() -> None:
         stop.wait()
         if running:
-            signal.setitimer(signal.ITIMER_REAL, GRACE_SECONDS)
+            set_alarm(GRACE_SECONDS)
 
-    signal.signal(signal.SIGALRM, interrupt)
+    signal.signal(ALARM_SIGNAL, interrupt)
     threading.Thread(target=arm, daemon=True).start()
     try:
         yield
     finally:
         running = False
-        signal.setitimer(signal.ITIMER_REAL, 0)
+        set_alarm(0)

@@ -10,7 +10,8 @@ from pathlib import Path
 
 from cobre_engine.case.io.folder import DELETED, EDITS, PENDING
 from cobre_engine.errors import Kind, RunError
-from cobre_engine.store.files import new_id, remove_files, sync_directory
+from cobre_engine.host.atomic import sync_directory
+from cobre_engine.store.files import new_id, remove_files
 from cobre_mcp.editing.change import refusal
 
 _PATIENCE_SECONDS = 20

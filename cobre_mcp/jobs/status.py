@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from cobre_engine.errors import CobreError, Diagnostic, Kind
 from cobre_mcp.jobs import scheduler
-from cobre_mcp.jobs.records import locks, results
+from cobre_mcp.jobs.records import results
 from cobre_mcp.jobs.records.folder import CANCEL, OWNER_LOCK, RECORD, STATE, SUBMISSION, WORKER_LOCK, Job
 from cobre_mcp.jobs.records.record import Submission
 from cobre_mcp.jobs.records.results import Answer
@@ -40,7 +40,7 @@ def is_alive_here(job: Job) -> bool | None:
     if job.record.host != socket.gethostname():
         return None
     names = [OWNER_LOCK] if job.record.placement.executor == "slurm" else [OWNER_LOCK, WORKER_LOCK]
-    held = [locks.is_held(job.folder / name) for name in names]
+    held = [job.is_locked(name) for name in names]
     return True if any(held) else None if None in held else False
 
 

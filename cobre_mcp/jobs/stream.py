@@ -1,12 +1,12 @@
 """Events from another command's `--output-format json-lines`, on standard input."""
 
 import os
-import select
 import threading
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 from cobre_engine.errors import CallError, Diagnostic, Kind
+from cobre_engine.host import wait_for_input
 from cobre_mcp.framework.definition import Reply
 from cobre_mcp.framework.envelope import Json
 from cobre_mcp.jobs.records import event_log, results
@@ -50,7 +50,7 @@ def _result(event: Json) -> Answer | None:
 def _lines(stop: threading.Event) -> Iterator[bytes]:
     pending = b""
     while not stop.is_set():
-        if select.select([STDIN], [], [], POLL_SECONDS)[0]:
+        if wait_for_input(STDIN, POLL_SECONDS):
             if not (chunk := os.read(STDIN, 65536)):
                 break
             *lines, pending = (pending[-event_log.CHUNK_BYTES :] + chunk).split(b"\n")

@@ -1,4 +1,7 @@
-"""`python -m cobre_mcp.jobs.worker JOB_FOLDER`: what the executors local, mpi and slurm start, once for each rank."""
+"""`python -m cobre_mcp.jobs.worker JOB_FOLDER`: what the executors local, mpi and slurm start, once for each rank.
+
+Batch scripts that wait in a queue name this module, so it must keep its name from release to release.
+"""
 
 import contextlib
 import os
@@ -10,23 +13,22 @@ import time
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from cobre_engine.host import STOP_SIGNALS, set_on_signals
 from cobre_mcp.jobs.running import requeue
 
 if TYPE_CHECKING:
     from cobre_mcp.jobs.records.folder import Job
 
-SIGNALS = signal.SIGTERM, signal.SIGINT, signal.SIGUSR1
 ORPHAN_POLL_SECONDS = 0.2
 
 
 def main(folder: Path) -> int:
     stop = threading.Event()
-    for number in SIGNALS:
-        requeue.set_on_signal(number, stop)
+    set_on_signals(STOP_SIGNALS, stop)
     requeue.listen(stop)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     exit_code = _work(folder, stop)
-    for number in SIGNALS:
+    for number in STOP_SIGNALS:
         signal.signal(number, signal.SIG_IGN)  # Python drops its handlers before MPI has ended
     return exit_code
 
@@ -75,12 +77,12 @@ def _write_straight_to(log: Path) -> None:
 
 def _never_outlive_supervisor(job: "Job", stop: threading.Event) -> None:
     """Without it nobody would clean up, so save and stop. A rank that still waits for a dead one gives up."""
-    from cobre_mcp.jobs.records import locks, results
+    from cobre_mcp.jobs.records import results
     from cobre_mcp.jobs.records.folder import KILL, OWNER_LOCK, RECORD
 
     if job.record.host != socket.gethostname():
         return
-    while locks.is_held(job.folder / OWNER_LOCK) is not False:
+    while job.is_locked(OWNER_LOCK) is not False:
         time.sleep(ORPHAN_POLL_SECONDS)
     _log("the job's supervisor has ended, so the job stops")
     stop.set()

@@ -122,13 +122,13 @@ def _probe(request: EstimateRequest, work: "Workload", context: Context, deadlin
 
 
 def _parallel_workers(executor: Executor, ranks: int, threads: int) -> int:
-    from cobre_engine.parallel.threads import available_cores
+    from cobre_engine.host.os_calls import available_cores
 
     return ranks * threads if executor == "slurm" else min(ranks * threads, available_cores())
 
 
 def _predict(forecast: "Forecast", placement: "Placement") -> Prediction:
-    from cobre_engine.parallel.threads import available_cores
+    from cobre_engine.host.os_calls import available_cores
 
     ranks, threads = placement.ranks, placement.threads or max(1, available_cores() // placement.ranks)
     workers = _parallel_workers(placement.executor, ranks, threads)
@@ -147,7 +147,7 @@ def _predict(forecast: "Forecast", placement: "Placement") -> Prediction:
 
 
 def _caveats(case: "Case", forecast: "Forecast", answer: Estimate) -> Iterator[Diagnostic]:
-    from cobre_mcp.jobs.estimate.advice import machine_memory_mb
+    from cobre_engine.host.os_calls import machine_memory_mb
 
     config = case.config
     if answer.cuts > FAR_EXTRAPOLATION * max(1, forecast.trial.cuts):

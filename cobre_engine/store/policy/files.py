@@ -21,7 +21,8 @@ import pyarrow as pa
 
 from cobre_engine.arrays import Bytes
 from cobre_engine.errors import Kind, PolicyError
-from cobre_engine.store.files import DAMAGE, json_bytes, new_id, remove_files, replace_file, sync_directory, writing
+from cobre_engine.host.atomic import new_file, sync_directory
+from cobre_engine.store.files import DAMAGE, json_bytes, new_id, remove_files, replace_file, writing
 
 FORMAT_VERSION = 1
 METADATA = "metadata.json"
@@ -107,12 +108,13 @@ class Save:
     def add(self, name: str, chunks: Iterable[Bytes | bytes], *, compress: bool = False) -> None:
         name += COMPRESSED if compress else ""
         size = checksum = 0
-        with writing(self.directory / name), _incoming_path(self.directory, self.id, name).open("xb") as file:
+        with (
+            writing(self.directory / name),
+            new_file(_incoming_path(self.directory, self.id, name), durable=True) as file,
+        ):
             for chunk in chunks:
                 stored = memoryview(pa.compress(chunk, "zstd") if compress else chunk)  # type: ignore[arg-type]
                 size, checksum = size + file.write(stored), zlib.crc32(stored, checksum)
-            file.flush()
-            os.fsync(file.fileno())
         self.checksums[name] = {"bytes": size, "crc32": f"{checksum:08x}"}
 
     def commit(self, metadata: dict[str, Any]) -> None:

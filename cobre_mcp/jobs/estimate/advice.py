@@ -1,19 +1,15 @@
 """Which executor, ranks and threads suit a study."""
 
 import math
-import os
 
-from cobre_engine.parallel.threads import available_cores
+from cobre_engine.host import machine_memory_mb
+from cobre_engine.host.os_calls import available_cores
 from cobre_mcp.jobs.estimate.forecast import Forecast
 from cobre_mcp.jobs.records.record import Executor, Placement
 from cobre_mcp.jobs.settings import Site
 
 CLUSTER_SECONDS = 1800.0  # a shorter run is not worth a wait in the queue
 LEAST_EFFICIENCY = 0.6
-
-
-def machine_memory_mb() -> float:
-    return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") / 2**20
 
 
 def recommend(forecast: Forecast, site: Site, wants_cluster: bool) -> Placement:

@@ -3,7 +3,6 @@
 import contextlib
 import json
 import os
-import resource
 import subprocess
 import sys
 import time
@@ -12,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from cobre_engine.errors import Diagnostic, Kind, RunError
+from cobre_engine.host import peak_memory_mb
 from cobre_mcp.framework.call import failure
 from cobre_mcp.framework.cases import open_case
 from cobre_mcp.framework.confinement import Guard
@@ -92,16 +92,9 @@ def _measure(order: Order, launched_at: float) -> Trial:
         passes=order.passes,
         start_seconds=loaded_at - launched_at + found.setup_seconds,
         cuts=sum(iteration.cuts_added for iteration in found.history),
-        peak_memory_mb=_peak_memory_mb(),
-        compiled=resource.getrusage(resource.RUSAGE_CHILDREN).ru_utime > 1,  # the compiler is the only child
+        peak_memory_mb=peak_memory_mb(),
+        compiled=os.times().children_user > 1,  # the compiler is the only child
     )
-
-
-def _peak_memory_mb() -> float:
-    """On Linux `getrusage` would count the parent's memory at the fork."""
-    with contextlib.suppress(OSError):
-        return int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) / 2**10
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
 
 
 def main(order: str, launched_at: str) -> None:

@@ -2,13 +2,13 @@
 
 import os
 import shutil
-import subprocess
 import sys
 import sysconfig
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 from cobre_engine.errors import Kind, RunError
+from cobre_engine.host import start_detached
 from cobre_engine.parallel.launch import INSTALL_MPI
 from cobre_mcp.jobs.records.folder import LOG, Job, writable
 from cobre_mcp.jobs.records.record import Placement
@@ -53,13 +53,7 @@ def _default_mpiexec() -> str:
 
 def start(job: Job, launcher: Launcher, owner_lock: BinaryIO) -> None:
     folder = str(job.folder)
+    words = [*python_module("executors.supervisor"), folder, *launcher.words, *python_module("worker"), folder]
+    inherited = {name: value for name, value in os.environ.items() if name != "COBRE_REQUEUE"}
     with writable(job.folder / LOG), (job.folder / LOG).open("ab") as log:
-        subprocess.run(
-            [*python_module("executors.supervisor"), folder, *launcher.words, *python_module("worker"), folder],
-            stdin=subprocess.DEVNULL,
-            stdout=log,
-            stderr=log,
-            pass_fds=[owner_lock.fileno()],
-            start_new_session=True,
-            env=launcher.environment | {name: value for name, value in os.environ.items() if name != "COBRE_REQUEUE"},
-        )
+        start_detached(words, log, launcher.environment | inherited, owner_lock)

@@ -13,6 +13,7 @@ import time
 from pathlib import Path
 
 from cobre_engine.errors import CobreError, Kind
+from cobre_engine.host import STOP_SIGNALS, kill_group, leave_parent, start_group
 from cobre_mcp.jobs.records import results
 from cobre_mcp.jobs.records.folder import CANCEL, KILL, Job
 
@@ -22,10 +23,9 @@ EXIT_GRACE_SECONDS = 5.0
 
 def main(folder: Path, command: list[str]) -> None:
     job = Job.open(folder)
-    for number in signal.SIGTERM, signal.SIGINT, signal.SIGUSR1:
+    for number in STOP_SIGNALS:
         signal.signal(number, lambda *_: _cancel(job))
-    if os.fork():  # the submitter waits for this half, and is then nobody's parent
-        os._exit(0)
+    leave_parent()
     cause = _run(job, command)
     if not results.exists(job):
         kind = Kind.MPI_ERROR if job.record.placement.executor == "mpi" else Kind.INTERNAL_ERROR
@@ -40,12 +40,11 @@ def _cancel(job: Job) -> None:
 def _run(job: Job, command: list[str]) -> str:
     name = Path(command[0]).name if job.record.placement.executor == "mpi" else "The worker"
     try:
-        process = subprocess.Popen(command, process_group=0)
+        process = start_group(command)
     except OSError as error:
         return f"{name} could not be started: {error.strerror}."
     _wait(job, process)
-    with contextlib.suppress(ProcessLookupError, PermissionError):
-        os.killpg(process.pid, signal.SIGKILL)
+    kill_group(process)
     code = process.wait()
     if code < 0:
         return f"{name} was killed by signal {-code} ({signal.strsignal(-code)})."

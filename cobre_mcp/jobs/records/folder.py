@@ -7,9 +7,10 @@ import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self, TypeVar
+from typing import Any, BinaryIO, Self, TypeVar
 
 from cobre_engine.errors import Kind, RunError
+from cobre_engine.host import LOCKS_ARE_INHERITED, as_write_failure, is_lock_held, wait_for_lock, write_atomically
 from cobre_mcp.jobs.records.record import FORMAT_VERSION, Record, Stored, Submission, WorkerState
 
 JOBS = "jobs"
@@ -55,6 +56,17 @@ class Job:
         with writable(self.folder / name):
             (self.folder / name).touch()
 
+    def lock(self, name: str) -> BinaryIO:
+        """A sign of life that no reused process id can fake. It lasts until all who have the file open close it."""
+        file = (self.folder / name).open("ab")
+        with contextlib.suppress(OSError):
+            wait_for_lock(file.fileno(), 1.0)  # a reader's look takes the lock for an instant
+        return file
+
+    def is_locked(self, name: str) -> bool | None:
+        """None where locks cannot tell."""
+        return is_lock_held(self.folder / name) if LOCKS_ARE_INHERITED else None
+
     def state(self) -> WorkerState | None:
         return self._stored(STATE, WorkerState)
 
@@ -89,24 +101,8 @@ class Job:
 def write_json(path: Path, document: Any, *, replace: bool = True) -> bool:
     """Readers see all of it or none. Without `replace` the first writer wins, and the others get False."""
     document = document.model_dump() if isinstance(document, Stored) else document
-    draft = path.with_name(f".{path.name}.{os.urandom(4).hex()}")
-    try:
-        # The standard library's escapes carry any file name, even one that is not UTF-8.
-        draft.write_text(json.dumps(document, indent=1, default=str) + "\n")
-        if not replace and not _link(draft, path) and path.exists():
-            return False
-        draft.replace(path)
-        return True
-    finally:
-        draft.unlink(missing_ok=True)
-
-
-def _link(source: Path, target: Path) -> bool:
-    try:
-        target.hardlink_to(source)
-    except OSError:  # it exists, or the file system has no hard links
-        return False
-    return True
+    # The standard library's escapes carry any file name, even one that is not UTF-8.
+    return write_atomically(path, f"{json.dumps(document, indent=1, default=str)}\n".encode(), replace=replace)
 
 
 def tail(path: Path, size: int) -> bytes:
@@ -118,14 +114,9 @@ def tail(path: Path, size: int) -> bytes:
         return b""
 
 
-@contextlib.contextmanager
-def writable(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        remedy = "Choose an output folder that you may write in, on a disk with room."
-        message = f"Could not write {path}: {error.strerror}."
-        raise RunError.of(Kind.WRITE_FAILED, message, remedy, path=str(path)) from None
+def writable(path: Path) -> contextlib.AbstractContextManager[None]:
+    """Turn a failure to write `path` into `WriteFailed`."""
+    return as_write_failure(path, "Choose an output folder that you may write in, on a disk with room.")
 
 
 @contextlib.contextmanager

@@ -11,7 +11,7 @@ from pathlib import Path
 from cobre_engine.errors import CobreError, Diagnostic
 from cobre_engine.events import Event, Started, Terminated, TrainingProgress
 from cobre_mcp.framework.context import Context
-from cobre_mcp.jobs.records import event_log, locks, results
+from cobre_mcp.jobs.records import event_log, results
 from cobre_mcp.jobs.records.folder import CANCEL, JOBS, STATE, WORKER_LOCK, Job, writable
 from cobre_mcp.jobs.records.record import WorkerState
 from cobre_mcp.jobs.records.results import Answer
@@ -42,7 +42,7 @@ class Attempt:
         own = {"host": socket.gethostname(), "pid": os.getpid(), "slurm_job_id": requeue.slurm_job_id(), "paused": None}
         self._state = WorkerState.model_validate(carried | own)
         with writable(job.folder / WORKER_LOCK):
-            self._resources.enter_context(locks.hold(job.folder / WORKER_LOCK))
+            self._resources.enter_context(job.lock(WORKER_LOCK))
         job.write(STATE, self._state)
         event_log.mend(job)
         self._look_for_stop()

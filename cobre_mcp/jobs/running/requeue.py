@@ -1,12 +1,11 @@
 """Near its time limit a batch job gets USR1. It saves, goes back into the queue, and resumes when it starts again."""
 
-import _thread
 import os
-import signal
 import threading
 from pathlib import Path
 
 from cobre_engine.errors import CobreError, Diagnostic
+from cobre_engine.host import TIME_LIMIT_SIGNAL, set_on_signals
 
 time_is_short = threading.Event()
 
@@ -26,18 +25,9 @@ def is_restart() -> bool:
     return is_wanted() and os.environ.get("SLURM_RESTART_COUNT", "0") != "0"
 
 
-def set_on_signal(number: int, *events: threading.Event) -> None:
-    def set_all() -> None:
-        for event in events:
-            event.set()
-
-    # The interrupted code may hold an event's lock, so another thread sets them.
-    signal.signal(number, lambda *_: _thread.start_new_thread(set_all, ()))
-
-
 def listen(stop: threading.Event) -> None:
     if is_wanted() and threading.current_thread() is threading.main_thread():
-        set_on_signal(signal.SIGUSR1, time_is_short, stop)
+        set_on_signals([TIME_LIMIT_SIGNAL], time_is_short, stop)
 
 
 def requeue() -> Diagnostic | None:

@@ -14,7 +14,7 @@ from cobre_engine.errors import CallError, CobreError, Diagnostic, Kind, RunErro
 from cobre_mcp.framework.confinement import Guard
 from cobre_mcp.jobs import status
 from cobre_mcp.jobs.follow import has_ended
-from cobre_mcp.jobs.records import index, locks, results
+from cobre_mcp.jobs.records import index, results
 from cobre_mcp.jobs.records.folder import JOBS, OWNER_LOCK, RECORD, RESULT, Job, writable
 from cobre_mcp.jobs.records.record import Placement, Record, Study
 from cobre_mcp.jobs.settings import Limits
@@ -43,7 +43,7 @@ def create(study: Study, placement: Placement, slurm_conf: str | None = None) ->
     job = Job(study.output_dir / JOBS / record.id, record)
     with writable(study.output_dir):
         job.folder.mkdir(parents=True)
-        lock = locks.hold(job.folder / OWNER_LOCK)
+        lock = job.lock(OWNER_LOCK)
     new = NewJob(job, lock, [])
     try:
         job.write(RECORD, record)

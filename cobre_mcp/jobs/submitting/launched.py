@@ -4,6 +4,7 @@ import os
 import threading
 from contextlib import ExitStack
 
+from cobre_engine.host import parent_has_ended
 from cobre_engine.parallel.launch import Launch
 from cobre_mcp.framework.definition import Reply
 from cobre_mcp.jobs.records.folder import Job
@@ -59,7 +60,7 @@ def _run_among_ranks(call: Call, launched: Launch) -> Answer:
 def _stop_with_launcher(parent: int, stop: threading.Event) -> None:
     """Some launchers leave their ranks behind when they are killed."""
     while not stop.wait(LAUNCHER_POLL_SECONDS):
-        if os.getppid() != parent:
+        if parent_has_ended(parent):
             stop.set()
 
 

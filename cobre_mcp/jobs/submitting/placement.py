@@ -4,7 +4,7 @@ import os
 from typing import cast
 
 from cobre_engine.errors import CallError, Kind
-from cobre_engine.parallel.threads import available_cores
+from cobre_engine.host.os_calls import available_cores
 from cobre_mcp.framework.context import Context
 from cobre_mcp.jobs.records.record import Executor, Placement
 from cobre_mcp.jobs.settings import Site

@@ -10,9 +10,9 @@ import pyarrow.parquet as pq
 import pytest
 
 import cobre_engine
-from cobre_engine import memory
 from cobre_engine.case.io import files as reading
 from cobre_engine.case.io import parquet_file
+from cobre_engine.host import os_calls
 from tests.support.case_writer import write_case
 from tests.support.inflow_cases import monthly_case
 
@@ -39,8 +39,8 @@ def group(tmp_path, monkeypatch):
         (root / "cgroup").write_text(f"3:cpu,cpuacct:/other\n{line}\n")
         (root / folder / "job" / name).write_text(f"{most}\n")
         (root / folder / "job/step" / name).write_text("max\n")
-        monkeypatch.setattr(memory, "PROCESS", root)
-        monkeypatch.setattr(memory, "GROUPS", root)
+        monkeypatch.setattr(os_calls, "PROCESS", root)
+        monkeypatch.setattr(os_calls, "GROUPS", root)
         return root
 
     return limit
@@ -56,7 +56,7 @@ def refusal(call, *arguments):
 @pytest.mark.parametrize("version", [(), ("5:memory:/job/step", "memory", "memory.limit_in_bytes")], ids=["2", "1"])
 def test_the_room_is_a_parent_group_s_limit_less_what_is_held(group, version):
     (group(64 * MIB, *version) / "statm").write_text("900 100 1 1 0 500 0\n")
-    assert memory.memory_room().bytes == 64 * MIB - 100 * memory.os.sysconf("SC_PAGE_SIZE")
+    assert os_calls.memory_room().bytes == 64 * MIB - 100 * os_calls.os.sysconf("SC_PAGE_SIZE")
 
 
 @pytest.mark.parametrize(("kind", "words"), [("RLIMIT_AS", "ulimit -v"), ("RLIMIT_DATA", "ulimit -d")])
