@@ -36,7 +36,7 @@ CAUSES = {
     "returned_water": "returned_water",
     "repeated_seasons": "over_a_year custom_seasons weeks_in_months given_annual_term",
     "unread_terms": "constraint_on_withdrawal_or_sources",
-    "storage_above_maximum": "storage_by_stage",
+    "storage_outside_limits": "storage_by_stage",
     "plant_minimum": "least_turbined_by_stage",
     "idle_planes": "turbines_off plant_out_of_service filling",
     "cuts_without_lags": "cuts_without_lags",
@@ -47,6 +47,10 @@ CAUSES = {
     "uncentred_lags": "no_pre_study_statistics statistics_from_history",
     "annual_term": "given_annual_term fitted_annual_term",
     "misplaced_history": "custom_seasons",
+    "coefficient_limit": "coefficient_limit",
+    "diversion_after_filling": "diversion",
+    "pooled_correlation": "estimated_correlation",
+    "planes_at_one_storage": "run_of_river",
     "lags_without_seasons": "no_season_definitions",
     "historical_residuals": "one_historical_year",
 }
@@ -107,14 +111,15 @@ class Pair:
         print(json.dumps([str(case), str(outputs[0]), overrides]), file=self.process.stdin, flush=True)
         if isinstance(theirs := json.loads(self.process.stdout.readline()), str):
             return Outcome(theirs, "")
+        announced = frozenset[str]()
         try:
             loaded = cobre_engine.load_case(case, overrides)
+            announced = frozenset(one.context["difference"] for one in loaded.warnings if "difference" in one.context)
             training = cobre_engine.train(loaded, outputs[1], threads=1, solver="kernel").training
         except cobre_engine.CobreError as error:
-            return Outcome(theirs, f"{error.errors[0].kind}: {error.errors[0].message}")
+            return Outcome(theirs, f"{error.errors[0].kind}: {error.errors[0].message}", announced=announced)
         assert training
         first, second = (_correlation(output, loaded) for output in outputs)
-        announced = frozenset(one.context["difference"] for one in loaded.warnings if "difference" in one.context)
         return Outcome(theirs, training.final_lower_bound, float(np.abs(first - second).max()), announced)
 
 

@@ -95,7 +95,7 @@ def given_planes(draft: Draft, random: Random) -> None:
             {"hydro_id": hydro["id"], "stage_id": stage_id, "plane_id": k, "gamma_0": 8.0 * k}
             | {"gamma_v": k * between(random, 0.002, 0.02), "gamma_q": between(random, 0.9, 1) - 0.25 * k}
             | {"gamma_s": -k * between(random, 0, 0.01), "kappa": random.choice([None, between(random, 0.9, 1)])}
-            | ({"valid_v_min_hm3": 90.0, "valid_v_max_hm3": 140.0, "valid_q_max_m3s": 30.0} if has_range else {})
+            | ({"valid_v_min_hm3": 1.0, "valid_v_max_hm3": 500.0, "valid_q_max_m3s": 200.0} if has_range else {})
             for k in range(3)
         ]
 
@@ -105,6 +105,7 @@ def computed_planes(draft: Draft, random: Random) -> None:
     window = random.choice(
         [
             None,
+            {"volume_min_hm3": between(random, 5, 20), "volume_max_hm3": between(random, 400, 450)},
             {"volume_min_hm3": between(random, 60, 90), "volume_max_hm3": between(random, 110, 150)},
             {"volume_min_percentile": between(random, 0, 0.4), "volume_max_percentile": between(random, 0.6, 1)},
         ]

@@ -179,14 +179,24 @@ def fitted_annual_term(draft: Draft, random: Random) -> None:
 @feature(0.3)
 def fit_settings(draft: Draft, random: Random) -> None:
     if draft.tables[HISTORY]:
-        settings: Json = {
-            "max_coefficient_magnitude": between(random, 0.4, 0.7),
-            "min_observations_per_season": random.choice([10, 36]),
-        }
+        settings: Json = {"min_observations_per_season": random.choice([10, 36])}
         settings |= (
             {"history_years": {"from": YEAR - 30, "to": YEAR - random.randint(1, 4)}} if draft.is_novomodelo else {}
         )
         draft.config["estimation"].update(some(random, list(settings.items())))
+
+
+@feature(0.2)
+def coefficient_limit(draft: Draft, random: Random) -> None:
+    if draft.tables[HISTORY]:
+        draft.config["estimation"]["max_coefficient_magnitude"] = between(random, 0.4, 0.7)
+
+
+@feature(0.15)
+def short_history(draft: Draft, random: Random) -> None:
+    if "history_years" not in draft.config.get("estimation", {}):
+        first = date(YEAR - random.randint(22, 28), 1, 1)
+        draft.tables[HISTORY] = [row for row in draft.tables[HISTORY] if row["start_date"] >= first]
 
 
 @feature(0.1)

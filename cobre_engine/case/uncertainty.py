@@ -40,6 +40,8 @@ class FitRules:
     """What `estimation` leaves open about a fit to the history."""
 
     averages_over_pairs: bool = True  # a lag correlation's divisor; else it is the larger of the two seasons' counts
+    selects_with_annual_term: bool = True  # else the lags' order is chosen by their own signs, as without that term
+    uses_given_deviations: bool = False  # for the noise's share under an annual term; else those of the history
     needs_min_observations: bool = True  # a season with fewer gets no lags; else only a warning
 
 

@@ -111,11 +111,14 @@ class Overrides:
         values[slots, self.entity[rows]] = self.table[column][rows]
         return values
 
-    def range_by_slot(self, active: Bools, low: tuple[str, str], high: tuple[str, str]) -> tuple[Floats, Floats]:
+    def range_by_slot(
+        self, active: Bools, low: tuple[str, str], high: tuple[str, str], *, may_cross: bool = False
+    ) -> tuple[Floats, Floats]:
         """A minimum and a maximum, each given as its column and its field in the entity. Zero where not active."""
         lows = self.grid.where(active, self.by_slot(low[0], self.family.numbers(low[1])))
         highs = self.grid.where(active, self.by_slot(high[0], self.family.numbers(high[1], inf)))
-        self.refuse_crossed(lows, highs, low[0], high[0])
+        if not may_cross:
+            self.refuse_crossed(lows, highs, low[0], high[0])
         return lows, highs
 
     def refuse_crossed(self, lows: Floats, highs: Floats, low_column: str, high_column: str) -> None:

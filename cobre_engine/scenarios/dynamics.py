@@ -47,7 +47,12 @@ def stage_dynamics(context: Context) -> Dynamics:
         context.error(Kind.LIMIT_EXCEEDED, message, "Lower it.", file="config.json", field="estimation.max_order")
     elif context.record and context.seasonal and (options.max_order or options.order_selection == "pacf_annual"):
         _warn_of_short_history(context, context.seasonal)
-        return _by_stage(context, fit_record(context.record.inflow_m3s, context.seasonal, options, inflows.fit_rules))
+        std = context.seasonal.std.copy()
+        if inflows.fit_rules.uses_given_deviations:
+            slots, first = np.unique(context.slots, return_index=True)
+            std[slots] = np.where(np.isnan(inflows.std_m3s[first]), std[slots], inflows.std_m3s[first])
+        fit = fit_record(context.record.inflow_m3s, context.seasonal, options, inflows.fit_rules, std)
+        return _by_stage(context, fit)
     return Dynamics(independent, None, "inflow_seasonal_stats")
 
 

@@ -32,11 +32,12 @@ class Fit:
     annual_coefficient: Floats  # [slot, hydro]
     annual: Moments | None  # of the mean of the last twelve inflows
     spread_coefficients: Floats  # [slot, lag, hydro]; with the annual term spread over its twelve lags
+    model_coefficients: Floats  # the same, under the deviations that the model will have
 
     @cached_property
     def noise_variance(self) -> Floats:
         """[slot, hydro]; negative or NaN where no stationary process has these coefficients."""
-        return noise_variances(self.spread_coefficients, cycle=len(self.order))
+        return noise_variances(self.model_coefficients, cycle=len(self.order))
 
 
 @dataclass(frozen=True)
@@ -46,20 +47,28 @@ class _Candidates:
     partial_correlation: Floats  # [order, slot, hydro]; of the order's last lag, and 0 from a singular system on
     coefficients: Floats  # [order, slot, hydro, lag]; the annual term follows the lags
     std: Floats  # [slot, hydro]
+    model_std: Floats  # [slot, hydro]
     annual: Moments | None
 
-    def choose(self, order: Ints, fitted: Bools) -> Fit:
-        chosen = np.take_along_axis(self.coefficients, order[None, :, :, None], axis=0)[0] * fitted[..., None]
-        spread = coefficients = chosen[..., : order.max(initial=0)].transpose(0, 2, 1)
-        if self.annual:
-            share = chosen[:, None, :, -1] * annual_weights(self.std, self.annual.std)
+    def choose(self, order: Ints, has_lags: Bools, has_annual: Bools) -> Fit:
+        chosen = np.take_along_axis(self.coefficients, order[None, :, :, None], axis=0)[0]
+        chosen[..., :-1] *= has_lags[..., None]
+        chosen[..., -1] *= has_annual
+        order = order * has_lags
+        coefficients = chosen[..., : order.max(initial=0)].transpose(0, 2, 1)
+
+        def spread(std: Floats) -> Floats:
+            if not self.annual:
+                return np.asarray(coefficients)
+            share = chosen[:, None, :, -1] * annual_weights(std, self.annual.std)
             lags = max(share.shape[1], coefficients.shape[1])
-            spread = with_lags(coefficients, lags) + with_lags(share, lags)
-        return Fit(order, coefficients, chosen[..., -1], self.annual, spread)
+            return with_lags(coefficients, lags) + with_lags(share, lags)
+
+        return Fit(order, coefficients, chosen[..., -1], self.annual, spread(self.std), spread(self.model_std))
 
 
-def fit_record(record: Floats, moments: Moments, options: Estimation, rules: FitRules) -> Fit:
-    """Fit a record `[year, slot, hydro]`."""
+def fit_record(record: Floats, moments: Moments, options: Estimation, rules: FitRules, model_std: Floats) -> Fit:
+    """Fit a record `[year, slot, hydro]`. `model_std` weighs the annual term's lags in the noise's share."""
     scores = moments.standardise(record)
     matrix = lag_correlations(scores, options.max_order, by_pairs=rules.averages_over_pairs)
     fitted = (moments.std > 0) & (moments.count >= options.min_observations_per_season * rules.needs_min_observations)
@@ -69,8 +78,9 @@ def fit_record(record: Floats, moments: Moments, options: Estimation, rules: Fit
         annual = Moments.of(means)
         matrix = with_annual_correlations(matrix, scores, annual.standardise(means))
         fitted &= annual.std > 0
-    candidates = _Candidates(*_regressions(matrix, options.max_order), moments.std, annual)
-    return _select(candidates, moments.count, fitted, options.max_coefficient_magnitude or np.inf)
+    candidates = _Candidates(*_regressions(matrix, options.max_order), moments.std, model_std, annual)
+    jointly = annual is not None and rules.selects_with_annual_term
+    return _select(candidates, moments.count, fitted, options.max_coefficient_magnitude or np.inf, jointly)
 
 
 def _regressions(matrix: Floats, max_order: int) -> tuple[Floats, Floats]:
@@ -101,39 +111,45 @@ def _eliminated(matrix: Floats, variable: int) -> Floats:
     return result
 
 
-def _select(candidates: _Candidates, count: Ints, fitted: Bools, max_magnitude: float) -> Fit:
-    """The highest significant lag, under a ceiling that falls until all influences are positive and stationary."""
+def _select(candidates: _Candidates, count: Ints, fitted: Bools, max_magnitude: float, jointly: bool) -> Fit:
+    """The highest significant lag, under a ceiling that falls until all influences are positive and stationary.
+
+    With `jointly`, the annual term counts in the influences, and goes when a season loses its lags.
+    """
     partial = candidates.partial_correlation
     lags = np.arange(len(partial))[:, None, None]
     eligible = np.abs(partial) * np.sqrt(count) > NORMAL_QUANTILE_975
     if candidates.annual and len(partial) > 1:
         eligible[1] = True
         eligible &= partial[1] != 0
-    ceiling = np.full(count.shape, len(partial) - 1)
+    ceiling, has_annual = np.full(count.shape, len(partial) - 1), fitted
     while True:
-        fit = candidates.choose((lags * (eligible & fitted & (lags <= ceiling))).max(axis=0), fitted)
-        dropped = (np.abs(fit.coefficients) > max_magnitude).any(axis=1)
-        if not candidates.annual:
-            dropped |= (fit.coefficients[:, :1] < 0).any(axis=1)
-        failing = _has_negative_influence(fit, candidates.std) & ~dropped.any(axis=0)
+        fit = candidates.choose((lags * (eligible & (lags <= ceiling))).max(axis=0), fitted, has_annual)
+        too_large = (np.abs(fit.coefficients) > max_magnitude).any(axis=1)
+        dropped = too_large if jointly else too_large | (fit.coefficients[:, :1] < 0).any(axis=1)
+        weights = fit.spread_coefficients if jointly else fit.coefficients
+        failing = _has_negative_influence(weights, fit.order, candidates.std) & ~dropped.any(axis=0)
+        unstable = np.zeros_like(failing)
         if not (failing | dropped).any():
-            failing = ~is_stationary(fit.noise_variance) & fit.spread_coefficients.any(axis=1)
+            failing = unstable = ~is_stationary(fit.noise_variance) & fit.spread_coefficients.any(axis=1)
             if not failing.any():
                 return fit
-        # The two models step down differently in Novomodelo, whose orders these must match.
-        ceiling = np.where(failing, (fit.order if candidates.annual else ceiling) - 1, ceiling)
+        # The two ways step down differently in the Rust solvers, whose orders these must match.
+        ceiling = np.where(failing, (fit.order if jointly else ceiling) - 1, ceiling)
+        ceiling[dropped & (ceiling < len(partial) - 1)] = 0  # which decides the annual coefficient that stays
         fitted = fitted & ~dropped & ~(failing & (ceiling <= 0))
+        has_annual = fitted if jointly else has_annual & ~too_large & ~(unstable & ~fitted)
 
 
-def _has_negative_influence(fit: Fit, std: Floats) -> Bools:
+def _has_negative_influence(coefficients: Floats, order: Ints, std: Floats) -> Bools:
     """Whether more water at some lag means less now, directly and through the periods between."""
     influence = [np.ones(std.shape)]
     negative = np.zeros(std.shape, dtype=bool)
-    for lag in range(1, fit.coefficients.shape[1] + 1):
+    for lag in range(1, order.max(initial=0) + 1):
         steps = (
-            fit.spread_coefficients[:, step - 1] * np.roll(influence[lag - step] * (std > 0), step, axis=0)
+            coefficients[:, step - 1] * np.roll(influence[lag - step] * (std > 0), step, axis=0)
             for step in range(1, lag + 1)
         )
         influence.append(sum(steps, start=np.zeros(std.shape)))
-        negative |= (influence[lag] < 0) & (lag <= fit.order)
+        negative |= (influence[lag] < 0) & (lag <= order)
     return negative

@@ -16,6 +16,7 @@ from cobre_engine.case.formats.resolving.uncertainty import resolve_seasons, res
 from cobre_engine.case.formats.schema.files import COBRE_FILES
 from cobre_engine.case.formats.settings import SETTINGS
 from cobre_engine.case.io.folder import Folder
+from cobre_engine.case.uncertainty import FitRules
 from cobre_engine.equipment.families import FAMILIES
 from cobre_engine.equipment.hydros import hydro_family
 from cobre_engine.equipment.hydros.inputs.resolve import HydroRules
@@ -29,7 +30,7 @@ HABITS = Habits(
     default_evaporation_slack="unbounded",
     charges_idle_minimums=True,
     fills_from_the_start=False,
-    averages_over_pairs=True,
+    fit_rules=FitRules(selects_with_annual_term=False, uses_given_deviations=True, needs_min_observations=False),
     fits_the_whole_geometry=True,
     averages_spillage_loss=False,
     equivalent_is_also_integrated=True,

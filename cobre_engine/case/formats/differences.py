@@ -94,12 +94,14 @@ def unread_terms(inputs: Inputs, case: Case) -> object:
 
 @_difference(
     "hydros",
-    "cuts an initial storage to the first stage's maximum, so that the water vanishes",
-    "The first stage releases the surplus, as in Novomodelo.",
+    "moves an initial storage into the first stage's limits, so that water vanishes or appears",
+    "The first stage releases or makes up the difference, as in Novomodelo.",
     only=COBRE,
 )
-def storage_above_maximum(inputs: Inputs, case: Case) -> object:
-    return (case.system.hydros.initial_storage_hm3 > case.stages[0].hydros.max_storage_hm3 * (1 + 1e-6)).any()
+def storage_outside_limits(inputs: Inputs, case: Case) -> object:
+    start, first = case.system.hydros.initial_storage_hm3, case.stages[0].hydros
+    within = np.clip(start, first.min_storage_hm3 * ~first.filling, first.max_storage_hm3)
+    return not np.allclose(start, within, rtol=1e-6)
 
 
 @_difference(
@@ -115,13 +117,40 @@ def plant_minimum(inputs: Inputs, case: Case) -> object:
 @_difference(
     "hydro_production_models",
     "keeps the FPHA planes of a plant whose turbines are off, and they then forbid spillage",
-    "Such a plant makes no power and spills freely, as a real one does.",
+    "Such a plant makes no power and spills freely, as in Novomodelo.",
+    only=COBRE,
 )
 def idle_planes(inputs: Inputs, case: Case) -> object:
     def is_idle(hydros: HydroStage) -> Bools:
         return np.asarray(hydros.uses_planes & ((hydros.max_turbined_m3s == 0) | (hydros.max_generation_mw == 0)))
 
     return any(is_idle(stage.hydros).any() for stage in case.stages)
+
+
+@_difference(
+    "hydro_production_models",
+    "widens a fitting window of one storage value, and so gives the planes a slope in storage",
+    "The planes are fitted at that value, as in Novomodelo.",
+    only=COBRE,
+)
+def planes_at_one_storage(inputs: Inputs, case: Case) -> object:
+    is_computed = ~np.isin(inputs.hydros.ids, inputs.tables["fpha_hyperplanes"]["hydro_id"])
+
+    def is_level(hydros: HydroStage) -> Bools:
+        slopes = np.bincount(hydros.planes.hydro, np.abs(hydros.planes.mw_per_hm3), len(is_computed))
+        return np.asarray(hydros.uses_planes & (slopes == 0))
+
+    return any((is_level(stage.hydros) & is_computed).any() for stage in case.stages)
+
+
+@_difference(
+    "hydros",
+    "keeps the diversion of a plant with `filling` closed after it has entered service",
+    "The diversion opens when the plant starts to operate.",
+)
+def diversion_after_filling(inputs: Inputs, case: Case) -> object:
+    fills = ~np.isnan(inputs.hydros.numbers("filling.start_stage_id"))
+    return any((stage.hydros.max_diversion_m3s[:, fills] > 0).any() for stage in case.stages)
 
 
 @_difference(
@@ -160,6 +189,17 @@ def lags_by_stage(inputs: Inputs, case: Case) -> object:
 )
 def estimated_correlation(inputs: Inputs, case: Case) -> object:
     return case.uncertainty.correlation is None and len(inputs.hydros) > 1 and has_inflow_lags(inputs)
+
+
+@_difference(
+    "inflow_history",
+    "pools a history of under 30 years for its correlation from only the seasons in and near a short study",
+    "Every season counts, so that the correlation does not depend on the study's length.",
+)
+def pooled_correlation(inputs: Inputs, case: Case) -> object:
+    history, seasons = case.uncertainty.inflows.history, len(case.uncertainty.seasons)
+    is_short = history and (~np.isnan(history.inflow_m3s).any(axis=1)).sum() < 30 * seasons
+    return is_short and case.uncertainty.correlation is None and len(inputs.hydros) > 1 and _seasons_left_out(case)
 
 
 @_difference(
@@ -213,6 +253,16 @@ def annual_term(inputs: Inputs, case: Case) -> object:
 def misplaced_history(inputs: Inputs, case: Case) -> object:
     is_custom = case.uncertainty.cycle_type == "custom"
     return is_custom and is_estimated(inputs) and min(case.config.estimation.max_order, _seasons_left_out(case)) > 1
+
+
+@_difference(
+    "config",
+    "applies `max_coefficient_magnitude` to a season's first fit only, and keeps the annual term of one that fails",
+    "The limit holds for the final coefficients, and a season above it loses its annual term with them.",
+)
+def coefficient_limit(inputs: Inputs, case: Case) -> object:
+    is_fitted = is_estimated(inputs) and has_inflow_lags(inputs) and not case.uncertainty.inflows.autoregression
+    return is_fitted and case.config.estimation.max_coefficient_magnitude
 
 
 @_difference(

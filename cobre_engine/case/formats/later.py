@@ -10,6 +10,7 @@ from cobre_engine.case.formats.settings import native_config
 from cobre_engine.case.io.files import read_files
 from cobre_engine.case.io.folder import Folder
 from cobre_engine.case.overrides import CONFIG, apply_overrides
+from cobre_engine.case.uncertainty import FitRules
 from cobre_engine.equipment.families import REGISTRIES
 from cobre_engine.errors import Kind
 from cobre_engine.inputs import config as native
@@ -33,10 +34,10 @@ class Habits(NamedTuple):
 
     default_inflow_method: str
     default_evaporation_slack: str
-    charges_idle_minimums: bool  # a plant's minimums hold while it is out of service
+    charges_idle_minimums: bool  # a plant's minimums hold while it is out of service, or its turbines are off
     fills_from_the_start: bool  # filling targets count up from the initial storage; else back from the dead volume
-    averages_over_pairs: bool  # as in `FitRules`
-    fits_the_whole_geometry: bool  # with no fitting window; else the operating range
+    fit_rules: FitRules
+    fits_the_whole_geometry: bool  # with no fitting window; else a window never leaves the operating range
     averages_spillage_loss: bool  # over each plane's face; else the loss is taken at its highest point
     equivalent_is_also_integrated: bool  # a tabled equivalent productivity replaces the mean over the range too
 

@@ -11,6 +11,7 @@ from cobre_engine.case.formats.registry import NOVOMODELO
 from cobre_engine.case.formats.schema import time
 from cobre_engine.case.formats.schema.files import NOVOMODELO_FILES
 from cobre_engine.case.io.folder import Folder
+from cobre_engine.case.uncertainty import FitRules
 from cobre_engine.equipment.hydros import hydro_family
 from cobre_engine.equipment.hydros.resolved import NegativeInflow
 from cobre_engine.errors import Kind
@@ -24,7 +25,7 @@ HABITS = Habits(
     default_evaporation_slack="bounded",
     charges_idle_minimums=False,
     fills_from_the_start=True,
-    averages_over_pairs=False,
+    fit_rules=FitRules(averages_over_pairs=False, uses_given_deviations=True, needs_min_observations=False),
     fits_the_whole_geometry=False,
     averages_spillage_loss=True,
     equivalent_is_also_integrated=False,

@@ -62,6 +62,7 @@ class HydroPrices:
 class HydroStage:
     present: Bools  # [hydro]; operating or filling. An absent plant keeps its storage and lets all water pass
     filling: Bools  # [hydro]; then `min_storage_hm3` is this stage's filling target, and the turbines are off
+    floor_at_end_only: Bools  # [hydro]; `min_storage_hm3` does not hold between chronological blocks
     min_storage_hm3: Floats  # [hydro]
     max_storage_hm3: Floats  # [hydro]; stays the plant's own while it is absent
     min_turbined_m3s: Floats  # [block, hydro]

@@ -23,7 +23,7 @@ def resolve_hydro_limits(grid: Grid) -> HydroLimits:
     for column in _BY_STAGE_ONLY:
         remedy = "Give it in a row with an empty `block_id`."
         bounds.refuse(bounds.table.gives("block_id"), column, Kind.INCOMPATIBLE_SETTINGS, "is given by block", remedy)
-    limits = native.resolve_hydro_limits(grid, filling_targets=_filling_targets)
+    limits = native.resolve_hydro_limits(grid, filling_targets=_filling_targets, may_cross=True)
     spillage = [
         grid.inputs.hydros.numbers(f"spillage.{side}_spillage_m3s", end) for side, end in (("min", 0), ("max", np.inf))
     ]
@@ -42,30 +42,39 @@ def resolve_hydro_limits(grid: Grid) -> HydroLimits:
     )
     if later(grid.inputs).habits.charges_idle_minimums:
         _warn_of_idle_minimums(grid, limits)
-        return limits
-    return limits._replace(
-        min_outflow_m3s=grid.where(limits.present, limits.min_outflow_m3s),
-        min_turbined_m3s=grid.where(limits.operating, limits.min_turbined_m3s),
-        min_generation_mw=grid.where(limits.operating, limits.min_generation_mw),
-    )
+    else:
+        runs = (limits.max_turbined_m3s > 0) & (limits.max_generation_mw > 0)
+        limits = limits._replace(
+            min_outflow_m3s=grid.where(limits.present, limits.min_outflow_m3s),
+            min_turbined_m3s=limits.min_turbined_m3s * runs,
+            min_generation_mw=limits.min_generation_mw * runs,
+        )
+    for name in "turbined_m3s", "generation_mw":
+        crossed = grid.where(limits.operating, getattr(limits, f"min_{name}") > getattr(limits, f"max_{name}"))
+        _warn_of_missed(grid, f"generation.min_{name}", crossed > 0, "is above the plant's maximum")
+    return limits
 
 
 def _warn_of_idle_minimums(grid: Grid, limits: HydroLimits) -> None:
-    hydros = grid.inputs.hydros
     for field, can_meet in (
         ("outflow.min_outflow_m3s", limits.present),
         ("generation.min_turbined_m3s", limits.operating),
         ("generation.min_generation_mw", limits.operating),
     ):
         missed = grid.where(~can_meet, getattr(limits, field.partition(".")[2])) > 0
-        for position in np.flatnonzero(missed.any(axis=0)):
-            stages = listed(np.unique(grid.stage_ids[grid.stage_of_slot[missed[:, position]]]), most=6)
-            clause = (
-                f"is above 0 while the plant is out of service (stages {stages}). In this format the whole shortfall "
-                "is then charged, a constant that adds to the costs and bounds and changes no dispatch"
-            )
-            remedy = "Set it to 0 in those stages, in hydro_bounds or hydro_unit_group_bounds."
-            grid.inputs.report.warn("ModelQuality", hydros.place(hydros[position]), field, clause, remedy)
+        _warn_of_missed(grid, field, missed, "is above 0 while the plant is out of service")
+
+
+def _warn_of_missed(grid: Grid, field: str, missed: Bools, why: str) -> None:
+    hydros = grid.inputs.hydros
+    for position in np.flatnonzero(missed.any(axis=0)):
+        stages = listed(np.unique(grid.stage_ids[grid.stage_of_slot[missed[:, position]]]), most=6)
+        clause = (
+            f"{why} (stages {stages}). In this format the shortfall is then always charged, which adds to "
+            "the costs and bounds"
+        )
+        remedy = "Lower it in those stages, in hydro_bounds or hydro_unit_group_bounds."
+        grid.inputs.report.warn("ModelQuality", hydros.place(hydros[position]), field, clause, remedy)
 
 
 def _withdrawal_m3s(bounds: Overrides, present: Bools) -> Floats:

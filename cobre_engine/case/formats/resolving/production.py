@@ -139,6 +139,8 @@ class _Plant(Plant):
         if later(self.inputs).habits.fits_the_whole_geometry:
             low = first if window.volume_min_hm3 is window.volume_min_percentile is None else low
             high = last if window.volume_max_hm3 is window.volume_max_percentile is None else high
+        else:
+            low, high = (min(max(end, self.storage_hm3[0]), self.storage_hm3[1]) for end in (low, high))
         return min(max(low, first), last), min(max(high, first), last)
 
     def mean_inflow_m3s(self) -> float:

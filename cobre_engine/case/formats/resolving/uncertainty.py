@@ -10,7 +10,7 @@ from cobre_engine.case.checks.time import LEAP_YEAR, has_inflow_lags
 from cobre_engine.case.formats.later import later
 from cobre_engine.case.overrides import CONFIG
 from cobre_engine.case.resolving import uncertainty as native
-from cobre_engine.case.uncertainty import FitRules, History, Uncertainty
+from cobre_engine.case.uncertainty import History, Uncertainty
 from cobre_engine.errors import Kind
 from cobre_engine.inputs import limits
 from cobre_engine.inputs import seasons as native_seasons
@@ -58,7 +58,7 @@ def resolve_uncertainty(grid: Grid, seasons: Seasons | None) -> Uncertainty:
         autoregression=model and replace(model, standardised=True, pre_study=_pre_study_coefficients(inputs)),
         history=history and _fitted_years(inputs, history),
         residual_years=None if source.years is None else tuple(source.years),
-        fit_rules=FitRules(averages_over_pairs=later(inputs).habits.averages_over_pairs, needs_min_observations=False),
+        fit_rules=later(inputs).habits.fit_rules,
     )
     index = _noise_index(inputs)
     return replace(

@@ -45,15 +45,17 @@ def operating_and_filling(grid: Grid) -> tuple[Bools, Bools]:
 
 
 def resolve_hydro_limits(
-    grid: Grid, filling_targets: Callable[[Overrides, Bools, Floats], Floats] | None = None
+    grid: Grid, filling_targets: Callable[[Overrides, Bools, Floats], Floats] | None = None, *, may_cross: bool = False
 ) -> HydroLimits:
+    """With `may_cross`, a least turbined flow or power may exceed the most. The shortfall is then always charged."""
     hydros = grid.inputs.hydros
     bounds, (operating, filling) = grid.overrides("hydro_bounds", hydros), operating_and_filling(grid)
     present = operating | filling
 
     def limits(active: Bools, section: str, name: str) -> tuple[Floats, Floats]:
         low, high = (f"{side}_{name}" for side in ("min", "max"))
-        return bounds.range_by_slot(active, (low, f"{section}.{low}"), (high, f"{section}.{high}"))
+        is_soft = may_cross and section == "generation"
+        return bounds.range_by_slot(active, (low, f"{section}.{low}"), (high, f"{section}.{high}"), may_cross=is_soft)
 
     min_storage, max_storage = (by_slot[grid.starts[:-1]] for by_slot in limits(present, "reservoir", "storage_hm3"))
     largest = np.maximum(max_storage.max(axis=0), hydros.numbers("reservoir.max_storage_hm3"))

@@ -40,7 +40,7 @@ class HydroRules:
     negative_inflow: Callable[[str], NegativeInflow] = _native_treatment  # by method
     prices_every_turbine: bool = False  # else only those of plants under FPHA
     derives_inflow_price: bool = True  # where none is given; else the default stands
-    min_storage_is_hard: bool = False  # then its price must also pass that of the inflow slack
+    min_storage_is_hard: bool = False  # its price must pass the inflow slack's; after filling it is a stage's target
     mean_storage_by_block: bool = False  # in chronological stages
     limits_slacks: bool = False  # evaporation stays within twice a full reservoir's, and a return never withdraws
 
@@ -73,10 +73,12 @@ def resolve_hydro_stages(rules: HydroRules, grid: Grid) -> list[HydroStage]:
     stays_a_gain = is_bounded & rules.limits_slacks & (when_full_m3s < 0)
     max_evaporation = np.where(stays_a_gain, np.maximum(evaporation.m3s, 0.0), evaporation_limit)
     max_withdrawal = np.where((limits.withdrawal_m3s < 0) & rules.limits_slacks, 0.0, np.inf)
+    ever_fills = ~np.isnan(grid.inputs.hydros.numbers("filling.start_stage_id"))
     return [
         HydroStage(
             present=present[t],
             filling=limits.filling[t],
+            floor_at_end_only=limits.filling[t] | (ever_fills & rules.min_storage_is_hard),
             min_storage_hm3=limits.min_storage_hm3[t],
             max_storage_hm3=limits.max_storage_hm3[t],
             min_turbined_m3s=limits.min_turbined_m3s[slots],

@@ -33,7 +33,7 @@ def add_storage(frame: Frame[Hydros, HydroStage], initial: Affine) -> Storage:
     lp, data = frame.lp, frame.data
     steps = np.ones((len(frame.hours) if frame.stage.chronological else 1, 1))
     floor_hm3 = steps * data.min_storage_hm3
-    floor_hm3[:-1, data.filling] = 0.0  # a filling target is due at the stage's end
+    floor_hm3[:-1, data.floor_at_end_only] = 0.0
     # An absent plant keeps whatever it holds, even above a limit that a stage's override sets.
     capacity_hm3 = steps * np.where(data.present, data.max_storage_hm3, np.inf)
     levels, shortfall = lp.floored_columns(frame.label("storage"), floor_hm3, capacity_hm3)
