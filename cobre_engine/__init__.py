@@ -23,11 +23,16 @@ if TYPE_CHECKING:
         water_values,
     )
     from cobre_engine.answers import Result as Result
+    from cobre_engine.bundled import bundled_with as bundled_with
     from cobre_engine.case.load import load_case
     from cobre_engine.case.resolved import Case
+    from cobre_engine.editing import Edit, Inspection, NewCase, ValidCase, edit_case, init_case, inspect_case, validate
     from cobre_engine.names import refusal as refusal
     from cobre_engine.names import shown as shown
     from cobre_engine.names import unknown_name as unknown_name
+    from cobre_engine.schemas import Described, get_schema
+    from cobre_engine.schemas import Listed as Listed
+    from cobre_engine.schemas import Subject as Subject
     from cobre_engine.store.policy.reader import open_policy
     from cobre_engine.store.results.reader import open_results
     from cobre_engine.study.caveats import validate_case
@@ -40,10 +45,14 @@ __all__ = [
     "CobreError",
     "CobreWarning",
     "Comparison",
+    "Described",
     "Diagnostic",
+    "Edit",
     "Event",
     "Exported",
+    "Inspection",
     "Kind",
+    "NewCase",
     "Picture",
     "PolicyError",
     "Report",
@@ -55,10 +64,15 @@ __all__ = [
     "Terminated",
     "TrainingProgress",
     "TrainingSummary",
+    "ValidCase",
     "WaterValues",
     "__version__",
     "compare",
+    "edit_case",
     "export",
+    "get_schema",
+    "init_case",
+    "inspect_case",
     "load_case",
     "open_policy",
     "open_results",
@@ -68,6 +82,7 @@ __all__ = [
     "run_study",
     "simulate",
     "train",
+    "validate",
     "validate_case",
     "water_values",
 ]
@@ -90,12 +105,15 @@ __getattr__ = lazy_exports(
         ],
         "case.load": ["load_case"],
         "case.resolved": ["Case"],
+        "editing": ["Edit", "Inspection", "NewCase", "ValidCase", "edit_case", "init_case", "inspect_case", "validate"],
+        "schemas": ["Described", "get_schema", "Listed", "Subject"],  # the last two for cobre_mcp
         "store.policy.reader": ["open_policy"],
         "store.results.reader": ["open_results"],
         "study.caveats": ["validate_case"],
         "study.run": ["run_study", "simulate", "train"],
         # For cobre_mcp, and not public:
         "answers": ["Result"],
+        "bundled": ["bundled_with"],
         "names": ["refusal", "shown", "unknown_name"],
     },
 )

@@ -3,9 +3,9 @@
 from pathlib import Path
 from typing import Literal
 
+import cobre_engine
+
 
 def bundled(name: Literal["docs", "examples", "prompts", "schemas", "slurm"]) -> Path:
-    """A wheel carries the folder inside the package; a checkout has it at its top level."""
-    package = Path(__file__).resolve().parent
-    packed = package / "_bundled"
-    return (packed if packed.is_dir() else package.parent) / name
+    """The examples are the engine's, since `init_case` writes them."""
+    return cobre_engine.bundled_with(Path(cobre_engine.__file__ if name == "examples" else __file__).parent, name)

@@ -1,10 +1,12 @@
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from pydantic import BeforeValidator, Field
 
-from cobre_mcp.editing.answers import Edit
-from cobre_mcp.editing.change import EXAMPLES, Change, as_list
+import cobre_engine
+from cobre_engine import CallError, Kind
+from cobre_engine.editing import EXAMPLES, Change, Edit, as_list
 from cobre_mcp.framework.context import Context
 from cobre_mcp.framework.definition import CaseDir, Operation, Reply, Request
 
@@ -23,9 +25,16 @@ class EditRequest(Request):
 
 
 def edit_case(request: EditRequest, context: Context) -> Reply[Edit]:
-    from cobre_mcp.editing.edit import edit
 
-    return edit(request, context)
+    if context.read_only and not request.dry_run:
+        raise CallError.of(Kind.PATH_NOT_ALLOWED, "This server is read-only.", "Restart it without --read-only.")
+    data = cobre_engine.edit_case(
+        **dict(request),
+        allow=context.guard.check,
+        allow_tree=partial(context.guard.check_tree, field="case_dir"),
+        should_stop=context.stop.is_set,
+    )
+    return Reply(data, data.warnings)
 
 
 def _cut(request: EditRequest, edit: Edit) -> Edit | None:

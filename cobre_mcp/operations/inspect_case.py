@@ -2,21 +2,23 @@ from typing import TYPE_CHECKING, Any
 
 from pydantic import Field, field_validator
 
-from cobre_mcp.editing.answers import Inspection
-from cobre_mcp.editing.change import Filter, Names
+import cobre_engine
+from cobre_engine.editing import Filter, Inspection, Names
 from cobre_mcp.framework.context import Context
 from cobre_mcp.framework.definition import CaseDir, Operation, Reply, Request
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
 
+_PAGE_CHARACTERS = 15_000  # for a tool; it leaves room for warnings
+
 
 class InspectRequest(Request):
     case_dir: CaseDir
     entity: str | None = Field(
         None,
-        description="hydros, thermals, buses, lines, non_controllables, pumping_stations, contracts, "
-        "generic_constraints; or any input file: config, stages, penalties, initial_conditions, thermal_bounds, ...",
+        description="A kind of entity, such as hydros, thermals, buses or lines: any key of the overview's counts. "
+        "Or any input file: config, stages, penalties, initial_conditions, thermal_bounds, ...",
     )
     ids: Names | None = Field(None, description="Ids or names, to see in full with their resolved values by stage.")
     stages: Names | None = Field(None, description='Only these: ids, or ranges such as "3-5".')
@@ -32,14 +34,15 @@ class InspectRequest(Request):
 
 
 def inspect_case(request: InspectRequest, context: Context) -> Reply[Inspection]:
-    from cobre_mcp.editing.inspection import Inspector
 
-    return Inspector(request, context).answer()
+    page_characters = _PAGE_CHARACTERS if context.caller == "tool" else None
+    data = cobre_engine.inspect_case(**dict(request), page_characters=page_characters, allow=context.guard.check)
+    return Reply(data, data.warnings)
 
 
 def _cut(request: InspectRequest, seen: Inspection) -> Inspection | None:
     """A page is made to fit, but many warnings may still crowd it."""
-    from cobre_mcp.editing.inspection import shortened
+    from cobre_engine.editing import shortened
 
     return shortened(seen, request.offset)
 

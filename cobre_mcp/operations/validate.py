@@ -1,8 +1,7 @@
-from pathlib import Path
-
+from cobre_engine.editing import ValidCase
 from cobre_mcp.framework.cases import confine_run, open_case
 from cobre_mcp.framework.context import Context
-from cobre_mcp.framework.definition import CaseDir, Operation, Overrides, Reply, Request, Result
+from cobre_mcp.framework.definition import CaseDir, Operation, Overrides, Reply, Request
 
 
 class ValidateRequest(Request):
@@ -10,23 +9,10 @@ class ValidateRequest(Request):
     overrides: Overrides
 
 
-class ValidCase(Result):
-    valid: bool
-    case_directory: Path
-    format: str
-    stages: int
-    buses: int
-    lines: int
-    hydros: int
-    thermals: int
-
-
 def validate(request: ValidateRequest, context: Context) -> Reply[ValidCase]:
     case = open_case(request.case_dir, request.overrides, context, validate=True)
     confine_run(case, None, context)
-    counts = {family: len(getattr(case.system, family).ids) for family in ("buses", "lines", "hydros", "thermals")}
-    result = ValidCase(valid=True, case_directory=case.directory, format=case.format, stages=len(case.stages), **counts)
-    return Reply(result, case.warnings)
+    return Reply(ValidCase.of(case), case.warnings)
 
 
 def _view(case: ValidCase) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 from rich.console import Group, RenderableType
 from rich.text import Text
 
-from cobre_mcp.editing.answers import Edit, Inspection
+from cobre_engine.editing import Edit, Inspection
 from cobre_mcp.views.terminal import render, table
 
 

@@ -1,0 +1,1 @@
+"""The ops of `edit_case`, applied to a draft."""

@@ -1,0 +1,1 @@
+"""Writing an edit all or nothing, and the records from which it is undone."""

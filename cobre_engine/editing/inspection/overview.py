@@ -1,0 +1,62 @@
+"""A case at a glance."""
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from cobre_engine.case.resolved import Case
+from cobre_engine.editing.draft.draft import Draft
+from cobre_engine.editing.draft.kinds import ENTITY_KINDS
+from cobre_engine.editing.history.records import edit_numbers
+from cobre_engine.editing.inspection.resolved import Resolved
+from cobre_engine.editing.selecting.selection import ranges
+from cobre_engine.errors import CaseError
+
+
+def overview(draft: Draft, case: Case | None) -> dict[str, Any]:
+    """Without a `case`, which a folder with faults does not give, only counts and files."""
+    counts = {}
+    for name, family in ENTITY_KINDS.items():
+        with suppress(CaseError):
+            counts[name] = len(draft.members(family))
+    facts = {"counts": counts, "files": list(draft.original), "undoable_edits": len(edit_numbers(draft.directory))}
+    return facts | ({"horizon": _horizon(case), "storage": _storage(case), "buses": _buses(case)} if case else {})
+
+
+def _horizon(case: Case) -> dict[str, Any]:
+    return {
+        "stage_ids": ranges([stage.id for stage in case.stages]),
+        "start_date": str(case.stages[0].start_date),
+        "end_date": str(case.stages[-1].end_date),
+        "cyclic": case.stages[-1].successor is not None,
+        "most_blocks": max(len(stage.block_ids) for stage in case.stages),
+        "most_openings": max(stage.openings for stage in case.stages),
+        "risk_averse": any(stage.risk.weight > 0 for stage in case.stages),
+    }
+
+
+def _storage(case: Case) -> dict[str, float]:
+    first = case.stages[0].hydros
+    volumes = first.min_storage_hm3, case.system.hydros.initial_storage_hm3, first.max_storage_hm3
+    names = "min_hm3", "initial_hm3", "max_hm3"
+    return {name: round(float(own[first.present].sum()), 1) for name, own in zip(names, volumes, strict=True)}
+
+
+def _buses(case: Case) -> list[dict[str, Any]]:
+    """Load and capacity are means over the study's hours."""
+    system, stages, loads = case.system, case.stages, np.nan_to_num(Resolved(case).loads.mean)
+    hours = np.concatenate([stage.block_hours for stage in stages])
+
+    def mean(by_stage: list[Any], bus: Any) -> Any:
+        return np.bincount(bus, hours @ np.concatenate(by_stage) / hours.sum(), len(system.buses))
+
+    columns = {
+        "mean_load_mw": mean([s.buses.load_factor * loads[t] for t, s in enumerate(stages)], np.arange(loads.shape[1])),
+        "hydro_capacity_mw": mean([stage.hydros.max_generation_mw for stage in stages], system.hydros.bus),
+        "thermal_capacity_mw": mean([stage.thermals.max_mw for stage in stages], system.thermals.bus),
+    }
+    return [
+        {"id": int(id_), "name": name, **{key: round(float(own[at]), 1) for key, own in columns.items()}}
+        for at, (id_, name) in enumerate(zip(system.buses.ids, system.buses.names, strict=True))
+    ]

@@ -1,0 +1,1 @@
+"""What `ids`, `stages` and `where` select."""

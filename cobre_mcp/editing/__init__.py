@@ -1,1 +1,0 @@
-"""Showing and changing a case's files, in their own spelling and format."""
