@@ -8,7 +8,8 @@ from typing import get_args
 
 from cobre_engine.bundled import bundled_with
 from cobre_engine.editing.data import NewCase, Template
-from cobre_engine.errors import CallError, Kind, RunError
+from cobre_engine.errors import CallError, Kind
+from cobre_engine.host.atomic import as_write_failure, new_file
 from cobre_engine.names import unknown_name
 from cobre_engine.store.layout import real_path
 
@@ -44,13 +45,9 @@ def _refuse_to_overwrite(folder: Path, names: list[str]) -> None:
 def _copy_all_or_none(copies: dict[Path, Path]) -> None:
     with contextlib.ExitStack() as undo:
         for target, source in copies.items():
-            try:
+            with as_write_failure(target, "Choose a folder that you may write in, on a disk with room."):
                 target.parent.mkdir(parents=True, exist_ok=True)
-                with target.open("xb") as file:
+                with new_file(target, durable=False) as file:
                     undo.callback(target.unlink)
                     file.write(source.read_bytes())
-            except OSError as error:
-                message = f"Could not write {target}: {error.strerror}."
-                remedy = "Choose a folder that you may write in, on a disk with room."
-                raise RunError.of(Kind.WRITE_FAILED, message, remedy, path=str(target)) from None
         undo.pop_all()

@@ -1,69 +1,50 @@
 """Writing a case's files all or nothing."""
 
-import fcntl
 import os
 import shutil
-import time
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 
 from cobre_engine.case.io.folder import DELETED, EDITS, PENDING
 from cobre_engine.errors import Kind, RunError
-from cobre_engine.host.atomic import sync_directory
+from cobre_engine.host.atomic import as_write_failure, new_file, sync_directory
+from cobre_engine.host.os_calls import open_folder_lock, wait_for_lock
 from cobre_engine.names import refusal
 from cobre_engine.store.files import new_id, remove_files
 
 _PATIENCE_SECONDS = 20
 
 
-@contextmanager
-def writing(path: Path) -> Iterator[None]:
+def writing(path: Path) -> AbstractContextManager[None]:
     """Turn a failure of the file system into `WriteFailed`."""
-    try:
-        yield
-    except OSError as error:
-        message = f"Could not write {path}: {error.strerror}. The case is as it was."
-        remedy = "Free some space, or use `into` with a folder that you may write in."
-        raise RunError.of(Kind.WRITE_FAILED, message, remedy, path=str(path)) from None
+    remedy = "Free some space, or use `into` with a folder that you may write in."
+    return as_write_failure(path, remedy, "The case is as it was.")
 
 
 @contextmanager
 def locked(directory: Path) -> Iterator[None]:
     """One edit at a time. The lock is on the folder itself, so it leaves no file and dies with its process."""
     try:
-        descriptor = os.open(directory, os.O_RDONLY | os.O_DIRECTORY)
+        descriptor = open_folder_lock(directory)
     except OSError:  # reading the case will say what is wrong
         yield
         return
     try:
-        deadline = time.monotonic() + _PATIENCE_SECONDS
-        while not _lock(descriptor):
-            if time.monotonic() > deadline:
+        with suppress(OSError):  # some network file systems have no locks
+            if not wait_for_lock(descriptor, _PATIENCE_SECONDS):
                 raise RunError.of(Kind.OUTPUT_BUSY, f"Another edit is changing {directory}.", "Try again when it ends.")
-            time.sleep(0.05)
         yield
     finally:
         os.close(descriptor)
-
-
-def _lock(descriptor: int) -> bool:
-    try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except OSError as error:  # some network file systems have no locks
-        return not isinstance(error, BlockingIOError)
-    return True
 
 
 def write_files(folder: Path, files: Mapping[str, bytes], durable: bool = True) -> None:
     """New files, none of which may exist. `durable` waits for the disk."""
     for name, data in files.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        with (folder / name).open("xb") as file:
+        with new_file(folder / name, durable=durable) as file:
             file.write(data)
-            file.flush()
-            if durable:
-                os.fsync(file.fileno())
     for parent in {folder / parent for name in files for parent in Path(name).parents} if durable else ():
         sync_directory(parent)
 
