@@ -51,6 +51,7 @@ CAUSES = {
     "diversion_after_filling": "diversion",
     "pooled_correlation": "estimated_correlation",
     "planes_at_one_storage": "run_of_river",
+    "external_source_factors": "source_factors",
     "lags_without_seasons": "no_season_definitions",
     "historical_residuals": "one_historical_year",
 }

@@ -144,7 +144,7 @@ def unit_groups(draft: Draft, random: Random) -> None:
         hydro["unit_groups"] = [
             whole
             | {
-                name: value * abs(k - shares[name.rpartition("_")[2]]) * 0.999
+                name: value * abs(k - shares[name.rpartition("_")[2]]) * (1.001 if name[:3] == "min" else 0.999)
                 for name, value in whole.items()
                 if name[:4] in ("min_", "max_")
             }

@@ -29,6 +29,7 @@ HABITS = Habits(
     default_inflow_method="penalty",
     default_evaporation_slack="unbounded",
     charges_idle_minimums=True,
+    groups_lower_the_minimum=True,
     fills_from_the_start=False,
     fit_rules=FitRules(selects_with_annual_term=False, uses_given_deviations=True, needs_min_observations=False),
     fits_the_whole_geometry=True,

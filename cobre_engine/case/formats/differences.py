@@ -59,6 +59,18 @@ def curtailment(inputs: Inputs, case: Case) -> object:
     )
 
 
+@_difference(
+    "non_controllable_factors",
+    "ignores the block factors of a source that has external scenarios and no statistics",
+    "They apply to every source, as in Novomodelo.",
+    only=COBRE,
+)
+def external_source_factors(inputs: Inputs, case: Case) -> object:
+    bare = ~case.uncertainty.availability.has_statistics & ("ncs" in case.uncertainty.levels_from_external)
+    sources = (stage.non_controllables for stage in case.stages)
+    return any(((own.availability_factor != 1) & own.in_service & bare).any() for own in sources)
+
+
 @_difference("lines", "ignores `losses_percent`", "The receiving bus gets what the losses leave, as the field says.")
 def line_losses(inputs: Inputs, case: Case) -> object:
     return (case.system.lines.efficiency < 1).any()

@@ -35,6 +35,7 @@ class Habits(NamedTuple):
     default_inflow_method: str
     default_evaporation_slack: str
     charges_idle_minimums: bool  # a plant's minimums hold while it is out of service, or its turbines are off
+    groups_lower_the_minimum: bool  # a plant's minimum that repeats its groups' gives way when a stage lowers theirs
     fills_from_the_start: bool  # filling targets count up from the initial storage; else back from the dead volume
     fit_rules: FitRules
     fits_the_whole_geometry: bool  # with no fitting window; else a window never leaves the operating range

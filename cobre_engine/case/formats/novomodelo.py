@@ -24,6 +24,7 @@ HABITS = Habits(
     default_inflow_method="truncation_with_penalty",
     default_evaporation_slack="bounded",
     charges_idle_minimums=False,
+    groups_lower_the_minimum=False,
     fills_from_the_start=True,
     fit_rules=FitRules(averages_over_pairs=False, uses_given_deviations=True, needs_min_observations=False),
     fits_the_whole_geometry=False,

@@ -33,6 +33,7 @@ EXAMPLES = {
     "diversion_after_filling": (8, "filling diversion"),
     "pooled_correlation": (0, "history estimated_correlation short_history"),
     "planes_at_one_storage": (2, "computed_planes run_of_river"),
+    "external_source_factors": (379, "sources external source_factors"),
     "lags_without_seasons": (0, "given_lags no_season_definitions"),
     "historical_residuals": (0, "history one_historical_year"),
 }
@@ -50,6 +51,12 @@ AGREED = {
     "orders under given deviations": (True, 466, "over_a_year history fitted_annual_term", 147586545.84900254),
     "minimum above the maximum": (False, 54, "least_turbined_and_power turbines_off", 25718169.345547806),
     "no minimum with turbines off": (True, 307, "least_turbined_and_power turbines_off", 193621016.89932358),
+    "the plant keeps its minimum": (
+        True,
+        552,
+        "least_turbined_and_power unit_group_bounds computed_planes",
+        42732599.81784532,
+    ),
     "floor after filling": (True, 205, "weeks_in_months blocks chronological filling", 1399959.1521944753),
     "window within the range": (True, 3, "computed_planes run_of_river outflow_limits", 174446922.32309476),
 }

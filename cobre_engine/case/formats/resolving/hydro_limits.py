@@ -121,10 +121,10 @@ def _with_groups(bounds: Overrides, limits: HydroLimits) -> dict[str, Any]:
         if name.startswith("max"):
             result[name] = np.minimum(total, getattr(limits, name))
         else:
-            # A plant's own minimum that only repeats its groups' gives way when a stage lowers theirs.
             whole = hydros.numbers(f"generation.{name}")
-            extra = np.where(whole > np.add.reduceat(declared[name], starts) * (1 + 1e-9), whole, 0.0)
-            result[name] = np.maximum(total, bounds.by_slot(name, extra))
+            if later(grid.inputs).habits.groups_lower_the_minimum:
+                whole = np.where(whole > np.add.reduceat(declared[name], starts) * (1 + 1e-9), whole, 0.0)
+            result[name] = np.maximum(total, bounds.by_slot(name, whole))
     return result
 
 
