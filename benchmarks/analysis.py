@@ -12,9 +12,12 @@ import tempfile
 import time
 from pathlib import Path
 
-from commands import machine, markdown_table, parser_with_cases
+from cases import find_case, parser_with_cases
+from commands import machine, markdown_table
 
-SCENARIOS, ITERATIONS = 2000, 5
+from cobre_engine import open_results
+
+SCENARIOS, TINY_SCENARIOS, ITERATIONS = 2000, 4, 5
 MOST_SECONDS, MOST_MEGABYTES = 10.0, 1000.0
 PAGE = "`report --html`, which also draws six charts"  # shown, and not held to the limits
 HYDROS = "query --table hydros"
@@ -22,14 +25,14 @@ CALLS = {
     "`report`": "report",
     "Price by bus and stage, with percentiles": "query --table buses --group-by bus_id,stage_id"
     " --aggregate mean(spot_price),p10(spot_price),p90(spot_price)",
-    "`hydros`: the last page, all columns": f"{HYDROS} --offset 11087900",
+    "`hydros`: the last page, all columns": f"{HYDROS} --offset LAST_PAGE",
     "`hydros`: the largest spills": f"{HYDROS} --where spillage_m3s>0 --order-by 'spillage_m3s desc'",
     "`hydros`: means by plant and stage": f"{HYDROS} --group-by hydro_id,stage_id"
     " --aggregate mean(generation_mw),mean(storage_final_hm3),sum(generation_mwh)",
     "`hydros`: percentiles by plant and stage": f"{HYDROS} --group-by hydro_id,stage_id"
     " --aggregate p10(generation_mw),p90(generation_mw),p10(storage_final_hm3),p90(storage_final_hm3)",
     "`hydros`: one percentile of all rows": f"{HYDROS} --aggregate p95(generation_mw)",
-    "`hydros`: 3.7 million groups, sorted": f"{HYDROS} --group-by scenario_id,stage_id,hydro_id"
+    "`hydros`: a group for each scenario, stage and plant, sorted": f"{HYDROS} --group-by scenario_id,stage_id,hydro_id"
     " --aggregate mean(generation_mw) --order-by 'generation_mw desc'",
     "`hydros`: system totals, `per_scenario`": f"{HYDROS} --group-by stage_id --per-scenario"
     " --aggregate mean(stored_energy_mwh),p10(stored_energy_mwh)",
@@ -51,10 +54,10 @@ def measured(command: str, *words: object) -> tuple[float, float, float]:
     return time.perf_counter() - started, usage.ru_utime + usage.ru_stime, megabytes
 
 
-def simulate(case: Path, results: Path, output_mode: str) -> None:
+def simulate(case: Path, results: Path, scenarios: int, output_mode: str) -> None:
     settings = {
         "training.stopping_rules": [{"type": "iteration_limit", "limit": ITERATIONS}],
-        "simulation.num_scenarios": SCENARIOS,
+        "simulation.num_scenarios": scenarios,
         "simulation.output_mode": output_mode,
     }
     measured("run", case, "--output", results, "--set", json.dumps(settings))
@@ -68,16 +71,22 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as scratch:
         os.environ["COBRE_STATE_DIR"], results = scratch, options.results or Path(scratch, "output")
         if not (results / "simulation" / "metadata.json").exists():
-            simulate(options.cases / "brazil" / "brazil-12", results, options.output_mode)
-        found = {}
+            case = find_case(options, "brazil/brazil-12")
+            simulate(case, results, TINY_SCENARIOS if options.tiny else SCENARIOS, options.output_mode)
+        stored, found = open_results(results), {}
+        assert stored.simulation
+        last_page = str(max(stored.dataset("hydros").count_rows() - 100, 0))
         for name, call in CALLS.items():
-            command, *flags = shlex.split(call)
+            command, *flags = shlex.split(call.replace("LAST_PAGE", last_page))
             found[name] = measured(command, results, *flags)
-    print(f"`python benchmarks/analysis.py` times whole commands on {SCENARIOS:,} scenarios, on {machine()}.\n")
+        subject = f"{stored.simulation.scenarios:,} scenarios of `{stored.inputs.case_name}`"
+    print(f"`python benchmarks/analysis.py` times whole commands on {subject}, on {machine()}.\n")
     rows = [[name, f"{wall:.1f} s", f"{cpu:.1f} s", f"{size:.0f} MB"] for name, (wall, cpu, size) in found.items()]
     print(markdown_table(["Call", "Time", "Processor time", "Peak memory"], rows))
     del found[PAGE]
-    return int(any(wall > MOST_SECONDS or size > MOST_MEGABYTES for wall, _, size in found.values()))
+    return int(
+        not options.tiny and any(wall > MOST_SECONDS or size > MOST_MEGABYTES for wall, _, size in found.values())
+    )
 
 
 if __name__ == "__main__":

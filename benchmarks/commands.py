@@ -44,8 +44,10 @@ def cobre(*words: object, output: Path | None = None) -> Measured:
     return run._replace(data=run.data["data"])
 
 
-def warm_up() -> None:
+def warm_up(options: argparse.Namespace) -> None:
     """Compile the kernel, and the bytecode that an installation from a wheel would have."""
+    if options.tiny:
+        return
     for package in "cobre_engine", "cobre_mcp":
         compileall.compile_dir(ROOT / package, quiet=1)
     train_tiny()
@@ -54,14 +56,6 @@ def warm_up() -> None:
 def train_tiny() -> None:
     """Loads all that a training needs."""
     cobre("train", ROOT / "examples" / "tiny", "--solver", "kernel")
-
-
-def parser_with_cases(description: str | None) -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(description=description)
-    folder = os.environ.get("COBRE_REFERENCE_CASES")
-    text = "the folder of the reference cases; by default COBRE_REFERENCE_CASES"
-    parser.add_argument("--cases", type=Path, default=folder, required=not folder, help=text)
-    return parser
 
 
 def machine() -> str:

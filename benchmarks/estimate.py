@@ -2,7 +2,8 @@
 
 import sys
 
-from commands import cobre, machine, markdown_table, parser_with_cases
+from cases import find_case, parser_with_cases
+from commands import cobre, machine, markdown_table
 
 CASES = ["basic/4ree", "brazil/brazil-12", "brazil/brazil-60"]
 LARGEST_FACTOR = 2.0
@@ -10,27 +11,28 @@ LARGEST_FACTOR = 2.0
 
 def main() -> int:
     parser = parser_with_cases(__doc__)
-    parser.add_argument("--only", nargs="+", default=CASES, metavar="GROUP/CASE")
+    parser.add_argument("--only", nargs="+", default=list(CASES), metavar="GROUP/CASE")
     parser.add_argument("--threads", type=int, nargs="+", default=[1, 2])
     options = parser.parse_args()
     rows, ratios = [], []
+    if options.tiny:
+        del options.only[:-1], options.threads[1:]
     for name in options.only:
+        case = find_case(options, name)
         for threads in options.threads:
-            estimate, run = (
-                cobre(command, options.cases / name, "--threads", threads) for command in ("estimate", "run")
-            )
+            estimate, run = (cobre(command, case, "--threads", threads) for command in ("estimate", "run"))
             seconds, memory = estimate.data["total_seconds"], estimate.data["peak_memory_mb"]
             ratios += [seconds / run.seconds, memory / run.peak_memory_mb]
             times = f"{seconds:.1f} s / {run.seconds:.1f} s = {ratios[-2]:.2f}"
             sizes = f"{memory:.0f} MB / {run.peak_memory_mb:.0f} MB = {ratios[-1]:.2f}"
-            rows.append([f"`{name.rpartition('/')[2]}`", str(threads), f"{estimate.seconds:.0f} s", times, sizes])
+            rows.append([f"`{case.name}`", str(threads), f"{estimate.seconds:.0f} s", times, sizes])
     print(f"`python benchmarks/estimate.py` compares the estimate with a whole `cobre run`, on {machine()}.\n")
     print(
         markdown_table(
             ["Case", "Threads", "`estimate` took", "Time, predicted / real", "Memory, predicted / real"], rows
         )
     )
-    return int(not all(1 / LARGEST_FACTOR <= ratio <= LARGEST_FACTOR for ratio in ratios))
+    return int(not options.tiny and not all(1 / LARGEST_FACTOR <= ratio <= LARGEST_FACTOR for ratio in ratios))
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """The Rust solvers, each installed from its wheel into an environment of its own."""
 
+import fcntl
 import json
 import shutil
 import subprocess
@@ -32,10 +33,13 @@ class Peer:
     def install(self) -> Path:
         folder = ENVIRONMENTS / self.requirement.replace("==", "-")
         python, done = folder / "bin" / "python", folder / "installed"
-        if not done.exists():
-            subprocess.run([_newer_python(), "-m", "venv", folder], check=True)
-            subprocess.run([python, "-m", "pip", "install", "--quiet", self.requirement], check=True)
-            done.touch()
+        ENVIRONMENTS.mkdir(parents=True, exist_ok=True)
+        with (ENVIRONMENTS / "install.lock").open("w") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)  # tests run side by side
+            if not done.exists():
+                subprocess.run([_newer_python(), "-m", "venv", folder], check=True)
+                subprocess.run([python, "-m", "pip", "install", "--quiet", self.requirement], check=True)
+                done.touch()
         return python
 
 

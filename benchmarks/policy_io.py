@@ -3,7 +3,6 @@
 Run `python benchmarks/policy_io.py`. It needs 3 GB of memory and of disk, and exits with 1 if a target is missed.
 """
 
-import argparse
 import os
 import shutil
 import sys
@@ -16,6 +15,7 @@ from statistics import median
 from time import perf_counter
 
 import numpy as np
+from cases import parser_with_tiny
 
 from cobre_engine import open_policy
 from cobre_engine.model.state import StateVariable
@@ -144,11 +144,13 @@ def checkpoint_cost(policy: Policy, inputs: Snapshot, folder: Path, on_disk: int
 
 
 def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = parser_with_tiny(__doc__)
     for name, default in ("stages", 60), ("cuts", 1000), ("states", 2002), ("repeats", 3):
         parser.add_argument(f"--{name}", type=int, default=default)
     parser.add_argument("--folder", help="where to write; by default the system's temporary folder")
     options = parser.parse_args()
+    if options.tiny:
+        options.stages, options.cuts, options.states = 2, 3 * CHECKPOINT_CUTS, 5
     policy = random_policy(options.stages, options.cuts, options.states)
     inputs = inputs_for(options.stages, options.states)
     sizes = (CHECKPOINT_CUTS, options.cuts - CHECKPOINT_CUTS)
@@ -163,7 +165,7 @@ def main() -> int:
     for on_disk, (elapsed, size) in zip(sizes, costs, strict=True):
         print(f"checkpoint of {CHECKPOINT_CUTS} cuts a stage onto {on_disk}: {elapsed:.2f} s, {size / 1e6:.2f} MB")
     slowest = max(times[1] / times[0], times[3] / times[2])
-    return int(slowest > MOST_TIMES_NUMPY or costs[1][1] > MOST_GROWTH * costs[0][1])
+    return int((slowest > MOST_TIMES_NUMPY and not options.tiny) or costs[1][1] > MOST_GROWTH * costs[0][1])
 
 
 if __name__ == "__main__":

@@ -3,7 +3,8 @@
 import statistics
 import sys
 
-from commands import cobre, machine, markdown_table, parser_with_cases, warm_up
+from cases import find_case, parser_with_cases
+from commands import cobre, machine, markdown_table, warm_up
 
 TARGET = 0.8
 LAYOUTS = {"1 rank, 1 thread": (1, 1), "2 ranks, 1 thread each": (2, 1), "1 rank, 2 threads": (1, 2)}
@@ -13,11 +14,11 @@ def main() -> int:
     parser = parser_with_cases(__doc__)
     parser.add_argument("--repeats", type=int, default=3)
     options = parser.parse_args()
-    case = options.cases / "brazil" / "brazil-12"
-    warm_up()
+    case = find_case(options, "brazil/brazil-12")
+    warm_up(options)
     rounds = [
         [cobre("train", case, "--ranks", ranks, "--threads", threads) for ranks, threads in LAYOUTS.values()]
-        for _ in range(options.repeats)
+        for _ in range(1 if options.tiny else options.repeats)
     ]
     if len({run.data["training"]["final_lower_bound"] for runs in rounds for run in runs}) > 1:
         sys.exit("The layouts do not give the same bound.")
@@ -28,10 +29,10 @@ def main() -> int:
         [name, *_cells(training, index, ranks * threads), *_cells(whole, index, ranks * threads)]
         for index, (name, (ranks, threads)) in enumerate(LAYOUTS.items())
     ]
-    print(f"`python benchmarks/ranks.py` trains `brazil-12` (154 hydros, 12 stages, 4 passes) on {machine()}.")
-    print(f"Times are medians of {options.repeats} runs in turn, and every run ends on the same bound.\n")
+    print(f"`python benchmarks/ranks.py` trains `{case.name}` on {machine()}.")
+    print(f"Times are medians of {len(rounds)} runs in turn, and every run ends on the same bound.\n")
     print(markdown_table(["Layout", "Training", "Efficiency", "Whole command", "Efficiency"], rows))
-    return int(training[0] / (2 * training[1]) < TARGET)
+    return int(not options.tiny and training[0] / (2 * training[1]) < TARGET)
 
 
 def _cells(seconds: list[float], index: int, workers: int) -> list[str]:

@@ -16,7 +16,8 @@ from time import perf_counter
 from typing import Any, NamedTuple
 
 import numpy as np
-from commands import machine, markdown_table, parser_with_cases
+from cases import find_case, parser_with_cases
+from commands import machine, markdown_table
 from threadpoolctl import threadpool_limits
 
 import cobre_engine
@@ -221,7 +222,7 @@ def main() -> None:
     parser.add_argument("--passes", type=int, default=12)
     parser.add_argument("--iterations", type=int, default=3)
     options = parser.parse_args()
-    print(report(measure(options.cases / options.case, options.passes, options.iterations)))
+    print(report(measure(find_case(options, options.case), options.passes, options.iterations)))
 
 
 if __name__ == "__main__":

@@ -3,6 +3,7 @@
 `cobre validate` on brazil-60 and on ten copies of it side by side; then `validate` and `run` on thousands of thermals.
 """
 
+import argparse
 import json
 import re
 import shutil
@@ -13,14 +14,17 @@ from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
+import pyarrow.csv
 import pyarrow.parquet as pq
-from commands import ROOT, Measured, cobre, machine, markdown_table, measure, parser_with_cases, warm_up
+from cases import find_case, parser_with_cases
+from commands import ROOT, Measured, cobre, machine, markdown_table, measure, warm_up
 
 MOST_SECONDS = 3
 COPIES = 10
-THERMALS = 1_000, 3_000, 10_000
+THERMALS, TINY_THERMALS = (1_000, 3_000, 10_000), (10,)
 ID_STEP = 10_000
 SHARED_FILES = {"config.json", "stages.json", "penalties.json"}
+TABLE_FORMATS = {".parquet": (pq.read_table, pq.write_table), ".csv": (pyarrow.csv.read_csv, pyarrow.csv.write_csv)}
 SHARED_IDS = re.compile(r"(stage|block|season|scenario|plane)_id$")
 
 
@@ -50,11 +54,12 @@ def enlarge(source: Path, target: Path) -> None:
             copy.write_text(
                 json.dumps({key: [e for s in shifts for e in shifted(own, s)] for key, own in lists.items()})
             )
-        elif path.suffix == ".parquet" and path.stem != "noise_openings":
-            table = pq.read_table(path)
+        elif path.suffix in TABLE_FORMATS and path.stem != "noise_openings":
+            read, write = TABLE_FORMATS[path.suffix]
+            table = read(path)
             names = table.column_names
             parts = [pa.table({n: pc.add(table[n], s) if is_entity_id(n) else table[n] for n in names}) for s in shifts]
-            pq.write_table(pa.concat_tables(parts), copy)
+            write(pa.concat_tables(parts), copy)
 
 
 def validate(case: Path) -> Measured:
@@ -73,31 +78,35 @@ def with_thermals(count: int, folder: Path) -> Path:
     return folder
 
 
-def thermals_scale() -> bool:
-    warm_up()
+def thermals_scale(options: argparse.Namespace) -> bool:
+    warm_up(options)
+    counts = TINY_THERMALS if options.tiny else THERMALS
     with tempfile.TemporaryDirectory() as folder:
-        cases = [with_thermals(count, Path(folder, str(count))) for count in THERMALS]
+        cases = [with_thermals(count, Path(folder, str(count))) for count in counts]
         seconds = [
             [validate(case).seconds, *(cobre("run", case, "--solver", name).seconds for name in ("kernel", "highs"))]
             for case in cases
         ]
-    rows = [[f"{count:,}", *(f"{one:.1f} s" for one in own)] for count, own in zip(THERMALS, seconds, strict=True)]
+    rows = [[f"{count:,}", *(f"{one:.1f} s" for one in own)] for count, own in zip(counts, seconds, strict=True)]
     print(f"\n{markdown_table(['Thermals', '`validate`', '`run`, kernel', '`run`, HiGHS'], rows)}")
-    return all(last <= THERMALS[-1] / THERMALS[0] * first for first, last in zip(seconds[0], seconds[-1], strict=True))
+    return all(last <= counts[-1] / counts[0] * first for first, last in zip(seconds[0], seconds[-1], strict=True))
 
 
 def main() -> int:
-    case = parser_with_cases(__doc__).parse_args().cases / "brazil" / "brazil-60"
+    options = parser_with_cases(__doc__).parse_args()
+    case, repeats = find_case(options, "brazil/brazil-60"), 1 if options.tiny else 3
     with tempfile.TemporaryDirectory() as folder:
         enlarge(case, Path(folder))
         given, large = (
-            sorted((validate(each) for _ in range(3)), key=lambda run: run.seconds)[1] for each in (case, Path(folder))
+            sorted((validate(each) for _ in range(repeats)), key=lambda run: run.seconds)[repeats // 2]
+            for each in (case, Path(folder))
         )
-    runs = {"`brazil-60`": given, f"{COPIES} copies of it": large}
+    runs = {f"`{case.name}`": given, f"{COPIES} copies of it": large}
     rows = [[name, f"{run.seconds:.1f} s", f"{run.peak_memory_mb:.0f} MB"] for name, run in runs.items()]
     print(f"On {machine()}:\n\n{markdown_table(['Case', 'Time', 'Peak memory'], rows)}")
     in_proportion = large.seconds <= COPIES * given.seconds and large.peak_memory_mb <= COPIES * given.peak_memory_mb
-    return int(not thermals_scale() or given.seconds > MOST_SECONDS or not in_proportion)
+    met = thermals_scale(options) and given.seconds <= MOST_SECONDS and in_proportion
+    return int(not options.tiny and not met)
 
 
 if __name__ == "__main__":

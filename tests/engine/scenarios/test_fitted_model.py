@@ -1,6 +1,4 @@
-import os
 from datetime import date, timedelta
-from pathlib import Path
 
 import numpy as np
 import pyarrow.parquet as pq
@@ -9,6 +7,7 @@ import pytest
 from cobre_engine import load_case
 from cobre_engine.errors import CaseError
 from cobre_engine.scenarios.build import build_scenarios, check_scenarios
+from tests.support.benchmarks import benchmark_module, installed_peer
 from tests.support.case_writer import write_case
 from tests.support.inflow_cases import (
     HISTORY,
@@ -136,9 +135,16 @@ def test_a_season_that_the_history_lacks_is_named(tmp_path):
         scenarios_of(tmp_path, fitted_case(history))
 
 
-def test_the_national_fit_agrees_with_novomodelo(reference_cases):
-    if not (folder := os.environ.get("COBRE_PEER_STOCHASTIC")):
-        pytest.skip("COBRE_PEER_STOCHASTIC does not name Novomodelo's export for its brazil-12")
+@pytest.mark.parametrize("source", ["generated", "reference"])
+def test_the_national_fit_agrees_with_novomodelo(request, tmp_path, source):
+    cases, peer = benchmark_module("cases"), installed_peer("NOVOMODELO")
+    if not peer:
+        pytest.skip("Novomodelo cannot be installed: it needs Python 3.12 or newer, and a package index")
+    if source == "generated":
+        case = cases.generated(cases.STAND_INS["brazil-12"], cases.NOVOMODELO_FORMAT)
+    else:
+        case = request.getfixturevalue("reference_cases") / "novomodelo-0.23/brazil-12"
+    peer.run(case, tmp_path, 1, {"training.enabled": False, "simulation.enabled": False, "exports.stochastic": True})
 
     def by_plant_and_stage(columns):
         found = {}
@@ -148,10 +154,11 @@ def test_the_national_fit_agrees_with_novomodelo(reference_cases):
             found.setdefault((hydro, stage_id), []).append(value)
         return found
 
-    scenarios = build_scenarios(load_case(reference_cases / "novomodelo-0.23/brazil-12"))
+    scenarios = build_scenarios(load_case(case))
     ours = by_plant_and_stage(scenarios.export_tables().tables["inflow_ar_coefficients"])
-    theirs = by_plant_and_stage(pq.read_table(Path(folder) / "inflow_ar_coefficients.parquet").to_pydict())
+    theirs = by_plant_and_stage(pq.read_table(tmp_path / "stochastic" / "inflow_ar_coefficients.parquet").to_pydict())
     differing = [key for key in ours | theirs if ours.get(key, []) != pytest.approx(theirs.get(key, []), abs=1e-4)]
+    assert len(theirs) > 0.9 * scenarios.orders.size
     assert len(differing) <= 0.005 * scenarios.orders.size
 
 
