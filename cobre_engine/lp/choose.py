@@ -39,7 +39,7 @@ def kernel_fault(on_any_rank: Callable[[bool], bool] = bool) -> Diagnostic | Non
     """Load the kernel, and answer with a warning if HiGHS must take its place. Every rank must ask together."""
     cause, context = None, {}
     try:
-        from cobre_engine.lp.kernel import machine_code
+        from cobre_engine.lp.kernel.compilation import machine_code
 
         machine_code.entry_point()
     except CobreError as error:

@@ -35,6 +35,7 @@ class Conflict:
 
 
 def find_conflict(program: LinearProgram, parameters: Floats) -> Conflict:
+    """An irreducible infeasible set, by a deletion filter."""
     scaled = scale(program)
     sides = _Sides(scaled, parameters)
     needed = sides.irreducible() if sides.is_infeasible() else []

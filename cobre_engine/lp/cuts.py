@@ -10,7 +10,7 @@ from cobre_engine.lp.scaling import ScaledProgram, power_of_two
 
 
 class Cuts:
-    """Cut c is the row `weight[c]·x[target[c]] - gradient[c]·(forms·x) >= scale[c]·cut_rhs[c]`.
+    """Cut c is the row `weight[c]·x[target[c]] - gradient[c]·(state_matrix·x) >= scale[c]·cut_rhs[c]`.
 
     The arrays have room to spare beyond `count`, and are replaced only when that runs out.
     """
@@ -18,7 +18,7 @@ class Cuts:
     def __init__(self, program: ScaledProgram) -> None:
         self._column_unit = program.column_unit
         self.count = 0
-        self.gradient: Floats = np.zeros((0, program.forms.shape[0]))
+        self.gradient: Floats = np.zeros((0, program.state_matrix.shape[0]))
         self.target: Ints = np.zeros(0, np.int64)
         self.weight: Floats = np.zeros(0)
         self.scale: Floats = np.zeros(0)

@@ -1,7 +1,6 @@
 """The solver protocol on HiGHS: warm starts, lazy rows, a check of every answer, and retries."""
 
 import time
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from cobre_engine.lp import basis
 from cobre_engine.lp.cuts import Cuts
 from cobre_engine.lp.highs_model import Answer, Failure, HighsModel, Options
 from cobre_engine.lp.instance import Constraints, RowBounds
-from cobre_engine.lp.protocol import LinearProgram, Solutions, Together, Unsolved, blank_solutions
+from cobre_engine.lp.protocol import LinearProgram, RetryLimits, Solutions, Together, Unsolved, blank_solutions
 from cobre_engine.lp.scaling import ScaledProgram, scale
 
 _TIGHT: Options = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-10}
@@ -26,14 +25,8 @@ RETRIES: tuple[Options, ...] = (
 )
 
 
-@dataclass(frozen=True)
-class HighsSolver:
-    retry_max_attempts: int = 5
-    retry_time_budget_seconds: float = 30.0
-
-    @property
-    def name(self) -> str:
-        return "highs"
+class HighsSolver(RetryLimits):
+    name = "highs"
 
     def load(self, program: LinearProgram, watched_column: int) -> "HighsProgram":
         scaled = scale(program)
@@ -114,11 +107,11 @@ class HighsProgram:
         deadline = time.monotonic() + self._solver.retry_time_budget_seconds
         infeasible, status = failure.infeasible, failure.status
         for attempt in range(self._solver.retry_max_attempts):
-            seed, rung = divmod(attempt, len(RETRIES))
+            seed, setting = divmod(attempt, len(RETRIES))
             if time.monotonic() > deadline or (seed and infeasible):
                 status += "" if infeasible else "; the time budget for retries ran out"
                 break
-            options = {**RETRIES[rung], "random_seed": seed}
+            options = {**RETRIES[setting], "random_seed": seed}
             model = HighsModel(self._constraints, bounds, np.ones(len(bounds.lower), bool), options)
             answer = model.solve(bounds)
             if isinstance(answer, Answer):
@@ -133,7 +126,7 @@ class HighsProgram:
         columns = answer.columns * program.column_unit
         fixed_cost = (program.parameter_cost * parameters).sum() + program.constant
         solutions.objective[where] = (program.cost * answer.columns).sum() * program.cost_unit + fixed_cost
-        solutions.forms[where] = program.forms @ answer.columns
+        solutions.state[where] = program.state_matrix @ answer.columns
         solutions.watched[where] = columns[self._watched_column]
         solutions.parameter_gradient[where] = program.parameter_cost - self._parameter_transposed @ row_duals
         if solutions.cut_duals.size:

@@ -36,6 +36,8 @@ _FROM_HIGHS = np.array([basis.AT_LOWER, basis.BASIC, basis.AT_UPPER, basis.AT_ZE
 
 @dataclass(frozen=True)
 class Answer:
+    """A checked optimum, in the solver's units."""
+
     columns: Floats
     duals: Floats  # [row, then cut]
 
@@ -61,6 +63,7 @@ def _set_options(highs: Any, options: Options) -> None:
 
 
 def run(highs: Any) -> highspy.HighsModelStatus:
+    """Solve, whatever the size of HiGHS's pool of threads."""
     highs.run()
     if highs.getModelStatus() == highspy.HighsModelStatus.kNotset:
         # Other code has started HiGHS's pool of threads at another size. The simplex runs on one of them regardless.
@@ -92,7 +95,7 @@ class HighsModel:
         self.highs.setBasis(start)
 
     def statuses(self) -> Bytes:
-        """The basis. Lazy rows that never had a price go back to sleep."""
+        """The basis. Lazy rows that never had a price become dormant again."""
         found = self.highs.getBasis()
         rows = np.full(len(self._was_binding), basis.DORMANT, np.uint8)
         rows[self._rows] = _FROM_HIGHS[[status.value for status in found.row_status]]
@@ -145,7 +148,7 @@ class HighsModel:
             return Failure("HiGHS refused a row: a number is too large or not a number")
         duals = np.zeros(len(bounds.lower))
         duals[self._rows] = row_duals
-        if flaw := self._constraints.flaw(bounds, columns, duals):
-            return Failure(f"Optimal, but {flaw}")
+        if fault := self._constraints.optimality_fault(bounds, columns, duals):
+            return Failure(f"Optimal, but {fault}")
         self._was_binding |= duals != 0
         return Answer(columns, duals)

@@ -52,7 +52,7 @@ class Constraints:
         activity: Floats = self.matrix @ columns
         return np.maximum(bounds.lower - activity, activity - bounds.upper)
 
-    def flaw(self, bounds: RowBounds, columns: Floats, duals: Floats) -> str | None:
+    def optimality_fault(self, bounds: RowBounds, columns: Floats, duals: Floats) -> str | None:
         """Why the answer is not a proven optimum, or None if it is."""
         program = self.program
         if not (np.isfinite(columns).all() and np.isfinite(duals).all()):
@@ -77,4 +77,6 @@ class Constraints:
 def _cut_matrix(program: ScaledProgram, cuts: Cuts) -> csr_array:
     count = cuts.count
     targets = (cuts.weight[:count], cuts.target[:count], np.arange(count + 1))
-    return csr_array(targets, shape=(count, len(program.cost))) - csr_array(cuts.gradient[:count]) @ program.forms
+    return (
+        csr_array(targets, shape=(count, len(program.cost))) - csr_array(cuts.gradient[:count]) @ program.state_matrix
+    )

@@ -35,10 +35,11 @@ class Merged:
 
 
 def merge_columns(program: LinearProgram) -> Merged:
-    leader, size = _find_leaders(program)
-    kept, group, counts = np.unique(leader, return_inverse=True, return_counts=True)
+    """Columns whose entries and cost are positive multiples of one another are summed."""
+    representative, size = _representatives(program)
+    kept, group, counts = np.unique(representative, return_inverse=True, return_counts=True)
     members = np.flatnonzero(counts[group] > 1)
-    weight = size / size[leader]  # the leader's units in one of a column's own
+    weight = size / size[representative]  # the representative's units in one of a column's own
     bounded = np.isfinite(program.upper[members])
 
     def total(values: Floats) -> Floats:
@@ -52,21 +53,21 @@ def merge_columns(program: LinearProgram) -> Merged:
         upper=np.bincount(group, weight * program.upper, len(kept)).astype(float),
         in_cost_units=program.in_cost_units[kept],
         matrix=program.matrix[:, kept],
-        forms=program.forms[:, kept],
+        state_matrix=program.state_matrix[:, kept],
     )
     return Merged(smaller, group, members, lower, upper, total(np.where(bounded, upper - lower, 0.0)), total(~bounded))
 
 
-def _find_leaders(program: LinearProgram) -> tuple[Ints, Floats]:
+def _representatives(program: LinearProgram) -> tuple[Ints, Floats]:
     """For each column the one that stands for it, and the size of its first entry. Only short columns are looked at."""
     matrix = program.matrix.tocsc()
     matrix.eliminate_zeros()
     lengths = np.diff(matrix.indptr)
     suitable = (lengths > 0) & (lengths <= 2) & np.isfinite(program.lower) & ~program.in_cost_units
-    suitable[program.forms.indices] = False
+    suitable[program.state_matrix.indices] = False
     columns = np.flatnonzero(suitable)
     first, last = matrix.indptr[columns], matrix.indptr[columns + 1] - 1
-    leader, size = np.arange(len(lengths)), np.ones(len(lengths))
+    representative, size = np.arange(len(lengths)), np.ones(len(lengths))
     size[columns] = np.abs(matrix.data[first])
     shape = np.stack((matrix.indices[first], matrix.indices[last], *(matrix.data[[first, last]] / size[columns])))
     price = program.cost[columns] / size[columns]
@@ -74,8 +75,8 @@ def _find_leaders(program: LinearProgram) -> tuple[Ints, Floats]:
     columns, shape, price = columns[order], shape[:, order], price[order]
     begins = np.ones(len(columns), dtype=bool)
     begins[1:] = (shape[:, 1:] != shape[:, :-1]).any(axis=0) | (np.diff(price) > SAME_PRICE * np.abs(price[1:]))
-    leader[columns] = columns[begins][np.cumsum(begins) - 1]
-    return leader, size
+    representative[columns] = columns[begins][np.cumsum(begins) - 1]
+    return representative, size
 
 
 def _or_one(divisor: Floats) -> Floats:

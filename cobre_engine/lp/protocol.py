@@ -22,7 +22,7 @@ class LinearProgram:
     minimise    cost·x + parameter_cost·p + constant
     subject to  row_lower <= matrix·x + parameter_matrix·p <= row_upper
                 lower <= x <= upper
-                x[target of cut c] >= cut_rhs[c] + (gradient of cut c)·(forms·x)
+                x[target of cut c] >= cut_rhs[c] + (gradient of cut c)·(state_matrix·x)
     """
 
     cost: Floats
@@ -36,7 +36,7 @@ class LinearProgram:
     parameter_matrix: "csr_array"  # [row, parameter]
     parameter_cost: Floats
     constant: float
-    forms: "csr_array"  # [form, column]; the few linear forms that cuts are written in
+    state_matrix: "csr_array"  # [state, column]; the outgoing state, in which cuts are written
 
 
 @dataclass(kw_only=True)  # a frozen one would take as long to make as a tiny LP takes to solve
@@ -44,7 +44,7 @@ class Solutions:
     """Optimal, checked solutions. Every array starts with the axes [unit, solve]."""
 
     objective: Floats
-    forms: Floats  # [..., form]
+    state: Floats  # [..., state]; state_matrix·x
     watched: Floats  # the value of the watched column
     parameter_gradient: Floats  # [..., parameter]; of the objective
     cut_duals: Floats  # [..., cut]; the objective's gradient in `cut_rhs`
@@ -58,7 +58,7 @@ def blank_solutions(program: LinearProgram, cuts: int, units: int, solves: int, 
     """Room for a solver to write its answers in."""
     return Solutions(
         objective=np.empty((units, solves)),
-        forms=np.empty((units, solves, program.forms.shape[0])),
+        state=np.empty((units, solves, program.state_matrix.shape[0])),
         watched=np.empty((units, solves)),
         parameter_gradient=np.empty((units, solves, len(program.parameter_cost))),
         cut_duals=np.empty((units, solves, cuts)),
@@ -77,9 +77,19 @@ class Unsolved(Exception):
         self.unit, self.solve, self.infeasible, self.status = unit, solve, infeasible, status
 
 
+@dataclass(frozen=True)
+class RetryLimits:
+    """How long HiGHS goes on with a solve that failed."""
+
+    retry_max_attempts: int = 5
+    retry_time_budget_seconds: float = 30.0
+
+
 class LoadedProgram(Protocol):
+    """A program in a solver's hands, with the cuts added so far."""
+
     def add_cuts(self, gradients: Floats, targets: Ints) -> None:
-        """Append cuts: [cut, form] and a column for each. Never called during a solve."""
+        """Append cuts: [cut, state] and a column for each. Never called during a solve."""
 
     def solve(
         self,

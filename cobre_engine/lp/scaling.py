@@ -23,6 +23,7 @@ class ScaledProgram(LinearProgram):
 
 
 def scale(program: LinearProgram) -> ScaledProgram:
+    """A′ = R⁻¹·A·C and c′ = c·C / cost_unit, with the diagonal R of `row_unit` and C of `column_unit`."""
     low, high = _price_range(program.cost[~program.in_cost_units])
     # Amounts of cost count in a fairly high price, so that cuts get gradients near 1 and moderate right-hand sides.
     amount_unit = power_of_two(low**0.25 * high**0.75)
@@ -39,7 +40,7 @@ def scale(program: LinearProgram) -> ScaledProgram:
         row_lower=program.row_lower / row_unit,
         row_upper=program.row_upper / row_unit,
         parameter_matrix=_rescaled(program.parameter_matrix, 1 / row_unit, np.ones(len(program.parameter_cost))),
-        forms=_rescaled(program.forms, np.ones(program.forms.shape[0]), column_unit),
+        state_matrix=_rescaled(program.state_matrix, np.ones(program.state_matrix.shape[0]), column_unit),
     )
     return ScaledProgram(**vars(scaled), column_unit=column_unit, row_unit=row_unit, cost_unit=cost_unit)
 

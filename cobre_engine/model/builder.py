@@ -130,8 +130,8 @@ class Builder:
         joined = Affine((), np.zeros(kept.sum(), dtype=np.int64), variables[kept], coefficients[kept])
         return float(self.extremes(joined)[0])
 
-    def program(self, forms: Affine) -> LinearProgram:
-        forms = self._without_constants(forms)
+    def program(self, outgoing: Affine) -> LinearProgram:
+        outgoing = self._without_constants(outgoing)
         expressions, lower, upper, lazy = zip(*self._rows, strict=True)
         rows, objective = _joined((self._row_count,), list(expressions)), self.objective()
         offset = _constants(rows)
@@ -147,7 +147,7 @@ class Builder:
             parameter_matrix=self._parameter_matrix(rows),
             parameter_cost=self._parameter_matrix(objective).toarray()[0],
             constant=float(_constants(objective)[0]),
-            forms=self._column_matrix(forms),
+            state_matrix=self._column_matrix(outgoing),
         )
 
     def _without_constants(self, expression: Affine) -> Affine:

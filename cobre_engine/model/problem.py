@@ -13,7 +13,7 @@ from cobre_engine.model.stage import Stage
 
 @dataclass(frozen=True, kw_only=True)
 class StageProblem:
-    """The parameters are the families' incoming states and then a draw, with its inflows whole. The forms are their
+    """The parameters are the families' incoming states and then a draw, with its inflows whole. The LP's state is their
     outgoing states. Inflow lags stay outside: they only move the inflows and the cuts."""
 
     stage: Stage

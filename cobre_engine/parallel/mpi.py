@@ -26,9 +26,9 @@ from cobre_engine.parallel.launch import INSTALL_MPI
 from cobre_engine.parallel.protocol import Arrays, Work
 from cobre_engine.parallel.threads import ThreadWorkers
 
-SHORTEST_NAP_SECONDS = 2e-5
-LONGEST_NAP_SECONDS = 1e-3
-NEIGHBOUR_CHECK_SECONDS = 1.0
+SHORTEST_SLEEP_SECONDS = 2e-5
+LONGEST_SLEEP_SECONDS = 1e-3
+LOCAL_RANK_CHECK_SECONDS = 1.0
 SHORT_MESSAGE_BYTES = 240
 HEADER = struct.Struct(f"<qq{SHORT_MESSAGE_BYTES}s")  # the call, the length of its message, and the start of that
 RUN_FAILED = 4  # an exit code
@@ -42,7 +42,7 @@ class Call(IntEnum):
     LEAVE = 4
 
 
-class Note(NamedTuple):
+class Message(NamedTuple):
     value: Any = None
     error: Exception | None = None
 
@@ -59,15 +59,15 @@ class MpiWorkers:
         self.communication_seconds = 0.0
         self._ended_by: Exception | None = None
         self._resources = ExitStack()
-        self._neighbours: dict[int, int] = {}  # the ranks on this machine, and their processes
+        self._local_ranks: dict[int, int] = {}  # the ranks on this machine, and their processes
         places, pids = zip(
-            *self._share(Call.START, Note(((socket.gethostname(), allowed_cores()), os.getpid()))), strict=True
+            *self._share(Call.START, Message(((socket.gethostname(), allowed_cores()), os.getpid()))), strict=True
         )
         # MPICH names its segment after the launch, and removes it only at a clean end. A requeued job has the same
         # name, and would start on the old contents. Once every rank has mapped the segment, the name is not needed.
         unlink_shared_memory(b"mpich_shm_")
         here = (rank for rank, place in enumerate(places) if place[0] == places[self.rank][0])
-        self._neighbours = {rank: pids[rank] for rank in here if process_exists(pids[rank])}
+        self._local_ranks = {rank: pids[rank] for rank in here if process_exists(pids[rank])}
         self.threads: int = threads or min(len(place[1]) // places.count(place) for place in places) or 1
         self.warnings = _binding_warnings(places, self.threads)
 
@@ -80,27 +80,27 @@ class MpiWorkers:
     ) -> None:
         with self._resources:
             if error is None:
-                self._share(Call.LEAVE, Note())
+                self._share(Call.LEAVE, Message())
             elif self._ended_by is None:
                 with suppress(RunError):  # this rank's own error says more
-                    self._exchange(Call.LEAVE, Note(error=self._portable(error)))
+                    self._exchange(Call.LEAVE, Message(error=self._picklable(error)))
 
     def map(self, work: Work, count: int, *, batch: int = 1) -> Arrays:
         if count == 0:
             return self._local.map(work, 0, batch=batch)
         mine = self._attempt(lambda: self._own_share(work, count, batch))
         layout = [(part.dtype.str, part.shape) for part in mine.value or ()]
-        layouts = self._share(Call.MAP, Note(layout or None, mine.error))
+        layouts = self._share(Call.MAP, Message(layout or None, mine.error))
         return self._join(mine.value, layouts)
 
     def together(self, job: Callable[[], object], most_helpers: int) -> None:
         self._local.together(job, most_helpers)
 
     def any(self, flag: bool) -> bool:
-        return any(self._share(Call.ANY, Note(True if flag else None)))
+        return any(self._share(Call.ANY, Message(True if flag else None)))
 
     def on_first_rank(self, action: Callable[[], Any]) -> Any:
-        return self._share(Call.FIRST, self._attempt(action) if self.rank == 0 else Note())[0]
+        return self._share(Call.FIRST, self._attempt(action) if self.rank == 0 else Message())[0]
 
     def _own_share(self, work: Work, count: int, batch: int) -> Arrays:
         first, end = (count * rank // self.ranks for rank in (self.rank, self.rank + 1))
@@ -111,17 +111,17 @@ class MpiWorkers:
         )
 
     @staticmethod
-    def _attempt(action: Callable[[], Any]) -> Note:
+    def _attempt(action: Callable[[], Any]) -> Message:
         try:
-            return Note(action())
+            return Message(action())
         except Exception as error:
-            return Note(error=error)
+            return Message(error=error)
 
-    def _share(self, call: Call, note: Note) -> list[Any]:
+    def _share(self, call: Call, note: Message) -> list[Any]:
         """Every rank's value, or the exception of the lowest rank that has one."""
         if self._ended_by is not None:
             raise self._ended_by
-        calls, notes = self._exchange(call, Note(note.value, note.error and self._portable(note.error)))
+        calls, notes = self._exchange(call, Message(note.value, note.error and self._picklable(note.error)))
         notes[self.rank] = note
         if any(other != call for other in calls):
             parting = (other.error for made, other in zip(calls, notes, strict=True) if made == Call.LEAVE)
@@ -132,7 +132,7 @@ class MpiWorkers:
                 raise other.error
         return [other.value for other in notes]
 
-    def _exchange(self, call: Call, note: Note) -> tuple[Sequence[int], list[Note]]:
+    def _exchange(self, call: Call, note: Message) -> tuple[Sequence[int], list[Message]]:
         message = b"" if note.value is None and note.error is None else pickle.dumps(note)
         header, headers = HEADER.pack(call, len(message), message), bytearray(self.ranks * HEADER.size)
         self._wait([self._world.Iallgather(header, headers)])
@@ -141,7 +141,7 @@ class MpiWorkers:
             joined, own = np.empty(sum(sizes), np.uint8), np.frombuffer(message, np.uint8)
             self._wait([self._gather(own, joined, list(sizes))], everyone_is_here=True)
             messages = tuple(joined[end - size : end].data for size, end in zip(sizes, accumulate(sizes), strict=True))
-        return calls, [pickle.loads(said) if size else Note() for said, size in zip(messages, sizes, strict=True)]
+        return calls, [pickle.loads(said) if size else Message() for said, size in zip(messages, sizes, strict=True)]
 
     def _join(self, mine: Arrays, layouts: list[Any]) -> Arrays:
         """Arrays travel as raw bytes, straight into their places in the answer."""
@@ -161,20 +161,20 @@ class MpiWorkers:
         return self._world.Iallgatherv([own, self._mpi.BYTE], [whole, sizes, self._mpi.BYTE])
 
     def _wait(self, requests: list[Any], *, everyone_is_here: bool = False) -> None:
-        """MPI's own waits spin a core. Naps grow with the wait, so they add little to it."""
+        """MPI's own waits spin a core. Sleeps grow with the wait, so they add little to it."""
         start = checked = time.perf_counter()
-        longest = SHORTEST_NAP_SECONDS if everyone_is_here else LONGEST_NAP_SECONDS
+        longest = SHORTEST_SLEEP_SECONDS if everyone_is_here else LONGEST_SLEEP_SECONDS
         while not any(self._mpi.Request.Testall(requests) for _ in range(8)):  # each test moves a message one step
             now = time.perf_counter()
-            if now - checked > NEIGHBOUR_CHECK_SECONDS:
+            if now - checked > LOCAL_RANK_CHECK_SECONDS:
                 checked = now
-                self._check_neighbours()
-            time.sleep(min(longest, max(SHORTEST_NAP_SECONDS, (now - start) / 50)))
+                self._check_local_ranks()
+            time.sleep(min(longest, max(SHORTEST_SLEEP_SECONDS, (now - start) / 50)))
         self.communication_seconds += time.perf_counter() - start
 
-    def _check_neighbours(self) -> None:
+    def _check_local_ranks(self) -> None:
         """When a rank dies, srun only asks the others to stop, and kills them half a minute later."""
-        for rank, pid in self._neighbours.items():
+        for rank, pid in self._local_ranks.items():
             if not process_exists(pid):
                 atexit.register(os._exit, RUN_FAILED)  # MPI's own end, and its abort too, would wait for the dead rank
                 message = f"Rank {rank} (process {pid} on {socket.gethostname()}) was killed or crashed."
@@ -182,7 +182,7 @@ class MpiWorkers:
                 self._ended_by = RunError.of(Kind.MPI_ERROR, message, remedy, rank=rank)
                 raise self._ended_by
 
-    def _portable(self, error: BaseException) -> Exception:
+    def _picklable(self, error: BaseException) -> Exception:
         """An exception that survives the trip to the other ranks."""
         try:
             if isinstance(copy := pickle.loads(pickle.dumps(error)), Exception):

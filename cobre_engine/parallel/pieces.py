@@ -10,7 +10,7 @@ from cobre_engine.parallel.protocol import Arrays, Turns, Work
 
 
 class Pieces:
-    """Any number of threads call `work_off` at once. A piece that yields goes to the back of the queue."""
+    """Any number of threads call `run_pieces` at once. A piece that yields goes to the back of the queue."""
 
     def __init__(self, work: Work, count: int, batch: int) -> None:
         parts = (range(first, min(first + batch, count)) for first in range(0, count, batch))
@@ -22,7 +22,7 @@ class Pieces:
     def __len__(self) -> int:
         return len(self._answers)
 
-    def work_off(self) -> None:
+    def run_pieces(self) -> None:
         """Returns when every piece that is left is in another thread's hands."""
         while not self._abandoned:
             try:
@@ -37,7 +37,7 @@ class Pieces:
         self._abandoned = True
 
     def joined(self) -> Arrays:
-        """Once all threads have returned from `work_off`."""
+        """Once all threads have returned from `run_pieces`."""
         if self._errors:
             raise self._errors[min(self._errors)]
         return tuple(np.concatenate(parts) for parts in zip(*self._answers, strict=True))
@@ -53,7 +53,7 @@ class Pieces:
             self._queue.append((index, turns))
 
 
-def run_through(work: Work, part: range) -> Arrays:
+def run_whole(work: Work, part: range) -> Arrays:
     """A lone piece has no turns to take, and on a small system a queue costs as much as a solve."""
     answer = work(part)
     if isinstance(answer, tuple):

@@ -7,11 +7,13 @@ from contextlib import suppress
 from threading import Event
 from typing import Any, Self
 
-from cobre_engine.parallel.pieces import Pieces, run_through
+from cobre_engine.parallel.pieces import Pieces, run_whole
 from cobre_engine.parallel.protocol import Arrays, Work
 
 
 class ThreadWorkers:
+    """`Workers` on one rank. Used inside `with`."""
+
     rank = 0
     ranks = 1
     communication_seconds = 0.0
@@ -21,7 +23,7 @@ class ThreadWorkers:
         # The caller is one of the threads: handing every step over and back would cost two wake-ups.
         self._pool = ThreadPoolExecutor(max(1, threads - 1), thread_name_prefix="cobre")
         self._waiting: deque[tuple[Future[object], Callable[[], object]]] = deque()
-        self._news = Event()  # a task has been posted, or has ended
+        self._changed = Event()  # a task has been posted, or has ended
 
     def __enter__(self) -> Self:
         return self
@@ -31,14 +33,14 @@ class ThreadWorkers:
 
     def map(self, work: Work, count: int, *, batch: int = 1) -> Arrays:
         if 0 < count <= batch:
-            return run_through(work, range(count))
+            return run_whole(work, range(count))
         pieces, others = Pieces(work, count, batch), []
         try:
             for _ in range(min(len(pieces), self.threads) - 1):
-                others.append(self._post(pieces.work_off))
-            pieces.work_off()
+                others.append(self._submit(pieces.run_pieces))
+            pieces.run_pieces()
             for other in others:
-                self._help_until(other)
+                self._run_until_done(other)
         except BaseException:
             # No piece may still be running when the caller goes on to save what it has.
             pieces.abandon()
@@ -47,7 +49,7 @@ class ThreadWorkers:
         return pieces.joined()
 
     def together(self, job: Callable[[], object], most_helpers: int) -> None:
-        helpers = [self._post(job) for _ in range(min(most_helpers, self.threads - 1))]  # behind all pieces
+        helpers = [self._submit(job) for _ in range(min(most_helpers, self.threads - 1))]  # behind all pieces
         try:
             job()
         finally:
@@ -62,11 +64,11 @@ class ThreadWorkers:
     def on_first_rank(self, action: Callable[[], Any]) -> Any:
         return action()
 
-    def _post(self, task: Callable[[], object]) -> Future[object]:
+    def _submit(self, task: Callable[[], object]) -> Future[object]:
         future: Future[object] = Future()
         self._waiting.append((future, task))
         self._pool.submit(self._run_next)
-        self._news.set()
+        self._changed.set()
         return future
 
     def _run_next(self) -> bool:
@@ -84,14 +86,14 @@ class ThreadWorkers:
             if isinstance(error, KeyboardInterrupt):
                 raise
         finally:
-            self._news.set()
+            self._changed.set()
         return True
 
-    def _help_until(self, future: Future[object]) -> None:
+    def _run_until_done(self, future: Future[object]) -> None:
         while True:
-            self._news.clear()
+            self._changed.clear()
             if future.done():
                 future.result()
                 return
             if not self._run_next():
-                self._news.wait()
+                self._changed.wait()

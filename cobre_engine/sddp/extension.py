@@ -19,7 +19,7 @@ def with_columns(program: LinearProgram, cost: Floats, lower: Floats, upper: Flo
         upper=np.append(program.upper, upper),
         in_cost_units=np.append(program.in_cost_units, np.full(len(cost), money)),
         matrix=widened(program.matrix, width),
-        forms=widened(program.forms, width),
+        state_matrix=widened(program.state_matrix, width),
     )
 
 

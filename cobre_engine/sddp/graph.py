@@ -30,7 +30,7 @@ class Edge(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Node:
-    """A state is what the LP decides (its forms) and then the lags. The LP's parameters are the decided part of the
+    """A state is what the LP decides, and then the lags. The LP's parameters are the decided part of the
     incoming state and then a draw."""
 
     index: int
@@ -45,7 +45,7 @@ class Node:
 
     @cached_property
     def decided(self) -> int:
-        return int(self.program.forms.shape[0])
+        return int(self.program.state_matrix.shape[0])
 
     def realise(self, states: Floats, draws: Floats, replayed: bool) -> tuple[Floats, Floats]:
         """The parameters and the series' values, both [unit, solve, ...], for `draws` [unit or 1, solve, draw]."""

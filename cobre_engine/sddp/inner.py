@@ -46,7 +46,7 @@ class InnerNode:
         assert solutions.columns is not None
         own, added = np.split(solutions.columns, [len(program.cost)], axis=-1)
         immediate = (own * program.cost).sum(-1) + (parameters * program.parameter_cost).sum(-1) + program.constant
-        future = node.discount * self._future(added, np.concatenate((solutions.forms, lags), axis=-1))
+        future = node.discount * self._future(added, np.concatenate((solutions.state, lags), axis=-1))
         return NodeSolves(node, states, parameters, values, solutions, immediate + future, future)
 
     def _future(self, added: Floats, outgoing: Floats) -> Floats:
@@ -63,7 +63,7 @@ def _with_vertices(node: Node, vertices: Vertices) -> LinearProgram:
     """outgoing state = Σ weight·vertex + above - below, and Σ weight = 1. The outgoing lags are more parameters."""
     count, size = vertices.states.shape
     program, lags = node.program, node.lags.size
-    outgoing = vstack((program.forms, csr_array((lags + 1, len(program.cost)))))
+    outgoing = vstack((program.state_matrix, csr_array((lags + 1, len(program.cost)))))
     weights = csr_array(np.vstack((-vertices.states.T, np.ones(count))))
     distance = eye_array(size + 1, size)
     known = csr_array((size + 1, len(program.parameter_cost))), eye_array(size + 1, lags, k=-node.decided)

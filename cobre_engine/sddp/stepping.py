@@ -38,9 +38,9 @@ class NodeSolves:
 
     def outgoing(self) -> Floats:
         if not self.node.lags.size:
-            return self.solutions.forms
+            return self.solutions.state
         lags = self.node.lags.advanced(self.incoming[:, self.node.decided :], self.values)
-        return np.concatenate((self.solutions.forms, lags), axis=-1)
+        return np.concatenate((self.solutions.state, lags), axis=-1)
 
 
 class NodeSolver(Protocol):

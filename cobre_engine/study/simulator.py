@@ -137,7 +137,7 @@ class _HeadNode:
             self.problem = build_problem(case, with_productivity(stage, productivity), process)
             solver = self.load(replace(self.node, program=self.problem.merged.program))
             solves = solver.solve(states, draws, np.zeros((1, solver.basis_width), dtype=np.uint8), replayed, full)
-            mean_storage_hm3 = (states[0, :hydros] + solves.solutions.forms[0, 0, :hydros]) / 2
+            mean_storage_hm3 = (states[0, :hydros] + solves.solutions.state[0, 0, :hydros]) / 2
             used, productivity = productivity, productivity_at(stage, mean_storage_hm3)
             if np.allclose(used, productivity, rtol=HEAD_TOLERANCE, atol=0.0):
                 break

@@ -10,7 +10,7 @@ from cobre_engine.lp.protocol import LinearProgram
 
 
 def program_of(cost, lower, upper, matrix, row_lower, row_upper, **changes):
-    """A program with one parameter a row, added to its left-hand side, and no forms."""
+    """A program with one parameter a row, added to its left-hand side, and no state."""
     rows, columns = len(row_lower), len(cost)
     fields = {
         "cost": np.array(cost, float),
@@ -24,7 +24,7 @@ def program_of(cost, lower, upper, matrix, row_lower, row_upper, **changes):
         "parameter_matrix": csr_array(np.eye(rows)),
         "parameter_cost": np.zeros(rows),
         "constant": 0.0,
-        "forms": csr_array((0, columns)),
+        "state_matrix": csr_array((0, columns)),
     }
     return LinearProgram(**fields | changes)
 
@@ -52,7 +52,7 @@ class Problem:
     def reference(self, unit, solve):
         """The optimum, or None if the solve is infeasible."""
         program, parameters = self.program, self.parameters[unit, solve]
-        cuts = self.gradients @ program.forms.toarray() - np.eye(len(program.cost))[self.targets]
+        cuts = self.gradients @ program.state_matrix.toarray() - np.eye(len(program.cost))[self.targets]
         shift = program.parameter_matrix @ parameters
         left = np.vstack([program.matrix.toarray(), -program.matrix.toarray(), cuts])
         right = np.concatenate([program.row_upper - shift, shift - program.row_lower, -self.cut_rhs[unit, solve]])
@@ -91,7 +91,7 @@ class Problem:
             row_lower=program.row_lower * rows,
             row_upper=program.row_upper * rows,
             parameter_matrix=csr_array(rows[:, None] * program.parameter_matrix.toarray()),
-            forms=csr_array(program.forms.toarray() * columns),
+            state_matrix=csr_array(program.state_matrix.toarray() * columns),
         )
         return replace(self, program=changed)
 
@@ -114,7 +114,7 @@ def random_problem(seed, *, rows=8, columns=14, cuts=6, degenerate=False, free=F
     row_lower = np.where(sometimes(0.3, rows) & ~equal, -np.inf, matrix @ point - np.abs(draw(rows)) * ~equal)
     row_upper = np.where(sometimes(0.5, rows) & ~equal, np.inf, matrix @ point + np.abs(draw(rows)) * ~equal)
     cost = matrix.T @ _signed_for(draw(rows), row_lower, row_upper) + _signed_for(draw(columns), lower, upper)
-    forms = draw(3, columns) * sometimes(0.3, 3, columns)
+    outgoing = draw(3, columns) * sometimes(0.3, 3, columns)
     slacks = np.hstack([np.eye(rows), -np.eye(rows)])[:, : 2 * rows * elastic]
     extra = slacks.shape[1]
     program = program_of(
@@ -129,7 +129,7 @@ def random_problem(seed, *, rows=8, columns=14, cuts=6, degenerate=False, free=F
         parameter_matrix=csr_array(draw(rows, 3) * sometimes(0.5, rows, 3)),
         parameter_cost=draw(3),
         constant=7.0,
-        forms=csr_array(np.hstack([forms, np.zeros((3, extra + 2))])),
+        state_matrix=csr_array(np.hstack([outgoing, np.zeros((3, extra + 2))])),
     )
     cut_rhs = np.where(sometimes(0.1, *shape, cuts), -np.inf, draw(*shape, cuts))
     return Problem(

@@ -1,6 +1,6 @@
 """A bounded dual simplex for programs that are re-solved with moving bounds.
 
-The algorithm, from the bottom up. It is plain Python over the records of `state`, so tests can run each part as it is:
+The algorithm, from the bottom up. It is plain Python over `structures`, so tests can run each part as it is:
 
     sparse       sparse matrices and vectors
     triangle     triangular factors that grow
@@ -21,6 +21,6 @@ The algorithm, from the bottom up. It is plain Python over the records of `state
     chains       a unit's solves, shared between threads
     batch        units of solves: the entry point
 
-Around it, `compiler` turns that code into machine code with numba, `machine_code` caches and loads the result,
-`records` lays the data out for it, and `solver` offers it under the solver protocol.
+Around it, the package `compilation` turns that code into machine code, `records` lays the data out for it, and
+`solver` offers it under the solver protocol.
 """

@@ -5,10 +5,10 @@ import math
 from cobre_engine.arrays import Bytes, Floats
 from cobre_engine.lp.kernel import chains, simplex
 from cobre_engine.lp.kernel.order import branches, plan_visits
-from cobre_engine.lp.kernel.records import add_at_once, compiled
+from cobre_engine.lp.kernel.records import atomic_add, compiled
 from cobre_engine.lp.kernel.solution import follow_bounds
 from cobre_engine.lp.kernel.sparse import add_line, dot
-from cobre_engine.lp.kernel.state import NONE, Batch, Plan, Program, Workspace
+from cobre_engine.lp.kernel.structures import NONE, Batch, Plan, Program, Workspace
 from cobre_engine.lp.kernel.working_set import is_basis, store_basis
 
 MOST_SOLVES_PROBED = 100
@@ -30,11 +30,11 @@ def solve_batch(lp: Program, w: Workspace, plan: Plan, batch: Batch) -> int:
     failures = 0
     for unit in range(batch.units if batch.solves else 0):
         if not batch.together:
-            plan.gate[chains.ARRIVED] = plan.gate[chains.PLANNED] = 0
+            plan.progress[chains.ARRIVED] = plan.progress[chains.PLANNED] = 0
         w.pivots = 0
         failed = _solve_unit(lp, w, plan, batch, unit)
-        add_at_once(batch.fallbacks, unit, failed)
-        add_at_once(batch.pivots, unit, w.pivots)
+        atomic_add(batch.fallbacks, unit, failed)
+        atomic_add(batch.pivots, unit, w.pivots)
         failures += failed
     return failures
 
@@ -91,7 +91,7 @@ def _solve_chain(lp: Program, w: Workspace, plan: Plan, batch: Batch, unit: int,
         if ready and solve == plan.order[batch.solves // 2]:  # as near as any to whatever comes next
             store_basis(lp, w, stored)
         chains.finish(plan, solve)
-        solve = plan.heir[solve]
+        solve = plan.successor[solve]
     return failures
 
 
@@ -142,8 +142,8 @@ def _write_primal(lp: Program, w: Workspace, batch: Batch, solve: int) -> None:
         fixed += lp.parameter_cost[p] * batch.parameters[solve * lp.parameters + p]
     batch.objective[solve] = objective * lp.cost_unit + (fixed + lp.constant)
     batch.watched[solve] = w.value[lp.watched] * lp.column_unit[lp.watched]
-    for form in range(lp.forms):
-        batch.forms[solve * lp.forms + form] = w.form_value[form]
+    for state in range(lp.states):
+        batch.state[solve * lp.states + state] = w.state_value[state]
     for column in range(lp.columns if batch.full else 0):
         batch.columns[solve * lp.columns + column] = w.value[column] * lp.column_unit[column]
 

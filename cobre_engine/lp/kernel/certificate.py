@@ -10,11 +10,12 @@ from cobre_engine.lp import tolerances
 from cobre_engine.lp.kernel.products import cut_entry
 from cobre_engine.lp.kernel.records import compiled
 from cobre_engine.lp.kernel.sparse import size_of_dot
-from cobre_engine.lp.kernel.state import NOWHERE, Program, Workspace
+from cobre_engine.lp.kernel.structures import NOWHERE, Program, Workspace
 
 
 @compiled
 def is_optimal(lp: Program, w: Workspace) -> bool:
+    """All bounds hold, and the gap Σ |price|·|value - bound that the price points to| is within tolerance."""
     if not _is_feasible(lp, w):
         return False
     gap, total_cost = _gap_of_columns(lp, w) + _gap_of_constraints(lp, w), 0.0
@@ -82,8 +83,8 @@ def _size_of_activity(lp: Program, w: Workspace, constraint: int) -> float:
         return size_of_dot(lp.by_row, constraint, w.value)
     cut = constraint - lp.rows
     size: float = abs(lp.cut_weight[cut] * w.value[lp.cut_target[cut]])
-    for form in range(lp.forms):
-        size += abs(lp.cut_gradient[cut * lp.forms + form] * w.form_value[form])
+    for state in range(lp.states):
+        size += abs(lp.cut_gradient[cut * lp.states + state] * w.state_value[state])
     return size
 
 

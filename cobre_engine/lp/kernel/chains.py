@@ -4,18 +4,18 @@ Within a chain each solve goes on with the factors of the one before. A chain's 
 stored basis, so its answers are the same whichever thread takes it, and whenever.
 """
 
-from cobre_engine.lp.kernel.records import add_at_once, compiled, pause
-from cobre_engine.lp.kernel.state import NONE, Plan
+from cobre_engine.lp.kernel.records import atomic_add, compiled, pause
+from cobre_engine.lp.kernel.structures import NONE, Plan
 
-ARRIVED, PLANNED = range(2)  # the counters of `Plan.gate`
+ARRIVED, PLANNED = range(2)  # the counters of `Plan.progress`
 
 
 @compiled
 def is_first_to_arrive(plan: Plan) -> bool:
     """The first thread plans the unit. The others return once it has."""
-    if add_at_once(plan.gate, ARRIVED, 1) == 0:
+    if atomic_add(plan.progress, ARRIVED, 1) == 0:
         return True
-    while not add_at_once(plan.gate, PLANNED, 0):
+    while not atomic_add(plan.progress, PLANNED, 0):
         pause()
     return False
 
@@ -24,17 +24,17 @@ def is_first_to_arrive(plan: Plan) -> bool:
 def cut_into_chains(plan: Plan, solves: int) -> None:
     """A chain follows the largest branch, and large branches go first: the last to be taken are then short."""
     for solve in range(solves):
-        plan.branch_size[solve], plan.heir[solve], plan.takers[solve], plan.finished[solve] = 1, NONE, 0, 0
+        plan.branch_size[solve], plan.successor[solve], plan.claims[solve], plan.finished[solve] = 1, NONE, 0, 0
     for visit in range(solves - 1, 0, -1):
         solve, source = plan.order[visit], plan.source[plan.order[visit]]
         plan.branch_size[source] += plan.branch_size[solve]
-        if plan.heir[source] == NONE or plan.branch_size[solve] >= plan.branch_size[plan.heir[source]]:
-            plan.heir[source] = solve
+        if plan.successor[source] == NONE or plan.branch_size[solve] >= plan.branch_size[plan.successor[source]]:
+            plan.successor[source] = solve
     plan.head_count = 0
     for visit in range(1, solves):
-        if plan.heir[plan.source[plan.order[visit]]] != plan.order[visit]:
+        if plan.successor[plan.source[plan.order[visit]]] != plan.order[visit]:
             _insert_head(plan, plan.order[visit])
-    add_at_once(plan.gate, PLANNED, 1)
+    atomic_add(plan.progress, PLANNED, 1)
 
 
 @compiled
@@ -54,11 +54,11 @@ def take_chain(plan: Plan) -> int:
         waiting = False
         for k in range(plan.head_count):
             head: int = plan.heads[k]
-            if add_at_once(plan.takers, head, 0):
+            if atomic_add(plan.claims, head, 0):
                 continue
-            if not add_at_once(plan.finished, plan.source[head], 0):
+            if not atomic_add(plan.finished, plan.source[head], 0):
                 waiting = True
-            elif add_at_once(plan.takers, head, 1) == 0:
+            elif atomic_add(plan.claims, head, 1) == 0:
                 return head
         if not waiting:
             return NONE
@@ -68,4 +68,4 @@ def take_chain(plan: Plan) -> int:
 @compiled
 def finish(plan: Plan, solve: int) -> None:
     """Let the chains that start from `solve` begin."""
-    add_at_once(plan.finished, solve, 1)
+    atomic_add(plan.finished, solve, 1)

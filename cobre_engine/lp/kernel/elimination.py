@@ -5,7 +5,7 @@ Dense rows such as cuts thus come last, where they cause no fill.
 
 from cobre_engine.lp.kernel.records import bit, compiled, lowest_bit
 from cobre_engine.lp.kernel.sparse import NEGLIGIBLE, transpose
-from cobre_engine.lp.kernel.state import COUNT_BUCKETS, NONE, NOWHERE, Elimination, Factors
+from cobre_engine.lp.kernel.structures import COUNT_BUCKETS, NONE, NOWHERE, Elimination, Factors
 from cobre_engine.lp.kernel.triangle import SPARE_ENTRIES, cross
 
 SMALLEST_PIVOT = 1e-11

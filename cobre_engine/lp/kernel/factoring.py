@@ -6,7 +6,7 @@ from cobre_engine.lp.kernel.elimination import factorise
 from cobre_engine.lp.kernel.products import add_column, cut_entry
 from cobre_engine.lp.kernel.records import compiled
 from cobre_engine.lp.kernel.sparse import clear
-from cobre_engine.lp.kernel.state import INVERSE_PLACES, NONE, NOWHERE, Program, Workspace
+from cobre_engine.lp.kernel.structures import INVERSE_PLACES, NONE, NOWHERE, Program, Workspace
 from cobre_engine.lp.kernel.variables import make_basic, put_on_bound
 
 FACTORED, REPAIRED, NO_ROOM = range(3)
@@ -19,7 +19,7 @@ def factor_basis(lp: Program, w: Workspace) -> int:
     e, basics = w.elimination, _list_basics(lp, w)
     for k in range(w.used_count):
         w.constraint_place[w.used[k]] = k + 1  # both ways below start from this numbering
-    if not w.careful and basics == w.used_count <= MOST_ROWS_INVERTED and _invert(lp, w):
+    if not w.needs_factors and basics == w.used_count <= MOST_ROWS_INVERTED and _invert(lp, w):
         return FACTORED
     w.factors.inverted = False
     if not _gather_basis(lp, w, basics) or not factorise(e, w.used_count, basics, w.factors):

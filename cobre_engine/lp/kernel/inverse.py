@@ -7,7 +7,7 @@ accurate than factors, so it is only the first try. Unlike them, it lets a new v
 from cobre_engine.arrays import Floats
 from cobre_engine.lp.kernel.records import compiled, lowest_bit
 from cobre_engine.lp.kernel.sparse import NEGLIGIBLE
-from cobre_engine.lp.kernel.state import INVERSE_PLACES, NOWHERE, Inverse, Marked
+from cobre_engine.lp.kernel.structures import INVERSE_PLACES, NOWHERE, Inverse, Marked
 
 SMALLEST_PIVOT = 1e-7
 
@@ -24,6 +24,7 @@ def begin(inverse: Inverse, size: int) -> None:
 
 @compiled
 def solve(inverse: Inverse, size: int, vector: Marked, result: Floats) -> None:
+    """B⁻¹·vector, into both `vector` and `result`."""
     for place in range(INVERSE_PLACES):
         result[place] = 0.0
     marks = vector.marks[0]
@@ -33,11 +34,12 @@ def solve(inverse: Inverse, size: int, vector: Marked, result: Floats) -> None:
         factor, line = vector.value[constraint], inverse.value[constraint * INVERSE_PLACES :]
         for place in range(INVERSE_PLACES):
             result[place] += factor * line[place]
-    _answer(result, size, vector)
+    _store_result(result, size, vector)
 
 
 @compiled
 def solve_transposed(inverse: Inverse, size: int, vector: Marked) -> None:
+    """vector·B⁻¹, into both `vector` and `inverse.row`."""
     for constraint in range(size):
         inverse.row[constraint] = 0.0
     marks = vector.marks[0]
@@ -47,11 +49,11 @@ def solve_transposed(inverse: Inverse, size: int, vector: Marked) -> None:
         factor, across = vector.value[place], inverse.value[place:]
         for constraint in range(size if factor != 0.0 else 0):
             inverse.row[constraint] += factor * across[constraint * INVERSE_PLACES]
-    _answer(inverse.row, size, vector)
+    _store_result(inverse.row, size, vector)
 
 
 @compiled
-def _answer(result: Floats, size: int, vector: Marked) -> None:
+def _store_result(result: Floats, size: int, vector: Marked) -> None:
     count = 0
     for place in range(size):
         vector.value[place] = result[place] if abs(result[place]) > NEGLIGIBLE else 0.0

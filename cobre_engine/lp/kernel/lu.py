@@ -5,30 +5,32 @@ and the place of a variable that leaves is given up by a zero in the inverse dia
 A tiny basis may have an `inverse` instead, behind the same functions.
 """
 
+from cobre_engine.arrays import Floats
 from cobre_engine.lp.kernel import inverse
 from cobre_engine.lp.kernel.records import compiled
-from cobre_engine.lp.kernel.state import INVERSE_PLACES, MAX_UPDATES, Factors, Marked
+from cobre_engine.lp.kernel.structures import INVERSE_PLACES, MAX_UPDATES, Factors, Marked, Vector
 from cobre_engine.lp.kernel.triangle import SPARE_ENTRIES, append_line, solve_backward, solve_forward
 
 
 @compiled
 def solve(f: Factors, vector: Marked) -> None:
     """B⁻¹·vector: from the places of constraints to those of variables. Keeps what `replace_column` needs."""
-    if f.inverted:
-        inverse.solve(f.inverse, f.size, vector, f.inverse.column)
-        return
-    solve_forward(f.lower, f.size, vector, f.spike)
-    solve_backward(f.upper, f.size, f.spike, vector, False)
+    _solve(f, vector, f.spike, f.inverse.column)
 
 
 @compiled
-def solve_aside(f: Factors, vector: Marked) -> None:
+def solve_without_spike(f: Factors, vector: Marked) -> None:
     """As `solve`, but leave what an earlier solve kept."""
+    _solve(f, vector, f.scratch, f.scratch.value)
+
+
+@compiled
+def _solve(f: Factors, vector: Marked, spike: Vector, column: Floats) -> None:
     if f.inverted:
-        inverse.solve(f.inverse, f.size, vector, f.scratch.value)
+        inverse.solve(f.inverse, f.size, vector, column)
         return
-    solve_forward(f.lower, f.size, vector, f.scratch)
-    solve_backward(f.upper, f.size, f.scratch, vector, False)
+    solve_forward(f.lower, f.size, vector, spike)
+    solve_backward(f.upper, f.size, spike, vector, False)
 
 
 @compiled
@@ -87,10 +89,12 @@ def _append(f: Factors, sign: float, diagonal: float) -> int:
 
 @compiled
 def appended_entries(f: Factors) -> int:
+    """Those that updates have added to L and U."""
     lower, upper = f.lower.lines.start, f.upper.lines.start
     return int(lower[f.size] - lower[f.factored] + upper[f.size] - upper[f.factored])
 
 
 @compiled
 def factored_entries(f: Factors) -> int:
+    """Those that the last factorisation put in L and U."""
     return int(f.lower.lines.start[f.factored] + f.upper.lines.start[f.factored])

@@ -4,13 +4,14 @@ import math
 
 from cobre_engine.arrays import Floats
 from cobre_engine.lp.kernel.records import compiled
-from cobre_engine.lp.kernel.state import Plan, Program
+from cobre_engine.lp.kernel.structures import Plan, Program
 
 BRANCHING_ROWS = 30  # with fewer, going back to an earlier basis costs more than the pivots that it saves
 
 
 @compiled
 def branches(lp: Program, solves: int) -> bool:
+    """Whether solves may start from any earlier one, and not only from the last."""
     return lp.rows >= BRANCHING_ROWS and solves > 2
 
 

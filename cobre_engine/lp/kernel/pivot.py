@@ -5,15 +5,15 @@ from cobre_engine.lp.kernel.products import add_column, combine_rows
 from cobre_engine.lp.kernel.ratio_test import SMALLEST_RATE, choose_entering
 from cobre_engine.lp.kernel.records import compiled
 from cobre_engine.lp.kernel.solution import apply_change, move_basics
-from cobre_engine.lp.kernel.sparse import clear, drain, put
-from cobre_engine.lp.kernel.state import NONE, NOWHERE, Program, Workspace
+from cobre_engine.lp.kernel.sparse import add_and_clear, clear, put
+from cobre_engine.lp.kernel.structures import NONE, NOWHERE, Program, Workspace
 from cobre_engine.lp.kernel.variables import (
     INDEX_BITS,
     give_up_place,
+    is_on_artificial_bound,
     make_basic,
     make_nonbasic,
     move_to_side,
-    rests_on_no_bound,
     update_merit,
 )
 from cobre_engine.lp.kernel.working_set import keep_constraints
@@ -46,7 +46,7 @@ def pivot(lp: Program, w: Workspace, leaving: int) -> int:
     outcome = STUCK
     entering = choose_entering(w, sign, abs(w.basic_value[leaving] - bound))
     if entering == NONE:
-        _release_made_up_bounds(lp, w)
+        _widen_artificial_bounds(lp, w)
     elif _is_stable(lp, w, leaving, entering):
         _step_duals(w, leaving, entering)
         _flip(lp, w)
@@ -54,7 +54,7 @@ def pivot(lp: Program, w: Workspace, leaving: int) -> int:
         _exchange(w, leaving, entering, bound, above)
         outcome = PIVOTED
     clear(w.inverse_row)
-    drain(w.pivot_row, 0.0, w.price)
+    add_and_clear(w.pivot_row, 0.0, w.price)
     clear(w.column)
     return outcome
 
@@ -73,10 +73,10 @@ def _find_inverse_row(w: Workspace, leaving: int) -> bool:
 
 
 @compiled
-def _release_made_up_bounds(lp: Program, w: Workspace) -> None:
-    """Nothing can enter. That shows infeasibility only if no bound of our own making is in the way."""
+def _widen_artificial_bounds(lp: Program, w: Workspace) -> None:
+    """Nothing can enter. That shows infeasibility only if no artificial bound is in the way."""
     for variable in range(lp.columns + lp.rows + lp.cuts):
-        if abs(w.pivot_row.value[variable]) > SMALLEST_RATE and rests_on_no_bound(w, variable):
+        if abs(w.pivot_row.value[variable]) > SMALLEST_RATE and is_on_artificial_bound(w, variable):
             move_to_side(w, variable, w.direction[variable] < 0.0)
 
 
@@ -97,7 +97,7 @@ def _step_duals(w: Workspace, leaving: int, entering: int) -> None:
     """A price that is already a little past zero counts as zero: its cost is shifted until `compute_prices`."""
     row = w.pivot_row
     step = w.price[entering] / row.value[entering] if w.price[entering] * w.direction[entering] > NO_STEP else 0.0
-    drain(row, -step, w.price)
+    add_and_clear(row, -step, w.price)
     w.price[entering], w.price[w.variable_at[leaving]] = 0.0, -step
 
 

@@ -1,9 +1,9 @@
-"""Products with the constraints. A cut stays a gradient in the forms: it is never written out as a row."""
+"""Products with the constraints. A cut stays a gradient in the state: it is never written out as a row."""
 
 from cobre_engine.arrays import Floats
 from cobre_engine.lp.kernel.records import Indices, compiled
 from cobre_engine.lp.kernel.sparse import add_line, dot, put
-from cobre_engine.lp.kernel.state import NONE, Marked, Program, Sparse, Vector, Workspace
+from cobre_engine.lp.kernel.structures import NONE, Marked, Program, Sparse, Vector, Workspace
 
 COLUMNS_PER_ROW = 120  # a sum of more rows than one for so many columns is quicker to scan than to list
 TRACE = 1e-100  # keeps a sum that cancels from being zero, so that its entry is not listed twice
@@ -11,8 +11,9 @@ TRACE = 1e-100  # keeps a sum that cancels from being zero, so that its entry is
 
 @compiled
 def cut_entry(lp: Program, cut: int, column: int) -> float:
+    """weight·[column is the target] - gradient·state_matrix[:, column]."""
     own = lp.cut_weight[cut] if lp.cut_target[cut] == column else 0.0
-    return float(own - dot(lp.forms_by_column, column, lp.cut_gradient[cut * lp.forms :]))
+    return float(own - dot(lp.state_by_column, column, lp.cut_gradient[cut * lp.states :]))
 
 
 @compiled
@@ -35,8 +36,8 @@ def add_basic_entries(lp: Program, w: Workspace, constraint: int, vector: Marked
         return
     cut = constraint - lp.rows
     put(vector, w.place[lp.cut_target[cut]], lp.cut_weight[cut])
-    for form in range(lp.forms):
-        _add_by_place(lp.forms_by_form, form, -lp.cut_gradient[cut * lp.forms + form], w.place, vector)
+    for state in range(lp.states):
+        _add_by_place(lp.state_by_row, state, -lp.cut_gradient[cut * lp.states + state], w.place, vector)
 
 
 @compiled
@@ -59,11 +60,11 @@ def combine_rows(lp: Program, w: Workspace, by_place: Marked, result: Vector) ->
             cut, any_cut = constraint - lp.rows, True
             with_target = _add_entry(lp.cut_target[cut], factor * lp.cut_weight[cut], result, count)
             count = with_target if listed else count
-            _add_gradient(lp, cut, -factor, w.form_price)
+            _add_gradient(lp, cut, -factor, w.state_price)
     if any_cut:
-        for form in range(lp.forms):
-            count = _add_row(lp.forms_by_form, form, w.form_price[form], result, count, listed)
-            w.form_price[form] = 0.0
+        for state in range(lp.states):
+            count = _add_row(lp.state_by_row, state, w.state_price[state], result, count, listed)
+            w.state_price[state] = 0.0
     result.count, result.unlisted = count, 0 if listed else lp.columns
 
 
@@ -85,10 +86,10 @@ def _add_entry(variable: int, value: float, result: Vector, count: int) -> int:
 
 
 @compiled
-def _add_gradient(lp: Program, cut: int, factor: float, by_form: Floats) -> None:
-    gradient = lp.cut_gradient[cut * lp.forms :]
-    for form in range(lp.forms):
-        by_form[form] += factor * gradient[form]
+def _add_gradient(lp: Program, cut: int, factor: float, by_state: Floats) -> None:
+    gradient = lp.cut_gradient[cut * lp.states :]
+    for state in range(lp.states):
+        by_state[state] += factor * gradient[state]
 
 
 @compiled
@@ -96,30 +97,30 @@ def compute_activities(lp: Program, w: Workspace) -> None:
     """Of every row and cut, from the data and the columns' values alone."""
     for row in range(lp.rows):
         w.activity[row] = dot(lp.by_row, row, w.value)
-    for form in range(lp.forms):
-        w.form_value[form] = dot(lp.forms_by_form, form, w.value)
+    for state in range(lp.states):
+        w.state_value[state] = dot(lp.state_by_row, state, w.value)
     _compute_cut_activities(lp, w)
 
 
 @compiled
 def _compute_cut_activities(lp: Program, w: Workspace) -> None:
-    """Four forms a pass, which quarters the traffic to the activities."""
-    activity, value = w.activity[lp.rows :], w.form_value
-    stride, fours = lp.cut_capacity, lp.forms - lp.forms % 4
+    """Four states a pass, which quarters the traffic to the activities."""
+    activity, value = w.activity[lp.rows :], w.state_value
+    stride, fours = lp.cut_capacity, lp.states - lp.states % 4
     if lp.only_target == NONE:
         for cut in range(lp.cuts):
             activity[cut] = lp.cut_weight[cut] * w.value[lp.cut_target[cut]]
-    else:  # the same, in a form that vectorises
+    else:  # the same, in a way that vectorises
         target = w.value[lp.only_target]
         for cut in range(lp.cuts):
             activity[cut] = lp.cut_weight[cut] * target
-    for form in range(0, fours, 4):
-        g = lp.cut_gradient_by_form[form * stride :]
-        a, b, c, d = value[form], value[form + 1], value[form + 2], value[form + 3]
+    for state in range(0, fours, 4):
+        g = lp.cut_gradient_by_state[state * stride :]
+        a, b, c, d = value[state], value[state + 1], value[state + 2], value[state + 3]
         for cut in range(lp.cuts):
             activity[cut] -= (a * g[cut] + b * g[stride + cut]) + (c * g[2 * stride + cut] + d * g[3 * stride + cut])
-    for form in range(fours, lp.forms):
-        g, a = lp.cut_gradient_by_form[form * stride :], value[form]
+    for state in range(fours, lp.states):
+        g, a = lp.cut_gradient_by_state[state * stride :], value[state]
         for cut in range(lp.cuts):
             activity[cut] -= a * g[cut]
 
@@ -137,7 +138,7 @@ def compute_reduced_costs(lp: Program, w: Workspace) -> None:
         elif dual != 0.0:
             cut = constraint - lp.rows
             w.price[lp.cut_target[cut]] -= dual * lp.cut_weight[cut]
-            _add_gradient(lp, cut, dual, w.form_price)
-    for form in range(lp.forms):
-        add_line(lp.forms_by_form, form, w.form_price[form], w.price)
-        w.form_price[form] = 0.0
+            _add_gradient(lp, cut, dual, w.state_price)
+    for state in range(lp.states):
+        add_line(lp.state_by_row, state, w.state_price[state], w.price)
+        w.state_price[state] = 0.0

@@ -7,7 +7,7 @@ flipping its members to their other bounds, for as long as the leaving variable 
 import math
 
 from cobre_engine.lp.kernel.records import bit, compiled, lowest_bit
-from cobre_engine.lp.kernel.state import NONE, Candidates, Workspace
+from cobre_engine.lp.kernel.structures import NONE, Candidates, Workspace
 
 SMALLEST_RATE = 1e-11
 HARRIS = 1e-9  # how far a reduced cost may pass zero

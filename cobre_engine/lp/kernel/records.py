@@ -32,7 +32,7 @@ class Packed:
         self.record = record
         self._names = tuple(vars(record))
         self._parts: list[Packed] = []
-        self.slots = (ctypes.c_int64 * len(self._names)).from_buffer(set_apart(len(self._names), np.int64).data)
+        self.slots = (ctypes.c_int64 * len(self._names)).from_buffer(padded_zeros(len(self._names), np.int64).data)
         self.slots[:] = [
             address(value) if type(value) is np.ndarray else self._slot(value) for value in vars(record).values()
         ]
@@ -50,20 +50,21 @@ class Packed:
         return ctypes.addressof(self._parts[-1].slots)
 
 
-def set_apart(size: int, dtype: type[np.generic]) -> NDArray[Any]:
+def padded_zeros(size: int, dtype: type[np.generic]) -> NDArray[Any]:
     """Zeros that share no cache line with anything else. Small blocks of all threads come from one pool."""
     margin = MARGIN_BYTES // np.dtype(dtype).itemsize
     return np.zeros(size + 2 * margin, dtype)[margin:-margin]
 
 
 def address(array: NDArray[Any]) -> int:
+    """Of the array's first byte."""
     try:
         return ctypes.addressof(ctypes.c_char.from_buffer(array))  # type: ignore[arg-type]  # a quarter of the time of the plain way
     except (TypeError, ValueError):  # it is empty or read-only
         return array.ctypes.data
 
 
-def add_at_once(counters: NDArray[np.int64], index: int, amount: int) -> int:
+def atomic_add(counters: NDArray[np.int64], index: int, amount: int) -> int:
     """An atomic addition that returns the value before. Who sees it also sees what the thread wrote earlier."""
     with _ADDING:
         counters[index] += amount

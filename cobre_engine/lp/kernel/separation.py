@@ -1,9 +1,9 @@
 """Find the lazy rows and cuts that a solution violates. Rows with the same columns, and cuts with the same target, are
-a family: they bind at much the same place, so only the worst of each is taken in at a time."""
+a group: they bind at much the same place, so only the worst of each is taken in at a time."""
 
 from cobre_engine.lp.basis import DORMANT
 from cobre_engine.lp.kernel.records import compiled
-from cobre_engine.lp.kernel.state import NONE, Program, Workspace
+from cobre_engine.lp.kernel.structures import NONE, Program, Workspace
 from cobre_engine.lp.kernel.variables import FEASIBLE, FEASIBLE_SHARE, INDEX_BITS, ranked, violation
 from cobre_engine.lp.kernel.working_set import use
 
@@ -12,41 +12,41 @@ SCAN_BLOCK = 64
 
 @compiled
 def use_violated(lp: Program, w: Workspace) -> int:
-    """Take in the most violated constraint of each family, and return how many. The factors lack them as yet."""
-    families = _nominate(lp, w, 0, lp.rows, 0)
+    """Take in the most violated constraint of each group, and return how many. The factors lack them as yet."""
+    groups = _list_worst(lp, w, 0, lp.rows, 0)
     worst = _worst_cut(lp, w) if lp.only_target != NONE else NONE
-    if worst != NONE and _is_wanted(lp, w, worst):
-        families = _nominate(lp, w, worst, worst + 1, families)
+    if worst != NONE and _is_violated_and_unused(lp, w, worst):
+        groups = _list_worst(lp, w, worst, worst + 1, groups)
     elif worst != NONE or lp.only_target == NONE:
-        families = _nominate(lp, w, lp.rows, lp.rows + lp.cuts, families)
-    for k in range(families):
-        constraint = w.worst_of_family[w.violated[k]]
+        groups = _list_worst(lp, w, lp.rows, lp.rows + lp.cuts, groups)
+    for k in range(groups):
+        constraint = w.worst_of_group[w.violated[k]]
         w.worst_excess[w.violated[k]] = 0.0
         use(lp, w, constraint, w.activity[constraint])
-    return families
+    return groups
 
 
 @compiled
-def _nominate(lp: Program, w: Workspace, start: int, stop: int, families: int) -> int:
-    """Note the worst of each family among these constraints, and list the families. Returns the length of the list."""
+def _list_worst(lp: Program, w: Workspace, start: int, stop: int, groups: int) -> int:
+    """Note the worst of each group among these constraints, and list the groups. Returns the length of the list."""
     lower, upper = w.lower[lp.columns :], w.upper[lp.columns :]
     for first in range(start, stop, SCAN_BLOCK):
         end, suspects = min(first + SCAN_BLOCK, stop), 0
         for i in range(first, end):  # vectorises, and clears most blocks
             suspects += (lower[i] - w.activity[i] > FEASIBLE) | (w.activity[i] - upper[i] > FEASIBLE)
         for i in range(first, end if suspects else first):
-            family = lp.columns + lp.family[i] if i < lp.rows else lp.cut_target[i - lp.rows]
+            group = lp.columns + lp.group[i] if i < lp.rows else lp.cut_target[i - lp.rows]
             excess = max(lower[i] - w.activity[i], w.activity[i] - upper[i])
-            if excess > w.worst_excess[family] and _is_wanted(lp, w, i):
-                w.violated[families] = family
-                families += w.worst_excess[family] == 0.0
-                w.worst_of_family[family], w.worst_excess[family] = i, excess
-    return families
+            if excess > w.worst_excess[group] and _is_violated_and_unused(lp, w, i):
+                w.violated[groups] = group
+                groups += w.worst_excess[group] == 0.0
+                w.worst_of_group[group], w.worst_excess[group] = i, excess
+    return groups
 
 
 @compiled
 def _worst_cut(lp: Program, w: Workspace) -> int:
-    """The cut that is violated the most, if any: a short cut where all are of one family."""
+    """The cut that is violated the most, if any: a short cut where all are of one group."""
     best = 0
     for i in range(lp.rows, lp.rows + lp.cuts):
         excess = w.lower[lp.columns + i] - w.activity[i]
@@ -55,6 +55,6 @@ def _worst_cut(lp: Program, w: Workspace) -> int:
 
 
 @compiled
-def _is_wanted(lp: Program, w: Workspace, constraint: int) -> bool:
+def _is_violated_and_unused(lp: Program, w: Workspace, constraint: int) -> bool:
     logical = lp.columns + constraint
     return w.status[logical] == DORMANT and violation(w.activity[constraint], w.lower[logical], w.upper[logical]) > 0.0

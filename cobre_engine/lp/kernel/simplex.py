@@ -9,17 +9,17 @@ from cobre_engine.lp.kernel.records import compiled
 from cobre_engine.lp.kernel.separation import use_violated
 from cobre_engine.lp.kernel.solution import (
     compute_prices,
+    compute_primal,
     has_drifted,
-    measure,
     restore_dual_feasibility,
     restore_equations,
 )
-from cobre_engine.lp.kernel.state import NOWHERE, Program, Workspace
+from cobre_engine.lp.kernel.structures import NOWHERE, Program, Workspace
 from cobre_engine.lp.kernel.working_set import append_newest, load_basis, retire_idle
 
-FEASIBLE, SETBACK, FAILED = range(3)
+FEASIBLE, NEEDS_RESTART, FAILED = range(3)
 MANY_INFEASIBLE = 10
-MAX_SETBACKS = 20
+MAX_RESTARTS = 20
 STEPS_PER_VARIABLE = 10
 FACTORISATION_WORK = 20  # in passes over the factors
 MOST_INVERSE_UPDATES = 50
@@ -28,7 +28,7 @@ MOST_INVERSE_UPDATES = 50
 @compiled
 def start(lp: Program, w: Workspace, stored: Bytes, cold: bool) -> bool:
     """Set up a dual feasible basis for the bounds in `w`."""
-    w.careful = cold
+    w.needs_factors = cold
     load_basis(lp, w, stored, cold)
     if factor_basis(lp, w) == NO_ROOM:
         return False
@@ -46,19 +46,19 @@ def count_infeasible(w: Workspace) -> int:
 
 @compiled
 def optimise(lp: Program, w: Workspace) -> bool:
-    """True if `w` then holds a certified optimum. After a setback, all is computed afresh from the basis."""
+    """True if `w` then holds a certified optimum. After numerical trouble, all is computed afresh from the basis."""
     if count_infeasible(w) > MANY_INFEASIBLE:  # rows that are violated now would undo many of the pivots later
-        measure(lp, w)
+        compute_primal(lp, w)
         if not _extend(lp, w, use_violated(lp, w)):
             return False
     w.steps_left = 1000 + STEPS_PER_VARIABLE * (lp.columns + lp.rows + lp.cuts)
-    for _ in range(MAX_SETBACKS):
+    for _ in range(MAX_RESTARTS):
         outcome = _reach_feasibility(lp, w)
         if outcome == FEASIBLE:
             compute_prices(lp, w)
             if is_optimal(lp, w):
                 return True
-        w.careful = True
+        w.needs_factors = True
         if outcome == FAILED or not _refactor(lp, w):
             break
         _recompute(lp, w)
@@ -67,17 +67,17 @@ def optimise(lp: Program, w: Workspace) -> bool:
 
 @compiled
 def _reach_feasibility(lp: Program, w: Workspace) -> int:
-    """Pivot until every row and cut holds. `FEASIBLE` leaves the solution measured."""
+    """Pivot until every row and cut holds. `FEASIBLE` leaves values and activities up to date."""
     while True:
         outcome = _pivot_to_bounds(lp, w)
         if outcome != FEASIBLE:
             return outcome
-        measure(lp, w)
+        compute_primal(lp, w)
         if has_drifted(lp, w):
             restore_equations(lp, w)
             if choose_leaving(w) != NOWHERE:
                 continue
-            measure(lp, w)
+            compute_primal(lp, w)
         added = use_violated(lp, w)
         if not added:
             return FEASIBLE
@@ -93,8 +93,8 @@ def _pivot_to_bounds(lp: Program, w: Workspace) -> int:
         if leaving == NOWHERE:
             return FEASIBLE
         if pivot(lp, w, leaving) == STUCK:
-            return SETBACK
-        if _factors_are_worn(w) and not _refactor(lp, w):
+            return NEEDS_RESTART
+        if _should_refactor(w) and not _refactor(lp, w):
             break
     return FAILED
 
@@ -105,7 +105,7 @@ def _extend(lp: Program, w: Workspace, added: int) -> bool:
 
 
 @compiled
-def _factors_are_worn(w: Workspace) -> bool:
+def _should_refactor(w: Workspace) -> bool:
     """Whether the appended lines have by now cost as much as new factors would."""
     f = w.factors
     if f.inverted:
@@ -128,5 +128,5 @@ def _recompute(lp: Program, w: Workspace) -> None:
     """All prices and values from the data, with the nonbasic variables moved to where their prices ask."""
     compute_prices(lp, w)
     restore_dual_feasibility(lp, w)
-    measure(lp, w)
+    compute_primal(lp, w)
     restore_equations(lp, w)

@@ -5,8 +5,8 @@ from cobre_engine.lp.kernel import lu
 from cobre_engine.lp.kernel.products import compute_activities, compute_reduced_costs
 from cobre_engine.lp.kernel.records import compiled
 from cobre_engine.lp.kernel.sparse import clear, put
-from cobre_engine.lp.kernel.state import NONE, NOWHERE, Marked, Program, Workspace
-from cobre_engine.lp.kernel.variables import make_nonbasic, move_to_side, rests_on_no_bound, update_merit
+from cobre_engine.lp.kernel.structures import NONE, NOWHERE, Marked, Program, Workspace
+from cobre_engine.lp.kernel.variables import is_on_artificial_bound, make_nonbasic, move_to_side, update_merit
 
 DUAL_FEASIBLE = 5e-9
 DRIFT = 1e-8
@@ -14,7 +14,7 @@ DRIFT_SHARE = 1e-12
 
 
 @compiled
-def measure(lp: Program, w: Workspace) -> None:
+def compute_primal(lp: Program, w: Workspace) -> None:
     """Bring the values of basic variables and all activities up to date."""
     for place in range(NOWHERE + 1, w.factors.size):
         if w.variable_at[place] != NONE:
@@ -24,7 +24,7 @@ def measure(lp: Program, w: Workspace) -> None:
 
 @compiled
 def has_drifted(lp: Program, w: Workspace) -> bool:
-    """Whether the updates have let a logical part from its constraint's measured activity."""
+    """Whether the updates have let a logical part from its constraint's computed activity."""
     for k in range(w.used_count):
         activity = w.activity[w.used[k]]
         if abs(activity - w.value[lp.columns + w.used[k]]) > DRIFT + DRIFT_SHARE * abs(activity):
@@ -34,7 +34,7 @@ def has_drifted(lp: Program, w: Workspace) -> bool:
 
 @compiled
 def restore_equations(lp: Program, w: Workspace) -> None:
-    """Move the basic variables so that each logical equals its activity, as last measured."""
+    """Move the basic variables so that each logical equals its activity, as last computed."""
     for k in range(w.used_count):
         constraint = w.used[k]
         put(w.change, w.constraint_place[constraint], w.activity[constraint] - w.value[lp.columns + constraint])
@@ -44,13 +44,14 @@ def restore_equations(lp: Program, w: Workspace) -> None:
 @compiled
 def apply_change(w: Workspace) -> None:
     """Let the basic variables make up for `w.change` in the constraints."""
-    lu.solve_aside(w.factors, w.change)
+    lu.solve_without_spike(w.factors, w.change)
     move_basics(w, w.change, 1.0)
     clear(w.change)
 
 
 @compiled
 def move_basics(w: Workspace, column: Marked, step: float) -> None:
+    """x_B -= step·column."""
     for k in range(column.count):
         place = column.index[k]
         w.basic_value[place] -= step * column.value[place]
@@ -94,16 +95,16 @@ def restore_dual_feasibility(lp: Program, w: Workspace) -> bool:
     """Move each nonbasic variable to the side that its price asks for. Returns whether any moved."""
     moved = False
     for column in range(lp.columns):
-        moved |= _obey_price(w, column)
+        moved |= _move_if_dual_infeasible(w, column)
     for k in range(w.used_count):
-        moved |= _obey_price(w, lp.columns + w.used[k])
+        moved |= _move_if_dual_infeasible(w, lp.columns + w.used[k])
     return moved
 
 
 @compiled
-def _obey_price(w: Workspace, variable: int) -> bool:
+def _move_if_dual_infeasible(w: Workspace, variable: int) -> bool:
     margin = w.direction[variable] * w.price[variable]
-    if (margin < -DUAL_FEASIBLE) | ((margin > DUAL_FEASIBLE) & rests_on_no_bound(w, variable)):
+    if (margin < -DUAL_FEASIBLE) | ((margin > DUAL_FEASIBLE) & is_on_artificial_bound(w, variable)):
         move_to_side(w, variable, w.price[variable] < 0.0)
         return True
     return False

@@ -6,7 +6,7 @@ import operator
 import struct
 import threading
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import fields
 from itertools import pairwise
 from typing import Any
 
@@ -16,25 +16,19 @@ from scipy.sparse import csr_array
 
 from cobre_engine.arrays import Bytes, Floats, Ints
 from cobre_engine.lp.cuts import Cuts
-from cobre_engine.lp.kernel import state
+from cobre_engine.lp.kernel import structures
 from cobre_engine.lp.kernel.order import branches
 from cobre_engine.lp.kernel.records import Indices, Packed, address
-from cobre_engine.lp.protocol import LinearProgram, Solutions, Together, blank_solutions
+from cobre_engine.lp.protocol import LinearProgram, RetryLimits, Solutions, Together, blank_solutions
 from cobre_engine.lp.scaling import ScaledProgram, scale
 
-_NOTHING = np.zeros(1)
-_BATCH = struct.Struct(f"{len(fields(state.Batch))}q")
+_UNUSED = np.zeros(1)
+_BATCH = struct.Struct(f"{len(fields(structures.Batch))}q")
 _Slot = ctypes.c_int64 * 1
 
 
-@dataclass(frozen=True)
-class KernelSolver:
-    retry_max_attempts: int = 5
-    retry_time_budget_seconds: float = 30.0
-
-    @property
-    def name(self) -> str:
-        return "kernel"
+class KernelSolver(RetryLimits):
+    name = "kernel"
 
     def load(self, program: LinearProgram, watched_column: int) -> "KernelProgram":
         return KernelProgram(self, scale(program), watched_column)
@@ -42,16 +36,16 @@ class KernelSolver:
 
 class KernelProgram:
     def __init__(self, solver: KernelSolver, program: ScaledProgram, watched_column: int) -> None:
-        from cobre_engine.lp.kernel import machine_code  # not before `kernel_fault` has tried it
+        from cobre_engine.lp.kernel.compilation import machine_code  # not before `kernel_fault` has tried it
 
         self._solver, self._program = solver, program
         self._entry_point = machine_code.entry_point()
         self._cuts = Cuts(program)
         self._targets: set[int] = set()
         self._cuts_in_use = -1  # the most that the factors have room for
-        self.data = _lay_out(program, watched_column)
+        self.data = _kernel_program(program, watched_column)
         self._packed = Packed(self.data)
-        self.add_cuts(np.zeros((0, self.data.forms)), np.zeros(0, np.int64))
+        self.add_cuts(np.zeros((0, self.data.states)), np.zeros(0, np.int64))
 
     def add_cuts(self, gradients: Floats, targets: Ints) -> None:
         cuts, data = self._cuts, self.data
@@ -61,12 +55,12 @@ class KernelProgram:
         if data.cut_target is not cuts.target:
             data.cut_capacity, data.cut_target = len(cuts.target), cuts.target
             data.cut_weight, data.cut_scale = cuts.weight, cuts.scale
-            data.cut_gradient, data.cut_gradient_by_form = cuts.gradient.ravel(), cuts.gradient.T.flatten()
+            data.cut_gradient, data.cut_gradient_by_state = cuts.gradient.ravel(), cuts.gradient.T.flatten()
             self._packed = Packed(data)
-        by_form, new = data.cut_gradient_by_form.reshape(data.forms, data.cut_capacity), slice(data.cuts, cuts.count)
-        by_form[:, new] = cuts.gradient[new].T
+        by_state, new = data.cut_gradient_by_state.reshape(data.states, data.cut_capacity), slice(data.cuts, cuts.count)
+        by_state[:, new] = cuts.gradient[new].T
         self._packed.update("cuts", cuts.count)
-        in_use = min(cuts.count, 2 * (data.forms + len(self._targets)) + 50)
+        in_use = min(cuts.count, 2 * (data.states + len(self._targets)) + 50)
         if in_use != self._cuts_in_use:
             self._cuts_in_use = in_use
             self._packed.update("entry_limit", _entry_limit(data, self._program, in_use))
@@ -76,7 +70,7 @@ class KernelProgram:
             raise ValueError("a cut's target is not a column")
         self._targets.add(column)
         self.data.in_cuts[column] = 1
-        self._packed.update("only_target", column if len(self._targets) == 1 else state.NONE)
+        self._packed.update("only_target", column if len(self._targets) == 1 else structures.NONE)
 
     def solve(
         self,
@@ -108,7 +102,7 @@ class KernelProgram:
         return found
 
     def _run(self, counts: tuple[int, ...], arrays: tuple[NDArray[Any], ...], together: Together | None) -> int:
-        """Takes the fields of a `state.Batch` as they are: on a small system, a record would cost more than a solve."""
+        """Takes the bare fields of a `structures.Batch`: on a small system, a record would cost more than a solve."""
         batch, solves = _BATCH.pack(*counts, *map(address, arrays)), counts[1]
         plan = _PLAN.fitting(plan_sizes(self.data, solves))
         if together is None:
@@ -118,7 +112,7 @@ class KernelProgram:
         def take_part(_alive: object = arrays) -> None:  # a helper may outlast this call, if that is interrupted
             failures.append(self._call(plan, batch))
 
-        plan.record.gate[:] = 0
+        plan.record.progress[:] = 0
         try:
             together(take_part, most_helpers(solves))
         except BaseException:
@@ -162,28 +156,28 @@ class _PerThread(threading.local):
         self.sizes = (-1,) * len(self.sizes)
 
 
-_WORKSPACE, _PLAN = _PerThread(state.new_workspace, 4), _PerThread(state.new_plan, 3)
+_WORKSPACE, _PLAN = _PerThread(structures.new_workspace, 4), _PerThread(structures.new_plan, 3)
 
 
 def _outputs(found: Solutions) -> tuple[NDArray[Any], ...]:
     return (
         found.objective,
-        found.forms,
+        found.state,
         found.watched,
         found.parameter_gradient,
-        found.cut_duals if found.cut_duals.size else _NOTHING,
-        _NOTHING if found.columns is None else found.columns,
-        _NOTHING if found.row_duals is None else found.row_duals,
+        found.cut_duals if found.cut_duals.size else _UNUSED,
+        _UNUSED if found.columns is None else found.columns,
+        _UNUSED if found.row_duals is None else found.row_duals,
         found.fallbacks,
         found.pivots,
     )
 
 
-def workspace_sizes(data: state.Program) -> tuple[int, ...]:
-    return data.columns + data.rows + data.cuts, _places(data), data.entry_limit, data.forms
+def workspace_sizes(data: structures.Program) -> tuple[int, ...]:
+    return data.columns + data.rows + data.cuts, _places(data), data.entry_limit, data.states
 
 
-def plan_sizes(data: state.Program, solves: int) -> tuple[int, ...]:
+def plan_sizes(data: structures.Program, solves: int) -> tuple[int, ...]:
     return data.columns + data.rows + data.cuts, data.parameters, solves
 
 
@@ -192,34 +186,34 @@ def most_helpers(solves: int) -> int:
     return max(1, math.isqrt(solves) - 1)
 
 
-def _entry_limit(data: state.Program, program: ScaledProgram, cuts_in_use: int) -> int:
+def _entry_limit(data: structures.Program, program: ScaledProgram, cuts_in_use: int) -> int:
     """Room in each factor, far more than sparse programs need. A solve that runs out of it goes to HiGHS."""
-    entries = 32 * (program.matrix.nnz + data.rows + data.columns) + 8 * cuts_in_use * (program.forms.nnz + 1)
+    entries = 32 * (program.matrix.nnz + data.rows + data.columns) + 8 * cuts_in_use * (program.state_matrix.nnz + 1)
     return int(min(100_000 + entries, 2**30))
 
 
-def _places(data: state.Program) -> int:
-    return data.columns + data.rows + data.cuts + state.MAX_UPDATES + 2
+def _places(data: structures.Program) -> int:
+    return data.columns + data.rows + data.cuts + structures.MAX_UPDATES + 2
 
 
-def _lay_out(program: ScaledProgram, watched_column: int) -> state.Program:
+def _kernel_program(program: ScaledProgram, watched_column: int) -> structures.Program:
     rows, columns = program.matrix.shape
-    return state.Program(
+    return structures.Program(
         columns=columns,
         rows=rows,
-        forms=program.forms.shape[0],
+        states=program.state_matrix.shape[0],
         parameters=len(program.parameter_cost),
         watched=range(columns)[watched_column],
         cost=np.array(program.cost, float),
         lower=np.concatenate([program.lower, program.row_lower]),
         upper=np.concatenate([program.upper, program.row_upper]),
         lazy=program.lazy.astype(np.uint8),
-        family=_families(program.matrix),
-        in_cuts=np.isin(np.arange(columns), program.forms.indices).astype(np.uint8),
+        group=_row_groups(program.matrix),
+        in_cuts=np.isin(np.arange(columns), program.state_matrix.indices).astype(np.uint8),
         by_row=_lines(program.matrix),
         by_column=_lines(program.matrix.tocsc()),
-        forms_by_form=_lines(program.forms),
-        forms_by_column=_lines(program.forms.tocsc()),
+        state_by_row=_lines(program.state_matrix),
+        state_by_column=_lines(program.state_matrix.tocsc()),
         by_parameter=_lines(program.parameter_matrix.tocsc()),
         parameter_cost=np.array(program.parameter_cost, float),
         constant=float(program.constant),
@@ -229,20 +223,20 @@ def _lay_out(program: ScaledProgram, watched_column: int) -> state.Program:
         cuts=0,
         entry_limit=0,
         cut_capacity=0,
-        only_target=state.NONE,
-        cut_gradient=_NOTHING,
-        cut_gradient_by_form=_NOTHING,
+        only_target=structures.NONE,
+        cut_gradient=_UNUSED,
+        cut_gradient_by_state=_UNUSED,
         cut_target=np.zeros(0, np.int64),
-        cut_weight=_NOTHING,
-        cut_scale=_NOTHING,
+        cut_weight=_UNUSED,
+        cut_scale=_UNUSED,
     )
 
 
-def _lines(matrix: csr_array) -> state.Sparse:
-    return state.Sparse(matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data.astype(float))
+def _lines(matrix: csr_array) -> structures.Sparse:
+    return structures.Sparse(matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data.astype(float))
 
 
-def _families(matrix: csr_array) -> Indices:
+def _row_groups(matrix: csr_array) -> Indices:
     first: dict[bytes, int] = {}
     columns, ends = matrix.indices.tobytes(), (matrix.indptr.astype(np.int64) * matrix.indices.itemsize).tolist()
     return np.array([first.setdefault(columns[a:b], row) for row, (a, b) in enumerate(pairwise(ends))], np.int32)

@@ -2,13 +2,14 @@
 
 from cobre_engine.arrays import Floats
 from cobre_engine.lp.kernel.records import bit, compiled
-from cobre_engine.lp.kernel.state import Marked, Sparse, Vector
+from cobre_engine.lp.kernel.structures import Marked, Sparse, Vector
 
 NEGLIGIBLE = 1e-15
 
 
 @compiled
 def dot(matrix: Sparse, line: int, dense: Floats) -> float:
+    """Σⱼ matrix[line, j]·dense[j]."""
     total = 0.0
     for entry in range(matrix.start[line], matrix.start[line + 1]):
         total += matrix.value[entry] * dense[matrix.index[entry]]
@@ -17,6 +18,7 @@ def dot(matrix: Sparse, line: int, dense: Floats) -> float:
 
 @compiled
 def size_of_dot(matrix: Sparse, line: int, dense: Floats) -> float:
+    """Σⱼ |matrix[line, j]·dense[j]|, which scales the rounding of `dot`."""
     total = 0.0
     for entry in range(matrix.start[line], matrix.start[line + 1]):
         total += abs(matrix.value[entry] * dense[matrix.index[entry]])
@@ -25,6 +27,7 @@ def size_of_dot(matrix: Sparse, line: int, dense: Floats) -> float:
 
 @compiled
 def add_line(matrix: Sparse, line: int, factor: float, dense: Floats) -> None:
+    """dense += factor·matrix[line]."""
     for entry in range(matrix.start[line], matrix.start[line + 1]):
         dense[matrix.index[entry]] += factor * matrix.value[entry]
 
@@ -47,7 +50,7 @@ def transpose(matrix: Sparse, lines: int, width: int, result: Sparse) -> None:
 
 
 @compiled
-def drain(vector: Vector, factor: float, dense: Floats) -> None:
+def add_and_clear(vector: Vector, factor: float, dense: Floats) -> None:
     """Add a multiple of `vector` to `dense`, and leave it zero."""
     for i in range(vector.unlisted if factor != 0.0 else 0):
         dense[i] += factor * vector.value[i]

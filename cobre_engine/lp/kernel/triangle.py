@@ -2,7 +2,7 @@
 
 from cobre_engine.lp.kernel.records import bit, compiled, highest_bit, lowest_bit
 from cobre_engine.lp.kernel.sparse import NEGLIGIBLE, put
-from cobre_engine.lp.kernel.state import NOWHERE, Marked, Triangle, Vector
+from cobre_engine.lp.kernel.structures import NOWHERE, Marked, Triangle, Vector
 
 SPARE_ENTRIES = 4
 FILLING_UP = 16
@@ -88,6 +88,7 @@ def cross(triangle: Triangle, size: int) -> None:
 
 @compiled
 def append_line(triangle: Triangle, place: int, factor: float, packed: Vector, diagonal: float) -> None:
+    """Add factor·packed as the line at `place`."""
     lines, end = triangle.lines, triangle.lines.start[place]
     for k in range(packed.count):
         other, value = packed.index[k], factor * packed.value[k]

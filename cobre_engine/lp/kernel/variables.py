@@ -6,11 +6,11 @@ import numpy as np
 
 from cobre_engine.lp.basis import AT_LOWER, AT_UPPER, BASIC
 from cobre_engine.lp.kernel.records import compiled
-from cobre_engine.lp.kernel.state import NONE, NOWHERE, Workspace
+from cobre_engine.lp.kernel.structures import NONE, NOWHERE, Workspace
 
 FEASIBLE = 1e-9  # well inside what the certificate allows
 FEASIBLE_SHARE = 1e-13
-REACH_GROWTH = 100.0
+ARTIFICIAL_BOUND_GROWTH = 100.0
 INDEX_BITS = (1 << 24) - 1
 
 
@@ -23,6 +23,7 @@ def violation(value: float, lower: float, upper: float) -> float:
 
 @compiled
 def update_merit(w: Workspace, place: int) -> None:
+    """merit = violation² / weight: the dual steepest-edge rule."""
     excess = violation(w.basic_value[place], w.basic_lower[place], w.basic_upper[place])
     w.merit[place] = ranked(excess * excess / w.weight[place], place)
 
@@ -36,6 +37,7 @@ def ranked(score: float, index: int) -> int:
 
 @compiled
 def make_basic(w: Workspace, variable: int, place: int, value: float, weight: float) -> None:
+    """Record the variable at `place`. The factors are the caller's to update."""
     w.status[variable], w.direction[variable], w.place[variable] = BASIC, 0.0, place
     w.variable_at[place], w.basic_value[place], w.weight[place] = variable, value, weight
     w.basic_lower[place], w.basic_upper[place] = w.lower[variable], w.upper[variable]
@@ -44,12 +46,13 @@ def make_basic(w: Workspace, variable: int, place: int, value: float, weight: fl
 
 @compiled
 def give_up_place(w: Workspace, place: int) -> None:
+    """Leave the place without a variable."""
     w.variable_at[place], w.merit[place] = NONE, NOWHERE
 
 
 @compiled
 def make_nonbasic(w: Workspace, variable: int, at_upper: bool) -> None:
-    """Put a variable on one of its bounds. If that is infinite, it rests where it is, on a bound of our own making."""
+    """Put a variable on one of its bounds. If that is infinite, it rests where it is, on an artificial bound."""
     bound = w.upper[variable] if at_upper else w.lower[variable]
     if not math.isinf(bound):
         w.value[variable] = bound
@@ -65,7 +68,8 @@ def put_on_bound(w: Workspace, variable: int, prefer_upper: bool) -> None:
 
 
 @compiled
-def rests_on_no_bound(w: Workspace, variable: int) -> bool:
+def is_on_artificial_bound(w: Workspace, variable: int) -> bool:
+    """Whether it is nonbasic on a side whose true bound is infinite."""
     direction = w.direction[variable]
     return bool(direction != 0.0 and math.isinf(w.lower[variable] if direction > 0.0 else w.upper[variable]))
 
@@ -74,6 +78,6 @@ def rests_on_no_bound(w: Workspace, variable: int) -> bool:
 def move_to_side(w: Workspace, variable: int, upper_side: bool) -> None:
     """As `make_nonbasic`, but step towards an infinite bound, and much further each time."""
     opposite = w.lower[variable] if upper_side else w.upper[variable]
-    reach = 1.0 + REACH_GROWTH * abs(w.value[variable] - (0.0 if math.isinf(opposite) else opposite))
+    reach = 1.0 + ARTIFICIAL_BOUND_GROWTH * abs(w.value[variable] - (0.0 if math.isinf(opposite) else opposite))
     w.value[variable] += reach if upper_side else -reach
     make_nonbasic(w, variable, upper_side)

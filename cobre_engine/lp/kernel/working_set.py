@@ -6,7 +6,7 @@ from cobre_engine.lp.kernel import lu
 from cobre_engine.lp.kernel.products import add_basic_entries
 from cobre_engine.lp.kernel.records import compiled
 from cobre_engine.lp.kernel.sparse import clear
-from cobre_engine.lp.kernel.state import NONE, NOWHERE, Marked, Program, Workspace
+from cobre_engine.lp.kernel.structures import NONE, NOWHERE, Marked, Program, Workspace
 from cobre_engine.lp.kernel.variables import make_basic, put_on_bound, violation
 
 IDLE_FACTORISATIONS = 1
@@ -55,6 +55,7 @@ def is_basis(lp: Program, stored: Bytes) -> bool:
 
 @compiled
 def store_basis(lp: Program, w: Workspace, stored: Bytes) -> None:
+    """Write the statuses as `lp.basis` has them."""
     for variable in range(lp.columns + lp.rows + lp.cuts):
         stored[variable] = w.status[variable]
     for k in range(w.used_count):
@@ -70,6 +71,7 @@ def _is_lazy(lp: Program, constraint: int) -> bool:
 
 @compiled
 def use(lp: Program, w: Workspace, constraint: int, activity: float) -> None:
+    """Add the constraint to those in use, with a basic logical. The factors lack it as yet."""
     logical = lp.columns + constraint
     w.status[logical], w.value[logical], w.price[logical], w.kept_weight[logical] = BASIC, activity, 0.0, 1.0
     w.last_binding[constraint] = w.factorisations

@@ -43,7 +43,7 @@ from cobre_engine.lp.choose import choose_solver
 from cobre_engine.lp.protocol import LinearProgram
 one, no, row = np.ones(1), np.zeros(1, bool), csr_array([[1.0]])
 program = LinearProgram(cost=one, lower=one, upper=9 * one, in_cost_units=no, matrix=row, row_lower=3 * one,
-    row_upper=5 * one, lazy=no, parameter_matrix=row, parameter_cost=one, constant=0.0, forms=row)
+    row_upper=5 * one, lazy=no, parameter_matrix=row, parameter_cost=one, constant=0.0, state_matrix=row)
 loaded = choose_solver({name!r}, 2, 1).load(program, 0)
 found = loaded.solve(np.zeros((1, 1, 1)), np.zeros((1, 1, 0)), np.zeros((1, 2), np.uint8))
 print(found.objective.item(), "numba" in sys.modules, {unused!r} in sys.modules)

@@ -29,7 +29,7 @@ def test_bounded_columns_fill_in_proportion_before_the_others_rise_alike():
         {"matrix": csr_array([[1.0, 2], [1, 0], [0, 2]])},
         {"matrix": csr_array([[1.0, -2], [1, -2], [0, 0]])},
         {"matrix": csr_array([[1.0, 2], [1, 3], [1, 2]])},
-        {"forms": csr_array([[0.0, 1]])},
+        {"state_matrix": csr_array([[0.0, 1]])},
         {"lower": np.array([0, -INF])},
         {"in_cost_units": np.array([False, True])},
     ],
@@ -53,7 +53,7 @@ def test_a_split_solution_is_an_optimum_of_the_original(seed):
         upper=np.r_[base.upper, np.where(np.isinf(base.upper[copied]) & (factor == 1), INF, lower + 0.5)],
         in_cost_units=np.r_[base.in_cost_units, np.zeros(30, bool)],
         matrix=hstack((base.matrix, csr_array(base.matrix.toarray()[:, copied] * factor)), format="csr"),
-        forms=hstack((base.forms, csr_array((3, 30))), format="csr"),
+        state_matrix=hstack((base.state_matrix, csr_array((3, 30))), format="csr"),
     )
     merged = merge_columns(program)
     assert len(merged.program.cost) < len(program.cost) - 5

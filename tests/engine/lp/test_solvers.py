@@ -33,7 +33,7 @@ def reservoir(inflows, cut_rhs=(3000.0, 1500.0)):
         parameter_matrix=csr_array([[-1.0], [0.0]]),
         parameter_cost=np.array([2.0]),
         constant=5.0,
-        forms=csr_array([[0.0, 1.0, 0.0, 0.0]]),
+        state_matrix=csr_array([[0.0, 1.0, 0.0, 0.0]]),
     )
     parameters = np.array(inflows, float).reshape(1, -1, 1)
     rhs = np.tile(cut_rhs, (1, len(inflows), 1))
@@ -49,7 +49,7 @@ def test_a_reservoir_by_hand(solver):
     found = reservoir([4, 14, 25]).solve(solver)
     assert found.columns[0] == pytest.approx(np.array([[0, 4, 10, 2200], [4, 10, 6, 1000], [8, 17, 2, 650]]))
     assert found.objective[0] == pytest.approx([3200 + 13, 1600 + 33, 850 + 55])
-    assert found.forms[0, :, 0] == pytest.approx([4, 10, 17])
+    assert found.state[0, :, 0] == pytest.approx([4, 10, 17])
     assert found.watched[0] == pytest.approx([2200, 1000, 650])
     assert found.parameter_gradient[0, :, 0] == pytest.approx([-198, -98, -48])
     assert found.row_duals[0] == pytest.approx(np.array([[-200, 100], [-100, 100], [-50, 100]]))

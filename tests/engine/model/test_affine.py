@@ -34,6 +34,6 @@ def test_only_what_can_matter_is_built():
     below, _ = lp.limits(LABEL, flow, lower=np.array([1.0, 4.0, 2.0]), upper=9.0)
     lp.charge("violation", below)
     program = lp.program(flow)
-    # Two flows, one slack, and the column that carries the fixed flow into the forms.
+    # Two flows, one slack, and the column that carries the fixed flow into the state.
     assert program.matrix.toarray().tolist() == [[1, 0, 1, 0]]
-    assert program.forms.toarray().tolist() == [[1, 0, 0, 0], [0, 0, 0, 4], [0, 1, 0, 0]]
+    assert program.state_matrix.toarray().tolist() == [[1, 0, 0, 0], [0, 0, 0, 4], [0, 1, 0, 0]]

@@ -58,7 +58,7 @@ def purchase(price):
         parameter_matrix=csr_array([[-1.0, 1.0]]),
         parameter_cost=np.zeros(2),
         constant=0.0,
-        forms=csr_array([[1.0, 0.0]]),
+        state_matrix=csr_array([[1.0, 0.0]]),
     )
 
 

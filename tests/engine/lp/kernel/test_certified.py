@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from cobre_engine.lp.kernel import batch, inverse, simplex, solver, state
+from cobre_engine.lp.kernel import batch, inverse, simplex, solver, structures
 from cobre_engine.lp.kernel.certificate import is_optimal
 from cobre_engine.lp.kernel.products import compute_activities, compute_reduced_costs
 from cobre_engine.lp.kernel.solver import KernelSolver
@@ -16,9 +16,9 @@ def interpreted(monkeypatch):
     calls = []
 
     def run(program, counts, arrays, together):
-        arguments = state.Batch(*counts, *(array.ravel() for array in arrays))
-        workspace = state.new_workspace(*solver.workspace_sizes(program.data))
-        plan = state.new_plan(*solver.plan_sizes(program.data, arguments.solves))
+        arguments = structures.Batch(*counts, *(array.ravel() for array in arrays))
+        workspace = structures.new_workspace(*solver.workspace_sizes(program.data))
+        plan = structures.new_plan(*solver.plan_sizes(program.data, arguments.solves))
         calls.append((program.data, workspace))
         with np.errstate(all="ignore"):
             return batch.solve_batch(program.data, workspace, plan, arguments)

@@ -8,7 +8,7 @@ import pytest
 
 from cobre_engine.lp.kernel import chains
 from cobre_engine.lp.kernel.solver import KernelSolver
-from cobre_engine.lp.kernel.state import NONE, new_plan
+from cobre_engine.lp.kernel.structures import NONE, new_plan
 from cobre_engine.lp.protocol import Unsolved
 from tests.support.programs import random_problem
 
@@ -24,7 +24,7 @@ def tree():
 
 
 def test_a_chain_follows_the_largest_branch(tree):
-    assert tree.heir[:8].tolist() == [NONE, 5, 4, 2, 7, NONE, NONE, NONE]
+    assert tree.successor[:8].tolist() == [NONE, 5, 4, 2, 7, NONE, NONE, NONE]
     assert tree.heads[: tree.head_count].tolist() == [1, 0, 6]
     assert not chains.is_first_to_arrive(tree)
 

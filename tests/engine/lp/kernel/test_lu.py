@@ -7,7 +7,7 @@ from scipy.sparse import csc_array
 from cobre_engine.lp.kernel import inverse, lu
 from cobre_engine.lp.kernel.elimination import factorise
 from cobre_engine.lp.kernel.sparse import put
-from cobre_engine.lp.kernel.state import NONE, NOWHERE, new_elimination, new_factors, new_marked
+from cobre_engine.lp.kernel.structures import NONE, NOWHERE, new_elimination, new_factors, new_marked
 
 PLACES, ENTRIES = 120, 40_000
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from cobre_engine.lp.kernel.order import plan_visits
-from cobre_engine.lp.kernel.state import new_plan
+from cobre_engine.lp.kernel.structures import new_plan
 
 
 @pytest.mark.parametrize(

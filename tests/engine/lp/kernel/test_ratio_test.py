@@ -3,7 +3,7 @@ import pytest
 
 from cobre_engine.lp.kernel import ratio_test
 from cobre_engine.lp.kernel.ratio_test import choose_entering
-from cobre_engine.lp.kernel.state import NONE, new_workspace
+from cobre_engine.lp.kernel.structures import NONE, new_workspace
 
 INF = np.inf
 

@@ -6,7 +6,8 @@ from pathlib import Path
 import pytest
 
 from cobre_engine.errors import RunError
-from cobre_engine.lp.kernel import machine_code
+from cobre_engine.lp.kernel.compilation import machine_code
+from cobre_engine.lp.kernel.compilation.cache import cached
 
 
 @pytest.fixture(autouse=True)
@@ -16,35 +17,35 @@ def cache_folders(tmp_path, monkeypatch):
 
 
 def test_builds_once():
-    assert machine_code.cached("code.bin", lambda: b"built") == b"built"
-    assert machine_code.cached("code.bin", lambda: b"built again") == b"built"
+    assert cached("code.bin", lambda: b"built") == b"built"
+    assert cached("code.bin", lambda: b"built again") == b"built"
 
 
 @pytest.mark.parametrize("damage", [lambda code: code[:-1], lambda code: b"", lambda code: code[:-1] + b"x"])
 def test_a_damaged_file_is_built_again(tmp_path, damage):
-    machine_code.cached("code.bin", lambda: b"built")
+    cached("code.bin", lambda: b"built")
     path = tmp_path / "first" / "code.bin"
     path.write_bytes(damage(path.read_bytes()))
-    assert machine_code.cached("code.bin", lambda: b"built again") == b"built again"
+    assert cached("code.bin", lambda: b"built again") == b"built again"
 
 
 def test_uses_the_users_cache_where_the_first_folder_cannot_be_written(tmp_path):
     (tmp_path / "first").touch()  # a file in the folder's place stops even root
-    machine_code.cached("code.bin", lambda: b"built")
-    assert machine_code.cached("code.bin", lambda: b"built again") == b"built"
+    cached("code.bin", lambda: b"built")
+    assert cached("code.bin", lambda: b"built again") == b"built"
     assert (tmp_path / "user" / "cobre-mcp" / "code.bin").exists()
 
 
 def test_works_without_any_cache(tmp_path):
     (tmp_path / "first").touch()
     (tmp_path / "user").touch()
-    assert machine_code.cached("code.bin", lambda: b"built") == b"built"
+    assert cached("code.bin", lambda: b"built") == b"built"
 
 
 def test_processes_that_start_together_share_one_build():
     script = """
 import os, time
-from cobre_engine.lp.kernel.machine_code import cached
+from cobre_engine.lp.kernel.compilation.cache import cached
 print(cached("code.bin", lambda: time.sleep(0.5) or str(os.getpid()).encode()).decode())
 """
     ranks = [subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE) for _ in range(3)]
@@ -53,8 +54,8 @@ print(cached("code.bin", lambda: time.sleep(0.5) or str(os.getpid()).encode()).d
 
 
 def test_the_fingerprint_follows_every_source(tmp_path):
-    copy = shutil.copytree(Path(machine_code.__file__).parents[1], tmp_path / "lp")
-    sources = [*copy.glob("kernel/*.py"), copy / "tolerances.py", copy / "basis.py"]
+    copy = shutil.copytree(Path(machine_code.__file__).parents[2], tmp_path / "lp")
+    sources = [*copy.glob("kernel/**/*.py"), copy / "tolerances.py", copy / "basis.py"]
     seen = {machine_code.fingerprint(copy / "kernel")}
     assert seen == {machine_code.fingerprint()}
     for source in sources:
@@ -66,4 +67,4 @@ def test_the_fingerprint_follows_every_source(tmp_path):
 def test_a_failed_compilation_says_what_to_do(monkeypatch):
     monkeypatch.setattr(sys, "executable", "/nonexistent/python")
     with pytest.raises(RunError, match="highs"):
-        machine_code._compile()
+        machine_code._compile.__wrapped__()

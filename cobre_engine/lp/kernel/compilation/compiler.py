@@ -20,13 +20,14 @@ from numba.core.typing.templates import AttributeTemplate
 from numba.cpython.unsafe.numbers import leading_zeros, trailing_zeros
 
 from cobre_engine.arrays import Bytes, Floats, Ints
+from cobre_engine.host.os_calls import SLEEP_FUNCTION
 from cobre_engine.lp.kernel.batch import solve_batch
-from cobre_engine.lp.kernel.machine_code import ENTRY_POINT, host_machine
+from cobre_engine.lp.kernel.compilation.machine_code import ENTRY_POINT, host_machine
 from cobre_engine.lp.kernel.records import (
     COMPILED,
     PAUSE_MICROSECONDS,
     Indices,
-    add_at_once,
+    atomic_add,
     bit,
     highest_bit,
     lowest_bit,
@@ -46,7 +47,7 @@ PLAIN_TYPES = {
     Bytes: types.CPointer(types.uint8),
 }
 SLOT = ir.IntType(64)
-_teach = functools.partial(extending.overload, jit_options=OPTIONS, strict=False)
+_overload = functools.partial(extending.overload, jit_options=OPTIONS, strict=False)
 
 
 class RecordType(types.Type):  # type: ignore[misc]
@@ -57,7 +58,7 @@ class RecordType(types.Type):  # type: ignore[misc]
         self.members = {f.name: _numba_type(f.type) for f in dataclasses.fields(record)}
 
 
-def _teach_records() -> None:
+def _register_records() -> None:
     @extending.register_model(RecordType)
     class Model(extending.models.PrimitiveModel):  # type: ignore[misc]
         def __init__(self, manager: Any, record: RecordType) -> None:
@@ -92,7 +93,7 @@ def _write_field(context: Any, builder: Any, signature: Any, arguments: Any, nam
     builder.store(value, _field_address(context, builder, record, arguments[0], name))
 
 
-def _teach_helpers() -> None:
+def _register_helpers() -> None:
     @extending.intrinsic  # type: ignore[untyped-decorator]
     def advance(_: Any, pointer: Any, offset: Any) -> Any:
         return pointer(pointer, types.int64), lambda _, builder, __, values: builder.gep(values[0], [values[1]])
@@ -102,28 +103,28 @@ def _teach_helpers() -> None:
             return lambda pointer, part: advance(pointer, part.start)
         return None
 
-    _teach(operator.getitem)(tail)
-    _teach(bit)(lambda position: lambda position: 1 << (position & 63))
-    _teach(lowest_bit)(lambda word: lambda word: trailing_zeros(word))
-    _teach(highest_bit)(lambda word: lambda word: 63 - leading_zeros(word))
+    _overload(operator.getitem)(tail)
+    _overload(bit)(lambda position: lambda position: 1 << (position & 63))
+    _overload(lowest_bit)(lambda word: lambda word: trailing_zeros(word))
+    _overload(highest_bit)(lambda word: lambda word: 63 - leading_zeros(word))
 
 
-def _teach_threads() -> None:
+def _register_threads() -> None:
     @extending.intrinsic  # type: ignore[untyped-decorator]
-    def atomic_add(_: Any, counters: Any, index: Any, amount: Any) -> Any:
+    def fetch_and_add(_: Any, counters: Any, index: Any, amount: Any) -> Any:
         def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
             return builder.atomic_rmw("add", builder.gep(values[0], [values[1]]), values[2], "seq_cst")
 
         return types.int64(counters, types.int64, types.int64), emit
 
     def sleep() -> None:
-        usleep(PAUSE_MICROSECONDS)
+        system_sleep(PAUSE_MICROSECONDS)
 
-    usleep = types.ExternalFunction("usleep", types.int32(types.uint32))
-    _teach(add_at_once)(
-        lambda counters, index, amount: lambda counters, index, amount: atomic_add(counters, index, amount)
+    system_sleep = types.ExternalFunction(SLEEP_FUNCTION, types.int32(types.uint32))
+    _overload(atomic_add)(
+        lambda counters, index, amount: lambda counters, index, amount: fetch_and_add(counters, index, amount)
     )
-    _teach(pause)(lambda: sleep)
+    _overload(pause)(lambda: sleep)
 
 
 @functools.cache
@@ -146,9 +147,9 @@ def _numba_type(annotation: Any) -> Any:
 
 def build_module() -> Any:
     """The kernel as one optimised LLVM module, whose only public function is `ENTRY_POINT`."""
-    _teach_records()
-    _teach_helpers()
-    _teach_threads()
+    _register_records()
+    _register_helpers()
+    _register_threads()
     (result,) = _jit(solve_batch).overloads.values()
     module = llvm.parse_assembly(result.library.get_llvm_str())
     for symbol in (*module.functions, *module.global_variables):

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cobre_engine.arrays import Bytes, Floats, Ints
-from cobre_engine.lp.kernel.records import Indices, set_apart
+from cobre_engine.lp.kernel.records import Indices, padded_zeros
 
 NOWHERE = 0  # the place of whatever has none. Values written there are ignored, which spares loops a test
 NONE = -1
@@ -54,19 +54,19 @@ class Program:
 
     columns: int
     rows: int
-    forms: int
+    states: int
     parameters: int
     watched: int
     cost: Floats
     lower: Floats  # [column, then row]
     upper: Floats
     lazy: Bytes
-    family: Indices  # [row]; the first row with the same columns
-    in_cuts: Bytes  # [column]; it is in a form, or the target of a cut
+    group: Indices  # [row]; the first row with the same columns
+    in_cuts: Bytes  # [column]; it is in a state, or the target of a cut
     by_row: Sparse
     by_column: Sparse
-    forms_by_form: Sparse
-    forms_by_column: Sparse
+    state_by_row: Sparse
+    state_by_column: Sparse
     by_parameter: Sparse
     parameter_cost: Floats
     constant: float
@@ -78,8 +78,8 @@ class Program:
     entry_limit: int  # of the factors: from this program, not from a workspace that earlier calls have grown
     cut_capacity: int
     only_target: int  # of all cuts, or `NONE` if they have several
-    cut_gradient: Floats  # [cut, form]
-    cut_gradient_by_form: Floats  # [form, cut capacity]
+    cut_gradient: Floats  # [cut, state]
+    cut_gradient_by_state: Floats  # [state, cut capacity]
     cut_target: Ints
     cut_weight: Floats
     cut_scale: Floats
@@ -100,7 +100,7 @@ class Batch:
     cut_rhs: Floats
     bases: Bytes
     objective: Floats
-    forms: Floats
+    state: Floats
     watched: Floats
     parameter_gradient: Floats
     cut_duals: Floats
@@ -125,6 +125,8 @@ class Triangle:
 
 @dataclass
 class Inverse:
+    """B⁻¹ as a dense matrix."""
+
     value: Floats  # [place of a constraint, place of a variable], both up to `INVERSE_PLACES`
     column: Floats  # the last entering column, solved
     row: Floats  # the last leaving or joining row, solved
@@ -133,6 +135,8 @@ class Inverse:
 
 @dataclass
 class Factors:
+    """B = L·U, with the updates since the last factorisation."""
+
     inverted: int  # `inverse` stands in for the triangles
     inverse: Inverse
     lower: Triangle
@@ -186,12 +190,12 @@ class Plan:
     weight: Floats  # [parameter]
     bases: Bytes  # [solve, variable]
     branch_size: Indices  # [solve]; it and all that descend from it
-    heir: Indices  # [solve]; the next in its chain
+    successor: Indices  # [solve]; the next in its chain
     heads: Indices  # of the chains but the first
     head_count: int
-    # Counters, which only `add_at_once` may touch while threads share them.
-    gate: Ints
-    takers: Ints  # [solve]
+    # Counters, which only `atomic_add` may touch while threads share them.
+    progress: Ints
+    claims: Ints  # [solve]
     finished: Ints  # [solve]
 
 
@@ -203,7 +207,7 @@ class Workspace:
     status: Bytes
     lower: Floats
     upper: Floats
-    value: Floats  # of a basic variable, only after `measure`
+    value: Floats  # of a basic variable, only after `compute_primal`
     price: Floats  # reduced cost; a logical's is its constraint's dual
     direction: Floats  # +1 or -1 where a nonbasic variable may move that way, else 0
     place: Indices
@@ -227,10 +231,10 @@ class Workspace:
     used_cut_count: int
     basics: Indices
     violated: Indices
-    worst_of_family: Indices
+    worst_of_group: Indices
     worst_excess: Floats
-    form_value: Floats
-    form_price: Floats
+    state_value: Floats
+    state_price: Floats
 
     factors: Factors
     elimination: Elimination
@@ -240,14 +244,14 @@ class Workspace:
     column: Marked
     change: Marked
 
-    careful: int  # after a cold start or a setback, even a tiny basis gets factors
+    needs_factors: int  # after a cold start or a restart, even a tiny basis gets factors
     pivots: int
     steps_left: int
     factorisations: int
     update_work: int  # spent on what was appended to the factors since the last factorisation
 
 
-def new_workspace(variables: int, places: int, entries: int, forms: int) -> Workspace:
+def new_workspace(variables: int, places: int, entries: int, states: int) -> Workspace:
     """Room for any program within these sizes. `places` counts the variables and `MAX_UPDATES`."""
     return Workspace(
         status=np.zeros(variables, np.uint8),
@@ -274,10 +278,10 @@ def new_workspace(variables: int, places: int, entries: int, forms: int) -> Work
         used_cut_count=0,
         basics=_indices(variables),
         violated=_indices(places),
-        worst_of_family=_indices(variables),
+        worst_of_group=_indices(variables),
         worst_excess=np.zeros(variables),
-        form_value=np.zeros(forms),
-        form_price=np.zeros(forms),
+        state_value=np.zeros(states),
+        state_price=np.zeros(states),
         factors=new_factors(places, entries),
         elimination=new_elimination(places, entries),
         candidates=Candidates(
@@ -287,7 +291,7 @@ def new_workspace(variables: int, places: int, entries: int, forms: int) -> Work
         inverse_row=new_marked(places),
         column=new_marked(places),
         change=new_marked(places),
-        careful=0,
+        needs_factors=0,
         pivots=0,
         steps_left=0,
         factorisations=0,
@@ -303,11 +307,11 @@ def new_plan(variables: int, parameters: int, solves: int) -> Plan:
         weight=np.zeros(parameters),
         bases=np.zeros(solves * variables, np.uint8),
         branch_size=_indices(solves),
-        heir=_indices(solves),
+        successor=_indices(solves),
         heads=_indices(solves),
         head_count=0,
-        gate=np.zeros(2, np.int64),
-        takers=np.zeros(solves, np.int64),
+        progress=np.zeros(2, np.int64),
+        claims=np.zeros(solves, np.int64),
         finished=np.zeros(solves, np.int64),
     )
 
@@ -341,7 +345,7 @@ def new_elimination(places: int, entries: int) -> Elimination:
         column_at=_indices(places),
         waiting=_indices(COUNT_BUCKETS * places),
         waiting_count=_indices(COUNT_BUCKETS),
-        pending=set_apart(places // 64 + 1, np.int64),
+        pending=padded_zeros(places // 64 + 1, np.int64),
         seen=np.zeros(places, np.uint8),
         row=new_vector(places),
     )
@@ -352,7 +356,7 @@ def new_vector(size: int) -> Vector:
 
 
 def new_marked(size: int) -> Marked:
-    return Marked(np.zeros(size), set_apart(size // 64 + 1, np.int64), _indices(size), 0)
+    return Marked(np.zeros(size), padded_zeros(size // 64 + 1, np.int64), _indices(size), 0)
 
 
 def _sparse(places: int, entries: int) -> Sparse:
@@ -360,4 +364,4 @@ def _sparse(places: int, entries: int) -> Sparse:
 
 
 def _indices(size: int) -> Indices:
-    return set_apart(size + 1, np.int32)  # lists are written one past their end, and only then counted or not
+    return padded_zeros(size + 1, np.int32)  # lists are written one past their end, and only then counted or not
