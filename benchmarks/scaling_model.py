@@ -21,7 +21,7 @@ from commands import machine, markdown_table
 from threadpoolctl import threadpool_limits
 
 import cobre_engine
-from cobre_engine.parallel.pieces import run_through
+from cobre_engine.parallel.pieces import run_whole
 from cobre_engine.parallel.protocol import Arrays, Work
 from cobre_engine.parallel.threads import ThreadWorkers
 from cobre_engine.sddp.training import Trainer
@@ -67,7 +67,7 @@ class TimingWorkers(ThreadWorkers):
         seconds = []
 
         def timed(part: range) -> Arrays:
-            started, answer = perf_counter(), run_through(work, part)
+            started, answer = perf_counter(), run_whole(work, part)
             seconds.append(perf_counter() - started)
             return answer
 

@@ -4,8 +4,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from cobre_engine.case.schema.registry import NATIVE_FILES
-from cobre_engine.inputs.files import JsonFile
+from cobre_engine.case import json_file_schemas
 from cobre_mcp.bundled import bundled
 from cobre_mcp.cli.flags import Flag, flags_of
 from cobre_mcp.framework.definition import Operation, Option
@@ -31,7 +30,7 @@ descriptions and input schemas, the part that most clients show to a model, take
 def generated_files() -> dict[Path, str]:
     schemas = {"envelope": envelope_schema(), "event": event_schema()}
     schemas |= {entry.module: operation_schema(entry.module, entry.load()) for entry in ENTRIES}
-    schemas |= {f"case/{name}": file.json_schema() for name, file in NATIVE_FILES.items() if isinstance(file, JsonFile)}
+    schemas |= {f"case/{name}": schema for name, schema in json_file_schemas().items()}
     files = {bundled("schemas") / f"{name}.schema.json": _pretty(schema) for name, schema in schemas.items()}
     return files | {bundled("docs") / "operations.md": _manual()}
 

@@ -51,3 +51,10 @@ def kernel_fault(on_any_rank: Callable[[bool], bool] = bool) -> Diagnostic | Non
     message = f"The kernel cannot be used, so the slower HiGHS solves. {cause or 'It did not load on another rank.'}"
     remedy = "Reinstall numba and llvmlite at the versions that cobre-mcp asks for, or choose the solver 'highs'."
     return Diagnostic("KernelUnavailable", message, remedy, context)
+
+
+def kernel_was_compiled() -> bool:
+    """Whether this process, having used the kernel, had to compile it first."""
+    from cobre_engine.lp.kernel.compilation import machine_code
+
+    return machine_code.was_compiled()

@@ -22,7 +22,7 @@ from numpy.typing import NDArray
 
 from cobre_engine.errors import Diagnostic, Kind, RunError
 from cobre_engine.host.os_calls import allowed_cores, process_exists, unlink_shared_memory
-from cobre_engine.parallel.launch import INSTALL_MPI
+from cobre_engine.parallel.launcher import INSTALL_MPI
 from cobre_engine.parallel.protocol import Arrays, Work
 from cobre_engine.parallel.threads import ThreadWorkers
 

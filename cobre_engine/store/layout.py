@@ -1,9 +1,12 @@
 """Where a run's files go."""
 
 import os
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
+
+import orjson
 
 if TYPE_CHECKING:
     from cobre_engine.case.resolved import Case
@@ -54,3 +57,14 @@ def tables_owner(directory: Path) -> str | None:
         return (directory / TABLES_OWNER).read_text()
     except (OSError, ValueError):
         return None
+
+
+def recorded_folders(output: Path) -> Iterator[Path]:
+    """Where the records of an output folder say that its policy and its tables are."""
+    for name in TRAINING_RECORD, SIMULATION_RECORD:
+        try:
+            record = orjson.loads((output / name).read_bytes())
+        except (OSError, ValueError):  # whoever needs the record will say what is wrong with it
+            continue
+        keys = ("policy_directory", "tables_directory") if isinstance(record, dict) else ()
+        yield from (output / str(record[key]) for key in keys if key in record)

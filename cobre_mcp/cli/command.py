@@ -4,8 +4,7 @@ import threading
 from contextlib import nullcontext, suppress
 from typing import Any
 
-from cobre_engine import unknown_name
-from cobre_engine.errors import CallError, Diagnostic, Kind
+from cobre_engine import CallError, Diagnostic, Kind, unknown_name
 from cobre_mcp.cli.output import Output, open_output
 from cobre_mcp.cli.parser import Globals, Parser, command_parser, read_arguments, split_globals, with_globals
 from cobre_mcp.cli.signals import interrupted_by

@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
-from cobre_engine.errors import CallError, Kind
+from cobre_engine import CallError, Kind
 from cobre_mcp.framework.definition import Operation, Option
 
 

@@ -9,9 +9,8 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
-from cobre_engine.errors import Kind
-from cobre_engine.events import Event
-from cobre_engine.parallel.launch import launch
+from cobre_engine import Event, Kind
+from cobre_engine.parallel import launch
 from cobre_mcp.cli.parser import Globals
 from cobre_mcp.framework.envelope import EXIT_CODES, Json, compact, envelope, plain
 

@@ -4,8 +4,7 @@ import argparse
 from dataclasses import dataclass, replace
 from typing import Any, NoReturn, get_args
 
-from cobre_engine import unknown_name
-from cobre_engine.errors import CallError, Diagnostic, Kind
+from cobre_engine import CallError, Diagnostic, Kind, unknown_name
 from cobre_mcp.cli.flags import Flag, flags_of
 from cobre_mcp.framework.context import OutputFormat
 from cobre_mcp.framework.definition import Operation

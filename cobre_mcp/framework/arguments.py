@@ -12,8 +12,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
 
-from cobre_engine import shown, unknown_name
-from cobre_engine.errors import CallError, Diagnostic, Kind
+from cobre_engine import CallError, Diagnostic, Kind, shown, unknown_name
 from cobre_mcp.framework.context import Context
 from cobre_mcp.framework.definition import Operation, RequestT
 

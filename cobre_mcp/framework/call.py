@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from cobre_engine.errors import CobreError, Diagnostic, Kind
+from cobre_engine import CobreError, Diagnostic, Kind
 from cobre_mcp.framework.arguments import parse_request
 from cobre_mcp.framework.context import Context
 from cobre_mcp.framework.definition import Operation, Reply, Request

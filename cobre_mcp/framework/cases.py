@@ -1,16 +1,15 @@
 """Opening a case, and finding its output folder, within the allowed folders."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from cobre_engine.errors import CobreError, Diagnostic
+from cobre_engine import CobreError
 from cobre_mcp.framework.context import Context
 
 if TYPE_CHECKING:
-    from cobre_engine.case.resolved import Case
+    from cobre_engine import Case
 
 
 def open_case(case_dir: Path, overrides: Mapping[str, Any] | None, context: Context, validate: bool = False) -> "Case":
@@ -32,16 +31,13 @@ def confine_run(case: "Case", output_dir: Path | None, context: Context) -> Path
     return output
 
 
-def with_own_settings(case: "Case", diagnostics: Iterable[Diagnostic]) -> tuple[Diagnostic, ...]:
-    """A run names settings by their native keys, which a case of a later format refuses as overrides."""
-    from cobre_engine.case.formats import FORMATS
-
-    return replace(FORMATS[case.format], spellings={}).respelled(diagnostics)
-
-
 @contextmanager
 def naming_own_settings(case: "Case") -> Iterator[None]:
+    """Let the block's errors name settings as the case's own format does."""
+    from cobre_engine.case import with_own_settings
+
     try:
         yield
     except CobreError as error:
-        raise type(error)(with_own_settings(case, error.errors), with_own_settings(case, error.warnings)) from None
+        errors, warnings = (with_own_settings(case.format, found) for found in (error.errors, error.warnings))
+        raise type(error)(errors, warnings) from None

@@ -6,10 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import orjson
-
-from cobre_engine.errors import CallError, Kind
-from cobre_engine.store.layout import SIMULATION_RECORD, TRAINING_RECORD
+from cobre_engine import CallError, Kind
+from cobre_engine.store import recorded_folders
 
 MAX_PATH_BYTES = 4000
 MAX_NAME_BYTES = 255
@@ -42,7 +40,7 @@ class Guard:
     def check_output(self, path: Path, **where: Any) -> Path:
         """As `check_tree`, and so are the folders in which a run there says that it keeps its policy and tables."""
         top = self.check_tree(path, **where)
-        for folder in _recorded_folders(top) if self.roots is not None else ():
+        for folder in recorded_folders(top) if self.roots is not None else ():
             if not resolved(folder).is_relative_to(top):
                 self.check_tree(folder, **where)
         return top
@@ -71,16 +69,6 @@ def resolved(path: Path, **where: Any) -> Path:
         message = f"{str(path)[:200]!r} is not a usable path: {error}."
         raise CallError.of(Kind.INVALID_ARGUMENT, message, "Give an ordinary path.", **where) from None
     return real
-
-
-def _recorded_folders(output: Path) -> Iterator[Path]:
-    for name in TRAINING_RECORD, SIMULATION_RECORD:
-        try:
-            record = orjson.loads((output / name).read_bytes())
-        except (OSError, ValueError):  # whoever needs the record will say what is wrong with it
-            continue
-        keys = ("policy_directory", "tables_directory") if isinstance(record, dict) else ()
-        yield from (output / str(record[key]) for key in keys if key in record)
 
 
 def _links_under(folder: Path) -> Iterator[Path]:

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Generic, Literal, TypeVar
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 from pydantic.fields import FieldInfo
 
+from cobre_engine import Diagnostic
 from cobre_engine import Result as Result
-from cobre_engine.errors import Diagnostic
 from cobre_mcp.framework.context import Caller, Context
 
 if TYPE_CHECKING:

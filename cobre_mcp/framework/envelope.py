@@ -7,8 +7,7 @@ from typing import Any, TypeAlias
 
 import orjson
 
-from cobre_engine.errors import Diagnostic, Kind
-from cobre_engine.version import __version__
+from cobre_engine import Diagnostic, Kind, __version__
 
 SCHEMA_ID = "urn:cobre:response:v1"
 Json: TypeAlias = dict[str, Any]

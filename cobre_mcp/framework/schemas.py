@@ -6,8 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, Field, TypeAdapter
 from pydantic.json_schema import GenerateJsonSchema, JsonSchemaMode
 
-from cobre_engine.errors import Kind
-from cobre_engine.events import Event
+from cobre_engine import Event, Kind
 from cobre_mcp.framework.definition import Operation
 from cobre_mcp.framework.envelope import BAD_CONFIG, EXIT_CODES, SCHEMA_ID, Json
 

@@ -7,8 +7,8 @@ import time
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from cobre_engine.errors import CobreError, Kind, RunError
-from cobre_engine.parallel.launch import is_launch_variable
+from cobre_engine import CobreError, Kind, RunError
+from cobre_engine.parallel import is_launch_variable
 from cobre_mcp.framework.context import seconds_left
 from cobre_mcp.jobs.records import index
 from cobre_mcp.jobs.records.folder import CANCEL, KILL, STATE, Job

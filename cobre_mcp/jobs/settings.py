@@ -11,7 +11,7 @@ from typing import Annotated, Any, TypeAlias
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PositiveFloat, PositiveInt, ValidationError
 
-from cobre_engine.errors import CallError, Diagnostic, Kind
+from cobre_engine import CallError, Diagnostic, Kind
 from cobre_mcp.jobs.records.record import Executor
 
 FILE_VARIABLE = "COBRE_SITE_CONFIG"

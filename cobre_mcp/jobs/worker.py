@@ -34,7 +34,7 @@ def main(folder: Path) -> int:
 
 
 def _work(folder: Path, stop: threading.Event) -> int:
-    from cobre_engine.errors import CobreError
+    from cobre_engine import CobreError
     from cobre_mcp.framework.confinement import Guard
     from cobre_mcp.framework.context import Context
     from cobre_mcp.jobs.records import results
@@ -52,7 +52,7 @@ def _work(folder: Path, stop: threading.Event) -> int:
     try:
         workers = None
         if placement.ranks > 1 or placement.executor == "mpi":
-            from cobre_engine.parallel.mpi import MpiWorkers
+            from cobre_engine.parallel import MpiWorkers
 
             workers = MpiWorkers(placement.threads, expected_ranks=placement.ranks)
     except CobreError as error:

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from pydantic import Field
 
-from cobre_engine.errors import CallError, CobreError, Diagnostic, Kind
+from cobre_engine import CallError, CobreError, Diagnostic, Kind
+from cobre_engine.host import available_cores, machine_memory_mb
 from cobre_mcp.framework.cases import confine_run, open_case
 from cobre_mcp.framework.context import Context
 from cobre_mcp.framework.definition import Operation, Option, Reply, Result
@@ -16,13 +17,9 @@ from cobre_mcp.jobs.submitting.options import LONGEST_WAIT_SECONDS, StudyOptions
 if TYPE_CHECKING:
     from rich.console import RenderableType
 
-    from cobre_engine.case.resolved import Case
-    from cobre_mcp.jobs.estimate.forecast import Forecast
-    from cobre_mcp.jobs.estimate.trial import Trial
+    from cobre_engine import Case
+    from cobre_engine.estimate import Forecast, Trial, Workload
     from cobre_mcp.jobs.records.record import Placement
-    from cobre_mcp.jobs.submitting.workload import Workload
-
-FAR_EXTRAPOLATION = 100  # times the probe's cuts
 
 
 class EstimateRequest(StudyOptions):
@@ -59,15 +56,14 @@ class Estimate(Prediction):
 
 def estimate(request: EstimateRequest, context: Context) -> Reply[Estimate]:
     deadline = time.monotonic() + min(request.wait_seconds, LONGEST_WAIT_SECONDS)
+    from cobre_engine.estimate import Forecast, Workload
     from cobre_mcp.jobs.estimate.advice import recommend
-    from cobre_mcp.jobs.estimate.forecast import Forecast
     from cobre_mcp.jobs.settings import load_site
     from cobre_mcp.jobs.submitting.options import RunOptions
     from cobre_mcp.jobs.submitting.placement import place
-    from cobre_mcp.jobs.submitting.workload import Workload
 
     site, case = load_site(), open_case(request.case_dir, request.overrides, context)
-    work = Workload.of(case, "run")
+    work = Workload.of(case)
     given = request.model_dump(include=request.model_fields_set & set(StudyOptions.model_fields))
     placement = place(RunOptions(**given), work, site, context)
     done = _iterations_done(case, request, context)
@@ -99,11 +95,11 @@ def _iterations_done(case: "Case", request: EstimateRequest, context: Context) -
 
 
 def _probe(request: EstimateRequest, work: "Workload", context: Context, deadline: float) -> "Trial":
-    from cobre_mcp.jobs.estimate.trial import Order, run_trial
+    from cobre_mcp.jobs.estimate.trial import TrialRequest, run_trial
 
     seconds = min(request.probe_seconds, (deadline - time.monotonic()) / 2)
     pass_seconds = (work.stages + work.openings) * work.rough_solve_seconds
-    order = Order(
+    order = TrialRequest(
         case_dir=request.case_dir,
         overrides=request.overrides,
         solver=request.solver,
@@ -122,13 +118,11 @@ def _probe(request: EstimateRequest, work: "Workload", context: Context, deadlin
 
 
 def _parallel_workers(executor: Executor, ranks: int, threads: int) -> int:
-    from cobre_engine.host.os_calls import available_cores
 
     return ranks * threads if executor == "slurm" else min(ranks * threads, available_cores())
 
 
 def _predict(forecast: "Forecast", placement: "Placement") -> Prediction:
-    from cobre_engine.host.os_calls import available_cores
 
     ranks, threads = placement.ranks, placement.threads or max(1, available_cores() // placement.ranks)
     workers = _parallel_workers(placement.executor, ranks, threads)
@@ -147,23 +141,8 @@ def _predict(forecast: "Forecast", placement: "Placement") -> Prediction:
 
 
 def _caveats(case: "Case", forecast: "Forecast", answer: Estimate) -> Iterator[Diagnostic]:
-    from cobre_engine.host.os_calls import machine_memory_mb
 
-    config = case.config
-    if answer.cuts > FAR_EXTRAPOLATION * max(1, forecast.trial.cuts):
-        message = (
-            f"The run makes {answer.cuts:,} cuts and the probe made {forecast.trial.cuts:,}, so the time is rough."
-        )
-        yield Diagnostic("FarExtrapolation", message, "Raise probe_seconds, or watch the run's own time left.")
-    if forecast.work.may_stop_early:
-        yield Diagnostic("MayStopEarly", "The time is for the limits; another stopping rule may end training sooner.")
-    uncounted = {
-        "the certified upper bound": config.upper_bound_evaluation.enabled,
-        "the simulation stopping rule": any(rule.type == "simulation" for rule in config.training.stopping_rules),
-        "the cuts of the saved policy": config.policy.mode == "warm_start" or not config.training.enabled,
-    }
-    if names := [name for name, applies in uncounted.items() if applies]:
-        yield Diagnostic("NotEstimated", f"The estimate leaves out {' and '.join(names)}, so the run takes longer.")
+    yield from forecast.caveats(case, answer.cuts)
     if answer.executor != "slurm" and answer.ranks * answer.peak_memory_mb > machine_memory_mb():
         message = f"The run needs more than this machine's {machine_memory_mb():,.0f} MB."
         yield Diagnostic("MemoryShort", message, "Use fewer ranks and more threads, fewer cuts, or a cluster.")

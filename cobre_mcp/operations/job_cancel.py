@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from pydantic import Field
 
-from cobre_engine.errors import CallError, Diagnostic, Kind
+from cobre_engine import CallError, Diagnostic, Kind
 from cobre_mcp.framework.context import Context
 from cobre_mcp.framework.definition import Operation, Reply, Request
 from cobre_mcp.jobs.records.answers import StudyData
@@ -24,8 +24,8 @@ class CancelRequest(Request):
 
 def job_cancel(request: CancelRequest, context: Context) -> Reply[StudyData]:
     deadline = time.monotonic() + TOOL_WAIT_SECONDS if context.caller == "tool" else math.inf
-    from cobre_mcp.jobs import status
-    from cobre_mcp.jobs.follow import ask_to_stop, follow, has_ended
+    from cobre_mcp.jobs.following import status
+    from cobre_mcp.jobs.following.follow import ask_to_stop, follow, has_ended
     from cobre_mcp.jobs.records import index
     from cobre_mcp.jobs.records.folder import LOG
 

@@ -3,7 +3,7 @@ import time
 
 from pydantic import Field
 
-from cobre_engine.errors import CobreError, Diagnostic
+from cobre_engine import CobreError, Diagnostic
 from cobre_mcp.framework.context import Context
 from cobre_mcp.framework.definition import Operation, Reply, Request
 from cobre_mcp.jobs.records.answers import JobInfo, StudyData
@@ -19,8 +19,8 @@ class StatusRequest(Request):
 
 def job_status(request: StatusRequest, context: Context) -> Reply[StudyData]:
     start = time.monotonic()
-    from cobre_mcp.jobs import status
-    from cobre_mcp.jobs.follow import follow
+    from cobre_mcp.jobs.following import status
+    from cobre_mcp.jobs.following.follow import follow
     from cobre_mcp.jobs.records import index
 
     if request.job_id is None:
@@ -34,7 +34,7 @@ def job_status(request: StatusRequest, context: Context) -> Reply[StudyData]:
 
 
 def _list_jobs(limit: int, context: Context) -> Reply[StudyData]:
-    from cobre_mcp.jobs import status
+    from cobre_mcp.jobs.following import status
     from cobre_mcp.jobs.records import index, results
 
     infos: list[JobInfo] = []

@@ -98,9 +98,16 @@ def _cut(request: QueryRequest, page: Page) -> Page | None:
 
 
 def _view(page: Page) -> "RenderableType":
-    from cobre_mcp.views.answers import page_view
+    from rich.console import Group
+    from rich.text import Text
 
-    return page_view(page)
+    from cobre_mcp.views.answers import fitting_tables
+    from cobre_mcp.views.report import bullets
+
+    extent = f"Rows {page.offset + 1:,} to {page.offset + len(page.rows):,}" if page.rows else "No rows"
+    rest = f" The next are at --offset {page.next_offset}." if page.truncated else ""
+    tables = fitting_tables(page.columns, page.units, page.rows)
+    return Group(*tables, Text(f"{extent} of {page.total_rows:,}.{rest}"), bullets(page.notes))
 
 
 OPERATION = Operation(

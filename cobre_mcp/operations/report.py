@@ -50,7 +50,7 @@ def _before_the_run(output_dir: Path, job: JobInfo) -> Reply[Report]:
 
 def _unfinished_job(output_dir: Path, context: Context) -> JobInfo | None:
     """The folder's latest job, unless it completed: then another kind of run left the folder as it is."""
-    from cobre_mcp.jobs import status
+    from cobre_mcp.jobs.following import status
     from cobre_mcp.jobs.records import index
     from cobre_mcp.jobs.records.folder import JOBS, RECORD
 

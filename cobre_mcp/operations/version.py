@@ -1,6 +1,6 @@
 import platform
 
-from cobre_engine.version import __version__
+from cobre_engine import __version__
 from cobre_mcp.framework.context import Context
 from cobre_mcp.framework.definition import Operation, Reply, Request, Result
 

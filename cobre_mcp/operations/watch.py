@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from pydantic import Field
 
-from cobre_engine.errors import CallError, Kind
+from cobre_engine import CallError, Kind
 from cobre_mcp.framework.context import Context
 from cobre_mcp.framework.definition import Operation, Reply, Request
 from cobre_mcp.framework.envelope import Json
@@ -20,7 +20,7 @@ class WatchRequest(Request):
 
 
 def watch(request: WatchRequest, context: Context) -> Reply[StudyData]:
-    from cobre_mcp.jobs import stream
+    from cobre_mcp.jobs.following import stream
     from cobre_mcp.jobs.records import index
 
     job = None if request.job_id == "-" else index.find(request.job_id.strip(), context.guard)
@@ -40,8 +40,8 @@ def watch(request: WatchRequest, context: Context) -> Reply[StudyData]:
 def _follow(
     job: "Job | None", context: Context, on_event: Callable[[Json], None], on_state: Callable[[str], None]
 ) -> Reply[StudyData]:
-    from cobre_mcp.jobs.follow import follow
-    from cobre_mcp.jobs.stream import read_stream
+    from cobre_mcp.jobs.following.follow import follow
+    from cobre_mcp.jobs.following.stream import read_stream
 
     def keep_waiting(answer: Reply[StudyData]) -> bool:
         if answer.data and answer.data.job and answer.data.job.state == "queued":

@@ -4,7 +4,7 @@ from typing import Any
 
 from mcp.server.lowlevel import Server
 
-from cobre_engine.version import __version__
+from cobre_engine import __version__
 from cobre_mcp.framework.context import Context
 from cobre_mcp.server import prompts
 from cobre_mcp.server.definitions import instructions

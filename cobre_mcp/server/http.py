@@ -14,8 +14,8 @@ from starlette.datastructures import Headers
 from starlette.responses import PlainTextResponse
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from cobre_engine.errors import CallError, Kind
-from cobre_mcp.server.serve import TOKEN_VARIABLE
+from cobre_engine import CallError, Kind
+from cobre_mcp.server import TOKEN_VARIABLE
 
 LOOPBACK_NAMES = {"localhost", "127.0.0.1", "::1"}
 

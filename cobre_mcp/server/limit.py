@@ -6,7 +6,7 @@ from typing import Any
 
 import orjson
 
-from cobre_engine.errors import Diagnostic
+from cobre_engine import Diagnostic
 from cobre_mcp.framework.call import Outcome
 from cobre_mcp.framework.definition import Operation
 from cobre_mcp.framework.envelope import Json, compact, diagnostic_json

@@ -6,7 +6,7 @@ from typing import Any
 
 from mcp.server.session import ServerSession
 
-from cobre_engine.events import Event
+from cobre_engine import Event
 from cobre_mcp.framework.envelope import Json, plain
 from cobre_mcp.framework.progress import announcement, position
 

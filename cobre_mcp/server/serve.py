@@ -10,15 +10,15 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import Field
 
-from cobre_engine.errors import CallError, Kind
+from cobre_engine import CallError, Kind
 from cobre_mcp.framework.confinement import Guard, resolved
 from cobre_mcp.framework.context import Context
 from cobre_mcp.framework.definition import Operation, Option, Reply, Request, Result
+from cobre_mcp.server import TOKEN_VARIABLE
 
 if TYPE_CHECKING:
     from mcp.server.lowlevel import Server
 
-TOKEN_VARIABLE = "COBRE_MCP_TOKEN"
 SAVE_SECONDS = 600
 
 

@@ -11,8 +11,7 @@ import anyio
 from mcp import MCPError, types
 from mcp.server.context import ServerRequestContext
 
-from cobre_engine import unknown_name
-from cobre_engine.errors import Diagnostic, Kind
+from cobre_engine import Diagnostic, Kind, unknown_name
 from cobre_mcp.framework.call import Outcome, call, failure
 from cobre_mcp.framework.context import ANSWER_DUE, Context
 from cobre_mcp.framework.definition import Operation, Reply

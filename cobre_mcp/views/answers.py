@@ -1,7 +1,7 @@
 """Query pages, water values and comparisons in the terminal."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import Any
 
 from rich.console import Group, RenderableType
 from rich.text import Text
@@ -21,31 +21,22 @@ from cobre_engine.analysis import (
 from cobre_mcp.views.report import bullets, sheet_view
 from cobre_mcp.views.terminal import console, table
 
-if TYPE_CHECKING:
-    from cobre_mcp.operations.query import Page
-
 LISTED_CHANGES = 40
 
 
-def page_view(page: "Page") -> RenderableType:
-    extent = f"Rows {page.offset + 1:,} to {page.offset + len(page.rows):,}" if page.rows else "No rows"
-    rest = f" The next are at --offset {page.next_offset}." if page.truncated else ""
-    return Group(*_fitting_tables(page), Text(f"{extent} of {page.total_rows:,}.{rest}"), bullets(page.notes))
-
-
-def _fitting_tables(page: "Page") -> Iterator[RenderableType]:
+def fitting_tables(columns: list[str], units: dict[str, str], rows: list[list[Any]]) -> Iterator[RenderableType]:
     """A table that is wider than the screen comes in parts, each of which repeats the keys."""
-    keys = [k for k, name in enumerate(page.columns) if name.endswith(("_id", "_name")) or name == "iteration"]
-    widths = [3 + max([len(name), *(_width(row[k]) for row in page.rows)]) for k, name in enumerate(page.columns)]
+    keys = [k for k, name in enumerate(columns) if name.endswith(("_id", "_name")) or name == "iteration"]
+    widths = [3 + max([len(name), *(_width(row[k]) for row in rows)]) for k, name in enumerate(columns)]
     parts, room = [list(keys)], console().width
-    for k in (k for k in range(len(page.columns)) if k not in keys):
+    for k in (k for k in range(len(columns)) if k not in keys):
         if len(parts[-1]) > len(keys) and widths[k] + sum(widths[shown] for shown in parts[-1]) > room:
             parts.append(list(keys))
         parts[-1].append(k)
     for part in map(sorted, parts):
-        grid = table([page.columns[k] for k in part], [[row[k] for k in part] for row in page.rows])
+        grid = table([columns[k] for k in part], [[row[k] for k in part] for row in rows])
         for column, k in zip(grid.columns, part, strict=True):
-            column.header = Text("\n".join(filter(None, (page.columns[k], page.units.get(page.columns[k])))))
+            column.header = Text("\n".join(filter(None, (columns[k], units.get(columns[k])))))
         yield from (grid, "")
 
 

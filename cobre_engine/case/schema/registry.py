@@ -1,6 +1,7 @@
 """Every input file of the native format, by name."""
 
 from collections.abc import Mapping
+from typing import Any
 
 from cobre_engine.case.schema.correlation import CorrelationFile
 from cobre_engine.case.schema.penalties import Penalties
@@ -21,3 +22,8 @@ _FILES: tuple[InputFile, ...] = (
 )
 
 NATIVE_FILES: Mapping[str, InputFile] = {file.name: file for file in _FILES}
+
+
+def json_file_schemas() -> dict[str, dict[str, Any]]:
+    """The JSON Schema of each JSON file of a native case, by the file's name."""
+    return {name: file.json_schema() for name, file in NATIVE_FILES.items() if isinstance(file, JsonFile)}

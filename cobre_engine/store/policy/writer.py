@@ -27,8 +27,8 @@ from cobre_engine.store.policy.files import (
     tidy,
 )
 from cobre_engine.store.policy.reader import StoredPolicy
-from cobre_engine.store.results.dictionaries import state_dictionary
 from cobre_engine.store.snapshot.inputs import Snapshot
+from cobre_engine.store.snapshot.states import state_dictionary
 from cobre_engine.version import __version__
 
 _FILE_BYTES = 1 << 28  # well below the 2 GiB that FlatBuffers can address

@@ -13,6 +13,7 @@ from cobre_engine.store.files import json_bytes
 from cobre_engine.store.parquet import arrow_table, parquet_bytes
 from cobre_engine.store.results.tables import TABLES
 from cobre_engine.store.snapshot.inputs import Snapshot
+from cobre_engine.store.snapshot.states import state_dictionary
 
 _ENTITY_TYPES = dict(
     sorted(((name, family.code) for name, family in FAMILIES.items() if family.code), key=lambda item: item[1])
@@ -44,11 +45,6 @@ def dictionaries(inputs: Snapshot, compression: str) -> dict[str, bytes]:
         state_dictionary(inputs),
     )
     return dict(zip(DICTIONARIES, contents, strict=True))
-
-
-def state_dictionary(inputs: Snapshot) -> bytes:
-    variables = [{"index": index, **vars(variable)} for index, variable in enumerate(inputs.state_variables)]
-    return json_bytes({"version": "1.0", "state_dimension": len(variables), "state_variables": variables})
 
 
 def _codes() -> bytes:

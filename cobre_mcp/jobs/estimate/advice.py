@@ -2,24 +2,23 @@
 
 import math
 
-from cobre_engine.host import machine_memory_mb
-from cobre_engine.host.os_calls import available_cores
-from cobre_mcp.jobs.estimate.forecast import Forecast
+from cobre_engine.estimate import Forecast
+from cobre_engine.host import available_cores, machine_memory_mb
 from cobre_mcp.jobs.records.record import Executor, Placement
 from cobre_mcp.jobs.settings import Site
 
 CLUSTER_SECONDS = 1800.0  # a shorter run is not worth a wait in the queue
-LEAST_EFFICIENCY = 0.6
 
 
 def recommend(forecast: Forecast, site: Site, wants_cluster: bool) -> Placement:
-    threads = _worthwhile(forecast, min(available_cores(), site.limits.threads or available_cores()))
+    """The fewest resources that are about as fast as any, within the site's caps."""
+    threads = forecast.efficient_workers(min(available_cores(), site.limits.threads or available_cores()))
     seconds = forecast.seconds(1, threads)
     has_cluster = "slurm" in site.limits.executors and (site.auto.slurm or bool(site.slurm.model_fields_set))
     is_too_much = seconds > CLUSTER_SECONDS or forecast.memory_mb(1, threads) > machine_memory_mb()
     if wants_cluster or (has_cluster and is_too_much):
         return _on_cluster(forecast, site)
-    reason = f"Threads share one copy of the cuts, so use them before ranks. {_ceiling(forecast)}"
+    reason = f"Threads share one copy of the cuts, so use them before ranks. {_scaling_note(forecast)}"
     if is_too_much and forecast.useful_workers > threads:
         reason += " This machine is small for the study, and no cluster is set up."
     executor: Executor = "in_process" if seconds <= site.auto.small_seconds else "local"
@@ -29,26 +28,12 @@ def recommend(forecast: Forecast, site: Site, wants_cluster: bool) -> Placement:
 def _on_cluster(forecast: Forecast, site: Site) -> Placement:
     threads = min(site.slurm.threads, site.limits.threads or site.slurm.threads, forecast.useful_workers)
     most_ranks = site.limits.ranks or forecast.useful_workers
-    ranks = min(most_ranks, math.ceil(_worthwhile(forecast, most_ranks * threads) / threads))
-    reason = f"Each rank has the site's slurm.threads at most. {_ceiling(forecast)}"
+    ranks = min(most_ranks, math.ceil(forecast.efficient_workers(most_ranks * threads) / threads))
+    reason = f"Each rank has the site's slurm.threads at most. {_scaling_note(forecast)}"
     return Placement(executor="slurm", reason=reason, ranks=ranks, threads=threads)
 
 
-def _worthwhile(forecast: Forecast, most: int) -> int:
-    """The fewest workers that are as fast as any number that still works efficiently."""
-
-    def solving(workers: int) -> float:
-        return forecast.training_seconds(workers) + forecast.simulation_seconds(workers)
-
-    most = min(most, 4096, forecast.useful_workers)
-    if forecast.training_seconds(1) >= forecast.work.time_limit_seconds:
-        return most  # more workers then buy iterations, not time
-    efficient = [count for count in range(1, most + 1) if solving(1) >= LEAST_EFFICIENCY * count * solving(count)]
-    best = min(map(solving, efficient))
-    return next(count for count in efficient if solving(count) <= 1.02 * best)
-
-
-def _ceiling(forecast: Forecast) -> str:
+def _scaling_note(forecast: Forecast) -> str:
     if not forecast.work.iterations:
         return "Simulation gains until each thread has one batch of scenarios."
     if forecast.useful_workers == 1:

@@ -7,9 +7,9 @@ import sysconfig
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
-from cobre_engine.errors import Kind, RunError
+from cobre_engine import Kind, RunError
 from cobre_engine.host import start_detached
-from cobre_engine.parallel.launch import INSTALL_MPI
+from cobre_engine.parallel import INSTALL_MPI
 from cobre_mcp.jobs.records.folder import LOG, Job, writable
 from cobre_mcp.jobs.records.record import Placement
 from cobre_mcp.jobs.settings import Site

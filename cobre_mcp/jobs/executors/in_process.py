@@ -10,7 +10,7 @@ from cobre_mcp.jobs.records.folder import Job
 from cobre_mcp.jobs.running.runner import run_job
 
 if TYPE_CHECKING:
-    from cobre_engine.case.resolved import Case
+    from cobre_engine import Case
 
 
 def start(job: Job, case: "Case", context: Context, ownership: ExitStack) -> None:

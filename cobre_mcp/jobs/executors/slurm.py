@@ -7,14 +7,13 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from cobre_engine.errors import CobreError, Diagnostic
+from cobre_engine import CobreError, Diagnostic, refusal
 from cobre_mcp.bundled import bundled
 from cobre_mcp.jobs import scheduler
 from cobre_mcp.jobs.executors.detached import python_module
 from cobre_mcp.jobs.records.folder import LOG, SCRIPT, SUBMISSION, Job, writable
 from cobre_mcp.jobs.records.record import CLUSTER_PATTERN, Submission
 from cobre_mcp.jobs.settings import Slurm
-from cobre_mcp.jobs.submitting.placement import refusal
 
 SBATCH_TIMEOUT_SECONDS = 25
 DEFAULT_LAUNCHER = ("srun", "--mpi=pmi2", "--kill-on-bad-exit=1")

@@ -12,7 +12,7 @@ import sys
 import time
 from pathlib import Path
 
-from cobre_engine.errors import CobreError, Kind
+from cobre_engine import CobreError, Kind
 from cobre_engine.host import STOP_SIGNALS, kill_group, leave_parent, start_group
 from cobre_mcp.jobs.records import results
 from cobre_mcp.jobs.records.folder import CANCEL, KILL, Job

@@ -5,8 +5,8 @@ from typing import Any, Literal, TypeAlias
 
 from pydantic import Field
 
+from cobre_engine import SimulationSummary, TrainingSummary
 from cobre_engine.analysis import Convergence
-from cobre_engine.summaries import SimulationSummary, TrainingSummary
 from cobre_mcp.framework.definition import Result
 from cobre_mcp.jobs.records.record import Executor, Phases
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, BinaryIO, Self, TypeVar
 
-from cobre_engine.errors import Kind, RunError
+from cobre_engine import Kind, RunError
 from cobre_engine.host import LOCKS_ARE_INHERITED, as_write_failure, is_lock_held, wait_for_lock, write_atomically
 from cobre_mcp.jobs.records.record import FORMAT_VERSION, Record, Stored, Submission, WorkerState
 

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from cobre_engine.errors import CallError, CobreError, Diagnostic, Kind
+from cobre_engine import CallError, CobreError, Diagnostic, Kind
 from cobre_mcp.framework.confinement import Guard
 from cobre_mcp.jobs.records.folder import RECORD, Job, write_json
 from cobre_mcp.jobs.records.record import FORMAT_VERSION, ID_PATTERN

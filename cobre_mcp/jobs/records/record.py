@@ -5,11 +5,12 @@ from typing import Any, Literal, TypeAlias
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from cobre_engine.summaries import TrainingSummary
+from cobre_engine import TrainingSummary
 
 FORMAT_VERSION = 1
 ID_PATTERN = r"[0-9]{8}-[0-9]{6}-[0-9a-f]{6}"  # the time of submission in UTC, and a random part
 CLUSTER_PATTERN = r"[\w.,-]+"
+HEARTBEAT_SECONDS = 2.0  # how often a live worker touches `state.json`
 
 Executor: TypeAlias = Literal["in_process", "local", "mpi", "slurm"]
 Phases: TypeAlias = Literal["train", "simulate", "run"]

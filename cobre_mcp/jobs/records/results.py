@@ -7,10 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from cobre_engine import analysis
-from cobre_engine.errors import CobreError, Diagnostic, Kind
-from cobre_engine.events import Terminated
-from cobre_engine.summaries import RunSummary
+from cobre_engine import CobreError, Diagnostic, Kind, RunSummary, Terminated, analysis
 from cobre_mcp.framework.definition import Reply
 from cobre_mcp.framework.envelope import Json, envelope
 from cobre_mcp.jobs.records import event_log, index

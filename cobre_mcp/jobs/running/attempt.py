@@ -8,15 +8,13 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-from cobre_engine.errors import CobreError, Diagnostic
-from cobre_engine.events import Event, Started, Terminated, TrainingProgress
+from cobre_engine import CobreError, Diagnostic, Event, Started, Terminated, TrainingProgress
 from cobre_mcp.framework.context import Context
 from cobre_mcp.jobs.records import event_log, results
 from cobre_mcp.jobs.records.folder import CANCEL, JOBS, STATE, WORKER_LOCK, Job, writable
-from cobre_mcp.jobs.records.record import WorkerState
+from cobre_mcp.jobs.records.record import HEARTBEAT_SECONDS, WorkerState
 from cobre_mcp.jobs.records.results import Answer
 from cobre_mcp.jobs.running import requeue
-from cobre_mcp.jobs.status import HEARTBEAT_SECONDS
 
 CANCEL_POLL_SECONDS = 0.1
 

@@ -4,7 +4,7 @@ import os
 import threading
 from pathlib import Path
 
-from cobre_engine.errors import CobreError, Diagnostic
+from cobre_engine import CobreError, Diagnostic
 from cobre_engine.host import TIME_LIMIT_SIGNAL, set_on_signals
 
 time_is_short = threading.Event()

@@ -5,10 +5,9 @@ from contextlib import nullcontext
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from cobre_engine.errors import Diagnostic
-from cobre_engine.summaries import RunSummary
+from cobre_engine import Diagnostic, RunSummary
 from cobre_mcp.framework.call import failure
-from cobre_mcp.framework.cases import confine_run, naming_own_settings, open_case, with_own_settings
+from cobre_mcp.framework.cases import confine_run, naming_own_settings, open_case
 from cobre_mcp.framework.context import Context
 from cobre_mcp.framework.definition import Reply
 from cobre_mcp.jobs.records import results
@@ -18,8 +17,8 @@ from cobre_mcp.jobs.records.results import Answer
 from cobre_mcp.jobs.running.attempt import Attempt
 
 if TYPE_CHECKING:
-    from cobre_engine.case.resolved import Case
-    from cobre_engine.parallel.mpi import MpiWorkers
+    from cobre_engine import Case
+    from cobre_engine.parallel import MpiWorkers
 
 PHASES: dict[str, dict[str, Any]] = {
     "train": {"train": True, "simulate": False},
@@ -49,6 +48,7 @@ def _run_study(
     job: Job, context: Context, case: "Case | None", workers: "MpiWorkers | None", attempt: Attempt | None
 ) -> RunSummary:
     import cobre_engine
+    from cobre_engine.case import with_own_settings
 
     study = job.record.study
     if case is None:
@@ -72,7 +72,7 @@ def _run_study(
             stop=context.stop,
             workers=workers,
         )
-    warnings = with_own_settings(case, summary.warnings) + notes + (workers.warnings if workers else ())
+    warnings = with_own_settings(case.format, summary.warnings) + notes + (workers.warnings if workers else ())
     return replace(summary, training=summary.training or trained, warnings=warnings)
 
 

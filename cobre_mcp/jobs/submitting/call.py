@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from cobre_engine.errors import CallError
+from cobre_engine import CallError
 from cobre_mcp.framework.cases import confine_run, naming_own_settings, open_case
 from cobre_mcp.framework.context import Context
 from cobre_mcp.jobs.records.record import Phases, Study
@@ -12,7 +12,7 @@ from cobre_mcp.jobs.submitting.creation import refuse_if_busy
 from cobre_mcp.jobs.submitting.options import RunOptions
 
 if TYPE_CHECKING:
-    from cobre_engine.case.resolved import Case
+    from cobre_engine import Case
 
 
 class Call(NamedTuple):
@@ -45,8 +45,8 @@ class Call(NamedTuple):
 
     def _check_start(self, case: "Case", output_dir: Path) -> None:
         """There must be something to run, and any policy to start from must be there and allowed."""
-        from cobre_engine.store.policy.reader import find_policy
-        from cobre_engine.study.run import phases_of
+        from cobre_engine.store import find_policy
+        from cobre_engine.study import phases_of
 
         wanted, policy = PHASES[self.operation], case.config.policy
         if phases_of(case, wanted["train"], wanted["simulate"], self.policy_dir).trains and policy.mode == "fresh":

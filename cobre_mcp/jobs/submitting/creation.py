@@ -10,10 +10,10 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import BinaryIO
 
-from cobre_engine.errors import CallError, CobreError, Diagnostic, Kind, RunError
+from cobre_engine import CallError, CobreError, Diagnostic, Kind, RunError
 from cobre_mcp.framework.confinement import Guard
-from cobre_mcp.jobs import status
-from cobre_mcp.jobs.follow import has_ended
+from cobre_mcp.jobs.following import status
+from cobre_mcp.jobs.following.follow import has_ended
 from cobre_mcp.jobs.records import index, results
 from cobre_mcp.jobs.records.folder import JOBS, OWNER_LOCK, RECORD, RESULT, Job, writable
 from cobre_mcp.jobs.records.record import Placement, Record, Study

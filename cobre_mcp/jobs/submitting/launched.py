@@ -4,8 +4,9 @@ import os
 import threading
 from contextlib import ExitStack
 
+from cobre_engine import refusal
 from cobre_engine.host import parent_has_ended
-from cobre_engine.parallel.launch import Launch
+from cobre_engine.parallel import Launch
 from cobre_mcp.framework.definition import Reply
 from cobre_mcp.jobs.records.folder import Job
 from cobre_mcp.jobs.records.record import Placement, Study
@@ -15,7 +16,7 @@ from cobre_mcp.jobs.running.runner import run_job
 from cobre_mcp.jobs.submitting import creation
 from cobre_mcp.jobs.submitting.call import Call
 from cobre_mcp.jobs.submitting.options import RunOptions
-from cobre_mcp.jobs.submitting.placement import SLURM_ONLY, refusal
+from cobre_mcp.jobs.submitting.placement import SLURM_ONLY
 
 LAUNCHER_POLL_SECONDS = 0.5
 
@@ -31,7 +32,7 @@ def run_as_rank(call: Call, launched: Launch) -> Answer:
 
 
 def _run_among_ranks(call: Call, launched: Launch) -> Answer:
-    from cobre_engine.parallel.mpi import MpiWorkers
+    from cobre_engine.parallel import MpiWorkers
 
     options = call.options
     requeue.listen(call.context.stop)

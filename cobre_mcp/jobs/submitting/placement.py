@@ -3,13 +3,13 @@
 import os
 from typing import cast
 
-from cobre_engine.errors import CallError, Kind
-from cobre_engine.host.os_calls import available_cores
+from cobre_engine import refusal
+from cobre_engine.estimate import Workload
+from cobre_engine.host import available_cores
 from cobre_mcp.framework.context import Context
 from cobre_mcp.jobs.records.record import Executor, Placement
 from cobre_mcp.jobs.settings import Site
 from cobre_mcp.jobs.submitting.options import RunOptions
-from cobre_mcp.jobs.submitting.workload import Workload
 
 SLURM_ONLY = ("nodes", "time_minutes", "array")
 
@@ -95,7 +95,3 @@ def within_caps(placement: Placement, site: Site) -> Placement:
             message = f"{name} is {getattr(placement, name)}, above this site's cap of {cap}."
             raise refusal(name, message, f"Ask for {cap} at most, or raise {setting} in the site settings.")
     return placement
-
-
-def refusal(field: str, message: str, remedy: str) -> CallError:
-    return CallError.of(Kind.INVALID_ARGUMENT, message, remedy, field=field)

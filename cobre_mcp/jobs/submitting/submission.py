@@ -9,27 +9,27 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from cobre_engine.errors import CobreError, Diagnostic, Kind
-from cobre_engine.parallel.launch import launch
+from cobre_engine import CobreError, Diagnostic, Kind, refusal
+from cobre_engine.estimate import Workload
+from cobre_engine.parallel import launch
 from cobre_mcp.framework.context import Context
 from cobre_mcp.framework.definition import Reply
-from cobre_mcp.jobs import status
-from cobre_mcp.jobs.follow import ask_to_stop, follow, has_ended
+from cobre_mcp.jobs.following import status
+from cobre_mcp.jobs.following.follow import ask_to_stop, follow, has_ended
 from cobre_mcp.jobs.records.folder import RESULT, Job
 from cobre_mcp.jobs.records.record import Placement, Study
 from cobre_mcp.jobs.records.results import Answer, warned
 from cobre_mcp.jobs.running import requeue
-from cobre_mcp.jobs.running.runner import run_job
+from cobre_mcp.jobs.running.runner import PHASES, run_job
 from cobre_mcp.jobs.settings import Site, load_site
 from cobre_mcp.jobs.submitting import creation
 from cobre_mcp.jobs.submitting.call import Call
 from cobre_mcp.jobs.submitting.launched import run_as_rank
 from cobre_mcp.jobs.submitting.options import LONGEST_WAIT_SECONDS
-from cobre_mcp.jobs.submitting.placement import place, refusal
-from cobre_mcp.jobs.submitting.workload import Workload
+from cobre_mcp.jobs.submitting.placement import place
 
 if TYPE_CHECKING:
-    from cobre_engine.case.resolved import Case
+    from cobre_engine import Case
 
 STOPPED_EARLY = Diagnostic(Kind.INTERRUPTED, "Stopped before the job was submitted.", "Start it again.")
 ENDS_WITH_SERVER = Diagnostic(
@@ -50,7 +50,7 @@ def submit(call: Call) -> Answer:
     # A study that runs here finds its remaining faults as it starts, so it is spared a second fit.
     may_run_here = call.waits_to_the_end and options.executor in ("auto", "in_process") and options.ranks == 1
     case = call.open(options.case_dir, validate=not may_run_here)
-    work = Workload.of(case, call.operation)
+    work = Workload.of(case, **PHASES[call.operation])
     placement = place(options, work, site, context)
     if call.waits_to_the_end and placement.executor == "in_process":
         return _run_here(call, case, placement, site)

@@ -5,7 +5,7 @@ import textwrap
 
 import pytest
 
-from cobre_engine.parallel.launch import Launch, launch
+from cobre_engine.parallel.launcher import Launch, launch
 from tests.support.processes import mpiexec, needs_mpi
 
 PROGRAM = """

@@ -8,7 +8,8 @@ from types import SimpleNamespace
 import pytest
 
 from cobre_mcp.framework.context import ANSWER_DUE
-from cobre_mcp.jobs import scheduler, status
+from cobre_mcp.jobs import scheduler
+from cobre_mcp.jobs.following import status
 from tests.support.command import operate
 from tests.support.jobs import job_of
 from tests.support.schemas import kinds

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import pytest
 
+from cobre_engine.estimate.forecast import Forecast
+from cobre_engine.estimate.trial import Trial
+from cobre_engine.estimate.workload import Workload
 from cobre_mcp.framework.context import Context
 from cobre_mcp.jobs.estimate.advice import recommend
-from cobre_mcp.jobs.estimate.forecast import Forecast
-from cobre_mcp.jobs.estimate.trial import Trial
 from cobre_mcp.jobs.settings import load_site
-from cobre_mcp.jobs.submitting.workload import Workload
 from tests.support.client import agent_in
 from tests.support.command import cobre_text, operate
 from tests.support.jobs import flags, iterations

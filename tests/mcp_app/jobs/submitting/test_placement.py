@@ -5,6 +5,7 @@ import subprocess
 import pytest
 
 from cobre_engine.errors import CallError
+from cobre_engine.estimate.workload import Workload
 from cobre_mcp.framework.context import Context
 from cobre_mcp.jobs.executors.slurm import render
 from cobre_mcp.jobs.records.folder import Job
@@ -12,7 +13,6 @@ from cobre_mcp.jobs.records.record import Record, Study
 from cobre_mcp.jobs.settings import load_site
 from cobre_mcp.jobs.submitting.options import RunOptions
 from cobre_mcp.jobs.submitting.placement import place
-from cobre_mcp.jobs.submitting.workload import Workload
 from tests.support.command import operate
 from tests.support.schemas import kinds
 

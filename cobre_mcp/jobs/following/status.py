@@ -4,14 +4,13 @@ import socket
 from contextlib import suppress
 from dataclasses import replace
 
-from cobre_engine.errors import CobreError, Diagnostic, Kind
+from cobre_engine import CobreError, Diagnostic, Kind
 from cobre_mcp.jobs import scheduler
 from cobre_mcp.jobs.records import results
 from cobre_mcp.jobs.records.folder import CANCEL, OWNER_LOCK, RECORD, STATE, SUBMISSION, WORKER_LOCK, Job
-from cobre_mcp.jobs.records.record import Submission
+from cobre_mcp.jobs.records.record import HEARTBEAT_SECONDS, Submission
 from cobre_mcp.jobs.records.results import Answer
 
-HEARTBEAT_SECONDS = 2.0
 SILENT_SECONDS = 120.0  # allows for a network file system's cache and for clocks that differ
 UNCONFIRMED_SECONDS = 120.0  # a busy controller may take a request long after sbatch has given up
 UNCONFIRMED = "SLURM has not confirmed the submission, and may yet queue the job."

@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
-from cobre_engine.errors import CallError, Diagnostic, Kind
+from cobre_engine import CallError, Diagnostic, Kind
 from cobre_engine.host import wait_for_input
 from cobre_mcp.framework.definition import Reply
 from cobre_mcp.framework.envelope import Json

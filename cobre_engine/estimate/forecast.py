@@ -1,16 +1,28 @@
-"""From a trial to the time and memory of the whole run, on any number of workers."""
+"""From a trial to the time and memory of the whole run, on any number of workers.
+
+An iteration's time grows as (cuts so far)^g, so n iterations of p passes take  scale × (p·n)^(1+g)  on one thread.
+The trial gives `scale` and g. All but a serial part of each stage is then shared among the workers.
+"""
 
 import math
 import statistics
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-from cobre_mcp.jobs.estimate.trial import Trial
-from cobre_mcp.jobs.submitting.workload import Workload
+from cobre_engine.errors import Diagnostic
+from cobre_engine.estimate.trial import Trial
+from cobre_engine.estimate.workload import Workload
+
+if TYPE_CHECKING:
+    from cobre_engine.case.resolved import Case
 
 LEAST_GROWTH, STEEPEST_GROWTH = 0.2, 0.5  # a short probe is noisy; whole runs show 0.2 to 0.3
 STAGE_SERIAL_SECONDS = 4e-4  # Python's part of a stage, which threads do not share
 WRITE_SECONDS_PER_SCENARIO = 4e-3
 RANK_START_SECONDS = 0.5
+LEAST_EFFICIENCY = 0.6
+FAR_EXTRAPOLATION = 100  # times the probe's cuts
 THREAD_MB, WRITER_MB = 10.0, 30.0
 
 
@@ -73,22 +85,56 @@ class Forecast:
             return math.ceil(self.work.passes / self.trial.batch)
         return max(1, math.ceil(self.work.scenarios / self.trial.simulation_batch))
 
+    def efficient_workers(self, most: int) -> int:
+        """The fewest workers that are as fast as any number that still works efficiently."""
+
+        def solving(workers: int) -> float:
+            return self.training_seconds(workers) + self.simulation_seconds(workers)
+
+        most = min(most, 4096, self.useful_workers)
+        if self.training_seconds(1) >= self.work.time_limit_seconds:
+            return most  # more workers then buy iterations, not time
+        efficient = [count for count in range(1, most + 1) if solving(1) >= LEAST_EFFICIENCY * count * solving(count)]
+        best = min(map(solving, efficient))
+        return next(count for count in efficient if solving(count) <= 1.02 * best)
+
+    def caveats(self, case: "Case", cuts: int) -> Iterator[Diagnostic]:
+        """What makes the forecast of a run with so many cuts less sure."""
+        config = case.config
+        if cuts > FAR_EXTRAPOLATION * max(1, self.trial.cuts):
+            message = f"The run makes {cuts:,} cuts and the probe made {self.trial.cuts:,}, so the time is rough."
+            yield Diagnostic("FarExtrapolation", message, "Raise probe_seconds, or watch the run's own time left.")
+        if self.work.may_stop_early:
+            yield Diagnostic(
+                "MayStopEarly", "The time is for the limits; another stopping rule may end training sooner."
+            )
+        uncounted = {
+            "the certified upper bound": config.upper_bound_evaluation.enabled,
+            "the simulation stopping rule": any(rule.type == "simulation" for rule in config.training.stopping_rules),
+            "the cuts of the saved policy": config.policy.mode == "warm_start" or not config.training.enabled,
+        }
+        if names := [name for name, applies in uncounted.items() if applies]:
+            yield Diagnostic("NotEstimated", f"The estimate leaves out {' and '.join(names)}, so the run takes longer.")
+
     def _basis_bytes(self, workers: int) -> float:
         size = self.work.stages * (self.trial.lp_rows + self.trial.lp_columns) + self.cuts(workers)
         return (self.work.passes + 1) * size
 
     @property
-    def _settled(self) -> tuple[float, ...]:
+    def _warm_iterations(self) -> Sequence[float]:
         """The first iteration loads the solver and starts from no basis."""
         return self.trial.iteration_seconds[1:] or self.trial.iteration_seconds
 
     @property
     def _growth(self) -> float:
         """The exponent in: an iteration's time is proportional to the cuts, raised to it."""
-        third = len(self._settled) // 3
+        third = len(self._warm_iterations) // 3
         if third < 2:
             return LEAST_GROWTH
-        early, late = statistics.median(self._settled[third:-third]), statistics.median(self._settled[-third:])
+        early, late = (
+            statistics.median(self._warm_iterations[third:-third]),
+            statistics.median(self._warm_iterations[-third:]),
+        )
         return min(STEEPEST_GROWTH, max(LEAST_GROWTH, math.log(late / early) / math.log(5 / 3)))
 
     def _unlimited_training_seconds(self, workers: int) -> float:
@@ -97,7 +143,7 @@ class Forecast:
             return 0.0
         # The law is fitted to the trial's whole time, which is steadier than that of any one iteration.
         probed = len(trial.iteration_seconds)
-        scale = sum(self._settled) / (probed**power - (probed > 1)) * (work.passes / trial.passes) ** power
+        scale = sum(self._warm_iterations) / (probed**power - (probed > 1)) * (work.passes / trial.passes) ** power
         alone = scale * (work.iterations**power - self.iterations_done**power)
         serial = min(alone, STAGE_SERIAL_SECONDS * work.stages * (work.iterations - self.iterations_done))
         return float(serial + (alone - serial) * _longest_share(work.passes, trial.batch, workers))

@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Self
 
-from cobre_mcp.jobs.records.record import Phases
-
 if TYPE_CHECKING:
     from cobre_engine.case.resolved import Case
 
@@ -27,10 +25,11 @@ class Workload:
     writes_tables: bool
 
     @classmethod
-    def of(cls, case: "Case", operation: Phases) -> Self:
+    def of(cls, case: "Case", train: bool | None = None, simulate: bool | None = None) -> Self:
+        """`train` and `simulate` are those of `run_study`: None leaves a phase to the configuration."""
         training, simulation = case.config.training, case.config.simulation
-        trains = operation == "train" or (operation == "run" and training.enabled)
-        simulates = operation == "simulate" or (operation == "run" and simulation.enabled)
+        trains = training.enabled if train is None else train
+        simulates = simulation.enabled if simulate is None else simulate
         rules = training.stopping_rules
         any_rule = training.stopping_mode == "any"
         limits = [rule.limit for rule in rules if rule.type == "iteration_limit"]
@@ -51,6 +50,7 @@ class Workload:
 
     @property
     def training_solves(self) -> int:
+        """iterations × passes × laps × (one forward solve a stage + one backward solve an opening)."""
         return round(self.iterations * self.passes * self.laps * (self.stages + self.openings))
 
     @property

@@ -5,7 +5,8 @@ from collections.abc import Callable
 
 from cobre_mcp.framework.context import Context
 from cobre_mcp.framework.envelope import Json, plain
-from cobre_mcp.jobs import scheduler, status
+from cobre_mcp.jobs import scheduler
+from cobre_mcp.jobs.following import status
 from cobre_mcp.jobs.records import event_log, results
 from cobre_mcp.jobs.records.folder import CANCEL, KILL, STATE, Job
 from cobre_mcp.jobs.records.results import Answer
