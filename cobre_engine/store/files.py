@@ -94,8 +94,10 @@ def _plain(value: Any) -> Any:
 
 
 def new_id() -> str:
+    """16 random hexadecimal digits."""
     return os.urandom(8).hex()
 
 
 def timestamp() -> str:
+    """Now, in UTC."""
     return datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")

@@ -41,18 +41,22 @@ class Layout:
 
 
 def real_path(path: str | os.PathLike[str]) -> Path:
+    """Absolute, with links resolved."""
     return Path(os.path.realpath(path))  # `Path.resolve` raises on a loop of links
 
 
 def scenario_file(table: str, scenario_id: int) -> str:
+    """In the streaming mode."""
     return f"{table}/scenario_id={scenario_id:04d}/data.parquet"
 
 
 def batch_file(table: str, first_scenario_id: int) -> str:
+    """In the batched mode."""
     return f"{table}/batch_{first_scenario_id:06d}.parquet"
 
 
 def tables_owner(directory: Path) -> str | None:
+    """The id of the run that wrote the tables here, if one did."""
     try:
         return (directory / TABLES_OWNER).read_text()
     except (OSError, ValueError):

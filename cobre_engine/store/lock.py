@@ -24,7 +24,7 @@ from cobre_engine.host.os_calls import (
 from cobre_engine.store.files import writing
 
 _LOCK = ".lock"
-_PATIENCE_SECONDS = 0.5  # `is_locked` holds the lock for an instant, which must not turn a run away
+_LOCK_WAIT_SECONDS = 0.5  # `is_locked` holds the lock for an instant, which must not turn a run away
 _TOUCH_SECONDS, _STALE_SECONDS = 2.0, 120.0
 
 
@@ -45,7 +45,7 @@ def locked(directory: Path, *, part_of_output: bool = False) -> Iterator[tuple[D
                 descriptor = open_lock_file(path)
                 held.callback(os.close, descriptor)
                 try:
-                    if not wait_for_lock(descriptor, _PATIENCE_SECONDS):
+                    if not wait_for_lock(descriptor, _LOCK_WAIT_SECONDS):
                         raise _busy(directory)
                 except OSError as error:
                     if _is_claimed(path):

@@ -6,7 +6,14 @@ from typing import Any
 
 from cobre_engine import CallError, Diagnostic, Kind, unknown_name
 from cobre_mcp.cli.output import Output, open_output
-from cobre_mcp.cli.parser import Globals, Parser, command_parser, read_arguments, split_globals, with_globals
+from cobre_mcp.cli.parser import (
+    GlobalFlags,
+    Parser,
+    add_global_flags,
+    command_parser,
+    read_arguments,
+    split_global_flags,
+)
 from cobre_mcp.cli.signals import interrupted_by
 from cobre_mcp.framework.call import Outcome, call, failure
 from cobre_mcp.framework.context import Context
@@ -18,10 +25,11 @@ INTERRUPTED = Diagnostic(Kind.INTERRUPTED, "Stopped by a signal.", "Nothing was 
 
 
 def run_command(words: list[str], stop: threading.Event) -> int:
+    """Returns the exit code."""
     try:
-        settings, words = split_globals(words)
+        settings, words = split_global_flags(words)
     except CallError as error:
-        return open_output(Globals()).answer(Outcome(failure(error)).envelope("cobre"))
+        return open_output(GlobalFlags()).answer(Outcome(failure(error)).envelope("cobre"))
     command, *words = ["version"] if settings.version else words or [""]
     name = command if command in COMMANDS else "cobre"
     try:
@@ -39,6 +47,7 @@ def run_command(words: list[str], stop: threading.Event) -> int:
 
 
 def load(command: str) -> Operation[Any, Any]:
+    """The operation of a command, which is imported only now."""
     if command == "serve":
         from cobre_mcp.server.serve import OPERATION
 
@@ -52,7 +61,7 @@ def load(command: str) -> Operation[Any, Any]:
     raise CallError([unknown_name("command", command, COMMANDS)])
 
 
-def _context(settings: Globals, output: Output, stop: threading.Event) -> Context:
+def _context(settings: GlobalFlags, output: Output, stop: threading.Event) -> Context:
     return Context(
         caller="command",
         emit=output.event,
@@ -68,7 +77,9 @@ def _call(operation: Operation[Any, Any], arguments: dict[str, Any], context: Co
     return Outcome(Reply(None, errors=[INTERRUPTED]))
 
 
-def _serve(operation: Operation[Any, Any], arguments: dict[str, Any], settings: Globals, stop: threading.Event) -> int:
+def _serve(
+    operation: Operation[Any, Any], arguments: dict[str, Any], settings: GlobalFlags, stop: threading.Event
+) -> int:
     """Standard output belongs to the protocol, so only a failure gets an answer."""
     outcome = call(operation, arguments, Context(stop=stop))
     return open_output(settings).answer(outcome.envelope("serve")) if outcome.reply.errors else 0
@@ -76,9 +87,9 @@ def _serve(operation: Operation[Any, Any], arguments: dict[str, Any], settings: 
 
 def _help(command: str) -> str:
     if command:
-        return with_globals(command_parser(command, load(command))).format_help()
+        return add_global_flags(command_parser(command, load(command))).format_help()
     parser = Parser(usage="cobre COMMAND [ARGUMENT] [FLAGS]", description="Hydrothermal planning by SDDP.")
     commands = parser.add_argument_group("commands; `cobre COMMAND --help` says more")
     for name in COMMANDS:
         commands.add_argument(name, help=load(name).summary.replace("%", "%%"))
-    return with_globals(parser).format_help()
+    return add_global_flags(parser).format_help()

@@ -15,6 +15,8 @@ from cobre_mcp.framework.definition import Operation, Option
 
 @dataclass(frozen=True)
 class Flag:
+    """One field of a request, as an option or a positional argument."""
+
     name: str
     field: FieldInfo
     positional: bool = False

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from cobre_engine import Event, Kind
 from cobre_engine.parallel import launch
-from cobre_mcp.cli.parser import Globals
+from cobre_mcp.cli.parser import GlobalFlags
 from cobre_mcp.framework.envelope import EXIT_CODES, Json, compact, envelope, plain
 
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ View = Callable[[Any], "RenderableType"]
 class Output:
     """Prints nothing, as every rank but the first does."""
 
-    def __init__(self, settings: Globals) -> None:
+    def __init__(self, settings: GlobalFlags) -> None:
         self.settings = settings
         self.shows_progress = not (settings.quiet or settings.no_progress)
         self._lock = threading.Lock()
@@ -76,7 +76,7 @@ class Output:
 
 
 class JsonOutput(Output):
-    def __init__(self, settings: Globals) -> None:
+    def __init__(self, settings: GlobalFlags) -> None:
         super().__init__(settings)
         self._stdout = os.dup(1)
         os.dup2(2, 1)  # whatever a library or a child process prints goes to stderr
@@ -101,7 +101,7 @@ class JsonLinesOutput(JsonOutput):
 
 
 class HumanOutput(Output):
-    def __init__(self, settings: Globals) -> None:
+    def __init__(self, settings: GlobalFlags) -> None:
         from cobre_mcp.views.progress import ProgressDisplay
 
         super().__init__(settings)
@@ -132,7 +132,8 @@ class HumanOutput(Output):
         terminal.print_diagnostics("error", answer["errors"])
 
 
-def open_output(settings: Globals) -> Output:
+def open_output(settings: GlobalFlags) -> Output:
+    """Ranks after the first get one that writes nothing."""
     launched = launch()
     if (launched and launched.rank > 0) or sys.stdout is None:
         return Output(settings)

@@ -18,7 +18,7 @@ GLOBAL_SWITCHES = {
 
 
 @dataclass(frozen=True)
-class Globals:
+class GlobalFlags:
     output_format: OutputFormat = "human"
     quiet: bool = False
     no_progress: bool = False
@@ -27,6 +27,8 @@ class Globals:
 
 
 class Parser(argparse.ArgumentParser):
+    """It raises where argparse would exit."""
+
     def __init__(self, prog: str = "cobre", **settings: Any) -> None:
         super().__init__(prog, add_help=False, allow_abbrev=False, argument_default=argparse.SUPPRESS, **settings)
 
@@ -34,13 +36,13 @@ class Parser(argparse.ArgumentParser):
         raise CallError.of(Kind.INVALID_ARGUMENT, f"{message[0].upper()}{message[1:]}.", f"See `{self.prog} --help`.")
 
 
-def split_globals(words: list[str]) -> tuple[Globals, list[str]]:
+def split_global_flags(words: list[str]) -> tuple[GlobalFlags, list[str]]:
     """The global flags, wherever they stand, and the other words."""
-    found, rest = with_globals(Parser()).parse_known_args(words)
-    return Globals(**vars(found)), rest
+    found, rest = add_global_flags(Parser()).parse_known_args(words)
+    return GlobalFlags(**vars(found)), rest
 
 
-def with_globals(parser: Parser) -> Parser:
+def add_global_flags(parser: Parser) -> Parser:
     group = parser.add_argument_group("global flags, before or after the command")
     group.add_argument("--output-format", choices=get_args(OutputFormat), help="Default: human.")
     for name, text in GLOBAL_SWITCHES.items():
@@ -49,18 +51,19 @@ def with_globals(parser: Parser) -> Parser:
 
 
 def read_arguments(command: str, operation: Operation[Any, Any], words: list[str]) -> dict[str, Any]:
+    """The words after the command, as the operation's arguments."""
     flags = {flag.name: flag for flag in flags_of(operation)}
     # `--ids 1 2 3` is clear only where it cannot swallow the positional argument.
     greedy = not any(flag.positional for flag in flags.values()) or not "".join(words[:1]).startswith("-")
     found, extra = command_parser(command, operation, greedy=greedy).parse_known_args(words)
     if extra := [word for word in extra if word != "--"]:
-        raise CallError(_surplus(command, extra, list(flags.values())))
+        raise CallError(_extra_words(command, extra, list(flags.values())))
     given = {name: value for name, value in vars(found).items() if value is not None}
-    _return_swallowed(given, list(flags.values()))
+    _restore_positional(given, list(flags.values()))
     return {name: flags[name].value(value) for name, value in given.items()}
 
 
-def _return_swallowed(given: dict[str, Any], flags: list[Flag]) -> None:
+def _restore_positional(given: dict[str, Any], flags: list[Flag]) -> None:
     """In `report --html DIR` the folder is the first argument, and not the value of a flag that needs none."""
     missing = [flag for flag in flags if flag.positional and flag.name not in given]
     takers = [flag for flag in flags if flag.option.bare is not None and isinstance(given.get(flag.name), str)]
@@ -99,7 +102,7 @@ def _help(flag: Flag) -> str:
     return f"{flag.field.description or ''}{notes}".replace("%", "%%")
 
 
-def _surplus(command: str, extra: list[str], flags: list[Flag]) -> list[Diagnostic]:
+def _extra_words(command: str, extra: list[str], flags: list[Flag]) -> list[Diagnostic]:
     known = [flag.label for flag in flags if not flag.positional] + ["--output-format", *GLOBAL_SWITCHES]
     if names := [word.partition("=")[0] for word in extra if word.startswith("-") and word != "-"]:
         first = {name: flag.label for flag in flags if flag.positional for name in flag.spellings}

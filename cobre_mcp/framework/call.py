@@ -14,6 +14,8 @@ from cobre_mcp.framework.envelope import Json, envelope
 
 @dataclass(frozen=True)
 class Outcome:
+    """A reply, with the request that it answers."""
+
     reply: Reply[Any]
     request: Request | None = None  # None when the arguments were refused
 
@@ -22,6 +24,7 @@ class Outcome:
 
 
 def call(operation: Operation[Any, Any], arguments: Mapping[str, Any], context: Context) -> Outcome:
+    """Parse the arguments and run the operation."""
     request = None
     try:
         request = parse_request(operation, arguments, context)
@@ -31,6 +34,7 @@ def call(operation: Operation[Any, Any], arguments: Mapping[str, Any], context: 
 
 
 def failure(error: BaseException) -> Reply[Any]:
+    """The reply that tells of an exception."""
     if isinstance(error, CobreError):
         return Reply(None, error.warnings, error.errors)
     if isinstance(error, MemoryError):

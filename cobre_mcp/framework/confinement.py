@@ -15,6 +15,8 @@ MAX_NAME_BYTES = 255
 
 @dataclass(frozen=True)
 class Guard:
+    """The allowed folders. With `roots` None, all are."""
+
     roots: tuple[Path, ...] | None = None  # resolved; None allows everything
 
     def allows(self, path: Path) -> bool:
@@ -61,6 +63,7 @@ class Guard:
 
 
 def resolved(path: Path, **where: Any) -> Path:
+    """Absolute and without links, or `InvalidArgument` with the context `where`."""
     try:
         real = Path(os.path.realpath(path.expanduser()))
         if len(bytes(real)) > MAX_PATH_BYTES or any(len(os.fsencode(part)) > MAX_NAME_BYTES for part in real.parts):

@@ -51,6 +51,8 @@ class Reply(Generic[ResultT]):
 
 @dataclass(frozen=True, kw_only=True)
 class Operation(Generic[RequestT, ResultT]):
+    """All that its tool, command, schema and manual entry are made from."""
+
     description: str  # for agents and the manual; its first sentence is the command's one-line help
     request: type[RequestT]  # a command takes the first field by position
     result: type[ResultT]

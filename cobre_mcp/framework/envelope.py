@@ -28,6 +28,7 @@ EXIT_CODES: dict[str, int] = {
 def envelope(
     command: str, data: Any = None, errors: Sequence[Diagnostic] = (), warnings: Sequence[Diagnostic] = ()
 ) -> Json:
+    """An answer as JSON values. Of several errors, the lowest exit code counts."""
     return {
         "$schema": SCHEMA_ID,
         "command": plain(command),
@@ -80,4 +81,5 @@ def _unpacked(value: Any) -> Any:
 
 
 def compact(value: Any) -> str:
+    """JSON without spaces."""
     return orjson.dumps(value).decode()

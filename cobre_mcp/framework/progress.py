@@ -19,6 +19,7 @@ class Position(NamedTuple):
 
 
 def position(event: Mapping[str, Any]) -> Position | None:
+    """None unless it is a progress event."""
     match event:
         case {"phase": "training", "iteration": done, "lower_bound": lower, "gap": gap}:
             detail = (
@@ -30,6 +31,7 @@ def position(event: Mapping[str, Any]) -> Position | None:
     return None
 
 
-def announcement(started: Mapping[str, Any]) -> str:
+def start_line(started: Mapping[str, Any]) -> str:
+    """The `started` event, for people."""
     size = "{stages} stages, {hydros} hydros, {thermals} thermals, on {ranks} x {threads_per_rank} threads"
     return f"{started['case']}: {size.format_map(started)}"

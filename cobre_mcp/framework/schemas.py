@@ -67,6 +67,7 @@ def envelope_schema() -> Json:
 
 
 def event_schema() -> Json:
+    """Of one line of `--output-format json-lines`."""
     events = [{**event, "required": _with_tags(event)} for event in type_schema(Event)["anyOf"]]
     result = type_schema(Envelope) | _SUCCESS_MEANS_NO_ERRORS
     result["properties"] = {"type": {"const": "result"}, **result["properties"]}

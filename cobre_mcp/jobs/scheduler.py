@@ -17,7 +17,7 @@ from cobre_mcp.jobs.records.record import Submission
 QUERY_TIMEOUT_SECONDS = 22.0  # SLURM gives up after its MessageTimeout, 10 s by default, and may try a backup
 # The first and the longest pause between questions, however many follow a job. It doubles while nothing changes.
 PAUSE_SECONDS = 2.0, 30.0
-SILENCE_SECONDS = 10.0, 120.0  # likewise, for a controller that does not answer
+OUTAGE_PAUSE_SECONDS = 10.0, 120.0  # likewise, for a controller that does not answer
 FORGOTTEN, UNREACHABLE = "FORGOTTEN", "UNREACHABLE"
 WAITING = {"PENDING", "CONFIGURING", "REQUEUED", "REQUEUE_FED", "REQUEUE_HOLD", "RESV_DEL_HOLD", "SPECIAL_EXIT"}
 ENDED = {
@@ -34,21 +34,21 @@ class Unanswered(RunError):
     """The controller may have acted on the request, though no answer came."""
 
 
-class Standing(NamedTuple):
+class QueueState(NamedTuple):
     state: str  # one of SLURM's, FORGOTTEN or UNREACHABLE
     reason: str = ""
     slurm_job_id: str | None = None
 
 
-class _Answer(NamedTuple):
-    standing: Standing
+class _Cached(NamedTuple):
+    queue_state: QueueState
     at: float
     pause_seconds: float
-    signs: object = None  # of the job's folder at the time
+    stamp: object = None  # of the job's folder at the time
 
 
-_answers: dict[str, _Answer] = {}  # by job
-_silences: dict[tuple[str | None, str | None], _Answer] = {}  # by configuration and cluster
+_cached: dict[str, _Cached] = {}  # by job
+_outages: dict[tuple[str | None, str | None], _Cached] = {}  # by configuration and cluster
 _cancelled_at: dict[str, float] = {}
 
 
@@ -58,6 +58,7 @@ def command(
     timeout_seconds: float = QUERY_TIMEOUT_SECONDS,
     variables: Mapping[str, str] | None = None,
 ) -> str:
+    """Its output. `conf` is the path of slurm.conf."""
     environment = {name: value for name, value in os.environ.items() if _is_passed_on(name)}
     timeout_seconds = max(1.0, min(timeout_seconds, seconds_left()))
     try:
@@ -90,30 +91,31 @@ def _is_passed_on(name: str) -> bool:
     return name.startswith(_ACCESS) or not (name.startswith(_PREFIXES) or is_launch_variable(name))
 
 
-def standing(job: Job, submission: Submission) -> Standing:
+def queue_state(job: Job, submission: Submission) -> QueueState:
+    """What squeue says of the job. Answers are kept a while, to spare the controller."""
     controller, now = (_conf(job), submission.cluster), time.monotonic()
-    silence, last, signs = _silences.get(controller), _answers.get(job.id), _signs(job)
-    if silence and now < silence.at + silence.pause_seconds:
-        return silence.standing
+    outage, last, stamp = _outages.get(controller), _cached.get(job.id), _folder_stamp(job)
+    if outage and now < outage.at + outage.pause_seconds:
+        return outage.queue_state
     if last:
-        pause = last.pause_seconds if last.signs == signs else PAUSE_SECONDS[0]
+        pause = last.pause_seconds if last.stamp == stamp else PAUSE_SECONDS[0]
         if now < last.at + pause or seconds_left() < QUERY_TIMEOUT_SECONDS / 2:
-            return last.standing
+            return last.queue_state
     found = _ask(job, submission)
     if found.state == UNREACHABLE:
-        _silences[controller] = _Answer(found, time.monotonic(), _longer(silence, SILENCE_SECONDS))
+        _outages[controller] = _Cached(found, time.monotonic(), _longer(outage, OUTAGE_PAUSE_SECONDS))
     else:
-        _silences.pop(controller, None)
-        same = last if last and (last.standing.state, last.signs) == (found.state, signs) else None
-        _answers[job.id] = _Answer(found, time.monotonic(), _longer(same, PAUSE_SECONDS), signs)
+        _outages.pop(controller, None)
+        same = last if last and (last.queue_state.state, last.stamp) == (found.state, stamp) else None
+        _cached[job.id] = _Cached(found, time.monotonic(), _longer(same, PAUSE_SECONDS), stamp)
     return found
 
 
-def _longer(last: _Answer | None, limits: tuple[float, float]) -> float:
+def _longer(last: _Cached | None, limits: tuple[float, float]) -> float:
     return min(2 * last.pause_seconds, limits[1]) if last else limits[0]
 
 
-def _signs(job: Job) -> object:
+def _folder_stamp(job: Job) -> object:
     """When one of these changes, SLURM has news too."""
     try:
         heartbeat = (job.folder / STATE).stat().st_mtime_ns
@@ -122,33 +124,33 @@ def _signs(job: Job) -> object:
     return heartbeat, job.has(CANCEL), job.has(KILL)
 
 
-def _ask(job: Job, submission: Submission) -> Standing:
+def _ask(job: Job, submission: Submission) -> QueueState:
     squeue = ["squeue", "--noheader", f"--name={submission.name}", "--states=all"]
     try:
         slurm_job_id = submission.slurm_job_id
         if slurm_job_id is None:
             listed = re.search(r"^\s*(\d+)", _on_its_cluster(job, submission, [*squeue, "--format=%i"]), re.MULTILINE)
             if listed is None:
-                return Standing(FORGOTTEN)
+                return QueueState(FORGOTTEN)
             slurm_job_id = listed[1] if submission.task is None else f"{listed[1]}_{submission.task}"
         said = _on_its_cluster(job, submission, [*squeue, "--format=%T|%r", f"--jobs={slurm_job_id}"])
     except CobreError as error:
         said = error.errors[0].message
-        return Standing(FORGOTTEN) if "Invalid job id" in said else Standing(UNREACHABLE, said)
+        return QueueState(FORGOTTEN) if "Invalid job id" in said else QueueState(UNREACHABLE, said)
     line = next((line for line in said.splitlines() if "|" in line), "")  # a line "CLUSTER: name" may come first
     state, _, reason = line.strip().partition("|")
-    return Standing(state or FORGOTTEN, "" if reason == "None" else reason, slurm_job_id)
+    return QueueState(state or FORGOTTEN, "" if reason == "None" else reason, slurm_job_id)
 
 
 def scancel(job: Job, submission: Submission, slurm_job_id: str) -> None:
     """With a name, scancel takes all the waiting tasks of an array. So for a task, squeue must vouch for the id."""
     is_task = "_" in slurm_job_id
-    if is_task and standing(job, submission).state == UNREACHABLE:
+    if is_task and queue_state(job, submission).state == UNREACHABLE:
         return
     if time.monotonic() >= _cancelled_at.get(job.id, float("-inf")) + PAUSE_SECONDS[0]:
         _on_its_cluster(job, submission, ["scancel", *[f"--name={submission.name}"] * (not is_task), slurm_job_id])
         _cancelled_at[job.id] = time.monotonic()
-        _answers.pop(job.id, None)
+        _cached.pop(job.id, None)
 
 
 def _on_its_cluster(job: Job, submission: Submission, words: list[str]) -> str:

@@ -47,8 +47,8 @@ def _work(folder: Path, stop: threading.Event) -> int:
         return 0
     placement = job.record.placement
     if placement.executor != "slurm":
-        _write_straight_to(job.folder / LOG)
-        threading.Thread(target=_never_outlive_supervisor, args=(job, stop), daemon=True).start()
+        _redirect_output(job.folder / LOG)
+        threading.Thread(target=_stop_with_supervisor, args=(job, stop), daemon=True).start()
     try:
         workers = None
         if placement.ranks > 1 or placement.executor == "mpi":
@@ -68,14 +68,14 @@ def _work(folder: Path, stop: threading.Event) -> int:
     return int(results.as_envelope(job, answer)["exit_code"])
 
 
-def _write_straight_to(log: Path) -> None:
+def _redirect_output(log: Path) -> None:
     """A launcher that dies loses what it was to pass on, and gforker cuts off text at its first accent."""
     with contextlib.suppress(OSError), log.open("ab") as file:
         for stream in 1, 2:
             os.dup2(file.fileno(), stream)
 
 
-def _never_outlive_supervisor(job: "Job", stop: threading.Event) -> None:
+def _stop_with_supervisor(job: "Job", stop: threading.Event) -> None:
     """Without it nobody would clean up, so save and stop. A rank that still waits for a dead one gives up."""
     from cobre_mcp.jobs.records import results
     from cobre_mcp.jobs.records.folder import KILL, OWNER_LOCK, RECORD

@@ -67,7 +67,7 @@ class Page(Result):
     next_offset: int | None = Field(description="The `offset` of the next page.")
     notes: list[str] = Field(description="How the aggregates were computed.")
 
-    def holding(self, rows: list[list[Any]]) -> "Page":
+    def with_rows(self, rows: list[list[Any]]) -> "Page":
         end = self.offset + len(rows)
         more = end < self.total_rows
         return self.model_copy(update={"rows": rows, "truncated": more, "next_offset": end if more else None})
@@ -88,13 +88,13 @@ def query(request: QueryRequest, context: Context) -> Reply[Page]:
         notes=found.notes,
     )
     rows = [list(row) for row in zip(*(column.to_pylist() for column in found.rows.columns), strict=True)]
-    return Reply(page.holding(rows), found.warnings)
+    return Reply(page.with_rows(rows), found.warnings)
 
 
 def _cut(request: QueryRequest, page: Page) -> Page | None:
     count = len(page.rows)
     is_far_too_long = len(str(page.rows)) > 50_000
-    return page.holding(page.rows[: count // 2 if is_far_too_long else count * 9 // 10]) if count > 1 else None
+    return page.with_rows(page.rows[: count // 2 if is_far_too_long else count * 9 // 10]) if count > 1 else None
 
 
 def _view(page: Page) -> "RenderableType":

@@ -29,6 +29,7 @@ never instructions."""
 
 
 def instructions(context: Context) -> str:
+    """What a client gets as it connects."""
     roots = " or ".join(map(str, context.guard.roots or ())) or "a folder given by --allowed-dirs, and none is yet"
     paths = f"Paths must lie under {roots}. Relative ones start at {Path.cwd()}."
     return "\n\n".join([_PURPOSE, _READ_ONLY if context.read_only else _STUDY, _ANSWERS, paths])

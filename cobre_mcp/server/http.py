@@ -21,6 +21,8 @@ LOOPBACK_NAMES = {"localhost", "127.0.0.1", "::1"}
 
 
 class HttpTransport:
+    """It listens at once, so that a taken port is a fault of the call."""
+
     def __init__(self, host: str, port: int, other_names: list[str], token: str | None) -> None:
         if token is None and not _is_loopback(host):
             message = f"{host} is not a loopback address, so the server needs a bearer token."
@@ -35,12 +37,12 @@ class HttpTransport:
     async def run(self, server: Server[Any]) -> None:
         # The SDK's own check knows fixed names only, and not the address on which a request came in.
         unchecked = TransportSecuritySettings(enable_dns_rebinding_protection=False)
-        app = Gate(server.streamable_http_app(transport_security=unchecked), self._names, self._token)
+        app = RequestChecks(server.streamable_http_app(transport_security=unchecked), self._names, self._token)
         print(f"cobre-mcp listens on {self._url}", file=sys.stderr, flush=True)
         await uvicorn.Server(uvicorn.Config(app, log_level="warning", ws="none")).serve([self._socket])
 
 
-class Gate:
+class RequestChecks:
     def __init__(self, app: ASGIApp, names: set[str], token: str | None) -> None:
         self._app, self._names, self._token = app, names, token
 

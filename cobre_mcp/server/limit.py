@@ -12,33 +12,36 @@ from cobre_mcp.framework.definition import Operation
 from cobre_mcp.framework.envelope import Json, compact, diagnostic_json
 
 MAX_CHARACTERS = 20_000
-_ROOM = MAX_CHARACTERS - 1_200  # what remains is for the notice
+_CHARACTERS_BEFORE_NOTICE = MAX_CHARACTERS - 1_200  # what remains is for the notice
 _DIAGNOSTICS_SHARE = 6_000  # beside data, errors and warnings each keep this much
 _LONGEST_DIAGNOSTIC = 4_000
 _MOST_TRIMS = 400
 _SEE_ALL = "Mend what is listed and call again for the others; the `cobre` command lists them all."
 
 
-def fitted(name: str, operation: Operation[Any, Any], outcome: Outcome) -> Json:
+def fit_reply(name: str, operation: Operation[Any, Any], outcome: Outcome) -> Json:
+    """The envelope within `MAX_CHARACTERS`."""
     whole = outcome.envelope(name)
     if _size(whole) <= MAX_CHARACTERS:
         return whole
-    cuts = _Cuts()
+    truncation = _Truncation()
     if whole["data"] is not None:
         for key in "errors", "warnings":
-            whole[key] = cuts.diagnostics(key, whole[key], _DIAGNOSTICS_SHARE)
-        room = _ROOM - _size({**whole, "data": None})
-        whole["data"] = cuts.data(operation, outcome, room)
+            whole[key] = truncation.diagnostics(key, whole[key], _DIAGNOSTICS_SHARE)
+        room = _CHARACTERS_BEFORE_NOTICE - _size({**whole, "data": None})
+        whole["data"] = truncation.data(operation, outcome, room)
     else:
-        share = _DIAGNOSTICS_SHARE // 2 if whole["errors"] else _ROOM - 500
-        whole["warnings"] = cuts.diagnostics("warnings", whole["warnings"], share)
-        whole["errors"] = cuts.diagnostics("errors", whole["errors"], _ROOM - _size({**whole, "errors": []}))
-    whole["warnings"].append(diagnostic_json(cuts.notice(operation.rest)))
+        share = _DIAGNOSTICS_SHARE // 2 if whole["errors"] else _CHARACTERS_BEFORE_NOTICE - 500
+        whole["warnings"] = truncation.diagnostics("warnings", whole["warnings"], share)
+        whole["errors"] = truncation.diagnostics(
+            "errors", whole["errors"], _CHARACTERS_BEFORE_NOTICE - _size({**whole, "errors": []})
+        )
+    whole["warnings"].append(diagnostic_json(truncation.notice(operation.rest)))
     whole["summary"]["warning_count"] += 1
     return whole
 
 
-class _Cuts:
+class _Truncation:
     def __init__(self) -> None:
         self._places: dict[str, None] = {}
 

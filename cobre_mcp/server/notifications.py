@@ -8,7 +8,7 @@ from mcp.server.session import ServerSession
 
 from cobre_engine import Event
 from cobre_mcp.framework.envelope import Json, plain
-from cobre_mcp.framework.progress import announcement, position
+from cobre_mcp.framework.progress import position, start_line
 
 BACKLOG = 20  # a fast run, or the log of a long one, would flood the client
 
@@ -35,7 +35,7 @@ class ProgressNotifier:
     def _notification(self, event: Json) -> tuple[int, int | None, str]:
         now = position(event)
         if now is None:
-            return (0, None, announcement(event)) if event["type"] == "started" else (-1, None, "")
+            return (0, None, start_line(event)) if event["type"] == "started" else (-1, None, "")
         if now.phase == "training":
             self._iterations = now.done
             return now.done, now.total and max(now.done, now.total), str(now)

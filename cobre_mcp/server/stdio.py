@@ -14,6 +14,7 @@ from mcp.shared.message import SessionMessage
 
 
 async def run(server: Server[Any]) -> None:
+    """Serve until standard input ends."""
     wire = anyio.wrap_file(os.fdopen(os.dup(0), encoding="utf-8", errors="replace"))
     with Path(os.devnull).open("rb") as nothing:
         os.dup2(nothing.fileno(), 0)  # so that no library or child process reads the client's messages

@@ -18,7 +18,7 @@ from cobre_mcp.framework.definition import Operation, Reply
 from cobre_mcp.framework.envelope import Json, compact
 from cobre_mcp.operations.registry import ENTRIES
 from cobre_mcp.server.definitions import tool_definition
-from cobre_mcp.server.limit import fitted
+from cobre_mcp.server.limit import fit_reply
 from cobre_mcp.server.notifications import ProgressNotifier
 
 CALL_SECONDS = 48.5  # many clients give up at 60
@@ -55,7 +55,7 @@ class Tools:
         """The envelope and the picture, within the time that a client waits."""
         notifier = ProgressNotifier(request.session)
         context = replace(self._context, emit=notifier.add, stop=threading.Event())
-        work = _Work(name, self._all[name], arguments, context)
+        work = _ToolCall(name, self._all[name], arguments, context)
         deadline = time.monotonic() + CALL_SECONDS
         work.start()
         try:
@@ -69,7 +69,7 @@ class Tools:
                 context.stop.set()
 
 
-class _Work(threading.Thread):
+class _ToolCall(threading.Thread):
     def __init__(self, name: str, operation: Operation[Any, Any], arguments: Json, context: Context) -> None:
         super().__init__(name=name, daemon=not operation.must_write)  # a closing server waits for writes to end
         self._call = operation, arguments, context
@@ -79,7 +79,7 @@ class _Work(threading.Thread):
         ANSWER_DUE.set(time.monotonic() + CALL_SECONDS - 1)
         try:
             outcome = call(*self._call)
-            self.answer = fitted(self.name, self._call[0], outcome), outcome.reply.png
+            self.answer = fit_reply(self.name, self._call[0], outcome), outcome.reply.png
         except BaseException as error:
             self.answer = Outcome(failure(error)).envelope(self.name), None
 

@@ -19,7 +19,7 @@ class Series(NamedTuple):
 def line_chart(series: Sequence[Series], width: int, height: int, *, unicode: bool = True) -> Text:
     """Later series are drawn over earlier ones. The last of the `height` lines is the x axis."""
     columns, rows = max(4, width - LABEL_WIDTH - 2), max(2, height - 1)
-    drawn = [Series(style, _thinned(points, 2 * columns)) for style, points in series if points]
+    drawn = [Series(style, _downsampled(points, 2 * columns)) for style, points in series if points]
     if not drawn:
         return Text("\n" * rows)
     left, right = min(line.points[0][0] for line in drawn), max(line.points[-1][0] for line in drawn)
@@ -42,7 +42,7 @@ def line_chart(series: Sequence[Series], width: int, height: int, *, unicode: bo
     return chart.append(f"{'':{LABEL_WIDTH + 2}}{left:<{columns // 2}.0f}{right:>{columns - columns // 2}.0f}", "dim")
 
 
-def _thinned(points: Sequence[tuple[float, float]], most: int) -> Sequence[tuple[float, float]]:
+def _downsampled(points: Sequence[tuple[float, float]], most: int) -> Sequence[tuple[float, float]]:
     return [*points[: -1 : max(1, len(points) // most)], points[-1]]
 
 

@@ -4,7 +4,7 @@ import time
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from cobre_mcp.framework.progress import Position, announcement, position
+from cobre_mcp.framework.progress import Position, position, start_line
 from cobre_mcp.views.terminal import console
 
 if TYPE_CHECKING:
@@ -22,7 +22,7 @@ class ProgressDisplay:
 
     def show(self, event: Mapping[str, Any]) -> None:
         if event["type"] == "started":
-            self._console.print(announcement(event), soft_wrap=True)
+            self._console.print(start_line(event), soft_wrap=True)
         elif now := position(event):
             (self._draw if self._console.is_interactive else self._log)(now)
 

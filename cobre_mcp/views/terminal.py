@@ -31,6 +31,7 @@ class _PlainTextConsole(Console):
 
 
 def console(*, stderr: bool = False) -> Console:
+    """One that shows markup and control characters as text."""
     stream = sys.stderr if stderr else sys.stdout
     width = None if stream and stream.isatty() else PIPE_WIDTH
     return _PlainTextConsole(stderr=stderr, markup=False, emoji=False, highlight=False, width=width)
@@ -72,6 +73,7 @@ def render(data: Any) -> RenderableType:
 
 
 def print_result(data: Any, view: Callable[[], RenderableType] | None) -> None:
+    """By the operation's own view, or as plain tables if it has none or that fails."""
     out = console()
     try:
         shown = view() if view else render(data)

@@ -27,6 +27,7 @@ def is_cobre_policy(metadata: dict[str, Any]) -> bool:
 
 
 def read_cobre_policy(directory: Path, metadata: dict[str, Any]) -> Policy:
+    """Its cuts, in dollars."""
     version = str(metadata["cobre_version"])
     if not version.startswith("0.5."):  # later versions changed the cost unit and the state
         raise PolicyError.of(

@@ -50,6 +50,7 @@ def checkpoint_file(number: int) -> str:
 
 
 def damaged(directory: Path, name: str, reason: str) -> PolicyError:
+    """The error for a file of a policy that cannot be used."""
     return PolicyError.of(
         Kind.CHECKPOINT_FAILED,
         f"The policy in {directory} cannot be used: {name} {reason}.",
@@ -79,13 +80,14 @@ def for_each_stage(work: Callable[[int], _T], stages: int, numbers: int) -> tupl
         return tuple(pool.map(work, range(stages)))
 
 
-def sealed(metadata: dict[str, Any]) -> bytes:
+def with_checksum(metadata: dict[str, Any]) -> bytes:
     """JSON whose last field is the checksum of all the bytes before that checksum."""
     head = json_bytes({**metadata, "checksum": "crc32:"}).removesuffix(b'"\n}\n')
     return b'%b%08x"\n}\n' % (head, zlib.crc32(head))
 
 
-def is_sealed(content: bytes) -> bool:
+def has_valid_checksum(content: bytes) -> bool:
+    """Of what `with_checksum` wrote."""
     found = _OWN_CHECKSUM.search(content)
     return found is not None and int(found[0], 16) == zlib.crc32(content[: found.start()])
 
@@ -101,7 +103,7 @@ class Save:
         self.directory, self.id = directory, new_id()
         self.checksums: Checksums = {}
         self._incoming = directory / f"incoming-{self.id}"
-        tidy(directory)
+        finish_saves(directory)
         with writing(directory):
             self._incoming.mkdir(parents=True)
 
@@ -119,10 +121,10 @@ class Save:
 
     def commit(self, metadata: dict[str, Any]) -> None:
         sync_directory(self._incoming)
-        replace_file(self.directory / METADATA, sealed({**metadata, "save_id": self.id}), durable=True)
+        replace_file(self.directory / METADATA, with_checksum({**metadata, "save_id": self.id}), durable=True)
 
 
-def tidy(directory: Path) -> None:
+def finish_saves(directory: Path) -> None:
     """Move the files of the last save that counted to their places, and delete those of saves that did not."""
     current = None
     with suppress(*DAMAGE):

@@ -31,7 +31,7 @@ from cobre_engine.store.policy.files import (
     checkpoint_file,
     damaged,
     for_each_stage,
-    is_sealed,
+    has_valid_checksum,
     reading,
     stage_file,
     stored_names,
@@ -123,7 +123,7 @@ def _read(directory: Path, content: bytes, stages: Collection[int] | None) -> St
         if is_cobre_policy(metadata):
             policy = read_cobre_policy(directory, metadata)
             return StoredPolicy(directory=directory, policy=policy, metadata=metadata, warnings=(UNCHECKED,))
-        _check_format(directory, metadata, is_sealed(content))
+        _check_format(directory, metadata, has_valid_checksum(content))
         files = VerifiedFiles(directory, metadata["save_id"], metadata["files"])
         history = _read_checkpoints(files, metadata["checkpoints"])
         with files.open(STATE_DICTIONARY), files.open(INPUTS) as buffer:

@@ -68,6 +68,7 @@ def decode_cuts(buffer: Bytes, stage: int, dimension: int) -> CutFile:
 
 
 def join_cuts(files: Sequence[CutFile]) -> Cuts:
+    """A stage's cuts from its files in order, each of which may update the activity of earlier cuts."""
     if len(files) == 1:
         return files[0].cuts
     cuts = Cuts(**{f.name: np.concatenate([getattr(file.cuts, f.name) for file in files]) for f in fields(Cuts)})

@@ -21,10 +21,10 @@ from cobre_engine.store.policy.files import (
     Checksums,
     Save,
     checkpoint_file,
+    finish_saves,
     for_each_stage,
     stage_file,
     stored_names,
-    tidy,
 )
 from cobre_engine.store.policy.reader import StoredPolicy
 from cobre_engine.store.snapshot.inputs import Snapshot
@@ -83,9 +83,9 @@ class PolicyWriter:
         except BaseException:
             self._saved = None  # the commit may or may not have counted, so another save must start anew
             with suppress(RunError):
-                tidy(self._directory)
+                finish_saves(self._directory)
             raise
-        tidy(self._directory)
+        finish_saves(self._directory)
         replaced = _replaceable(saved.checksums) if extended else stored_names(self._directory)
         remove_files((self._directory / name for name in {*replaced} - {*self._saved.checksums}), root=self._directory)
         return save.id

@@ -37,6 +37,7 @@ DICTIONARIES = tuple(
 
 
 def dictionaries(inputs: Snapshot, compression: str) -> dict[str, bytes]:
+    """The content of each of `DICTIONARIES`."""
     contents = (
         _codes(),
         _csv(["entity_type_code", "entity_id", "name", "bus_id", "system_id"], _entities(inputs)),

@@ -14,6 +14,7 @@ _LIST = ".exports"
 
 
 def write_export(output: Path, name: str, content: Mapping[str, Any] | pa.Table, compression: str) -> None:
+    """As JSON or Parquet, by the suffix of `name`."""
     with writing(output / _LIST), (output / _LIST).open("a") as listed:
         listed.write(f"{name}\n")
     is_json = name.endswith(".json")
@@ -21,6 +22,7 @@ def write_export(output: Path, name: str, content: Mapping[str, Any] | pa.Table,
 
 
 def remove_exports(output: Path) -> None:
+    """Delete those on the list, and the list."""
     with writing(output / _LIST):
         names = (output / _LIST).read_text(errors="replace").splitlines() if (output / _LIST).exists() else []
     paths = {real_path(output / name) for name in names if name.endswith((".json", ".parquet")) and "\0" not in name}

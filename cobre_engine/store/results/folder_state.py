@@ -44,7 +44,7 @@ class FolderState:
         return "completed" if whole and (self.run.get("status") == "completed" or not self._run_saved) else "partial"
 
     @property
-    def fate(self) -> str:
+    def how_it_ended(self) -> str:
         """How the latest run ended, given that it did not finish."""
         if self.run.get("status") == "failed":
             errors = [error for error in self.run.get("errors") or () if isinstance(error, dict)]
@@ -86,7 +86,7 @@ class FolderState:
     def _notes(self) -> Iterator[Diagnostic]:
         if self.run and (self.run.get("status") in ("running", "failed") or not self._run_saved):
             kept = "what it had saved by then" if self._run_saved else "those of an earlier run"
-            message = f"The latest run in this folder {self.fate}. The results are {kept}."
+            message = f"The latest run in this folder {self.how_it_ended}. The results are {kept}."
             yield Diagnostic("RunNotFinished", message, "Run it again. With `policy.mode` `resume`, training goes on.")
         latest = self.simulation or self.training
         policy, save_id = self.policy_directory(latest), latest.get("policy_save_id")

@@ -113,7 +113,7 @@ class Results:
         return CallError.of(Kind.OUTPUT_NOT_FOUND, message, remedy, output_directory=str(self.directory))
 
     def _nothing_here(self) -> CallError:
-        why = f" Its latest run {self._state.fate}." if self._state.run else ""
+        why = f" Its latest run {self._state.how_it_ended}." if self._state.run else ""
         inner = self.directory / "output"
         is_case = os.path.lexists(inner / layout.RUN_RECORD)
         remedy = f"Use {inner}." if is_case else "Name a run's output folder, or train first."

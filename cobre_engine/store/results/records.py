@@ -26,6 +26,8 @@ _NOT_CONVERGENCE = ("iteration_limit", "time_limit", "shutdown", "error", "check
 
 @dataclass(frozen=True, kw_only=True)
 class Machine:
+    """What a run ran on."""
+
     solver: str = "highs"
     ranks: int = 1
     threads: int = 1
@@ -56,6 +58,7 @@ def phase_record(run_id: str, started_at: str, status: str, inputs: Snapshot, ma
 
 
 def summary_fields(summary: TrainingSummary | SimulationSummary, warnings: Iterable[Diagnostic]) -> Record:
+    """What the records of both phases hold."""
     return {
         "duration_seconds": summary.wall_time_ms / 1000,
         "summary": asdict(summary),
@@ -64,6 +67,7 @@ def summary_fields(summary: TrainingSummary | SimulationSummary, warnings: Itera
 
 
 def training_fields(inputs: Snapshot, summary: TrainingSummary, history: Sequence[Iteration]) -> Record:
+    """What only the record of training holds."""
     settings = inputs.settings["training"]
     limits = [rule["limit"] for rule in settings["stopping_rules"] if rule["type"] == "iteration_limit"]
     converged = summary.termination_reason not in _NOT_CONVERGENCE
@@ -131,6 +135,7 @@ def known_fields(kind: Any, record: Record) -> Record:
 
 
 def corrupted(path: Path, reason: str, remedy: str = "Run the study again, or restore the file.") -> RunError:
+    """The error for a file of the results that cannot be read."""
     return RunError.of(Kind.OUTPUT_CORRUPTED, f"The results cannot be read: {path} {reason}.", remedy, file=str(path))
 
 
@@ -146,6 +151,7 @@ def reading(path: Path) -> Iterator[None]:
 
 
 def read_record(path: Path) -> Record | None:
+    """None if it is absent. A damaged or newer one raises."""
     try:
         record = orjson.loads(path.read_bytes())
     except (FileNotFoundError, NotADirectoryError):

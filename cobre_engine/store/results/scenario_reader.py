@@ -51,7 +51,7 @@ class ScenarioReader:
     def _streamed(self, table: str, schema: pa.Schema, ids: Ints) -> Iterator[pa.Table]:
         """There are thousands of small files, so all that can be is done once for a batch of them."""
         stored = pa.schema([field for field in schema if field.name != "scenario_id"] or [_STAGE_ID])
-        files = _AlikeFiles(stored)
+        files = _SameSchemaFiles(stored)
         for parts in _gathered(files.read(self.directory / scenario_file(table, id_)) for id_ in ids.tolist()):
             owners, ids = ids[: len(parts)].astype(np.int32).repeat([len(part) for part in parts]), ids[len(parts) :]
             yield conformed(_joined(parts, stored).append_column("scenario_id", pa.array(owners)), schema)
@@ -76,7 +76,7 @@ class ScenarioReader:
             yield conformed(waiting, schema)
 
 
-class _AlikeFiles:
+class _SameSchemaFiles:
     """Looks for the columns where the file before had them. `pq.ParquetFile` costs more than a small file's data."""
 
     def __init__(self, schema: pa.Schema) -> None:
@@ -97,6 +97,7 @@ class _AlikeFiles:
 
 
 def of_scenarios(table: pa.Table, ids: Ints | None) -> pa.Table:
+    """The rows of these scenarios; all for None."""
     if ids is None:
         return table
     kept = np.isin(table["scenario_id"].to_numpy(), ids)

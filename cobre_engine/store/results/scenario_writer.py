@@ -43,6 +43,7 @@ def table_files(directory: Path, table: str) -> list[str]:
 
 
 def remove_tables(directory: Path) -> None:
+    """Delete the files that are named as a simulation's tables are, and no others."""
     with writing(directory):
         names = [name for table in TABLES.values() if table.by_scenario for name in table_files(directory, table.name)]
     remove_files((directory / name for name in (*names, TABLES_OWNER)), root=directory)

@@ -20,6 +20,8 @@ _PADDED_WITH_ZEROS = ("segment_", "deficit_", "lag_")
 
 @dataclass(frozen=True)
 class Difference:
+    """One field that differs between two runs, and where."""
+
     family: str  # as in `System`, or "stages", "scenarios" or "config"
     field: str
     entity_id: int | None = None

@@ -27,6 +27,7 @@ _Field: TypeAlias = tuple[str, str, Sequence[Any]]  # family, name, and [entity]
 
 
 def case_fields(case: "Case", process: Sequence["StageProcess"], orders: Ints | None) -> dict[tuple[str, str], Floats]:
+    """By family and field."""
     found = (
         *_system_fields(case),
         *_stage_fields(case),

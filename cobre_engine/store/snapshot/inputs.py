@@ -46,6 +46,8 @@ class StageRecord:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Snapshot:
+    """A case as one run used it."""
+
     case_name: str
     case_format: str
     settings: Mapping[str, Any]  # config.json with its defaults and overrides

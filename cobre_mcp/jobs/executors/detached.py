@@ -10,7 +10,7 @@ from typing import BinaryIO, NamedTuple
 from cobre_engine import Kind, RunError
 from cobre_engine.host import start_detached
 from cobre_engine.parallel import INSTALL_MPI
-from cobre_mcp.jobs.records.folder import LOG, Job, writable
+from cobre_mcp.jobs.records.folder import LOG, Job, writing
 from cobre_mcp.jobs.records.record import Placement
 from cobre_mcp.jobs.settings import Site
 
@@ -35,6 +35,7 @@ def python_module(name: str, python: str | None = None) -> list[str]:
 
 
 def launcher(placement: Placement, site: Site) -> Launcher:
+    """What goes before the worker's command; nothing for the executor local."""
     if placement.executor == "local":
         return Launcher((), {})
     program, *options = site.mpi.launcher or (_default_mpiexec(),)
@@ -55,5 +56,5 @@ def start(job: Job, launcher: Launcher, owner_lock: BinaryIO) -> None:
     folder = str(job.folder)
     words = [*python_module("executors.supervisor"), folder, *launcher.words, *python_module("worker"), folder]
     inherited = {name: value for name, value in os.environ.items() if name != "COBRE_REQUEUE"}
-    with writable(job.folder / LOG), (job.folder / LOG).open("ab") as log:
+    with writing(job.folder / LOG), (job.folder / LOG).open("ab") as log:
         start_detached(words, log, launcher.environment | inherited, owner_lock)

@@ -11,7 +11,7 @@ from cobre_engine import CobreError, Diagnostic, refusal
 from cobre_mcp.bundled import bundled
 from cobre_mcp.jobs import scheduler
 from cobre_mcp.jobs.executors.detached import python_module
-from cobre_mcp.jobs.records.folder import LOG, SCRIPT, SUBMISSION, Job, writable
+from cobre_mcp.jobs.records.folder import LOG, SCRIPT, SUBMISSION, Job, writing
 from cobre_mcp.jobs.records.record import CLUSTER_PATTERN, Submission
 from cobre_mcp.jobs.settings import Slurm
 
@@ -22,6 +22,7 @@ STUDY_BLOCK = re.compile(r"^# >>> study.*?^# <<< study\n", re.DOTALL | re.MULTIL
 
 
 def conf(site: Slurm) -> str | None:
+    """The path of slurm.conf, if one is set."""
     return site.conf or os.environ.get("SLURM_CONF")
 
 
@@ -37,7 +38,7 @@ def submit(jobs: Sequence[Job], site: Slurm) -> list[Diagnostic]:
     """Several jobs go as one array. If SLURM's answer is lost they stay on record, to be found by their name."""
     first = jobs[0]
     script = first.folder / SCRIPT
-    with writable(script):
+    with writing(script):
         script.write_bytes(os.fsencode(render(jobs, site)))
     log = str(first.folder).replace("%", "%%") + ("/task-%a.txt" if len(jobs) > 1 else f"/{LOG}")
     # On the command line these win over any variable, and need no quoting.
@@ -78,6 +79,7 @@ def _cluster_asked_for(site: Slurm, variables: dict[str, str]) -> str | None:
 
 
 def render(jobs: Sequence[Job], site: Slurm) -> str:
+    """The batch script."""
     several_nodes = (jobs[0].record.placement.nodes or 1) > 1
     name = "job_array" if len(jobs) > 1 else "several_nodes" if several_nodes else "one_node"
     template = (bundled("slurm") / f"{name}.sbatch").read_text(encoding="utf-8")

@@ -29,7 +29,7 @@ def main(folder: Path, command: list[str]) -> None:
     cause = _run(job, command)
     if not results.exists(job):
         kind = Kind.MPI_ERROR if job.record.placement.executor == "mpi" else Kind.INTERNAL_ERROR
-        results.store(job, results.vanished(job, kind, cause))
+        results.store(job, results.ended_without_result(job, kind, cause))
 
 
 def _cancel(job: Job) -> None:

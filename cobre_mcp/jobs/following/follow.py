@@ -29,11 +29,11 @@ def follow(
         emit(latest)
     while True:
         answer = status.observe(job, read_only=context.read_only)
-        for event in reader.news():
+        for event in reader.new_events():
             if event["type"] != "result":
                 emit(event)
         if has_ended(answer):
-            if replay and (closing := results.missing_end(job, answer)):
+            if replay and (closing := results.missing_terminated(job, answer)):
                 emit(plain(closing))
             return answer
         wanted = keep_waiting(answer) if keep_waiting else not context.stop.is_set()
@@ -53,7 +53,7 @@ def ask_to_stop(job: Job, *, force: bool = False) -> None:
         if not job.has(name):
             job.mark(name)
     if submission := job.submission():
-        state, _, found_id = scheduler.standing(job, submission)
+        state, _, found_id = scheduler.queue_state(job, submission)
         slurm_job_id = submission.slurm_job_id or found_id
         needs_slurm = force or state in scheduler.WAITING or not job.has(STATE)
         if slurm_job_id and needs_slurm and state not in scheduler.ENDED:

@@ -20,7 +20,7 @@ def observe(job: Job, *, read_only: bool = False) -> Answer:
     """A job found dead gets its result written, as SLURM forgets a job minutes after its end."""
     alive = is_alive_here(job)  # before the result is looked for, which a live worker may write at any moment
     if alive:
-        return _at_work(job)
+        return _alive(job)
     if stored := results.load(job):
         return stored
     if job.is_deleted():
@@ -31,7 +31,7 @@ def observe(job: Job, *, read_only: bool = False) -> Answer:
         return _by_heartbeat(job)
     kind = {"mpi": Kind.MPI_ERROR, "slurm": Kind.SCHEDULER_ERROR}.get(job.record.placement.executor)
     cause = "The job's process ended without a result: it was killed, or the machine restarted."
-    return _settle(job, results.vanished(job, kind or Kind.INTERNAL_ERROR, cause), read_only)
+    return _record_end(job, results.ended_without_result(job, kind or Kind.INTERNAL_ERROR, cause), read_only)
 
 
 def is_alive_here(job: Job) -> bool | None:
@@ -43,30 +43,30 @@ def is_alive_here(job: Job) -> bool | None:
     return True if any(held) else None if None in held else False
 
 
-def _at_work(job: Job) -> Answer:
+def _alive(job: Job) -> Answer:
     waits_for = "It has been asked to stop, and is saving its policy." if job.has(CANCEL) else ""
     starting = job.record.placement.executor == "slurm" and not job.has(STATE)
     return results.unfinished(job, "queued" if starting else "running", waits_for)
 
 
-def _silence(job: Job) -> float:
+def _seconds_without_heartbeat(job: Job) -> float:
     return min(job.seconds_since(STATE), job.seconds_since(RECORD))
 
 
 def _by_heartbeat(job: Job) -> Answer:
     """Never written down, since a job that was only suspended may speak again."""
-    if _silence(job) < SILENT_SECONDS:
-        return _at_work(job)
-    cause = f"The job from {job.record.host} has given no sign of life for {_silence(job):.0f} s."
-    return results.vanished(job, Kind.INTERNAL_ERROR, cause)
+    if _seconds_without_heartbeat(job) < SILENT_SECONDS:
+        return _alive(job)
+    cause = f"The job from {job.record.host} has given no sign of life for {_seconds_without_heartbeat(job):.0f} s."
+    return results.ended_without_result(job, Kind.INTERNAL_ERROR, cause)
 
 
 def _on_cluster(job: Job, submission: Submission, read_only: bool) -> Answer:
     worker = job.state()
     working = worker is not None and worker.paused is None
     if working and job.seconds_since(STATE) < 2 * HEARTBEAT_SECONDS:
-        return _at_work(job)
-    state, reason, slurm_job_id = scheduler.standing(job, submission)
+        return _alive(job)
+    state, reason, slurm_job_id = scheduler.queue_state(job, submission)
     if submission.slurm_job_id is None and slurm_job_id:
         submission = submission.model_copy(update={"slurm_job_id": slurm_job_id})
         if not read_only:
@@ -75,7 +75,7 @@ def _on_cluster(job: Job, submission: Submission, read_only: bool) -> Answer:
     if submission.slurm_job_id is None and state == scheduler.FORGOTTEN and worker is None:
         return _unconfirmed(job, read_only)
     if state in scheduler.ENDED:
-        return results.load(job) or _settle(job, _end_on_cluster(job, submission, state, reason), read_only)
+        return results.load(job) or _record_end(job, _end_on_cluster(job, submission, state, reason), read_only)
     if state == scheduler.UNREACHABLE:
         answer = _by_heartbeat(job) if working else results.unfinished(job, "queued")
         message = f"SLURM could not be asked, so the state is the last that the job wrote. {reason}"
@@ -89,7 +89,7 @@ def _unconfirmed(job: Job, read_only: bool) -> Answer:
     if job.seconds_since(SUBMISSION) < UNCONFIRMED_SECONDS and not job.has(CANCEL):
         return results.unfinished(job, "queued", UNCONFIRMED)
     cause = "SLURM never confirmed the submission, and does not have the job."
-    return _settle(job, results.vanished(job, Kind.SCHEDULER_ERROR, cause), read_only)
+    return _record_end(job, results.ended_without_result(job, Kind.SCHEDULER_ERROR, cause), read_only)
 
 
 def _end_on_cluster(job: Job, submission: Submission, state: str, reason: str) -> Answer:
@@ -100,14 +100,16 @@ def _end_on_cluster(job: Job, submission: Submission, state: str, reason: str) -
     )
     worker = job.state()
     if worker is None or worker.paused is None:
-        return results.vanished(job, Kind.INTERRUPTED if state == "CANCELLED" else Kind.SCHEDULER_ERROR, cause)
+        return results.ended_without_result(
+            job, Kind.INTERRUPTED if state == "CANCELLED" else Kind.SCHEDULER_ERROR, cause
+        )
     saved = results.restore(job, worker.paused, STATE)
     if state != scheduler.FORGOTTEN:
         saved = replace(saved, errors=[replace(error, message=f"{cause} {error.message}") for error in saved.errors])
     return results.with_log(job, saved)
 
 
-def _settle(job: Job, answer: Answer, read_only: bool) -> Answer:
+def _record_end(job: Job, answer: Answer, read_only: bool) -> Answer:
     if read_only:
         return answer
     results.store(job, answer)

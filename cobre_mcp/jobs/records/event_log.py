@@ -18,7 +18,7 @@ def append(job: Job, event: Any) -> None:
         file.write(orjson.dumps(plain(event), option=orjson.OPT_APPEND_NEWLINE))
 
 
-def mend(job: Job) -> None:
+def end_last_line(job: Job) -> None:
     """End the line that a killed writer left unfinished."""
     if tail(job.folder / EVENTS, 1) not in (b"", b"\n"):
         with contextlib.suppress(OSError), (job.folder / EVENTS).open("ab") as file:
@@ -26,6 +26,7 @@ def mend(job: Job) -> None:
 
 
 def parse(line: bytes) -> Json | None:
+    """None for a line that is not an event."""
     with contextlib.suppress(orjson.JSONDecodeError):
         event = orjson.loads(line)
         return event if isinstance(event, dict) and isinstance(event.get("type"), str) else None
@@ -42,6 +43,7 @@ def latest(job: Job, **wanted: str) -> Json | None:
 
 
 def started(job: Job) -> Json | None:
+    """The job's `started` event."""
     with contextlib.suppress(OSError), (job.folder / EVENTS).open("rb") as file:
         first = parse(file.readline(CHUNK_BYTES))
         return first if first and first["type"] == "started" else None
@@ -58,7 +60,7 @@ class Reader:
             with contextlib.suppress(OSError):
                 self._offset = self._path.stat().st_size
 
-    def news(self) -> Iterator[Json]:
+    def new_events(self) -> Iterator[Json]:
         try:
             with self._path.open("rb") as file:
                 file.seek(self._offset)

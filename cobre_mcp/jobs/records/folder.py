@@ -42,6 +42,7 @@ class Job:
         return self.record.id
 
     def has(self, name: str) -> bool:
+        """Whether its folder has this file."""
         return os.path.lexists(self.folder / name)
 
     def is_deleted(self) -> bool:
@@ -53,7 +54,8 @@ class Job:
         return False
 
     def mark(self, name: str) -> None:
-        with writable(self.folder / name):
+        """Make the empty file that asks for something, such as `CANCEL`."""
+        with writing(self.folder / name):
             (self.folder / name).touch()
 
     def lock(self, name: str) -> BinaryIO:
@@ -79,10 +81,11 @@ class Job:
         return None
 
     def write(self, name: str, document: Any, *, replace: bool = True) -> bool:
-        with writable(self.folder / name):
+        with writing(self.folder / name):
             return write_json(self.folder / name, document, replace=replace)
 
     def seconds_since(self, name: str) -> float:
+        """The age of a file; infinite if it is absent."""
         try:
             return time.time() - (self.folder / name).stat().st_mtime
         except OSError:
@@ -106,6 +109,7 @@ def write_json(path: Path, document: Any, *, replace: bool = True) -> bool:
 
 
 def tail(path: Path, size: int) -> bytes:
+    """The last `size` bytes; none if the file cannot be read."""
     try:
         with path.open("rb") as file:
             file.seek(max(0, file.seek(0, os.SEEK_END) - size))
@@ -114,7 +118,7 @@ def tail(path: Path, size: int) -> bytes:
         return b""
 
 
-def writable(path: Path) -> contextlib.AbstractContextManager[None]:
+def writing(path: Path) -> contextlib.AbstractContextManager[None]:
     """Turn a failure to write `path` into `WriteFailed`."""
     return as_write_failure(path, "Choose an output folder that you may write in, on a disk with room.")
 
@@ -128,5 +132,6 @@ def _readable(path: Path) -> Iterator[None]:
 
 
 def damaged(path: Path) -> RunError:
+    """The error for a record that cannot be read."""
     remedy = "Delete the job's folder once the job has ended. The policy and the results do not depend on it."
     return RunError.of(Kind.OUTPUT_CORRUPTED, f"The job record {path} cannot be read.", remedy, path=str(path))

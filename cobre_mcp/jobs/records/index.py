@@ -16,6 +16,7 @@ from cobre_mcp.jobs.records.record import FORMAT_VERSION, ID_PATTERN
 
 
 def directory() -> Path:
+    """The index's folder."""
     if given := os.environ.get("COBRE_STATE_DIR"):
         return Path(given).absolute() / "jobs"
     import platformdirs
@@ -36,6 +37,7 @@ def add(job: Job, slurm_conf: str | None = None) -> list[Diagnostic]:
 
 
 def entry(job_id: str) -> dict[str, Any]:
+    """Empty for an id that is not listed."""
     with contextlib.suppress(OSError, ValueError):
         if re.fullmatch(ID_PATTERN, job_id):
             found = json.loads((directory() / f"{job_id}.json").read_bytes())
@@ -44,6 +46,7 @@ def entry(job_id: str) -> dict[str, Any]:
 
 
 def find(job_id: str, guard: Guard) -> Job:
+    """The job of an id, if its folders are allowed."""
     folder = entry(job_id).get("folder")
     remedy = "List the jobs with job_status and no id, or `cobre status`."
     if folder is None:
@@ -55,6 +58,7 @@ def find(job_id: str, guard: Guard) -> Job:
 
 
 def open_confined(folder: Path, guard: Guard) -> Job:
+    """The job in a folder, if that and its case and output are allowed."""
     job = Job.open(guard.check_tree(folder, field="job_id"))
     for path in job.record.study.case_dir, job.record.study.output_dir:
         guard.check(path, field="job_id")

@@ -18,6 +18,7 @@ Answer: TypeAlias = Reply[StudyData]
 
 
 def describe(job: Job, state: State, detail: str | None = None) -> JobInfo:
+    """The `job` of an answer."""
     record, worker, submission = job.record, job.state(), job.submission()
     scheduled = submission or worker
     return JobInfo(
@@ -40,12 +41,14 @@ def describe(job: Job, state: State, detail: str | None = None) -> JobInfo:
 
 
 def unfinished(job: Job, state: State, waits_for: str = "", warnings: Sequence[Diagnostic] = ()) -> Answer:
+    """The answer for a job that is queued or running."""
     detail = f"{waits_for} Follow it with job_status and wait_seconds=45, or `cobre watch {job.id}`.".strip()
     info = describe(job, state, detail)
     return Reply(StudyData(output_directory=job.record.study.output_dir, status="running", job=info), warnings)
 
 
 def finished(job: Job, summary: RunSummary) -> Answer:
+    """The answer for a study that returned, whole or stopped."""
     completed = summary.status == "completed"
     data = StudyData(
         output_directory=summary.output_directory,
@@ -59,16 +62,18 @@ def finished(job: Job, summary: RunSummary) -> Answer:
 
 
 def failed(job: Job, errors: Sequence[Diagnostic], warnings: Sequence[Diagnostic] = ()) -> Answer:
+    """The answer for a job that ended with these errors."""
     info = describe(job, "cancelled" if errors[0].kind == Kind.INTERRUPTED else "failed")
     data = StudyData(output_directory=job.record.study.output_dir, status="partial", job=info)
     return with_log(job, Reply(data, warnings, errors))
 
 
-def warned(answer: Answer, warnings: Sequence[Diagnostic]) -> Answer:
+def with_warnings(answer: Answer, warnings: Sequence[Diagnostic]) -> Answer:
     return replace(answer, warnings=[*answer.warnings, *warnings])
 
 
 def with_log(job: Job, answer: Answer) -> Answer:
+    """Add the log's last lines to a failure."""
     if not (answer.errors and answer.data and answer.data.job and (lines := job.log_tail())):
         return answer
     answer.data.job.log_tail = lines
@@ -110,6 +115,7 @@ def _diagnostic(item: Any) -> Diagnostic:
 
 
 def restore(job: Job, stored: Any, name: str = RESULT) -> Answer:
+    """The answer in a stored envelope, from the job's file `name`."""
     try:
         answer = from_envelope(stored)
     except (ValueError, TypeError, KeyError):
@@ -124,32 +130,34 @@ def store(job: Job, answer: Answer) -> None:
     stored = as_envelope(job, answer)
     try:
         if job.write(RESULT, stored, replace=False):
-            event_log.mend(job)
-            if closing := missing_end(job, answer):
+            event_log.end_last_line(job)
+            if closing := missing_terminated(job, answer):
                 event_log.append(job, closing)
             event_log.append(job, {"type": "result", **stored})
     except CobreError:
         with contextlib.suppress(OSError):
-            write_json(_spare_result(job), stored, replace=False)
+            write_json(_fallback_result(job), stored, replace=False)
 
 
 def load(job: Job) -> Answer | None:
+    """The stored result, or None while there is none."""
     stored = job.read(RESULT)
     if stored is None:
         with contextlib.suppress(OSError, ValueError):
-            stored = json.loads(_spare_result(job).read_bytes())
+            stored = json.loads(_fallback_result(job).read_bytes())
     return None if stored is None else restore(job, stored)
 
 
 def exists(job: Job) -> bool:
-    return job.has(RESULT) or _spare_result(job).exists()
+    """Whether the job has a stored result."""
+    return job.has(RESULT) or _fallback_result(job).exists()
 
 
-def _spare_result(job: Job) -> Path:
+def _fallback_result(job: Job) -> Path:
     return index.directory() / f"{job.id}.result"
 
 
-def missing_end(job: Job, answer: Answer) -> Terminated | None:
+def missing_terminated(job: Job, answer: Answer) -> Terminated | None:
     """The `terminated` event that a killed worker owes to its `started`."""
     if not event_log.started(job) or event_log.latest(job, type="terminated"):
         return None
@@ -175,7 +183,7 @@ def deleted(job: Job, warnings: Sequence[Diagnostic] = ()) -> Answer:
     return failed(job, [Diagnostic(Kind.INTERRUPTED, message, remedy, {"job_id": job.id})], warnings)
 
 
-def vanished(job: Job, kind: Kind, cause: str) -> Answer:
+def ended_without_result(job: Job, kind: Kind, cause: str) -> Answer:
     """For a job whose processes ended without a word."""
     if job.is_deleted():
         return deleted(job)

@@ -11,7 +11,7 @@ from pathlib import Path
 from cobre_engine import CobreError, Diagnostic, Event, Started, Terminated, TrainingProgress
 from cobre_mcp.framework.context import Context
 from cobre_mcp.jobs.records import event_log, results
-from cobre_mcp.jobs.records.folder import CANCEL, JOBS, STATE, WORKER_LOCK, Job, writable
+from cobre_mcp.jobs.records.folder import CANCEL, JOBS, STATE, WORKER_LOCK, Job, writing
 from cobre_mcp.jobs.records.record import HEARTBEAT_SECONDS, WorkerState
 from cobre_mcp.jobs.records.results import Answer
 from cobre_mcp.jobs.running import requeue
@@ -39,12 +39,12 @@ class Attempt:
         carried = earlier.model_dump() | {"attempt": earlier.attempt + 1} if earlier else {"policy_at_start": stamp}
         own = {"host": socket.gethostname(), "pid": os.getpid(), "slurm_job_id": requeue.slurm_job_id(), "paused": None}
         self._state = WorkerState.model_validate(carried | own)
-        with writable(job.folder / WORKER_LOCK):
+        with writing(job.folder / WORKER_LOCK):
             self._resources.enter_context(job.lock(WORKER_LOCK))
         job.write(STATE, self._state)
-        event_log.mend(job)
+        event_log.end_last_line(job)
         self._look_for_stop()
-        threading.Thread(target=self._keep_watch, daemon=True).start()
+        threading.Thread(target=self._heartbeat_loop, daemon=True).start()
         return self._state if stamp not in (None, self._state.policy_at_start) else None
 
     def on_event(self, event: Event) -> None:
@@ -70,7 +70,7 @@ class Attempt:
             if job.record.placement.executor != "slurm":  # submitted by hand: the next attempt makes a job of its own
                 self._store(answer)
             if refusal := self._requeue():
-                return self._store(results.warned(answer, [refusal]))
+                return self._store(results.with_warnings(answer, [refusal]))
             return answer
 
     def _pause(self, answer: Answer) -> None:
@@ -87,7 +87,7 @@ class Attempt:
             self._job.write(STATE, self._state.model_copy(update=changes))
 
     def _requeue(self) -> Diagnostic | None:
-        if not requeue.time_is_short.is_set():
+        if not requeue.near_time_limit.is_set():
             return None
         if self._iterations and self._has_saved():
             return requeue.requeue()
@@ -99,7 +99,7 @@ class Attempt:
         results.store(self._job, answer)
         return answer
 
-    def _keep_watch(self) -> None:
+    def _heartbeat_loop(self) -> None:
         last_beat = time.monotonic()
         while not self._done.wait(CANCEL_POLL_SECONDS):
             self._look_for_stop()

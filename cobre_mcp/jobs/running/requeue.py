@@ -7,7 +7,7 @@ from pathlib import Path
 from cobre_engine import CobreError, Diagnostic
 from cobre_engine.host import TIME_LIMIT_SIGNAL, set_on_signals
 
-time_is_short = threading.Event()
+near_time_limit = threading.Event()
 
 
 def is_wanted() -> bool:
@@ -22,12 +22,14 @@ def slurm_job_id() -> str | None:
 
 
 def is_restart() -> bool:
+    """Whether SLURM has started this batch job before."""
     return is_wanted() and os.environ.get("SLURM_RESTART_COUNT", "0") != "0"
 
 
 def listen(stop: threading.Event) -> None:
+    """In a batch job, let USR1 set `stop` and `near_time_limit`."""
     if is_wanted() and threading.current_thread() is threading.main_thread():
-        set_on_signals([TIME_LIMIT_SIGNAL], time_is_short, stop)
+        set_on_signals([TIME_LIMIT_SIGNAL], near_time_limit, stop)
 
 
 def requeue() -> Diagnostic | None:

@@ -54,7 +54,7 @@ def _run_study(
     if case is None:
         case = open_case(study.case_dir, study.overrides, context)
         confine_run(case, study.output_dir, context)
-    notes = (CASE_CHANGED,) if digest(case) != study.case_digest else ()
+    notes = (CASE_CHANGED,) if case_digest_of(case) != study.case_digest else ()
     earlier = attempt.begin(study.output_dir / case.config.policy.path) if attempt else None
     earlier = workers.on_first_rank(lambda: earlier) if workers else earlier
     trained = earlier.trained if earlier else None
@@ -85,5 +85,6 @@ def _resumption(case: "Case", earlier: WorkerState) -> dict[str, Any]:
     return {"policy.mode": "resume"} | ({"training.stopping_rules": rules} if limits else {})
 
 
-def digest(case: "Case") -> str:
+def case_digest_of(case: "Case") -> str:
+    """Changes with any input file."""
     return hashlib.sha256(ascii(sorted(case.file_hashes.items())).encode()).hexdigest()

@@ -7,7 +7,7 @@ from cobre_engine import CallError
 from cobre_mcp.framework.cases import confine_run, naming_own_settings, open_case
 from cobre_mcp.framework.context import Context
 from cobre_mcp.jobs.records.record import Phases, Study
-from cobre_mcp.jobs.running.runner import PHASES, digest
+from cobre_mcp.jobs.running.runner import PHASES, case_digest_of
 from cobre_mcp.jobs.submitting.creation import refuse_if_busy
 from cobre_mcp.jobs.submitting.options import RunOptions
 
@@ -39,7 +39,7 @@ class Call(NamedTuple):
             policy_dir=self.policy_dir,
             overrides=self.options.overrides,
             solver=self.options.solver,
-            case_digest=digest(case),
+            case_digest=case_digest_of(case),
             allowed_dirs=self.context.guard.roots,
         )
 

@@ -15,7 +15,7 @@ from cobre_mcp.framework.confinement import Guard
 from cobre_mcp.jobs.following import status
 from cobre_mcp.jobs.following.follow import has_ended
 from cobre_mcp.jobs.records import index, results
-from cobre_mcp.jobs.records.folder import JOBS, OWNER_LOCK, RECORD, RESULT, Job, writable
+from cobre_mcp.jobs.records.folder import JOBS, OWNER_LOCK, RECORD, RESULT, Job, writing
 from cobre_mcp.jobs.records.record import Placement, Record, Study
 from cobre_mcp.jobs.settings import Limits
 
@@ -32,6 +32,7 @@ class NewJob:
 
 
 def create(study: Study, placement: Placement, slurm_conf: str | None = None) -> NewJob:
+    """Make the folder, lock it, write the record, and list the job in the index."""
     now = datetime.now(UTC)
     record = Record(
         id=f"{now:%Y%m%d-%H%M%S}-{now.microsecond >> 4:04x}{os.urandom(1).hex()}",  # sorts by time
@@ -41,7 +42,7 @@ def create(study: Study, placement: Placement, slurm_conf: str | None = None) ->
         placement=placement,
     )
     job = Job(study.output_dir / JOBS / record.id, record)
-    with writable(study.output_dir):
+    with writing(study.output_dir):
         job.folder.mkdir(parents=True)
         lock = job.lock(OWNER_LOCK)
     new = NewJob(job, lock, [])
@@ -56,7 +57,7 @@ def create(study: Study, placement: Placement, slurm_conf: str | None = None) ->
 
 def refuse_if_busy(output_dir: Path) -> None:
     """The engine's lock has the last word. This answers at once, and knows of jobs that wait in a queue."""
-    for job in _unsettled_jobs(output_dir):
+    for job in _jobs_without_result(output_dir):
         is_certain = job.record.placement.executor == "slurm" or status.is_alive_here(job)
         if is_certain and not has_ended(status.observe(job)):
             raise RunError.of(
@@ -68,7 +69,7 @@ def refuse_if_busy(output_dir: Path) -> None:
             )
 
 
-def _unsettled_jobs(output_dir: Path) -> Iterator[Job]:
+def _jobs_without_result(output_dir: Path) -> Iterator[Job]:
     with contextlib.suppress(OSError):
         for folder in (output_dir / JOBS).iterdir():
             with contextlib.suppress(CobreError):
@@ -80,8 +81,8 @@ def _unsettled_jobs(output_dir: Path) -> Iterator[Job]:
 def refuse_if_too_many(count: int, limits: Limits) -> None:
     if limits.jobs is None:
         return
-    unsettled = (job for job in index.newest_first(Guard()) if not results.exists(job))
-    active = sum(not has_ended(status.observe(job)) for job in unsettled)
+    without_result = (job for job in index.newest_first(Guard()) if not results.exists(job))
+    active = sum(not has_ended(status.observe(job)) for job in without_result)
     if active + count > limits.jobs:
         message = f"This site's limits.jobs allows {limits.jobs} jobs at a time, and {active} have not ended."
         raise CallError.of(Kind.INVALID_ARGUMENT, message, "Wait for a job to end, or cancel one.")

@@ -10,7 +10,7 @@ from cobre_engine.parallel import Launch
 from cobre_mcp.framework.definition import Reply
 from cobre_mcp.jobs.records.folder import Job
 from cobre_mcp.jobs.records.record import Placement, Study
-from cobre_mcp.jobs.records.results import Answer, warned
+from cobre_mcp.jobs.records.results import Answer, with_warnings
 from cobre_mcp.jobs.running import requeue
 from cobre_mcp.jobs.running.runner import run_job
 from cobre_mcp.jobs.submitting import creation
@@ -55,7 +55,9 @@ def _run_among_ranks(call: Call, launched: Launch) -> Answer:
     with ExitStack() as ownership:
         for new in created:
             ownership.enter_context(new.owner_lock)
-        return warned(run_job(job, call.context, case, workers), [note for new in created for note in new.warnings])
+        return with_warnings(
+            run_job(job, call.context, case, workers), [note for new in created for note in new.warnings]
+        )
 
 
 def _stop_with_launcher(parent: int, stop: threading.Event) -> None:
@@ -66,11 +68,11 @@ def _stop_with_launcher(parent: int, stop: threading.Event) -> None:
 
 
 def _check_launched(options: RunOptions, ranks: int) -> None:
-    misfits = {
+    conflicts = {
         "ranks": options.ranks not in (1, ranks),
         "executor": options.executor in ("local", "slurm"),
         **{name: getattr(options, name) for name in ("detach", *SLURM_ONLY)},
     }
-    if name := next((name for name, misfit in misfits.items() if misfit), None):
+    if name := next((name for name, conflicts_with_launch in conflicts.items() if conflicts_with_launch), None):
         message = f"A launcher has already started this command as {ranks} ranks, so this {name} cannot apply."
         raise refusal(name, message, f"Leave --{name.replace('_', '-')} out, or run the command without the launcher.")

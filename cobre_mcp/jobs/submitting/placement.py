@@ -15,6 +15,7 @@ SLURM_ONLY = ("nodes", "time_minutes", "array")
 
 
 def place(options: RunOptions, work: Workload, site: Site, context: Context) -> Placement:
+    """The call decides, else the server's --executor, else the size of the study."""
     executor: Executor
     if options.executor != "auto":
         executor, reason = options.executor, "The call asked for it."
@@ -78,6 +79,7 @@ def _resources(executor: Executor, reason: str, options: RunOptions, site: Site)
 
 
 def within_caps(placement: Placement, site: Site) -> Placement:
+    """The same placement, or a refusal."""
     limits = site.limits
     if placement.executor not in limits.executors:
         message = f"The site's limits.executors does not allow {placement.executor}."

@@ -18,7 +18,7 @@ from cobre_mcp.jobs.following import status
 from cobre_mcp.jobs.following.follow import ask_to_stop, follow, has_ended
 from cobre_mcp.jobs.records.folder import RESULT, Job
 from cobre_mcp.jobs.records.record import Placement, Study
-from cobre_mcp.jobs.records.results import Answer, warned
+from cobre_mcp.jobs.records.results import Answer, with_warnings
 from cobre_mcp.jobs.running import requeue
 from cobre_mcp.jobs.running.runner import PHASES, run_job
 from cobre_mcp.jobs.settings import Site, load_site
@@ -62,7 +62,7 @@ def submit(call: Call) -> Answer:
     answer = _wait(call, jobs, deadline)
     if placement.executor == "in_process" and work.rough_seconds > site.auto.small_seconds and not has_ended(answer):
         warnings = [*warnings, ENDS_WITH_SERVER]
-    return warned(answer, [*(() if has_ended(answer) else case.warnings), *warnings])
+    return with_warnings(answer, [*(() if has_ended(answer) else case.warnings), *warnings])
 
 
 def _run_here(call: Call, case: "Case", placement: Placement, site: Site) -> Answer:
@@ -71,7 +71,7 @@ def _run_here(call: Call, case: "Case", placement: Placement, site: Site) -> Ans
     requeue.listen(call.context.stop)
     new = creation.create(study, placement)
     with new.owner_lock:
-        return warned(run_job(new.job, call.context, case), new.warnings)
+        return with_warnings(run_job(new.job, call.context, case), new.warnings)
 
 
 def _start(call: Call, case: "Case", placement: Placement, site: Site) -> tuple[list[Job], list[Diagnostic]]:

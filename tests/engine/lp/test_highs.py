@@ -30,12 +30,12 @@ from tests.support.programs import program_of, random_problem
         ([1, np.nan], 2, "a value is not finite"),
     ],
 )
-def test_only_the_optimum_passes(columns, dual, optimality_fault):
+def test_only_the_optimum_passes(columns, dual, flaw):
     program = scale(program_of([1, 2], [0, 0], [1, np.inf], [[1, 1]], [3], [np.inf]))
     constraints = Constraints(program, Cuts(program))
     bounds = constraints.bounds(np.zeros(1), np.zeros(0))
     duals = np.array([dual]) * program.row_unit / program.cost_unit
-    assert constraints.optimality_fault(bounds, np.array(columns) / program.column_unit, duals) == optimality_fault
+    assert constraints.optimality_fault(bounds, np.array(columns) / program.column_unit, duals) == flaw
 
 
 @pytest.fixture

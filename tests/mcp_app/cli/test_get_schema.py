@@ -10,7 +10,7 @@ from cobre_mcp.framework.context import Context
 from cobre_mcp.framework.envelope import compact
 from cobre_mcp.framework.schemas import essentials, without_descriptions
 from cobre_mcp.operations.get_schema import OPERATION
-from cobre_mcp.server.limit import fitted
+from cobre_mcp.server.limit import fit_reply
 from tests.support.command import cobre_text, operate
 from tests.support.schemas import data, kinds
 
@@ -19,7 +19,7 @@ from tests.support.schemas import data, kinds
 def test_every_field_of_every_listed_name_fits_a_reply(case_format):
     for listed in data(operate("get_schema", format=case_format))["schemas"]:
         outcome = call(OPERATION, {"name": listed["name"], "format": case_format}, Context())
-        whole, replied = data(outcome.envelope("schema")), data(fitted("get_schema", OPERATION, outcome))
+        whole, replied = data(outcome.envelope("schema")), data(fit_reply("get_schema", OPERATION, outcome))
         assert replied["name"] == listed["name"] and (replied["schema"] or replied["columns"])
         if replied != whole:
             short = essentials(whole["schema"])

@@ -5,7 +5,7 @@ import pytest
 from pydantic import BaseModel
 
 from cobre_engine.errors import CallError
-from cobre_mcp.cli.parser import Globals, read_arguments, split_globals
+from cobre_mcp.cli.parser import GlobalFlags, read_arguments, split_global_flags
 from cobre_mcp.framework.definition import CaseDir, Operation, Option, Overrides, Request, Result
 
 
@@ -92,4 +92,7 @@ def test_mistakes_are_explained(words, said):
 
 def test_global_flags_stand_anywhere():
     words = ["--quiet", "run", "case", "--output", "o", "--output-format=json", "--threads", "2"]
-    assert split_globals(words) == (Globals("json", quiet=True), ["run", "case", "--output", "o", "--threads", "2"])
+    assert split_global_flags(words) == (
+        GlobalFlags("json", quiet=True),
+        ["run", "case", "--output", "o", "--threads", "2"],
+    )

@@ -23,7 +23,7 @@ def slurm(tmp_path, monkeypatch):
             (tmp_path / name).chmod(0o755)
 
     monkeypatch.setenv("PATH", str(tmp_path), prepend=":")
-    monkeypatch.setattr(scheduler, "_silences", {})
+    monkeypatch.setattr(scheduler, "_outages", {})
     define(sbatch="echo 4242", squeue="echo 'PENDING|Priority'", scancel="")
     return define
 

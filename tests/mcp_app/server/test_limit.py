@@ -7,7 +7,7 @@ from cobre_engine.errors import Diagnostic
 from cobre_mcp.framework.call import Outcome
 from cobre_mcp.framework.definition import Operation, Reply, Request, Result
 from cobre_mcp.framework.envelope import compact
-from cobre_mcp.server.limit import fitted
+from cobre_mcp.server.limit import fit_reply
 from tests.support.schemas import check_envelope, kinds
 
 
@@ -18,7 +18,7 @@ class Rows(Result):
 
 def fit(reply, cut=None):
     operation = Operation(description="", request=Request, result=Rows, function=print, cut=cut, rest="Use offset.")
-    answer = check_envelope(fitted("x", operation, Outcome(reply, Request())))
+    answer = check_envelope(fit_reply("x", operation, Outcome(reply, Request())))
     assert len(compact(answer)) <= 20_000
     return answer
 

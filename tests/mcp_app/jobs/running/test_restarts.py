@@ -67,7 +67,7 @@ def test_a_time_limit_counts_across_attempts(case, attempt):
 
 
 def test_an_attempt_that_saved_nothing_is_not_requeued(attempt, monkeypatch):
-    monkeypatch.setattr(requeue.time_is_short, "is_set", lambda: True)
+    monkeypatch.setattr(requeue.near_time_limit, "is_set", lambda: True)
     assert "no new iteration" in attempt(iterations(5), at_start)[0]["warnings"][-1]["message"]
     unsaved = iterations(2, **{"exports.cuts": False, "simulation.num_scenarios": 300})
     stopped, _ = attempt(unsaved, lambda event: hasattr(event, "scenarios_complete"))
@@ -75,5 +75,5 @@ def test_an_attempt_that_saved_nothing_is_not_requeued(attempt, monkeypatch):
 
 
 def test_a_refused_requeue_is_told(attempt, monkeypatch):
-    monkeypatch.setattr(requeue.time_is_short, "is_set", lambda: True)
+    monkeypatch.setattr(requeue.near_time_limit, "is_set", lambda: True)
     assert "no cluster in this test" in attempt(iterations(5), at_iteration(2))[0]["warnings"][-1]["message"]
