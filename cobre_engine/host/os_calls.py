@@ -156,9 +156,10 @@ def peak_memory_mb() -> float:
     """The most that this process has had resident."""
     if sys.platform == "win32":
         return float(_psutil().Process().memory_info().peak_wset / 2**20)
-    with suppress(OSError, IndexError):  # on Linux `getrusage` would count the parent's memory at the fork
-        return int((PROCESS / "status").read_bytes().partition(b"VmHWM:")[2].split()[0]) / 2**10
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    else:
+        with suppress(OSError, IndexError):  # on Linux `getrusage` would count the parent's memory at the fork
+            return int((PROCESS / "status").read_bytes().partition(b"VmHWM:")[2].split()[0]) / 2**10
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
 
 
 def _machine_bytes() -> int:

@@ -13,8 +13,8 @@ from tests.support.processes import until
 
 ROOT = Path(__file__).parents[3]
 NOT_PORTABLE = re.compile(
-    r"""^\ *(import|from)\ (fcntl|resource|select|termios|pwd|grp|msvcrt|psutil)\b | ["']/(proc|sys|dev)/ | sys\.platform
-    | os\.(fork|kill|setsid|sysconf|sched_|uname|gete?[ug]id|O_NOFOLLOW|O_DIRECTORY) | prctl | "usleep"
+    r"""^\ *(import|from)\ (fcntl|resource|select|termios|pwd|grp|msvcrt|psutil)\b | ["']/(proc|sys|dev)/
+    | sys\.platform | os\.(fork|kill|setsid|sysconf|sched_|uname|gete?[ug]id|O_NOFOLLOW|O_DIRECTORY) | prctl | "usleep"
     | signal\.(SIG(?!TERM|INT|_)|setitimer|alarm|pthread_) | (start_new_session|process_group|pass_fds|preexec_fn)=""",
     re.VERBOSE | re.MULTILINE,
 )
