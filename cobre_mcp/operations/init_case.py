@@ -11,8 +11,12 @@ from cobre_mcp.framework.definition import CaseDir, Operation, Reply, Request
 class InitRequest(Request):
     case_dir: CaseDir = Field(description="The folder to write the case in; it is made if need be.")
     template: Template = Field(
-        "tiny", description="tiny can be checked by hand; cascade has several plants and buses, and PAR inflows."
+        "tiny",
+        description="tiny can be checked by hand; cascade has several plants and buses, and PAR inflows; national is "
+        "a made-up system of 150 hydros and 120 thermals, with PAR(p)-A inflows and CVaR.",
     )
+    stages: int | None = Field(None, description="For national: the monthly stages, 1 to 120. Without it, 60.")
+    seed: int | None = Field(None, description="For national: each seed gives another system. Without it, 0.")
 
 
 def init_case(request: InitRequest, context: Context) -> Reply[NewCase]:
@@ -28,7 +32,7 @@ def _view(case: NewCase) -> str:
 
 
 OPERATION = Operation(
-    description="Write a small working case, to try or to start from. It never overwrites a file.",
+    description="Write a working case, to try or to start from. It never overwrites a file.",
     request=InitRequest,
     result=NewCase,
     function=init_case,
