@@ -22,7 +22,12 @@ def select(sql: str, parameters: Sequence[Any] = (), /, **tables: pa.Table | Ite
     with _database().cursor() as connection:
         for name, stream in streams.items():
             connection.register(name, stream)
-        answer = connection.sql(sql, params=list(parameters)).to_arrow_table()
+        try:
+            answer = connection.sql(sql, params=list(parameters)).to_arrow_table()
+        except RuntimeError as error:
+            if str(error) == "Query interrupted":  # how DuckDB passes on what a signal raised
+                raise KeyboardInterrupt from None
+            raise
     for stream in streams.values():
         if stream.failure:
             raise stream.failure

@@ -1,9 +1,11 @@
 """A run that is being examined: its results, and series by scenario that are read once."""
 
+import threading
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -109,10 +111,14 @@ class Run:
         for measure in dict.fromkeys(measures):
             if not self._series.keys() & {measure, replace(measure, ids=None)} and self.has(measure.table):
                 by_table.setdefault(measure.table, []).append(measure)
+        abandoned = threading.Event()
         with ThreadPoolExecutor(_READERS) as readers:
-            list(readers.map(self._read, by_table, by_table.values()))
+            try:
+                list(readers.map(self._read, by_table, by_table.values(), repeat(abandoned)))
+            finally:
+                abandoned.set()  # or an interrupt would wait for the readers to finish
 
-    def _read(self, table: str, measures: list[Measure]) -> None:
+    def _read(self, table: str, measures: list[Measure], abandoned: threading.Event | None = None) -> None:
         source, count = open_source(self.results, table), len(self.scenario_ids)
         alike: dict[Measure, list[Measure]] = {}  # those that share their rows and groups
         for measure in measures:
@@ -120,6 +126,8 @@ class Run:
         layouts = {kind: _Layout(source, kind, self._entity_ids(kind)) for kind in alike}
         series = {m: np.zeros((1 if m.pooled else count, *layouts[kind].shape)) for kind in alike for m in alike[kind]}
         for piece in source.pieces([measure.column for measure in measures]):
+            if abandoned and abandoned.is_set():
+                return
             for kind, at in layouts.items():
                 totals = at.grouping.totals(piece, [measure.column for measure in alike[kind]], pooled=kind.pooled)
                 scenario, group = totals["_scenario"].to_numpy(), totals["_group"].to_numpy()

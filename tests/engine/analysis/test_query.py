@@ -1,7 +1,9 @@
 """Expected values are worked out in plain Python from the Parquet files."""
 
 import shutil
+import signal
 import statistics
+import threading
 from collections import defaultdict
 
 import numpy as np
@@ -203,6 +205,17 @@ def test_the_database_has_one_thread_and_no_files_or_extensions():
     names = ["threads", "enable_external_access", "autoinstall_known_extensions", "autoload_known_extensions"]
     found = select("SELECT value FROM duckdb_settings() WHERE list_contains(?, name) ORDER BY value", [names])
     assert found["value"].to_pylist() == ["1", "false", "false", "false"]
+
+
+def test_an_interrupt_inside_the_database_stays_an_interrupt():
+    select("SELECT 1")
+    threading.Timer(0.5, signal.raise_signal, [signal.SIGUSR2]).start()
+    before = signal.signal(signal.SIGUSR2, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            select("SELECT sum(sin(range)) FROM range(10_000_000_000)")
+    finally:
+        signal.signal(signal.SIGUSR2, before)
 
 
 def test_the_small_tables(tiny_run):
