@@ -64,6 +64,8 @@ class Family(Generic[Own, OwnStage]):
     table: Table
     costs: tuple[Cost, ...] = ()
     supply: Supply | None = None
+    # A type of state, to its column at a stage's end: water values are read at the simulation's mean of it.
+    final_states: Mapping[str, str] = field(default_factory=dict)
     references: Mapping[str, str] = field(default_factory=dict)  # an array of positions in `Own`, to whose they are
     structure: tuple[str, ...] = ()  # the arrays whose change makes a stored policy that of another system
     code: tuple[int, str] | None = None  # its `entity_type` in the dictionaries of Cobre 0.5.1

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cobre_engine.arrays import Floats
-from cobre_engine.model.system import Entities
+from cobre_engine.model.stage import Stage
+from cobre_engine.model.system import Entities, System
 
 
 @dataclass(frozen=True)
@@ -45,3 +46,18 @@ class Worth:
     carried: Floats  # for each stage in which the difference stays in the state
     once: Floats
     is_proven: bool = True  # false where a hard limit could forbid the adjustment
+
+
+def power_price(system: System, stage: Stage) -> float:
+    """The most that a MWh more or less at a bus can cost."""
+    return float(system.buses.deficit_cost_per_mwh.max() + stage.buses.excess_cost_per_mwh.max())
+
+
+def generic_price(stage: Stage, *stems: str) -> tuple[float, bool]:
+    """The most that a unit of each variable with these stems can cost in soft rows, and whether no hard row has one."""
+    price, is_proven = 0.0, True
+    for row in stage.generic_rows:
+        weight = sum(abs(term.coefficient) for term in row.terms if term.variable.startswith(stems))
+        price += weight * (row.slack_cost or 0.0)
+        is_proven &= row.slack_cost is not None or weight == 0
+    return price, is_proven

@@ -81,4 +81,5 @@ class Cost:
     name: str
     description: str
     is_penalty: bool = True  # else it is money that someone pays, or the cost of deficit
+    is_recent: bool = False  # results that were stored before it came read it as null
     subtotal_of: tuple[str, ...] = ()  # if it only adds up other parts

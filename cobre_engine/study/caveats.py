@@ -8,7 +8,7 @@ from typing import Any
 
 from cobre_engine.case.load import load_case
 from cobre_engine.case.resolved import Case
-from cobre_engine.equipment.hydros.lipschitz import storage_worth
+from cobre_engine.equipment.families import FAMILIES
 from cobre_engine.errors import CaseError, Diagnostic
 from cobre_engine.parallel.blas import one_blas_thread
 from cobre_engine.scenarios.build import Scenarios, check_scenarios
@@ -51,7 +51,10 @@ def _bound_caveats(case: Case, scenarios: Scenarios) -> Iterator[Diagnostic]:
             {"file": "config.json", "field": "modeling.inflow_non_negativity.method"},
         )
     if case.config.upper_bound_evaluation.enabled and not all(
-        storage_worth(case.system, stage).is_proven for stage in case.stages
+        family.worth(case.system, stage).is_proven
+        for family in FAMILIES.values()
+        if family.worth
+        for stage in case.stages
     ):
         yield Diagnostic(
             "AssumedLipschitz",

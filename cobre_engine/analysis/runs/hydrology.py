@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from cobre_engine.arrays import Bools, Floats, Ints
-from cobre_engine.model.stage import HM3_PER_M3S_HOUR
+from cobre_engine.equipment.hydros.cascade import energy_per_hm3
 from cobre_engine.store.snapshot.inputs import Snapshot
 
 NO_PLANT = -1
@@ -31,8 +31,7 @@ class Hydrology:
     @cached_property
     def mwh_per_hm3(self) -> Floats:
         """What one hm³ makes in a plant's turbines and in all those below it."""
-        own = self.field("productivity_mw_per_m3s") * self.operating / HM3_PER_M3S_HOUR
-        return np.asarray(own @ self.passes.T)
+        return energy_per_hm3(self.field("productivity_mw_per_m3s"), self.operating, self.downstream)
 
     @cached_property
     def passes(self) -> Bools:

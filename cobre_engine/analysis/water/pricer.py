@@ -8,9 +8,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from cobre_engine.analysis.columns import entity_column
 from cobre_engine.analysis.runs.positions import entity_position, stage_position
 from cobre_engine.analysis.runs.run import STORAGE, Measure, Run
 from cobre_engine.arrays import Floats
+from cobre_engine.equipment.families import FAMILIES
 from cobre_engine.errors import Diagnostic, Kind, PolicyError
 from cobre_engine.filters import as_list, as_plain
 from cobre_engine.names import refusal, shown
@@ -128,8 +130,14 @@ class WaterPricer:
         return state
 
     def _state(self, inflows_m3s: Mapping[Any, Sequence[float]]) -> Floats:
-        """Its storage is of no account."""
+        """Where the policy goes, with these inflows. Its storage is of no account."""
         inputs, state = self._run.inputs, self._with_commitments()
+        for family in FAMILIES.values():
+            for kind, column in family.final_states.items() if self._run.has(family.table.name) else ():
+                simulated = self._run.series(Measure(family.table.name, column, entity_column(family.table)))
+                state[[variable.type == kind for variable in inputs.state_variables]] = simulated[
+                    :, self.position
+                ].mean(axis=0)
         is_lag = np.array([variable.type.startswith("inflow_lag") for variable in inputs.state_variables], bool)
         lags = _expected_lags(inputs, inputs.initial_state[is_lag].reshape(-1, max(1, self._hydros)), self.position)
         for hydro, given in _by_position(inputs, inflows_m3s, "inflows_m3s").items():

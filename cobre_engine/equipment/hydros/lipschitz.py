@@ -9,15 +9,15 @@ import numpy as np
 from cobre_engine.arrays import Floats
 from cobre_engine.equipment.hydros.cascade import water_reach
 from cobre_engine.model.stage import HM3_PER_M3S_HOUR, Stage
-from cobre_engine.model.state import Worth
+from cobre_engine.model.state import Worth, generic_price, power_price
 from cobre_engine.model.system import System
 
 
 def storage_worth(system: System, stage: Stage) -> Worth:
     data, prices, reach = stage.hydros, stage.hydros.prices, water_reach(system)
-    generic_per_unit, is_proven = _generic_price(stage)
+    generic_per_unit, is_proven = generic_price(stage, "hydro", "bus", "pump")
     shortest_hours = float(stage.block_hours.min())
-    power = _power_price(system, stage) + prices.generation_below + generic_per_unit / shortest_hours
+    power = power_price(system, stage) + prices.generation_below + generic_per_unit / shortest_hours
 
     def steepest(slopes: Floats) -> Floats:
         most = np.zeros(len(system.hydros))
@@ -55,17 +55,3 @@ def storage_worth(system: System, stage: Stage) -> Worth:
     is_proven &= not (data.min_spillage_m3s.any() or data.min_diversion_m3s.any())
     is_proven &= not np.isfinite(data.max_spillage_m3s[:, data.present]).any()
     return Worth((reach * held).max(axis=1, initial=0.0), passed / HM3_PER_M3S_HOUR, is_proven)
-
-
-def _power_price(system: System, stage: Stage) -> float:
-    return float(system.buses.deficit_cost_per_mwh.max() + stage.buses.excess_cost_per_mwh.max())
-
-
-def _generic_price(stage: Stage) -> tuple[float, bool]:
-    """The most that a unit of any variable that water moves can cost in soft rows, and whether no hard row has one."""
-    price, is_proven = 0.0, True
-    for row in stage.generic_rows:
-        weight = sum(abs(term.coefficient) for term in row.terms if term.variable.startswith(("hydro", "bus", "pump")))
-        price += weight * (row.slack_cost or 0.0)
-        is_proven &= row.slack_cost is not None or weight == 0
-    return price, is_proven

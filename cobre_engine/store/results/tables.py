@@ -48,7 +48,7 @@ _COSTS = (
     cost_column("immediate_cost", "The stage's own cost, undiscounted"),
     cost_column("future_cost", "The policy's cost of all later stages, discounted to this one"),
     Column("discount_factor", "", "Takes this stage's costs to the start of the study"),
-    *(cost_column(cost.name, cost.description) for cost in COSTS),
+    *(Column(cost.name, "$", cost.description, nullable=cost.is_recent) for cost in COSTS),
 )
 _INFLOW_LAGS = (
     STAGE_ID,

@@ -5,9 +5,10 @@ from typing import Any, cast
 
 import numpy as np
 
-from cobre_engine.arrays import NONE, Bools, Floats
+from cobre_engine.arrays import Bools, Floats
 from cobre_engine.case.formats.later import later
 from cobre_engine.case.formats.schema.hydros import ModelChoice
+from cobre_engine.equipment.hydros.cascade import down_the_river
 from cobre_engine.equipment.hydros.inputs import schema as native
 from cobre_engine.equipment.hydros.production.head import REFERENCE_SHARE, Head
 from cobre_engine.equipment.hydros.production.resolve import chosen_model, tailrace_of
@@ -148,14 +149,7 @@ class Energy:
         return self.integrated_accumulated_productivity * (self.max_storage - self.min_storage)
 
     def _down_the_river(self, own: Floats) -> Floats:
-        plant = downstream = self.hydros.references(self.hydros, "downstream_id")
-        total = own.copy()
-        for _ in self.hydros:  # a bounded walk, since a cascade with many cycles may have kept one
-            if not (flowing := plant != NONE).any():
-                break
-            total += np.where(flowing, own[:, plant], 0.0)
-            plant = np.where(flowing, downstream[plant], NONE)
-        return total
+        return down_the_river(own, self.hydros.references(self.hydros, "downstream_id"))
 
 
 def _mean_head_m(head: Head | None, hydro: native.Hydro) -> float:

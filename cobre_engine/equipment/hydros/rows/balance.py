@@ -106,7 +106,8 @@ def _storage_columns(frame: Frame[Hydros, HydroStage], solved: Solved, storage: 
     return {
         "storage_initial_hm3": np.concatenate((solved(storage.initial), final[:, :-1]), axis=1),
         "storage_final_hm3": final,
-        "stored_energy_mwh": usable_hm3 * energy_per_hm3(frame.entities, data),
+        "stored_energy_mwh": usable_hm3
+        * energy_per_hm3(data.productivity_mw_per_m3s, data.present & ~data.filling, frame.entities.downstream),
         "storage_binding_code": at_floor + 2 * at_top,
         "storage_violation_below_hm3": shortfall * ~data.filling,
         "filling_target_violation_hm3": shortfall * data.filling,
