@@ -30,8 +30,6 @@ format: $(VENV)/installed-dev
 
 generate: $(VENV)/installed-dev  ## Write schemas/ and the generated pages of the manual
 	"$(BIN)/python" -m cobre_mcp.generate
-	"$(BIN)/python" -m cobre_engine.case.reference docs
-	"$(BIN)/python" -m tests.support.results_page
 
 install: $(VENV)/installed-dev
 

@@ -1,10 +1,8 @@
-"""Writes the reference parts of the manual from the input types: `python -m cobre_engine.case.reference docs`."""
+"""The manual's reference to the input files, from their types."""
 
 import json
-import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
-from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
 from pydantic.fields import FieldInfo
@@ -17,14 +15,8 @@ from cobre_engine.inputs.config import Config
 from cobre_engine.inputs.document import Document
 from cobre_engine.inputs.files import InputFile, JsonFile, TableFile
 
-MARK = "<!-- Everything below is written by `python -m cobre_engine.case.reference docs`. -->"
 _TYPE_NAMES = {int: "integer", float: "number", bool: "boolean", str: "text", date: "date"}
 _KEY_HEADER = ("Key", "Type", "Default", "Meaning")
-
-
-def updated_page(name: str, text: str) -> str:
-    """The page's own text, up to its mark, and then the reference."""
-    return text.partition(MARK)[0] + "\n\n".join([MARK, *PAGES[name]()]) + "\n"
 
 
 def markdown_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
@@ -71,7 +63,7 @@ def _key_rows(kind: type[Document], prefix: str = "") -> Iterator[tuple[str, str
         yield f"`{prefix}{key}`", "", "", f"Refused with `NotSupported`. {remedy}"
 
 
-def _configuration() -> Iterator[str]:
+def configuration() -> Iterator[str]:
     rows = list(_key_rows(Config))
     for name, field in Config.model_fields.items():
         yield f"## `{name}`\n\n{field.description}"
@@ -91,7 +83,7 @@ def _columns(file: TableFile) -> Iterator[tuple[str, str, str, str]]:
         yield f"`{column.name}`", column.type, role, column.description + others
 
 
-def _case_format() -> Iterator[str]:
+def case_format() -> Iterator[str]:
     yield "## Variables of generic constraints"
     yield markdown_table(
         ("Variable", "Unit", "Meaning"),
@@ -109,7 +101,7 @@ def _case_format() -> Iterator[str]:
             yield markdown_table(_KEY_HEADER, _key_rows(file.document))
 
 
-def _limits() -> Iterator[str]:
+def limit_table() -> Iterator[str]:
     def size(limit: limits.Limit) -> tuple[str, str]:
         if limit.unit.startswith("bytes"):
             return f"{limit.most // limits.MIB:,}", limit.unit.replace("bytes", "MiB")
@@ -117,14 +109,3 @@ def _limits() -> Iterator[str]:
 
     every = [value for value in vars(limits).values() if isinstance(value, limits.Limit)]
     yield markdown_table(("At most", "Of", "Past it"), ((*size(limit), limit.remedy) for limit in every))
-
-
-PAGES: dict[str, Callable[[], Iterable[str]]] = {
-    "case-format.md": _case_format,
-    "configuration.md": _configuration,
-    "limits.md": _limits,
-}
-
-if __name__ == "__main__":
-    for page in (Path(sys.argv[1], name) for name in PAGES):
-        page.write_text(updated_page(page.name, page.read_text("utf-8")), "utf-8")

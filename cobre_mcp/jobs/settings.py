@@ -48,40 +48,67 @@ class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
 
 
+def _about(description: str, default: Any = None) -> Any:
+    return Field(default, description=description)
+
+
 class Auto(Section):
-    small_seconds: PositiveFloat = 10.0
-    slurm: bool = False
+    """How the executor `auto` chooses."""
+
+    small_seconds: PositiveFloat = _about("A study is large if a rough count of its solves puts it above this.", 10.0)
+    slurm: bool = _about("Large studies may go to the cluster.", False)
 
 
 class Mpi(Section):
-    launcher: Command = ()
-    ranks: PositiveInt = 1
+    """The executor `mpi`."""
+
+    launcher: Command = _about(
+        "The launcher and its options; `-n RANKS` is added. Left out, the `mpiexec` of cobre's Python environment, "
+        "else the one on the `PATH`. With the `mpi` extra that is `mpiexec.gforker`, which stays on one machine and "
+        "opens no port.",
+        (),
+    )
+    ranks: PositiveInt = _about("Ranks when the call names none. Above 1, `auto` sends large studies to `mpi`.", 1)
 
 
 class Slurm(Section):
-    partition: Word | None = None
-    account: Word | None = None
-    qos: Word | None = None
-    memory: Word | None = None
-    time: Minutes | None = None
-    nodes: PositiveInt = 1
-    ranks: PositiveInt | None = None
-    threads: PositiveInt = 1
-    launcher: Command = ()
-    setup: Annotated[tuple[str, ...], BeforeValidator(_lines)] = ()
-    options: Command = ()
-    python: str | None = None
-    conf: str | None = None
-    save_seconds: Annotated[int, Field(ge=1, le=65535)] = 120
+    """The executor `slurm`."""
+
+    partition: Word | None = _about("As for `sbatch`.")
+    account: Word | None = _about("As for `sbatch`.")
+    qos: Word | None = _about("As for `sbatch`.")
+    memory: Word | None = _about("For each node, as for `sbatch`.")
+    time: Minutes | None = _about("Minutes, or a spelling of SLURM's, `UNLIMITED` too. Left out, `limits.time`.")
+    nodes: PositiveInt = _about("Nodes when the call names none.", 1)
+    ranks: PositiveInt | None = _about("Ranks likewise. Left out, one for each node.")
+    threads: PositiveInt = _about("Threads likewise.", 1)
+    launcher: Command = _about(
+        "Left out, `srun --mpi=pmi2 --kill-on-bad-exit=1`. Open MPI needs `--mpi=pmix`. `mpiexec` works too, but not "
+        "`mpiexec.gforker`, which USR1 kills. One rank needs no launcher.",
+        (),
+    )
+    setup: Annotated[tuple[str, ...], BeforeValidator(_lines)] = _about(
+        "Lines of Bash that run first. One that fails ends the job.", ()
+    )
+    options: Command = _about('More options for `sbatch`, such as `["--exclusive"]`.', ())
+    python: str | None = _about("The Python on the nodes, with the same cobre-mcp. Left out, the submitter's.")
+    conf: str | None = _about("Replaces `SLURM_CONF`, for a server whose client passes on no environment.")
+    save_seconds: Annotated[int, Field(ge=1, le=65535)] = _about(
+        "USR1 comes this long before the time limit, to finish a stage and save; at most a quarter of the limit.", 120
+    )
 
 
 class Limits(Section):
-    ranks: PositiveInt | None = None
-    threads: PositiveInt | None = None
-    nodes: PositiveInt | None = None
-    time: Minutes | None = None
-    jobs: PositiveInt | None = None
-    executors: Annotated[tuple[Executor, ...], BeforeValidator(_words)] = ("in_process", "local", "mpi", "slurm")
+    """The most that a call may ask for. Above it, tools and commands alike answer `InvalidArgument`."""
+
+    ranks: PositiveInt | None = _about("Left out, `mpi` with the default launcher allows twice the cores, or 16.")
+    threads: PositiveInt | None = _about("Threads in each rank.")
+    nodes: PositiveInt | None = _about("Nodes of a SLURM job.")
+    time: Minutes | None = _about("The time of a SLURM job, spelt as `slurm.time`.")
+    jobs: PositiveInt | None = _about("The user's unfinished jobs at one time.")
+    executors: Annotated[tuple[Executor, ...], BeforeValidator(_words)] = _about(
+        "The executors that a call may use.", ("in_process", "local", "mpi", "slurm")
+    )
 
 
 class Site(Section):

@@ -56,7 +56,8 @@ class Resources:
 
 def _files() -> dict[str, Path]:
     manual, schemas = bundled("docs"), bundled("schemas")
-    pages = {f"cobre://manual/{_stem(path, manual)}": path for path in sorted(manual.rglob("*.md"))}
+    # A page goes by its name alone, so that its address outlasts a move to another folder.
+    pages = {f"cobre://manual/{path.stem}": path for path in sorted(manual.rglob("*.md"))}
     return pages | {f"cobre://schemas/{_stem(path, schemas)}": path for path in sorted(schemas.rglob("*.json"))}
 
 

@@ -1,8 +1,6 @@
-"""Writes the status of each field of the later formats: `python -m cobre_engine.case.formats.reference docs`."""
+"""The manual's status of each field of the later formats, and its table of differences."""
 
-import sys
 from collections.abc import Iterator
-from pathlib import Path
 from typing import NamedTuple
 
 from cobre_engine.case.formats.detection import NOVOMODELO_KEYS
@@ -14,8 +12,6 @@ from cobre_engine.case.reference import inner_documents, markdown_table
 from cobre_engine.inputs.document import Document
 from cobre_engine.inputs.files import InputFile, JsonFile
 
-PAGE = "migrating.md"
-MARK = "<!-- Everything below is written by `python -m cobre_engine.case.formats.reference docs`. -->"
 ACTS, WARNING, REFUSED = "acts", "warning", "`NotSupported`"
 _STATUSES = """## Status of each field
 
@@ -69,7 +65,7 @@ def _differences() -> str:
     return markdown_table(("Difference", "There", "Here, and why"), rows)
 
 
-def _sections() -> Iterator[str]:
+def field_statuses() -> Iterator[str]:
     yield _differences()
     yield _STATUSES
     for file in NOVOMODELO_FILES.values():
@@ -80,12 +76,3 @@ def _sections() -> Iterator[str]:
     yield "### Variables of expressions"
     yield f"These act: {', '.join(f'`{name}`' for name in NAMES)}."
     yield _table([Row(name, REFUSED, remedy) for name, remedy in UNBUILT_NAMES.items()])
-
-
-def updated_page(text: str) -> str:
-    return text.partition(MARK)[0] + "\n\n".join([MARK, *_sections()]) + "\n"
-
-
-if __name__ == "__main__":
-    page = Path(sys.argv[1], PAGE)
-    page.write_text(updated_page(page.read_text("utf-8")), "utf-8")

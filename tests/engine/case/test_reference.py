@@ -1,19 +1,8 @@
-from pathlib import Path
-
 import pytest
 from jsonschema import Draft202012Validator
 
-from cobre_engine.case.reference import PAGES, updated_page
 from cobre_engine.case.schema.registry import NATIVE_FILES
 from tests.support.full_case import changed, file_named
-
-DOCS = Path(__file__).parents[3] / "docs"
-
-
-@pytest.mark.parametrize("name", PAGES)
-def test_the_manual_follows_the_types(name):
-    text = (DOCS / name).read_text("utf-8")
-    assert text == updated_page(name, text), "run: python -m cobre_engine.case.reference docs"
 
 
 @pytest.mark.parametrize("name", [name for name, file in NATIVE_FILES.items() if file.path.endswith(".json")])

@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 
 from cobre_engine import CaseError, load_case, train, validate_case
-from cobre_engine.case.formats import reference
 from tests.support.case_writer import read_case, write_case
 from tests.support.later_cases import as_novomodelo, base, constrain, declare, group
 from tests.support.later_variants import VARIANTS
@@ -260,8 +259,3 @@ def test_no_wrong_value_gives_a_traceback(tmp_path, name):
             except CaseError as error:
                 assert all(found.suggestion for found in error.errors)
             write_case(tmp_path, {file: files[file]})
-
-
-def test_the_table_of_fields_is_up_to_date():
-    text = (ROOT / "docs" / reference.PAGE).read_text("utf-8")
-    assert text == reference.updated_page(text), "Run `python -m cobre_engine.case.formats.reference docs`."

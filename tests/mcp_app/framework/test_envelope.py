@@ -30,8 +30,10 @@ def test_each_kind_has_its_exit_code_and_a_remedy_in_the_manual(kind):
     (code,) = (code for code, names in CODES.items() if kind in names.split())
     assert exit_code(kind, "stages.json") == code
     assert exit_code(kind, "config.json") == (2 if code == 3 else code)
-    (row,) = (line for line in (bundled("docs") / "errors.md").read_text().splitlines() if f"| `{kind}` |" in line)
-    assert all(cell.strip() for cell in row.split("|")[1:4])
+    manual = (bundled("docs") / "reference/errors.md").read_text("utf-8")
+    (row,) = (line for line in manual.splitlines() if f"| `{kind}` |" in line)
+    _, listed_code, cause, remedy = row.strip("| ").split(" | ")
+    assert int(listed_code) == code and cause and remedy
 
 
 def test_an_envelope_holds_only_what_json_can():

@@ -27,7 +27,7 @@ def test_the_guides_what_if(tmp_path):
     cost = answer["cost"]
     assert cost["paired"] and not cost["within_noise"]
     assert abs(cost["difference"] - (WITHOUT_GAS - BASE)) < 2 * cost["ci_95"]
-    guide = (bundled("docs") / "agents.md").read_text()
+    guide = (bundled("docs") / "how-to/agents.md").read_text()
     figures = [f"${value:,.0f}" for value in (BASE, WITHOUT_GAS, WITHOUT_GAS - BASE)]
     figures.append(f"${cost['difference'] / 1e6:.1f} ± {cost['ci_95'] / 1e6:.1f} million")
     assert [figure for figure in figures if figure not in guide] == []
