@@ -188,6 +188,7 @@ def main() -> int:
                 print(seed, dict(verdicts), end="\r", file=sys.stderr)
                 if sum(n for verdict, n in verdicts.items() if not verdict.startswith("refused")) == arguments.cases:
                     break
+        print(file=sys.stderr)
         for counts in verdicts, seen:
             print("  " + ", ".join(f"{key}: {n}" for key, n in counts.most_common()))
         unlisted += verdicts["UNLISTED"]

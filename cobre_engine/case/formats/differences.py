@@ -43,7 +43,7 @@ def warn_of_differences(inputs: Inputs, case: Case) -> None:
         if case.format in difference.formats and difference.applies(inputs, case):
             table = inputs.tables.get(difference.file)
             place = inputs.place(difference.file) if table is None else Place(table.file)
-            clause = f"gives another result here than in {SOLVERS[case.format]}, which {difference.there}"
+            clause = f"can give another result here than in {SOLVERS[case.format]}, which {difference.there}"
             inputs.report.warn(KIND, place, None, clause, difference.here, difference=difference.name)
 
 
@@ -62,8 +62,7 @@ def curtailment(inputs: Inputs, case: Case) -> object:
 @_difference(
     "non_controllable_factors",
     "ignores the block factors of a source that has external scenarios and no statistics",
-    "They apply to every source, as in Novomodelo.",
-    only=COBRE,
+    "They apply to every source, or a solar plant would run at night.",
 )
 def external_source_factors(inputs: Inputs, case: Case) -> object:
     bare = ~case.uncertainty.availability.has_statistics & ("ncs" in case.uncertainty.levels_from_external)
@@ -78,7 +77,7 @@ def line_losses(inputs: Inputs, case: Case) -> object:
 
 @_difference(
     "energy_contracts",
-    "never lets the future cost fall below zero",
+    "holds the future cost at zero or above",
     "Its floor comes from the data, so export revenue counts in full. Results agree while costs exceed revenue.",
 )
 def negative_costs(inputs: Inputs, case: Case) -> object:

@@ -59,7 +59,11 @@ def _table(rows: list[Row]) -> str:
 
 def _differences() -> str:
     rows = (
-        (f"`{one.name}`", f"{SOLVERS[one.formats[0]] if len(one.formats) == 1 else 'Each'} {one.there}.", one.here)
+        (
+            f"`{one.name}`",
+            f"{SOLVERS[one.formats[0]] if len(one.formats) == 1 else 'Either solver'} {one.there}.",
+            one.here,
+        )
         for one in DIFFERENCES
     )
     return markdown_table(("Difference", "There", "Here, and why"), rows)
