@@ -9,10 +9,10 @@ from cobre_mcp.cli.output import Output, open_output
 from cobre_mcp.cli.parser import (
     GlobalFlags,
     Parser,
-    add_global_flags,
     command_parser,
     read_arguments,
     split_global_flags,
+    with_globals,
 )
 from cobre_mcp.cli.signals import interrupted_by
 from cobre_mcp.framework.call import Outcome, call, failure
@@ -87,9 +87,9 @@ def _serve(
 
 def _help(command: str) -> str:
     if command:
-        return add_global_flags(command_parser(command, load(command))).format_help()
+        return with_globals(command_parser(command, load(command))).format_help()
     parser = Parser(usage="cobre COMMAND [ARGUMENT] [FLAGS]", description="Hydrothermal planning by SDDP.")
     commands = parser.add_argument_group("commands; `cobre COMMAND --help` says more")
     for name in COMMANDS:
         commands.add_argument(name, help=load(name).summary.replace("%", "%%"))
-    return add_global_flags(parser).format_help()
+    return with_globals(parser).format_help()

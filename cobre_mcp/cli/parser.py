@@ -38,11 +38,11 @@ class Parser(argparse.ArgumentParser):
 
 def split_global_flags(words: list[str]) -> tuple[GlobalFlags, list[str]]:
     """The global flags, wherever they stand, and the other words."""
-    found, rest = add_global_flags(Parser()).parse_known_args(words)
+    found, rest = with_globals(Parser()).parse_known_args(words)
     return GlobalFlags(**vars(found)), rest
 
 
-def add_global_flags(parser: Parser) -> Parser:
+def with_globals(parser: Parser) -> Parser:
     group = parser.add_argument_group("global flags, before or after the command")
     group.add_argument("--output-format", choices=get_args(OutputFormat), help="Default: human.")
     for name, text in GLOBAL_SWITCHES.items():
