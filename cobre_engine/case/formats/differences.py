@@ -87,7 +87,8 @@ def negative_costs(inputs: Inputs, case: Case) -> object:
 @_difference(
     "hydro_bounds",
     "sells any amount of extra water at the shortfall's price where a withdrawal is negative",
-    "A return adds what the case says and no more, since the rest would be water from nowhere.",
+    "A return adds what the case says and no more, as in Novomodelo. The rest would be water from nowhere.",
+    only=COBRE,
 )
 def returned_water(inputs: Inputs, case: Case) -> object:
     return any((stage.hydros.withdrawal_m3s < 0).any() for stage in case.stages)
