@@ -8,20 +8,20 @@ from pathlib import Path
 from typing import Any
 
 from cobre_engine.arrays import freeze
-from cobre_engine.case.advice.idle import advise_on_idle
-from cobre_engine.case.advice.prices import advise_on_prices
-from cobre_engine.case.advice.time import advise_on_time
-from cobre_engine.case.advice.units import advise_on_units
 from cobre_engine.case.checks.equipment import check_equipment
+from cobre_engine.case.checks.prices import advise_on_prices
 from cobre_engine.case.checks.rows import check_rows
 from cobre_engine.case.checks.settings import check_settings
 from cobre_engine.case.checks.size import check_case_size, check_iteration_size
-from cobre_engine.case.checks.time import check_time
+from cobre_engine.case.checks.units import advise_on_units
 from cobre_engine.case.formats import Format, detect_format
 from cobre_engine.case.io.folder import Allow, Folder
 from cobre_engine.case.resolved import Case
-from cobre_engine.case.resolving.graph import resolve_graph
-from cobre_engine.case.resolving.stages import resolve_stages, resolve_system
+from cobre_engine.case.time.advice import advise_on_time
+from cobre_engine.case.time.checks import check_time
+from cobre_engine.case.time.graph import resolve_graph
+from cobre_engine.case.time.stages import resolve_stages, resolve_system
+from cobre_engine.case.uncertainty.advice import advise_on_uncertainty
 from cobre_engine.errors import CaseError, Kind
 from cobre_engine.inputs.given import Inputs
 from cobre_engine.inputs.grid import Grid
@@ -60,7 +60,7 @@ def _load(format_: Format, folder: Folder, overrides: Mapping[str, Any], report:
     for name, family in format_.families.items():
         if family.advise and len(inputs.family(name)):
             family.advise(inputs, case.system, case.stages)
-    advise_on_idle(inputs, case)
+    advise_on_uncertainty(inputs, case)
     format_.advise(inputs, case)
     return case
 
@@ -102,5 +102,6 @@ def _resolve(format_: Format, inputs: Inputs, folder: Folder, overrides: Mapping
         uncertainty=needed(uncertainty),
         file_hashes=dict(sorted(folder.hashes.items())),
         warnings=(),
+        setting_keys=format_.settings,
         spellings={**format_.spellings, **format_.settings},
     )

@@ -7,9 +7,9 @@ from typing import Any, Literal, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
-from cobre_engine.case.expression import VARIABLES
+from cobre_engine.case.constraints.rows import VARIABLES
+from cobre_engine.case.files import NATIVE_FILES
 from cobre_engine.case.io.documents import alternatives, is_document
-from cobre_engine.case.schema.registry import NATIVE_FILES
 from cobre_engine.inputs import limits
 from cobre_engine.inputs.config import Config
 from cobre_engine.inputs.document import Document

@@ -1,11 +1,12 @@
 """The `Case`: all that later code knows of the input files."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
-from cobre_engine.case.uncertainty import Uncertainty
+from cobre_engine.case.spelling import respelled
+from cobre_engine.case.uncertainty.resolved import Uncertainty
 from cobre_engine.equipment.hydros.resolved import Hydros, NegativeInflow
 from cobre_engine.errors import Diagnostic
 from cobre_engine.model.stage import Stage
@@ -30,6 +31,11 @@ class Case:
     file_hashes: Mapping[str, str]  # each input file's relative path to its SHA-256
     warnings: tuple[Diagnostic, ...]
     spellings: Mapping[str, str] = field(default_factory=dict)  # a native name to the one that its files use
+    setting_keys: Mapping[str, str] = field(default_factory=dict)  # those of them that are keys of config.json
+
+    def with_own_settings(self, diagnostics: Iterable[Diagnostic]) -> tuple[Diagnostic, ...]:
+        """A run names settings by their native keys. An override needs the ones that the case's files use."""
+        return respelled(diagnostics, self.setting_keys)
 
     @property
     def negative_inflow(self) -> NegativeInflow:

@@ -10,7 +10,7 @@ from typing import TypeAlias
 import numpy as np
 
 from cobre_engine.arrays import Floats
-from cobre_engine.case.uncertainty import History, Uncertainty
+from cobre_engine.case.uncertainty.resolved import History, Uncertainty
 from cobre_engine.inputs.seasons import Season
 from cobre_engine.model.stage import Stage
 

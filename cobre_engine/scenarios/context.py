@@ -7,7 +7,7 @@ import numpy as np
 
 from cobre_engine.arrays import Bools, Ints
 from cobre_engine.case.resolved import Case
-from cobre_engine.case.uncertainty import NoiseClass
+from cobre_engine.case.uncertainty.resolved import NoiseClass
 from cobre_engine.equipment.families import NOISE_FAMILIES
 from cobre_engine.errors import CaseError, Diagnostic, Kind
 from cobre_engine.scenarios.calendar import Calendar, Record

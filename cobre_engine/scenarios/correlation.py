@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 
 from cobre_engine.arrays import Floats, Ints
-from cobre_engine.case.uncertainty import CorrelationGroup
+from cobre_engine.case.uncertainty.resolved import CorrelationGroup
 from cobre_engine.scenarios.context import Context
 from cobre_engine.scenarios.moments import Moments, divided
 from cobre_engine.scenarios.outcomes import Outcomes

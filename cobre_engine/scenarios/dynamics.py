@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cobre_engine.arrays import Bools
-from cobre_engine.case.uncertainty import AnnualTerm, Autoregression
+from cobre_engine.case.uncertainty.resolved import AnnualTerm, Autoregression
 from cobre_engine.errors import Kind
 from cobre_engine.scenarios.context import Context, listed
 from cobre_engine.scenarios.fit import Fit, fit_record

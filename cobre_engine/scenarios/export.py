@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cobre_engine.arrays import Bools, Floats, Ints
-from cobre_engine.case.uncertainty import CorrelationGroup
+from cobre_engine.case.uncertainty.resolved import CorrelationGroup
 from cobre_engine.scenarios.context import Context
 from cobre_engine.scenarios.correlation import Profile
 from cobre_engine.scenarios.inflows import InflowModel, derived_variances

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from cobre_engine.arrays import Bools, Floats, Ints
-from cobre_engine.case.uncertainty import FitRules
+from cobre_engine.case.uncertainty.resolved import FitRules
 from cobre_engine.inputs.config import Estimation
 from cobre_engine.scenarios.closure import is_stationary, noise_variances
 from cobre_engine.scenarios.moments import (

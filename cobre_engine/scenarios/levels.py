@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cobre_engine.arrays import Bools, Floats
-from cobre_engine.case.uncertainty import NoiseClass
+from cobre_engine.case.uncertainty.resolved import NoiseClass
 from cobre_engine.errors import Kind
 from cobre_engine.scenarios.context import Context
 from cobre_engine.scenarios.dynamics import stage_dynamics

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cobre_engine.case.formats import FORMATS
 from cobre_engine.case.resolved import Case
 from cobre_engine.equipment.families import family_states
 from cobre_engine.errors import CaseError, Diagnostic, Kind
@@ -50,7 +49,7 @@ class Study:
         is_multi = training.cut_formulation == "multi"
         cuts = sum(graph.outcome_count(node.children) if is_multi else 1 for node in graph.nodes)
         if clause := past_memory(training.forward_passes * (len(graph.path) + cuts) * graph.initial_state.nbytes):
-            field = FORMATS[self.case.format].setting("training.forward_passes")
+            field = self.case.setting_keys.get("training.forward_passes", "training.forward_passes")
             each = f", each with a cut for every one of {cuts:,} openings" if is_multi else ""
             message = f"config.json: `{field}` gives {training.forward_passes:,} passes{each}, which {clause}."
             remedy = f"Use fewer passes{' or openings, or single cuts' * is_multi}. {MORE_MEMORY}"

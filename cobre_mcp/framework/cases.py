@@ -34,10 +34,9 @@ def confine_run(case: "Case", output_dir: Path | None, context: Context) -> Path
 @contextmanager
 def naming_own_settings(case: "Case") -> Iterator[None]:
     """Let the block's errors name settings as the case's own format does."""
-    from cobre_engine.case import with_own_settings
 
     try:
         yield
     except CobreError as error:
-        errors, warnings = (with_own_settings(case.format, found) for found in (error.errors, error.warnings))
+        errors, warnings = (case.with_own_settings(found) for found in (error.errors, error.warnings))
         raise type(error)(errors, warnings) from None

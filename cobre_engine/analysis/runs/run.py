@@ -87,8 +87,6 @@ class Run:
 
     def setting(self, native_key: str) -> str:
         """The key by which an override reaches that setting in the run's case."""
-        if self.inputs.case_format == "native":
-            return native_key
         from cobre_engine.case.formats import FORMATS  # slow to import
 
         return FORMATS[self.inputs.case_format].setting(native_key)

@@ -1,1 +1,1 @@
-"""The rules that span more than one value."""
+"""Checks and warnings that span the families."""

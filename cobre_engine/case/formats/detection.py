@@ -13,7 +13,7 @@ from cobre_engine.case.io.text import decode
 from cobre_engine.errors import CaseError, Kind
 from cobre_engine.inputs.report import Fault
 
-_OLD, _LATER, _NEWEST = (NATIVE,), (COBRE, NOVOMODELO), (NOVOMODELO,)
+_OLD, _NEWER, _NEWEST = (NATIVE,), (COBRE, NOVOMODELO), (NOVOMODELO,)
 _TITLES = {NATIVE: "the native format", COBRE: "Cobre 0.18", NOVOMODELO: "Novomodelo 0.23"}
 
 # The keys that Novomodelo 0.23 adds to the files of Cobre 0.18.
@@ -25,7 +25,7 @@ NOVOMODELO_KEYS = {
     "system/hydro_production_models.json": "spillage_fit_max_m3s turbined_fit_max_m3s",
     "constraints/generic_constraints.json": "penalty_basis active_when",
 }
-# For each file, keys that only the native format has, and keys that only the later ones have.
+# For each file, keys that only the native format has, and keys that only the other two have.
 _KEYS = {
     "config.json": ("", ""),
     "stages.json": ("num_scenarios", "num_openings"),
@@ -43,11 +43,11 @@ _KEYS = {
 }
 _FILES = {
     "constraints/exchange_factors.json": _OLD,
-    "constraints/generic_parameters.json": _LATER,
-    "constraints/hydro_unit_group_bounds.parquet": _LATER,
-    "system/hydro_energy_productivity.parquet": _LATER,
-    "system/tailrace_curves.parquet": _LATER,
-    "post_study_stages.json": _LATER,
+    "constraints/generic_parameters.json": _NEWER,
+    "constraints/hydro_unit_group_bounds.parquet": _NEWER,
+    "system/hydro_energy_productivity.parquet": _NEWER,
+    "system/tailrace_curves.parquet": _NEWER,
+    "post_study_stages.json": _NEWER,
     "boundary_conditions.json": _NEWEST,
     "constraints/penalty_overrides_bus_deficit.parquet": _NEWEST,
 }
@@ -77,7 +77,7 @@ def detect_format(folder: Folder) -> Format:
 
 def _as_spelled(name: str, folder: Folder) -> Format:
     if name == NOVOMODELO and folder.has("initial_conditions.json"):
-        from cobre_engine.case.formats.novomodelo import WITH_INITIAL_CONDITIONS
+        from cobre_engine.case.formats.novomodelo023 import WITH_INITIAL_CONDITIONS
 
         return WITH_INITIAL_CONDITIONS
     return FORMATS[name]
@@ -93,17 +93,17 @@ def _document_signs(folder: Folder) -> Iterator[_Sign]:
 def _document_sign(file: str, data: bytes) -> _Sign | None:
     """A file with signs of both kinds has a wrong key, which its reader will name."""
     text = decode(data)
-    old, later, newest = (_first_key(text, keys) for keys in (*_KEYS[file], NOVOMODELO_KEYS.get(file, "")))
+    old, newer, newest = (_first_key(text, keys) for keys in (*_KEYS[file], NOVOMODELO_KEYS.get(file, "")))
     if file == "config.json":
-        old, later = _config_keys(data)
+        old, newer = _config_keys(data)
     if old:
-        return None if later or newest else _Sign(file, _OLD, f"`{old}`")
+        return None if newer or newest else _Sign(file, _OLD, f"`{old}`")
     if newest:
         return _Sign(file, _NEWEST, f"`{newest}`")
-    if later and file == "penalties.json":
-        return _Sign(file, (COBRE,), f"`{later}` and no `fpha_violation_cost`")
-    if later:
-        return _Sign(file, _LATER, f"`{later}`")
+    if newer and file == "penalties.json":
+        return _Sign(file, (COBRE,), f"`{newer}` and no `fpha_violation_cost`")
+    if newer:
+        return _Sign(file, _NEWER, f"`{newer}`")
     is_registry = "operational_start_date" in _KEYS[file][1] and _first_key(text, "id")
     return _Sign(file, _OLD, "no `operational_start_date`") if is_registry else None
 
@@ -121,13 +121,13 @@ def _config_keys(data: bytes) -> tuple[str | None, ...]:
 
 
 def _table_signs(folder: Folder) -> Iterator[_Sign]:
-    for stem, old, later in _COLUMNS:
+    for stem, old, newer in _COLUMNS:
         for file in filter(folder.has, (f"{stem}.parquet", f"{stem}.csv")):
             with suppress(Fault):
                 names = _header(folder.read(file), file)
-                has_old, has_later = _names(names, old), [name for name in later if _names(names, name)]
-                if has_old != bool(has_later):
-                    yield _Sign(file, _OLD if has_old else _LATER, f"`{old if has_old else has_later[0]}`")
+                has_old, has_newer = _names(names, old), [name for name in newer if _names(names, name)]
+                if has_old != bool(has_newer):
+                    yield _Sign(file, _OLD if has_old else _NEWER, f"`{old if has_old else has_newer[0]}`")
 
 
 def _header(data: bytes, file: str) -> bytes:

@@ -4,11 +4,11 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from cobre_engine.case.constraints.rows import RowResolver
 from cobre_engine.case.io.folder import Folder
 from cobre_engine.case.resolved import Case
-from cobre_engine.case.resolving.generic import RowResolver
 from cobre_engine.case.spelling import respelled
-from cobre_engine.case.uncertainty import Uncertainty
+from cobre_engine.case.uncertainty.resolved import Uncertainty
 from cobre_engine.errors import Diagnostic
 from cobre_engine.inputs.files import InputFile
 from cobre_engine.inputs.given import Inputs

@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from cobre_engine.case.formats.cobre018.constraints.variables import NAMES, UNBUILT_NAMES
+from cobre_engine.case.formats.cobre018.differences import DIFFERENCES, SOLVERS
+from cobre_engine.case.formats.cobre018.schema.files import NOVOMODELO_FILES, UNBUILT_FILES
+from cobre_engine.case.formats.cobre018.schema.status import status_of
 from cobre_engine.case.formats.detection import NOVOMODELO_KEYS
-from cobre_engine.case.formats.differences import DIFFERENCES, SOLVERS
-from cobre_engine.case.formats.resolving.variables import NAMES, UNBUILT_NAMES
-from cobre_engine.case.formats.schema.files import NOVOMODELO_FILES, UNBUILT_FILES
-from cobre_engine.case.formats.schema.status import status_of
 from cobre_engine.case.reference import inner_documents, markdown_table
 from cobre_engine.inputs.document import Document
 from cobre_engine.inputs.files import InputFile, JsonFile

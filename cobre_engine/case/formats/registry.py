@@ -1,4 +1,4 @@
-"""The formats by name. A later one is imported when it is first used, so a native case does not wait for it."""
+"""The formats by name. Each is imported when it is first used, so a case waits only for its own."""
 
 from collections.abc import Iterator, Mapping
 from importlib import import_module
@@ -6,7 +6,7 @@ from importlib import import_module
 from cobre_engine.case.formats.format import Format
 
 NATIVE, COBRE, NOVOMODELO = "native", "cobre-0.18", "novomodelo-0.23"
-_MODULES = {NATIVE: "native", COBRE: "cobre", NOVOMODELO: "novomodelo"}
+_MODULES = {NATIVE: "native.format", COBRE: "cobre018.format", NOVOMODELO: "novomodelo023"}
 
 
 class _Formats(Mapping[str, Format]):

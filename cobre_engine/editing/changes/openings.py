@@ -31,7 +31,7 @@ def noise_order(draft: Draft) -> Order | None:
 
 
 def _hydro_order(draft: Draft) -> list[int]:
-    """The later formats go by `operational_start_date` first."""
+    """Cobre 0.18 and Novomodelo go by `operational_start_date` first."""
     written = {id_of(hydro): str(hydro.get("operational_start_date")) for hydro in draft.members(HYDROS)}
     with reading(draft.specs[HYDROS.file].path):
         dates = read_dates(written.values())

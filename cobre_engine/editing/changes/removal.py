@@ -7,7 +7,8 @@ import re
 from collections import defaultdict
 from typing import Any, TypeAlias
 
-from cobre_engine.case.formats.resolving.variables import NAMES as LATER_NAMES
+from cobre_engine.case.constraints.parser import Reference, written_terms
+from cobre_engine.case.formats.cobre018.constraints.variables import NAMES as COBRE_NAMES
 from cobre_engine.editing.draft.documents import Entry, discard, entries_in, id_of, lists_of, objects_in, value_at
 from cobre_engine.editing.draft.draft import Draft, label
 from cobre_engine.editing.draft.kinds import CONSTRAINTS, ENTITY_KINDS, HYDROS, STAGES, EntityKind
@@ -16,9 +17,6 @@ from cobre_engine.editing.selecting.selection import chosen_members
 from cobre_engine.equipment.families import ROW_VARIABLES
 from cobre_engine.names import refusal
 
-_BEFORE_A_TERM = re.compile(r"(?<![0-9.][eE])(?<![*+\-−]\s)(?<![*+\-−])(?=[+\-−])")
-
-_TERM = re.compile(r"[^()]*\b(?P<variable>\w+_\w+)\s*\(\s*0*(?P<id>[0-9]{1,18})\s*(?:,[^()]*)?\)\s*")
 _Gone: TypeAlias = dict[int, Entry]  # the removed entities by id, in the caller's order
 
 
@@ -85,7 +83,8 @@ def _drop_terms(draft: Draft, family: EntityKind, gone: _Gone) -> tuple[dict[int
     changed, emptied, order = defaultdict(list), {}, {id_: at for at, id_ in enumerate(gone)}
     for constraint in draft.members(CONSTRAINTS):
         expression = constraint.get("expression")
-        owners = [(term, _owner(term, family)) for term in _terms(expression)] if isinstance(expression, str) else []
+        terms = written_terms(expression) if isinstance(expression, str) else ()
+        owners = [(term, _owner(variable, family)) for term, variable in terms]
         if not (named := {id_ for _, id_ in owners if id_ in gone}):
             continue
         kept = "".join(term for term, id_ in owners if id_ not in gone)
@@ -97,15 +96,14 @@ def _drop_terms(draft: Draft, family: EntityKind, gone: _Gone) -> tuple[dict[int
     return changed, emptied
 
 
-def _owner(term: str, family: EntityKind) -> int | None:
-    """The id that a term names, if its variable is the family's."""
-    match = _TERM.fullmatch(term)
-    return int(match["id"]) if match and _family_of(match["variable"]) == family.name else None
+def _owner(variable: Reference | None, family: EntityKind) -> int | None:
+    """The id that a variable names, if it is the family's."""
+    return next(iter(variable.positional), None) if variable and _family_of(variable.name) == family.name else None
 
 
 def _family_of(written: str) -> str | None:
     """A variable that is not built goes by its first word."""
-    if variable := ROW_VARIABLES.get(LATER_NAMES.get(written, written)):
+    if variable := ROW_VARIABLES.get(COBRE_NAMES.get(written, written)):
         return variable.family
     stem = written.partition("_")[0] + "_"
     return next((one.family for name, one in ROW_VARIABLES.items() if name.startswith(stem)), None)
@@ -118,16 +116,6 @@ def _warn_of_constraint(draft: Draft, constraint: Entry, named: str, is_removed:
         outcome, remedy = "those terms are gone", "Its bounds are as they were: check that they still apply."
     message = f"The {label(CONSTRAINTS, constraint)} named {named}; {outcome}."
     draft.warn("ConstraintChanged", message, remedy, entity_id=id_of(constraint))
-
-
-def _terms(expression: str) -> list[str]:
-    terms: list[str] = []
-    for part in _BEFORE_A_TERM.split(expression):
-        if terms and terms[-1].count("(") > terms[-1].count(")"):
-            terms[-1] += part
-        else:
-            terms.append(part)
-    return terms
 
 
 def _hydros_above(draft: Draft, gone: _Gone) -> dict[int | None, dict[int, Entry]]:

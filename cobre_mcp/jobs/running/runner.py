@@ -48,7 +48,6 @@ def _run_study(
     job: Job, context: Context, case: "Case | None", workers: "MpiWorkers | None", attempt: Attempt | None
 ) -> RunSummary:
     import cobre_engine
-    from cobre_engine.case import with_own_settings
 
     study = job.record.study
     if case is None:
@@ -72,7 +71,7 @@ def _run_study(
             stop=context.stop,
             workers=workers,
         )
-    warnings = with_own_settings(case.format, summary.warnings) + notes + (workers.warnings if workers else ())
+    warnings = case.with_own_settings(summary.warnings) + notes + (workers.warnings if workers else ())
     return replace(summary, training=summary.training or trained, warnings=warnings)
 
 

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cobre_engine.case.expression import VARIABLES, WrittenTerm, parse_expression
+from cobre_engine.case.constraints.rows import VARIABLES, WrittenTerm, parse_expression
 from cobre_engine.case.load import load_case
 from cobre_engine.errors import CaseError
 from cobre_engine.inputs.report import Fault

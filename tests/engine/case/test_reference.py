@@ -1,7 +1,7 @@
 import pytest
 from jsonschema import Draft202012Validator
 
-from cobre_engine.case.schema.registry import NATIVE_FILES
+from cobre_engine.case.files import NATIVE_FILES
 from tests.support.full_case import changed, file_named
 
 

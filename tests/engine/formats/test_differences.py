@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from cobre_engine import load_case, train, validate_case
-from cobre_engine.case.formats.differences import DIFFERENCES
+from cobre_engine.case.formats.cobre018.differences import DIFFERENCES
 from tests.support.case_writer import write_case
 from tests.support.later_cases import add_lags, as_novomodelo, base
 

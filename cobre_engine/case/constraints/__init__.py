@@ -1,0 +1,1 @@
+"""Generic constraints: from their text to rows, which may name the variables of every family."""

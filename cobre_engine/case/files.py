@@ -1,0 +1,44 @@
+"""Every input file of the native format, by name."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from cobre_engine.case.uncertainty.correlation_file import CorrelationFile
+from cobre_engine.case.uncertainty.tables import SCENARIO_TABLES
+from cobre_engine.equipment.buses.inputs import BusPenalties
+from cobre_engine.equipment.families import FAMILIES
+from cobre_engine.equipment.hydros.inputs.penalties import HydroPenalties
+from cobre_engine.equipment.lines.inputs import LinePenalties
+from cobre_engine.equipment.non_controllables.inputs import SourcePenalties
+from cobre_engine.inputs.config import Config
+from cobre_engine.inputs.document import Document, Name, about
+from cobre_engine.inputs.files import InputFile, JsonFile
+from cobre_engine.inputs.stages import InitialConditions, StageFile
+
+
+class Penalties(Document):
+    """Default prices. An entity's own value wins over them, and a stage's value wins over both."""
+
+    version: Name | None = about("A remark.", None)
+    bus: BusPenalties = about("Prices at buses.")
+    line: LinePenalties = about("Prices on lines.")
+    hydro: HydroPenalties = about("Prices at hydro plants.")
+    non_controllable_source: SourcePenalties = about("Prices at non-controllable sources.")
+
+
+_FILES: tuple[InputFile, ...] = (
+    JsonFile("config.json", Config, required=True),
+    JsonFile("stages.json", StageFile, required=True),
+    JsonFile("penalties.json", Penalties, required=True),
+    JsonFile("initial_conditions.json", InitialConditions, required=True),
+    *(file for family in FAMILIES.values() for file in family.input_files),
+    *SCENARIO_TABLES,
+    JsonFile("scenarios/correlation.json", CorrelationFile),
+)
+
+NATIVE_FILES: Mapping[str, InputFile] = {file.name: file for file in _FILES}
+
+
+def json_file_schemas() -> dict[str, dict[str, Any]]:
+    """The JSON Schema of each JSON file of a native case, by the file's name."""
+    return {name: file.json_schema() for name, file in NATIVE_FILES.items() if isinstance(file, JsonFile)}

@@ -1,0 +1,1 @@
+"""Two-sided generic constraints with parameters."""

@@ -1,0 +1,131 @@
+# mypy: disable-error-code="assignment, misc"
+"""`system/hydros.json`, `system/hydro_production_models.json` and `penalties.json`."""
+
+from typing import Annotated, Any, ClassVar, Self
+
+from pydantic import Field, model_validator
+
+from cobre_engine.case import files
+from cobre_engine.case.formats.cobre018.schema.equipment import Dated
+from cobre_engine.case.formats.cobre018.schema.status import tuning, unbuilt
+from cobre_engine.equipment.hydros.inputs import penalties as prices
+from cobre_engine.equipment.hydros.inputs import schema as native
+from cobre_engine.errors import Kind
+from cobre_engine.inputs.document import Document, Many, NonNegative, Positive, Share, Whole, about, fault
+from cobre_engine.inputs.entities import Entity
+
+TURBINED_COST = "Turbined flow of any plant, in $/(m³/s·h)."
+_FPHA_VIOLATION_COST = "Generation above the FPHA planes, in $/MWh."
+
+
+class HydroOverrides(prices.HydroOverrides):
+    fpha_turbined_cost: NonNegative | None = about(TURBINED_COST, None, alias="turbined_cost")
+    fpha_violation_cost: Positive | None = about(_FPHA_VIOLATION_COST, None)
+
+
+class HydroPenalties(prices.HydroPenalties):
+    fpha_turbined_cost: NonNegative = about(TURBINED_COST, alias="turbined_cost")
+    fpha_violation_cost: Positive | None = about(_FPHA_VIOLATION_COST, None)
+
+
+class Penalties(files.Penalties):
+    hydro: HydroPenalties = about("Prices at hydro plants.")
+
+
+class UnitGroup(Entity):
+    bus_id: Whole = about("The bus that it feeds. All the groups of a plant must feed the same one.")
+    min_generation_mw: NonNegative = about("Least power, in MW. Going below the groups' sum is priced.")
+    max_generation_mw: NonNegative = about("Most power, in MW.")
+    min_turbined_m3s: NonNegative = about("Least turbined flow, in m³/s. Going below the groups' sum is priced.")
+    max_turbined_m3s: NonNegative = about("Most turbined flow, in m³/s.")
+
+
+class Generation(native.Generation):
+    productivity_mw_per_m3s: ClassVar = None
+
+
+class Diversion(native.Diversion):
+    max_flow_m3s: NonNegative | None = about("Most diverted flow, in m³/s. Left out, there is no limit.", None)
+
+
+class Filling(native.Filling):
+    filling_inflow_m3s: NonNegative = about("The least rate of filling, in m³/s.", 0.0, alias="filling_min_rate_m3s")
+
+
+class Spillage(Document):
+    min_spillage_m3s: NonNegative = about("Least spilled flow, in m³/s. It is a hard limit.", 0.0)
+    max_spillage_m3s: NonNegative | None = about("Most spilled flow, in m³/s. It is a hard limit.", None)
+
+
+class Hydro(native.Hydro, Dated):
+    bus_id: ClassVar = property(lambda hydro: hydro.unit_groups[0].bus_id)
+
+    generation: Generation = about("The whole plant's turbines and generators.")
+    unit_groups: Annotated[Many[UnitGroup], Field(min_length=1)] = about("Its machines. Their limits add up.")
+    specific_productivity_mw_per_m3s_per_m: NonNegative | None = about("For stored energy, not for dispatch.", None)
+    diversion: Diversion | None = about("A channel to another plant.", None)
+    filling: Filling | None = about("Filling of the dead volume before the plant enters service.", None)
+    spillage: Spillage | None = about("Limits on spillage.", None)
+    penalties: HydroOverrides | None = about("Replaces prices of penalties.json.", None)
+    travel_time_hours: Any = unbuilt("Remove it, so that released water arrives within its stage.", 0)
+    tailrace_flow: Any = unbuilt(
+        "Remove it, so that the plant's own outflow sets its tailrace.",
+        {},
+        holds="own_outflow_factor outflow_influences incremental_inflow_influences",
+    )
+
+
+class HydroFile(native.HydroFile):
+    hydros: Many[Hydro] = about("The plants; the list may be empty.")
+
+
+class FphaConfig(native.FphaConfig):
+    spillage_discretization_points: Any = tuning("the fit has no spillage axis, as in the peer")
+    max_planes_per_hydro: Any = tuning("every face of the hull is kept, as in the peer")
+    turbined_fit_max_m3s: Positive | None = about("The end of the fit's flow axis. Left out, the plant's most.", None)
+    spillage_fit_max_m3s: Positive | None = about(
+        "The spillage up to which its loss is fitted. Left out, twice the mean inflow of the history.", None
+    )
+
+
+class ReferenceVolume(Document):
+    volume_hm3: NonNegative | None = about("In hm³.", None)
+    percentile: Share | None = about("Or as a share of the operating range, 0 to 1.", None)
+
+    @model_validator(mode="after")
+    def _has_one_value(self) -> Self:
+        if (self.volume_hm3 is None) == (self.percentile is None):
+            raise fault(Kind.SCHEMA_VIOLATION, "needs exactly one value", "Give `volume_hm3` or `percentile`.")
+        return self
+
+
+class ModelChoice(native.ModelChoice):
+    model: native.Model = about("How flow becomes power. `linearized_head` is the same as constant productivity.")
+    fpha_config: FphaConfig | None = about("Left out, the planes are those of fpha_hyperplanes.", None)
+    productivity_override: NonNegative | None = about(
+        "MW per m³/s turbined, unless hydro_energy_productivity gives it.", None, alias="productivity_mw_per_m3s"
+    )
+    reference_volume: ReferenceVolume | None = about(
+        "The storage for its equivalent productivity, and for the tailrace above it. Left out, 65% of the range.", None
+    )
+
+
+class StageRange(ModelChoice, native.StageRange):
+    pass
+
+
+class SeasonChoice(ModelChoice, native.SeasonChoice):
+    pass
+
+
+class ProductionModel(native.ProductionModel):
+    stage_ranges: Many[StageRange] | None = about("The first range that holds a stage decides.", None)
+    seasons: Many[SeasonChoice] | None = about("The model by season.", None)
+
+
+class ProductionFile(native.ProductionFile):
+    production_models: Many[ProductionModel] = about("At most one entry for each plant.")
+    fpha_plane_reduction: Any = tuning(
+        "planes enter an LP only when they are violated, so none is merged",
+        "method tolerance_deg tolerance_pct n_samples",
+    )

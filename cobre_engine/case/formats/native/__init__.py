@@ -1,0 +1,1 @@
+"""The native format, which is that of Cobre 0.5."""

@@ -1,1 +1,0 @@
-"""The steps of the resolution in which the later formats differ from the native one."""

@@ -1,1 +1,0 @@
-"""Documents and tables to arrays by stage, block and entity."""

@@ -1,1 +1,0 @@
-"""What each input file may hold."""

@@ -1,0 +1,1 @@
+"""Inflow, load and availability: their statistics, history, correlation and given scenarios."""
