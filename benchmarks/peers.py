@@ -1,7 +1,7 @@
 """The Rust solvers, each installed from its wheel into an environment of its own."""
 
-import fcntl
 import json
+import math
 import shutil
 import subprocess
 import sys
@@ -10,6 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from commands import Measured, measure
+
+from cobre_engine.host.os_calls import wait_for_lock
 
 ENVIRONMENTS = Path(__file__).parents[1] / "build" / "peers"
 RUN = """
@@ -35,7 +37,7 @@ class Peer:
         python, done = folder / "bin" / "python", folder / "installed"
         ENVIRONMENTS.mkdir(parents=True, exist_ok=True)
         with (ENVIRONMENTS / "install.lock").open("w") as lock:
-            fcntl.flock(lock, fcntl.LOCK_EX)  # tests run side by side
+            wait_for_lock(lock.fileno(), math.inf)  # tests run side by side
             if not done.exists():
                 subprocess.run([_newer_python(), "-m", "venv", folder], check=True)
                 subprocess.run([python, "-m", "pip", "install", "--quiet", self.requirement], check=True)

@@ -227,12 +227,17 @@ def _load_factor(stage: int) -> float:
 
 
 def _initial_conditions(plants: list[Document], history: Floats) -> Document:
-    """Reservoirs are half full, and the last year of the history gives the lags."""
+    """The last year of the history gives the lags."""
     return {
-        "storage": [{"hydro_id": plant["id"], "value_hm3": sum(plant["reservoir"].values()) / 2} for plant in plants],
+        "storage": [{"hydro_id": plant["id"], "value_hm3": _initial_hm3(**plant["reservoir"])} for plant in plants],
         "filling_storage": [],
         "past_inflows": [{"hydro_id": id_, "values_m3s": own} for id_, own in enumerate(history[:-13:-1].T.tolist())],
     }
+
+
+def _initial_hm3(min_storage_hm3: float, max_storage_hm3: float) -> float:
+    """Low, since January opens the wet season of most regions."""
+    return float(round(min_storage_hm3 + 0.25 * (max_storage_hm3 - min_storage_hm3)))
 
 
 def _stages(months: list[date]) -> Document:
