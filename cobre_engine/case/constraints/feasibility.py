@@ -114,9 +114,9 @@ class _StageCheck:
     def is_feasible(self, rows: list[_Row]) -> bool:
         import highspy
 
-        solver = highspy.Highs()  # type: ignore[no-untyped-call]
-        solver.setOptionValue("output_flag", False)
-        solver.setOptionValue("time_limit", 10.0)
+        from cobre_engine.lp.highs_model import new_highs
+
+        solver = new_highs({"time_limit": 10.0})
         columns = {column: at for at, column in enumerate({c: None for row in rows for c in row.coefficients})}
         for column in columns:
             solver.addVar(*self.limits(column))
