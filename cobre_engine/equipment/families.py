@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from cobre_engine.equipment.batteries import BATTERIES
 from cobre_engine.equipment.buses import BUSES
 from cobre_engine.equipment.contracts import CONTRACTS
 from cobre_engine.equipment.generic_constraints import GENERIC_CONSTRAINTS
@@ -24,6 +25,7 @@ _FAMILIES: tuple[Family[Any, Any], ...] = (
     CONTRACTS,
     NON_CONTROLLABLES,
     GENERIC_CONSTRAINTS,
+    BATTERIES,
 )
 FAMILIES = {family.name: family for family in _FAMILIES}
 REGISTRIES = {family.name: family.registry for family in _FAMILIES}

@@ -15,6 +15,7 @@ class Data:
         self.sources = self.entities("system/non_controllable_sources.json", "non_controllable_sources")
         self.pumps = self.entities("system/pumping_stations.json", "pumping_stations")
         self.contracts = self.entities("system/energy_contracts.json", "contracts")
+        self.batteries = self.entities("system/batteries.json", "batteries")
         self.constraints = self.entities("constraints/generic_constraints.json", "constraints")
         self.hydro = {plant["id"]: plant for plant in self.hydros}
         self.negative_inflow = self.modeling.get("inflow_non_negativity", {}).get("method", "penalty")
@@ -36,7 +37,8 @@ class Data:
     def initial_storage(self):
         initial = self.files["initial_conditions.json"]
         entries = initial["storage"] + initial.get("filling_storage", [])
-        return dict.fromkeys(self.hydro, 0.0) | {entry["hydro_id"]: entry["value_hm3"] for entry in entries}
+        charges = {("battery", battery["id"]): battery["initial_soc_mwh"] for battery in self.batteries}
+        return dict.fromkeys(self.hydro, 0.0) | {entry["hydro_id"]: entry["value_hm3"] for entry in entries} | charges
 
     def discount(self, stage):
         graph = self.files["stages.json"]["policy_graph"]

@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from datetime import date
 from math import prod
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ from tests.support.extensive_form_algebra import ZERO
 from tests.support.extensive_form_data import given, in_service, stage_hours
 from tests.support.extensive_form_water import add_water
 
-WHOLE_STAGE = ("hydro_storage", "hydro_evaporation", "hydro_withdrawal")
+WHOLE_STAGE = ("hydro_storage", "hydro_evaporation", "hydro_withdrawal", "battery_soc")
 TERM = re.compile(r"([+-]?)(?:([\d.]+)\*)?(?:([a-z_]+)\((\d+)(?:,(\d+))?\)|([\d.]+))")
 
 
@@ -33,6 +34,8 @@ class Node:
         self.supply = defaultdict(lambda: ZERO)  # by bus and block
         self.named = defaultdict(lambda: ZERO)  # by the grammar's variable name, id and block
         self.storage = add_water(self, initial_storage)
+        for battery in data.batteries:
+            self.battery(given(battery))
         families = (data.thermals, self.thermal), (data.lines, self.line), (data.sources, self.source)
         for entities, add in (*families, (data.contracts, self.contract), (data.buses, self.bus)):
             for entity in entities:
@@ -112,6 +115,30 @@ class Node:
         power = self.priced(terms["price_per_mwh"], block, terms["min_mw"], terms["max_mw"])
         self.supply[contract["bus_id"], block] += power * (1 if contract["type"] == "import" else -1)
         self.named[f"contract_{contract['type']}", contract["id"], block] = power
+
+    def battery(self, battery):
+        key, wear, shares = ("battery", battery["id"]), battery.get("degradation", {}), battery.get("soc_limits", {})
+        if in_service(battery, self.id):
+            entry = next(stage for stage in self.data.stages if in_service(battery, stage["id"]))
+            days = (date.fromisoformat(self.stage["start_date"]) - date.fromisoformat(entry["start_date"])).days
+            energy = battery["capacity"]["energy_mwh"] * (1 - wear.get("fade_per_year", 0)) ** (days / 365.25)
+            low, high = shares.get("min_share", 0) * energy, shares.get("max_share", 1) * energy
+            limits = battery["capacity"] | self.override("battery_bounds", battery_id=battery["id"])
+            in_order, drawn = self.stage.get("block_mode") == "chronological", ZERO
+            for block, hours in self.blocks.items():
+                charge = self.lp.variable(0.0, limits["charge_mw"])
+                discharge = self.priced(wear.get("cost_per_mwh", 0), block, upper=limits["discharge_mw"])
+                drawn += (out := discharge * (hours / battery["efficiency"]["discharge"]))
+                self.storage[key] = self.storage[key] + charge * (hours * battery["efficiency"]["charge"]) - out
+                self.supply[battery["bus_id"], block] += discharge - charge
+                self.named["battery_charge", battery["id"], block] = charge
+                self.named["battery_discharge", battery["id"], block] = discharge
+                if in_order or block == max(self.blocks):
+                    self.lp.at_most(low, self.storage[key])
+                    self.lp.at_most(self.storage[key], high)
+            if (cycles := wear.get("max_cycles_per_day", None if in_order else 1)) is not None:
+                self.lp.at_most(drawn, cycles * (high - low) * self.hours / 24)
+        self.named["battery_soc", battery["id"], None] = ZERO + self.storage[key]
 
     def bus(self, bus, block):
         prices = self.prices["bus"] | bus | self.override("penalty_overrides_bus", bus_id=bus["id"])

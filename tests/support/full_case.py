@@ -174,6 +174,22 @@ def full_case():
                 }
             ]
         },
+        "system/batteries.json": {
+            "batteries": [
+                {
+                    "id": 3,
+                    "name": "Bateria",
+                    "bus_id": 4,
+                    "entry_stage_id": 1,
+                    "capacity": {"energy_mwh": 40.0, "charge_mw": 10.0, "discharge_mw": 12.0},
+                    "efficiency": {"charge": 0.92, "discharge": 0.94},
+                    "initial_soc_mwh": 20.0,
+                    "soc_limits": {"min_share": 0.1, "max_share": 0.9},
+                    "degradation": {"cost_per_mwh": 5.0, "fade_per_year": 0.02, "max_cycles_per_day": 1.0},
+                }
+            ]
+        },
+        "constraints/battery_bounds": [{"battery_id": 3, "stage_id": 2, "charge_mw": 5.0, "discharge_mw": 6.0}],
         "system/hydro_production_models.json": {
             "production_models": [
                 {
