@@ -1,4 +1,4 @@
-"""`report` and `query` on 2,000 scenarios of brazil-12. Prints the section "Speed" of docs/analysis.md.
+"""`report` and `query` on 2,000 scenarios of brazil-12.
 
 The simulation takes minutes and 700 MB of disk. With --results it is kept, and used again if it is there.
 """

@@ -1,4 +1,4 @@
-"""`cobre estimate` beside the real run. Prints the section "Accuracy" of docs/jobs.md."""
+"""`cobre estimate` beside the real run."""
 
 import sys
 

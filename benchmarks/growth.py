@@ -1,4 +1,4 @@
-"""How time and memory grow with threads, cuts and scenarios. Prints a table of docs/performance.md."""
+"""How time and memory grow with threads, cuts and scenarios."""
 
 import argparse
 import statistics

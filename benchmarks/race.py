@@ -1,6 +1,6 @@
 """Install the Rust solvers and race them: whole processes, in turn, with the same iterations, passes and openings.
 
-Prints the table of docs/performance.md, and fails if a race misses its floor.
+Prints the table of docs/explanation/performance.md, and fails if a race misses its floor.
 """
 
 import argparse

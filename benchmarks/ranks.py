@@ -1,4 +1,4 @@
-"""Parallel efficiency of two MPI ranks on brazil-12. Prints the section "Two ranks" of docs/cluster.md."""
+"""Parallel efficiency of two MPI ranks on brazil-12."""
 
 import statistics
 import sys

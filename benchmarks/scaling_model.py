@@ -1,6 +1,6 @@
 """An iteration on 1 to 64 nodes, projected from measurements on this machine.
 
-Prints the section "A model of 1 to 64 nodes" of docs/cluster.md.
+The manual's figures for many nodes come from it.
 """
 
 # ruff: noqa: E501 - a row of a Markdown table is one line

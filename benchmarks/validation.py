@@ -1,4 +1,4 @@
-"""How time grows with a case's size. Prints two tables, of which docs/performance.md has the first.
+"""How time grows with a case's size. Prints two tables.
 
 `cobre validate` on brazil-60 and on ten copies of it side by side; then `validate` and `run` on thousands of thermals.
 """
