@@ -2,12 +2,15 @@
 
 import json
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import cobre_engine
 from cobre_engine.store.policy import files as policy_files
+from cobre_engine.store.policy.compatibility import check_compatibility
 from cobre_engine.store.results import records
 from cobre_mcp.jobs.records import index, record
 from cobre_mcp.jobs.records.folder import Job
@@ -52,6 +55,15 @@ def test_the_policy_resumes_and_simulates(output):
     summary = cobre_engine.run_study(case, output, threads=1, solver="highs")
     assert (summary.training.iterations, summary.training.final_lower_bound) == (8, OPTIMUM)
     assert summary.warnings == () and cobre_engine.open_results(output).status == "completed"
+
+
+def test_a_policy_is_not_refused_for_what_its_release_read_differently(output):
+    stored = cobre_engine.open_policy(output)
+    corrected = replace(stored.inputs, arrays=stored.inputs.arrays | {("hydros", "ar_order"): np.ones((1, 1, 1))})
+    (warning,) = check_compatibility(stored, corrected, "simulate", strict=True)
+    assert warning.kind == "BoundNotProven" and "read this case differently" in warning.message
+    with pytest.raises(cobre_engine.PolicyError, match="AR order"):
+        check_compatibility(stored, replace(corrected, file_hashes={}), "simulate", strict=True)
 
 
 def test_the_results_open(output):

@@ -11,6 +11,7 @@ from cobre_engine.sddp.policy import WHOLE
 from cobre_engine.store.policy.reader import StoredPolicy
 from cobre_engine.store.snapshot.differences import EXISTS, Difference, differences
 from cobre_engine.store.snapshot.inputs import Snapshot
+from cobre_engine.version import __version__
 
 Purpose: TypeAlias = Literal["simulate", "warm_start", "resume"]
 BOUND_NOT_PROVEN = "BoundNotProven"
@@ -24,6 +25,7 @@ _STRUCTURE = {
 _HARMLESS = ("initial_", "past_", "inflow_history", "external_", "correlation", "noise_openings", "start_", "end_date")
 # The price of minimum storage is lifted to the water's worth, which follows these.
 _MOVES_STORAGE_PRICE = ("min_", "max_", "productivity", "planes", "present", "filling", "withdrawal", "evaporat")
+_SHAPE_THE_MODEL = ("modeling.", "estimation.", "training.tree_seed", "training.scenario_source")
 _FIXED_ON_RESUME = tuple(
     f"training.{key}" for key in ("tree_seed", "forward_passes", "cut_formulation", "cut_selection", "scenario_source")
 )
@@ -35,7 +37,8 @@ def check_compatibility(stored: StoredPolicy, inputs: Snapshot, purpose: Purpose
     Without `strict`, only what makes the cuts meaningless is an error.
     """
     changes = differences(stored.inputs, inputs) if stored.inputs else []
-    structure = [change for change in changes if _is_structural(change, changes, inputs)]
+    is_corrected = _is_corrected(stored, inputs, changes)
+    structure = [] if is_corrected else [change for change in changes if _is_structural(change, changes, inputs)]
     if states := list(_state_changes(stored, inputs)):
         remedy = "Train a new policy for this case, with `policy.mode` set to `fresh`."
         raise _refusal(stored, "does not fit this case", [*states, *_in_words(structure)], remedy)
@@ -43,10 +46,18 @@ def check_compatibility(stored: StoredPolicy, inputs: Snapshot, purpose: Purpose
         remedy = "Train a new policy, or set `policy.validate_compatibility` to false to use this one anyway."
         raise _refusal(stored, "was trained on a system of another structure", _in_words(structure), remedy)
     data = [c for c in changes if c.family != "config" and not c.field.startswith(_HARMLESS)]
-    warnings = list(_change_warnings(stored, inputs, structure, [c for c in data if not _is_among(c, structure)]))
+    warnings = list(_change_warnings(stored, is_corrected, structure, [c for c in data if not _is_among(c, structure)]))
     if purpose == "resume":
         warnings.extend(_resume_warnings(stored, changes, strict))
     return warnings
+
+
+def _is_corrected(stored: StoredPolicy, inputs: Snapshot, changes: Sequence[Difference]) -> bool:
+    """Whether another version trained on this very case. Its corrections must not lock a user out of the policy."""
+    if stored.inputs is None or stored.metadata.get("cobre_version") == __version__:
+        return False
+    old, new = ({**side.file_hashes, "config.json": ""} for side in (stored.inputs, inputs))
+    return old == new and not any(c.family == "config" and c.field.startswith(_SHAPE_THE_MODEL) for c in changes)
 
 
 def _is_among(change: Difference, changes: Sequence[Difference]) -> bool:
@@ -140,7 +151,7 @@ def _refusal(stored: StoredPolicy, verdict: str, changes: Sequence[str], remedy:
 
 
 def _change_warnings(
-    stored: StoredPolicy, inputs: Snapshot, structure: Sequence[Difference], data: Sequence[Difference]
+    stored: StoredPolicy, is_corrected: bool, structure: Sequence[Difference], data: Sequence[Difference]
 ) -> Iterator[Diagnostic]:
     remedy = "Train with `policy.mode` set to `fresh` for a proven bound."
     if structure:
@@ -149,9 +160,8 @@ def _change_warnings(
         yield Diagnostic(Kind.INCOMPATIBLE_POLICY.value, message, remedy, _context(stored, changes))
     if structure or data:
         changes = _in_words(data or structure)
-        before = stored.inputs and (stored.inputs.file_hashes, stored.inputs.overrides)
         cause = "The case changed after the policy was trained"
-        if before == (inputs.file_hashes, inputs.overrides):
+        if is_corrected:
             cause = "The policy was trained by a version that read this case differently"
         message = f"{cause}, so the bound is no longer proven: {_listing(changes)}."
         yield Diagnostic(BOUND_NOT_PROVEN, message, remedy, _context(stored, changes))
