@@ -152,12 +152,18 @@ class Graph:
         """[outcome], as a risk measure takes them: None for the equally likely openings of one child."""
         return self._probabilities(edges, [edge.node for edge in edges]) if len(edges) > 1 else None
 
-    def follow(self, uniform: Floats) -> Ints:
-        """The nodes [trajectory, step] that numbers in [0, 1) choose from the roots on, each by its probability."""
-        targets, thresholds = self._transitions
+    def follow(self, uniform: Floats, floor: float = 0.0) -> Ints:
+        """The nodes [trajectory, step] that numbers in [0, 1) choose from the roots on, each by its probability.
+
+        With `floor`, none of a node's n edges weighs less than floor/n.
+        """
+        targets, probabilities, counts = self._transitions
         nodes, current = np.empty(uniform.shape, dtype=np.int64), np.full(len(uniform), -1)
         for step, numbers in enumerate(uniform.T):
-            nodes[:, step] = current = targets[current, (thresholds[current] <= numbers[:, None]).sum(axis=1)]
+            own, count = probabilities[current], counts[current]
+            ends = np.maximum(own, floor / count[:, None] * (own > 0)).cumsum(axis=1)
+            chosen = np.minimum((ends <= numbers[:, None] * ends[:, -1:]).sum(axis=1), count - 1)
+            nodes[:, step] = current = targets[current, chosen]
         return nodes
 
     def branching_runs(self, nodes: Ints) -> tuple[tuple[Branching, range], ...]:
@@ -174,15 +180,18 @@ class Graph:
         return [nodes[0].discount for nodes in self.stages]
 
     @cached_property
-    def _transitions(self) -> tuple[Ints, Floats]:
-        """[node, edge]: each target, and the cumulative probability at which it ends. The roots come last."""
+    def _transitions(self) -> tuple[Ints, Floats, Ints]:
+        """The targets and probabilities [node, edge], and each node's number of edges. The roots come last."""
         sources = [*(node.children for node in self.nodes), self.roots]
-        targets = np.zeros((len(sources), max(map(len, sources))), dtype=np.int64)
-        thresholds = np.full(targets.shape, np.inf)
+        counts = np.array(list(map(len, sources)))
+        targets, probabilities = (
+            np.zeros((len(sources), counts.max()), np.int64),
+            np.zeros((len(sources), counts.max())),
+        )
         for source, edges in enumerate(sources):
             targets[source, : len(edges)] = [edge.node for edge in edges]
-            thresholds[source, : len(edges[:-1])] = list(accumulate(edge.probability for edge in edges[:-1]))
-        return targets, thresholds
+            probabilities[source, : len(edges)] = [edge.probability for edge in edges]
+        return targets, probabilities, counts
 
     @cached_property
     def _branchings(self) -> list[Branching]:
