@@ -1,6 +1,7 @@
 """Every input file of the native format, by name."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from cobre_engine.case.uncertainty.correlation_file import CorrelationFile
@@ -12,7 +13,7 @@ from cobre_engine.equipment.lines.inputs import LinePenalties
 from cobre_engine.equipment.non_controllables.inputs import SourcePenalties
 from cobre_engine.inputs.config import Config
 from cobre_engine.inputs.document import Document, Name, about
-from cobre_engine.inputs.files import InputFile, JsonFile
+from cobre_engine.inputs.files import ANY_STAGE, MARKOV_STATE, STAGE, InputFile, JsonFile, TableFile
 from cobre_engine.inputs.stages import InitialConditions, StageFile
 
 
@@ -36,7 +37,15 @@ _FILES: tuple[InputFile, ...] = (
     JsonFile("scenarios/correlation.json", CorrelationFile),
 )
 
-NATIVE_FILES: Mapping[str, InputFile] = {file.name: file for file in _FILES}
+
+def _with_markov_state(file: InputFile) -> InputFile:
+    if isinstance(file, TableFile) and file.follows_markov_state and {STAGE, ANY_STAGE} & set(file.columns):
+        return replace(file, columns=(*file.columns, MARKOV_STATE))
+    return file
+
+
+SHARED_FILES: Mapping[str, InputFile] = {file.name: file for file in _FILES}  # what the other formats start from
+NATIVE_FILES: Mapping[str, InputFile] = {file.name: _with_markov_state(file) for file in _FILES}
 
 
 def json_file_schemas() -> dict[str, dict[str, Any]]:

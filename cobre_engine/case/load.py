@@ -1,7 +1,7 @@
 """A folder to a `Case`: read, check, resolve, advise."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from copy import deepcopy
 from dataclasses import replace
 from pathlib import Path
@@ -16,10 +16,12 @@ from cobre_engine.case.checks.size import check_case_size, check_iteration_size
 from cobre_engine.case.checks.units import advise_on_units
 from cobre_engine.case.formats import Format, detect_format
 from cobre_engine.case.io.folder import Allow, Folder
-from cobre_engine.case.resolved import Case
+from cobre_engine.case.markov.rows import check_loads, check_row_states, equipment_varies, in_layer, without_states
+from cobre_engine.case.markov.transitions import check_states
+from cobre_engine.case.resolved import Case, Layer
 from cobre_engine.case.time.advice import advise_on_time
 from cobre_engine.case.time.checks import check_time
-from cobre_engine.case.time.graph import resolve_graph
+from cobre_engine.case.time.graph import Graph, resolve_graph
 from cobre_engine.case.time.stages import resolve_stages, resolve_system
 from cobre_engine.case.uncertainty.advice import advise_on_uncertainty
 from cobre_engine.errors import CaseError, Kind
@@ -27,6 +29,7 @@ from cobre_engine.inputs.given import Inputs
 from cobre_engine.inputs.grid import Grid
 from cobre_engine.inputs.report import Report, attempt, needed
 from cobre_engine.inputs.seasons import Seasons
+from cobre_engine.model.stage import Stage
 
 
 def load_case(
@@ -45,16 +48,23 @@ def load_case(
         case = _load(format_, folder, overrides, report)
     except CaseError as error:
         raise CaseError(format_.respelled(error.errors), format_.respelled(error.warnings)) from None
-    freeze((case.system, case.stages, case.uncertainty))
+    freeze((case.system, case.stages, case.uncertainty, case.layers))
     return replace(case, warnings=format_.respelled(report.warnings))
 
 
 def _load(format_: Format, folder: Folder, overrides: Mapping[str, Any], report: Report) -> Case:
     inputs = format_.read(folder, overrides, report)
-    for check in check_settings, check_time, check_rows, check_equipment, format_.check_initial:
+    checks = check_settings, check_time, check_states, check_rows, check_row_states, check_equipment
+    for check in (*checks, format_.check_initial):
         check(inputs)
     attempt(check_iteration_size, inputs)
     case = _resolve(format_, inputs, folder, overrides)
+    for layer, nodes in enumerate(case.markov.layers):
+        _advise(format_, in_layer(inputs, [case.markov.nodes[node] for node in nodes]), case.in_layer(layer))
+    return case
+
+
+def _advise(format_: Format, inputs: Inputs, case: Case) -> None:
     for advise in (advise_on_time, advise_on_units, advise_on_prices):
         advise(inputs, case)
     for name, family in format_.families.items():
@@ -62,7 +72,6 @@ def _load(format_: Format, folder: Folder, overrides: Mapping[str, Any], report:
             family.advise(inputs, case.system, case.stages)
     advise_on_uncertainty(inputs, case)
     format_.advise(inputs, case)
-    return case
 
 
 def _open(case_dir: str | os.PathLike[str], allow: Allow | None) -> Folder:
@@ -80,16 +89,38 @@ def _grid(inputs: Inputs, seasons: Seasons | None) -> Grid:
     return Grid(inputs, seasons)
 
 
+def _layer_grids(inputs: Inputs, whole: Grid | None, graph: Graph | None) -> Sequence[Grid | None]:
+    """One for each layer of Markov states. A case without them can be checked whatever is wrong with its graph."""
+    if not any(stage.markov_states for stage in inputs.stages):
+        return [whole]
+    chain, seasons = needed(graph).markov, needed(whole).seasons
+    return [Grid(in_layer(inputs, [chain.nodes[node] for node in layer]), seasons) for layer in chain.layers]
+
+
 def _resolve(format_: Format, inputs: Inputs, folder: Folder, overrides: Mapping[str, Any]) -> Case:
     families, seasons = format_.families.values(), attempt(format_.seasons, inputs)
-    grid, graph, generic_rows = (
+    whole, graph, generic_rows = (
         attempt(_grid, inputs, seasons),
         attempt(resolve_graph, inputs),
         format_.generic_rows(inputs),
     )
-    system = attempt(lambda: resolve_system(needed(grid), families))
-    stages = attempt(lambda: resolve_stages(needed(grid), families, system, graph, generic_rows))
-    uncertainty = attempt(lambda: format_.uncertainty(needed(grid), seasons))
+    grids = attempt(_layer_grids, inputs, whole, graph) or [None]
+    system = attempt(lambda: resolve_system(needed(grids[0]), families))
+
+    def stages_on(grid: Grid | None) -> tuple[Stage, ...]:
+        return resolve_stages(needed(grid), families, system, graph, generic_rows)
+
+    stages = attempt(stages_on, grids[0])
+    uncertainties = [attempt(lambda own: format_.uncertainty(needed(own), seasons), grid) for grid in grids]
+    uncertainty, layers = uncertainties[0], []
+    if graph and graph.markov.has_states and whole and uncertainty:
+        uncertainty = replace(uncertainty, inflows=without_states(whole, uncertainty.inflows))
+        varies = equipment_varies(inputs)
+        for grid, own in zip(grids, uncertainties, strict=True):
+            attempt(check_loads, whole, needed(grid))
+            other = attempt(stages_on, grid) if varies.any() and grid is not grids[0] else stages
+            if stages and other and own:
+                layers.append(Layer(tuple((other if v else stages)[t] for t, v in enumerate(varies)), own))
     inputs.report.raise_errors()
     return Case(
         directory=folder.directory,
@@ -100,6 +131,8 @@ def _resolve(format_: Format, inputs: Inputs, folder: Folder, overrides: Mapping
         stages=needed(stages),
         max_horizon_length=needed(graph).max_horizon_length,
         uncertainty=needed(uncertainty),
+        markov=needed(graph).markov,
+        layers=tuple(layers),
         file_hashes=dict(sorted(folder.hashes.items())),
         warnings=(),
         setting_keys=format_.settings,

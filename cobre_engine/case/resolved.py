@@ -1,10 +1,11 @@
 """The `Case`: all that later code knows of the input files."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
+from cobre_engine.case.markov.chain import MarkovChain
 from cobre_engine.case.spelling import respelled
 from cobre_engine.case.uncertainty.resolved import Uncertainty
 from cobre_engine.equipment.hydros.resolved import Hydros, NegativeInflow
@@ -16,9 +17,21 @@ if TYPE_CHECKING:
     from cobre_engine.inputs.config import Config
 
 
+@dataclass(frozen=True)
+class Layer:
+    """The data with every stage in one Markov state, as `MarkovChain.layers` lists them."""
+
+    stages: tuple[Stage, ...]  # one that no row makes differ by state is the same object in every layer
+    uncertainty: Uncertainty
+
+
 @dataclass(frozen=True, kw_only=True)
 class Case:
-    """A checked case with every default and override applied. Its arrays are read-only."""
+    """A checked case with every default and override applied. Its arrays are read-only.
+
+    With Markov states, `stages` and `uncertainty` are those of the first layer, except that the inflow statistics are
+    those without a state.
+    """
 
     directory: Path
     format: str  # "native", "cobre-0.18" or "novomodelo-0.23"
@@ -28,6 +41,8 @@ class Case:
     stages: tuple[Stage, ...]  # in id order; the study starts at the first
     max_horizon_length: int  # the most stages that a forward pass visits on a cyclic graph
     uncertainty: Uncertainty
+    markov: MarkovChain
+    layers: tuple[Layer, ...] = ()  # empty without Markov states
     file_hashes: Mapping[str, str]  # each input file's relative path to its SHA-256
     warnings: tuple[Diagnostic, ...]
     spellings: Mapping[str, str] = field(default_factory=dict)  # a native name to the one that its files use
@@ -40,6 +55,20 @@ class Case:
     @property
     def negative_inflow(self) -> NegativeInflow:
         return cast(Hydros, self.system.hydros).negative_inflow
+
+    def in_layer(self, layer: int) -> "Case":
+        if not self.layers:
+            return self
+        return replace(self, stages=self.layers[layer].stages, uncertainty=self.layers[layer].uncertainty)
+
+    @property
+    def node_stages(self) -> tuple[Stage, ...]:
+        """The data of each node of `markov`."""
+        return (
+            tuple(self.layers[node.layer].stages[node.stage] for node in self.markov.nodes)
+            if self.layers
+            else self.stages
+        )
 
     def __repr__(self) -> str:
         counts = ", ".join(f"{name}={len(family)}" for name, family in self.system.families.items() if len(family))

@@ -73,7 +73,11 @@ class Forecast:
         trial, work, workers = self.trial, self.work, ranks * threads
         new_cuts = max(0, self.cuts(workers) - trial.cuts) * 8 * (1.25 * trial.states + 3 * trial.decided_states + 12)
         trial_points = (
-            8 * trial.states * work.stages * work.passes * (self.iterations(workers) if work.keeps_states else 1)
+            8
+            * trial.states
+            * work.stages
+            * work.passes
+            * (self.iterations(workers) * work.nodes_per_stage if work.keeps_states else 1)
         )
         growth = (new_cuts + trial_points + 3 * self._basis_bytes(workers)) / 2**20
         return trial.peak_memory_mb + growth + THREAD_MB * (threads - 1) + WRITER_MB
@@ -117,7 +121,9 @@ class Forecast:
             yield Diagnostic("NotEstimated", f"The estimate leaves out {' and '.join(names)}, so the run takes longer.")
 
     def _basis_bytes(self, workers: int) -> float:
-        size = self.work.stages * (self.trial.lp_rows + self.trial.lp_columns) + self.cuts(workers)
+        size = self.work.stages * self.work.nodes_per_stage * (self.trial.lp_rows + self.trial.lp_columns) + self.cuts(
+            workers
+        )
         return (self.work.passes + 1) * size
 
     @property

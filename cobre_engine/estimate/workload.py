@@ -14,7 +14,8 @@ SOLVE_SECONDS, SOLVE_SECONDS_PER_HYDRO, STAGE_SECONDS = 1e-4, 2.5e-5, 1e-3
 class Workload:
     stages: int
     hydros: int
-    openings: int  # over all stages
+    openings: int  # over all stages and their Markov states
+    nodes_per_stage: float = 1.0
     laps: float = 1.0  # how often a forward pass goes through the stages; more than once on a cycle
     passes: int
     iterations: int  # the limit; 0 without training
@@ -37,7 +38,8 @@ class Workload:
         return cls(
             stages=len(case.stages),
             hydros=len(case.system.hydros.bus),
-            openings=sum(stage.openings for stage in case.stages),
+            openings=sum(stage.openings for stage in case.node_stages),
+            nodes_per_stage=len(case.markov.nodes) / len(case.stages),
             laps=max(1.0, case.max_horizon_length / len(case.stages)),
             passes=training.forward_passes,
             iterations=(min if any_rule else max)(limits, default=1) if trains else 0,

@@ -36,6 +36,8 @@ def warn_of_idle(
     inputs: Inputs, family: Members[Any], activity: list[Any], why: str = "no capacity in any stage"
 ) -> None:
     """`activity` has a limit or a flag for each stage, with the entity as its last axis."""
+    if any(inputs.in_state):  # another Markov state may use it
+        return
     if len(idle := np.flatnonzero(~np.vstack(activity).any(axis=0))):
         clause = f"has {len(idle)} with {why}: {listed(map(family.label, idle), most=4)}"
         place = Place(family.file, entity_id=int(family.ids[idle[0]]))

@@ -54,6 +54,7 @@ class TableFile:
     columns: tuple[Column, ...]
     other_stems: tuple[str, ...] = ()
     required: bool = False
+    follows_markov_state: bool = True  # if it is by stage: whether a row may hold in one Markov state alone
     not_supported: Mapping[str, str] = field(default_factory=dict)  # a column that is refused by name, to the remedy
 
     @property
@@ -95,3 +96,4 @@ def override(name: str, description: str) -> Column:
 STAGE = key("stage_id", "The stage.", "stages")
 ANY_STAGE = key("stage_id", "The stage. Negative ids are the periods before the study.", "stages")
 BLOCK = optional(key("block_id", "The block. Empty means every block."))
+MARKOV_STATE = optional(key("markov_state", "The Markov state. Empty means every state.", minimum=0))

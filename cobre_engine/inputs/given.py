@@ -1,6 +1,6 @@
 """A case as its files give it, in the native spelling. The checks and the resolution start from here."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, Literal, cast
@@ -35,6 +35,7 @@ class Inputs:
 
     geometry_spans_storage = True  # else a reservoir's curve may be shorter, and is level beyond its ends
     coefficients_need_statistics = True  # else a history may supply those
+    in_state: Sequence[str] = ()  # by stage, where the tables hold one Markov state of each: its words for a message
 
     def __init__(self, files: Files, report: Report, registries: Mapping[str, Registry]) -> None:
         self.report = report

@@ -44,6 +44,7 @@ EXPRESSION_CHARACTERS = Limit(100_000, "characters in an expression", "Split the
 ENTITIES = Limit(20_000, "entities of one kind", "Aggregate the smaller ones.")
 STAGES = Limit(5_000, "stages", "Use longer stages, or a cyclic policy graph.")
 BLOCKS = Limit(1_000, "blocks in a stage", "Merge blocks.")
+MARKOV_STATES = Limit(100, "Markov states in a stage", "Merge states.")
 SEGMENTS = Limit(100, "cost segments", "Merge segments.")
 OPENINGS = Limit(10_000, "openings in a stage", _FEWER)
 LAGS = Limit(120, "inflow lags", "Use a lower order.")

@@ -71,6 +71,11 @@ class StateVariables(Document):
     inflow_lags: Flag | None = about("Cuts always cover the lags; false gets a warning if there are any.", None)
 
 
+class MarkovState(Document):
+    id: Natural = about("Unique in its stage.")
+    name: Name = about("Shown in reports.")
+
+
 class StageEntry(Document):
     noun: ClassVar = "Stage"
 
@@ -88,6 +93,7 @@ class StageEntry(Document):
     sampling_method: Literal["saa", "lhs", "qmc_sobol", "qmc_halton", "selective", "historical_residuals"] = about(
         "How the openings are drawn.", "saa"
     )
+    markov_states: Many[MarkovState] = about("The regimes that it may be in. Each has its own cuts.", ())
 
 
 class PreStudyStage(Document):
@@ -104,8 +110,15 @@ class Transition(Document):
 
     source_id: Whole = about("The stage that it leaves.")
     target_id: Whole = about("The next stage, or for the last stage of a cyclic graph, where the cycle starts.")
-    probability: Share = about("1, since a stage has one successor.")
+    probability: Share = about("Those that leave one stage in one Markov state add up to 1.")
+    source_markov: Natural | None = about("The Markov state that it leaves, if that stage has states.", None)
+    target_markov: Natural | None = about("The Markov state that it leads to, likewise.", None)
     annual_discount_rate: Rate | None = about("Replaces the graph's rate on this transition.", None)
+
+
+class InitialMarkov(Document):
+    markov_state: Natural = about("A state of the first stage.")
+    probability: Share = about("They add up to 1. A state that is left out has 0.")
 
 
 class PolicyGraph(Document):
@@ -114,6 +127,7 @@ class PolicyGraph(Document):
     type: Literal["finite_horizon", "cyclic"] = about("Whether the last stage ends the study or leads back.")
     annual_discount_rate: Rate = about("A share a year; 0.12 is 12%.")
     transitions: Many[Transition] = about("Those that are left out follow the order of the stages.", ())
+    initial_markov: Many[InitialMarkov] = about("Where the Markov chain starts, if the first stage has states.", ())
     max_horizon_length: Annotated[PositiveSize, within(limits.HORIZON)] | None = about(
         "The most stages in a forward pass on a cyclic graph. Left out, 240, or every stage once if that is more.", None
     )

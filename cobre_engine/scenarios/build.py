@@ -13,10 +13,10 @@ from cobre_engine.scenarios.context import Context
 from cobre_engine.scenarios.correlation import Correlation
 from cobre_engine.scenarios.export import Export, export
 from cobre_engine.scenarios.given import given_digests
-from cobre_engine.scenarios.inflows import build_inflow_model
+from cobre_engine.scenarios.inflows import build_inflow_model, in_layer
 from cobre_engine.scenarios.keys import BY_ENTITY, Stream
 from cobre_engine.scenarios.noise import keyed_noise
-from cobre_engine.scenarios.outcomes import Outcomes, build_outcomes
+from cobre_engine.scenarios.outcomes import Outcomes, build_outcomes, of_all_layers
 from cobre_engine.scenarios.process import Sampler, StageProcess
 from cobre_engine.scenarios.repeats import simulated_count
 from cobre_engine.scenarios.sampling import SchemeSampler, Stacked, build_sampler
@@ -26,7 +26,8 @@ from cobre_engine.scenarios.tree import opening_noise
 
 @dataclass(frozen=True, kw_only=True)
 class Scenarios:
-    stages: tuple[StageProcess, ...]
+    nodes: tuple[StageProcess, ...]  # as in `Case.markov`
+    stages: tuple[StageProcess, ...]  # each in its first Markov state
     initial_lags_m3s: Floats  # [lag, hydro]; the latest first
     training: Sampler  # iterations count from 1
     simulation: Sampler  # its iteration is 0
@@ -51,29 +52,32 @@ def build_scenarios(case: Case, draw_keys: int = BY_ENTITY) -> Scenarios:
 def _build(case: Case, draw_keys: int) -> Scenarios:
     context = Context(case)
     inflows = build_inflow_model(context)
-    outcomes = build_outcomes(context, inflows)
+    chain, layers = case.markov, [Context(case.in_layer(layer)) for layer in range(len(case.layers))]
+    models = [in_layer(context, inflows, layer) for layer in layers] or [inflows]
+    outcomes = of_all_layers(chain, list(map(build_outcomes, layers or [context], models)))
     check_tree_size(case, outcomes)
     correlation = Correlation(context, outcomes)
     keyed = keyed_noise(context, outcomes, correlation, draw_keys)
     noise = opening_noise(context, inflows, keyed, outcomes.has_statistics)
-    openings = [outcomes.of_noise(stage, own) for stage, own in enumerate(noise)]
+    openings = [outcomes.of_noise(index, noise[node.stage]) for index, node in enumerate(chain.nodes)]
     stacked = Stacked(openings)
     sources = {Stream.TRAINING: case.config.training.scenario_source, Stream.SIMULATION: case.config.simulation_source}
     training, simulation = (
         build_sampler(context, source, stream, stacked, (outcomes, keyed)) for stream, source in sources.items()
     )
     context.raise_errors()
-    stages = tuple(
+    nodes = tuple(
         StageProcess(
-            lag_coefficients=inflows.lag_coefficients[stage],
+            lag_coefficients=models[node.layer].lag_coefficients[node.stage],
             openings=own,
-            varies=_varies(outcomes, stage, own[0], (training, simulation)),
+            varies=_varies(outcomes, index, node.stage, own[0], (training, simulation)),
         )
-        for stage, own in enumerate(openings)
+        for index, (node, own) in enumerate(zip(chain.nodes, openings, strict=True))
     )
     count, repeats = simulated_count(context, outcomes, openings, simulation)
     return Scenarios(
-        stages=stages,
+        nodes=nodes,
+        stages=tuple(nodes[index] for index in chain.layers[0]),
         initial_lags_m3s=inflows.initial_lags_m3s,
         training=training,
         simulation=simulation,
@@ -83,7 +87,7 @@ def _build(case: Case, draw_keys: int) -> Scenarios:
         given_draws=lambda: given_digests(context, outcomes, simulation),
         orders=inflows.dynamics.autoregression.order,
         warnings=tuple(context.warnings),
-        export_tables=lambda: export(context, inflows, outcomes, noise, correlation.profiles),
+        export_tables=lambda: export(context, inflows, models, outcomes, noise, correlation.profiles),
     )
 
 
@@ -93,8 +97,8 @@ def check_scenarios(case: Case) -> Scenarios:
     return build_scenarios(replace(case, uncertainty=independent))
 
 
-def _varies(outcomes: Outcomes, stage: int, opening: Floats, samplers: tuple[SchemeSampler, ...]) -> Bools:
-    varies: Bools = outcomes.scale[stage] > 0
+def _varies(outcomes: Outcomes, node: int, stage: int, opening: Floats, samplers: tuple[SchemeSampler, ...]) -> Bools:
+    varies: Bools = outcomes.scale[node] > 0
     varies[outcomes.columns["inflow"]] = True
     for sampler in samplers:
         for columns, replay in sampler.replays:

@@ -25,11 +25,16 @@ class Export:
 
 
 def export(
-    context: Context, inflows: InflowModel, outcomes: Outcomes, noise: tuple[Floats, ...], profiles: tuple[Profile, ...]
+    context: Context,
+    inflows: InflowModel,
+    layers: list[InflowModel],
+    outcomes: Outcomes,
+    noise: tuple[Floats, ...],
+    profiles: tuple[Profile, ...],
 ) -> Export:
     stages = np.array([stage.id for stage in context.case.stages])
     tables = {
-        "inflow_seasonal_stats": _inflow_statistics(context, inflows, stages),
+        "inflow_seasonal_stats": _with_states(context, _inflow_statistics(context, inflows, stages), layers, stages),
         "inflow_ar_coefficients": _coefficients(context, inflows, stages),
         "inflow_annual_component": _annual(context, inflows, stages),
         **_load_and_availability(context, outcomes, stages),
@@ -59,6 +64,27 @@ def _inflow_statistics(context: Context, inflows: InflowModel, stages: Ints) -> 
     return _rows("hydro_id", context.ids("inflow"), stages, ~levels.unknown, mean_m3s=levels.mean, std_m3s=levels.std)
 
 
+def _node_rows(context: Context, id_column: str, ids: Ints, stages: Ints, where: Bools, **values: Floats) -> Columns:
+    """As `_rows`, from `[node, entity]`. NaN is an empty `markov_state`."""
+    chain = context.case.markov
+    if chain.has_states:
+        states = np.array([[np.nan if node.state_id is None else float(node.state_id)] for node in chain.nodes])
+        values["markov_state"] = np.broadcast_to(states, where.shape)
+    return _rows(id_column, ids, stages[[node.stage for node in chain.nodes]], where, **values)
+
+
+def _with_states(context: Context, stateless: Columns, layers: list[InflowModel], stages: Ints) -> Columns:
+    nodes = context.case.markov.nodes
+    if not context.case.markov.has_states:
+        return stateless
+    own = [layers[node.layer].levels[node.stage] for node in nodes]
+    mean, std = np.array([levels.mean for levels in own]), np.array([levels.std for levels in own])
+    where = np.broadcast_to([[node.state_id is not None] for node in nodes], mean.shape)
+    rows = _node_rows(context, "hydro_id", context.ids("inflow"), stages, where, mean_m3s=mean, std_m3s=std)
+    stateless = stateless | {"markov_state": np.full(len(stateless["stage_id"]), np.nan)}
+    return {name: np.concatenate((stateless[name], values)) for name, values in rows.items()}
+
+
 def _coefficients(context: Context, inflows: InflowModel, stages: Ints) -> Columns:
     given = inflows.dynamics.autoregression
     # A stage with only an annual term gets a zero coefficient to carry its ratio, if that could not be derived again.
@@ -72,7 +98,8 @@ def _coefficients(context: Context, inflows: InflowModel, stages: Ints) -> Colum
         "lag": (lag + 1).astype(np.int32),
     }
     standardised, own = with_lags(inflows.standardised, lags), with_lags(given.coefficients, lags)
-    if ((standardised == 0) & (own != 0)).any():  # a deviation of zero leaves a coefficient no standardised form
+    # A deviation of zero leaves a coefficient no standardised form, as do deviations that differ by Markov state.
+    if ((standardised == 0) & (own != 0)).any() or (context.case.markov.has_states and not given.standardised):
         return columns | {"coefficient": own[stage, lag, hydro]}
     return columns | {"coefficient": standardised[stage, lag, hydro], "residual_std_ratio": inflows.ratio[stage, hydro]}
 
@@ -91,8 +118,12 @@ def _annual(context: Context, inflows: InflowModel, stages: Ints) -> Columns:
 def _load_and_availability(context: Context, outcomes: Outcomes, stages: Ints) -> dict[str, Columns]:
     drawn, mean, std = np.isnan(outcomes.fixed), outcomes.centre, outcomes.scale
     buses, sources = np.s_[:, outcomes.columns["load"]], np.s_[:, outcomes.columns["ncs"]]
-    loads = _rows("bus_id", context.ids("load"), stages, drawn[buses], mean_mw=mean[buses], std_mw=std[buses])
-    availability = _rows("ncs_id", context.ids("ncs"), stages, drawn[sources], mean=mean[sources], std=std[sources])
+    loads = _node_rows(
+        context, "bus_id", context.ids("load"), stages, drawn[buses], mean_mw=mean[buses], std_mw=std[buses]
+    )
+    availability = _node_rows(
+        context, "ncs_id", context.ids("ncs"), stages, drawn[sources], mean=mean[sources], std=std[sources]
+    )
     return {"load_seasonal_stats": loads, "non_controllable_stats": availability}
 
 

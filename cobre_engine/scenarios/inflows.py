@@ -1,6 +1,6 @@
 """The inflow model in m³/s: inflow = base + Σ lag_coefficients·lags + noise_scale·noise."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -60,6 +60,17 @@ def build_inflow_model(context: Context) -> InflowModel:
         base_m3s=levels.mean - (coefficients * lag_mean).sum(axis=1),
         initial_lags_m3s=_initial_lags(context, pre_study, needed_before),
     )
+
+
+def in_layer(context: Context, model: InflowModel, layer: Context) -> InflowModel:
+    """The model in Markov states. They set each stage's mean and deviation; a lag keeps the model's own."""
+    given = layer.case.uncertainty.inflows
+    levels = Levels(given.mean_m3s, given.std_m3s).otherwise(model.levels)
+    lag_mean, lag_std = _by_lag(model.pre_study.mean, model.levels.mean), _by_lag(model.pre_study.std, model.levels.std)
+    _, original = _in_both_units(context, model.dynamics, levels.std, lag_std)
+    coefficients = original + _annual_share(model.dynamics, levels.std, original.shape[1])
+    base_m3s = levels.mean - (coefficients * lag_mean).sum(axis=1)
+    return replace(model, levels=levels, lag_coefficients=coefficients, base_m3s=base_m3s)
 
 
 def derived_variances(context: Context, spread: Floats) -> Floats:

@@ -1,10 +1,13 @@
 """From standard noise to draws: inflow terms, loads and available power."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from cobre_engine.arrays import Bools, Floats, Ints
+from cobre_engine.case.markov.chain import MarkovChain
 from cobre_engine.case.uncertainty.resolved import NoiseClass
 from cobre_engine.scenarios.context import Context
 from cobre_engine.scenarios.inflows import InflowModel
@@ -20,19 +23,19 @@ class Outcomes:
     columns: dict[NoiseClass, slice]  # of a draw
     noisy: Ints  # [noise entity]; its column
     has_statistics: Bools  # [noise entity]; false where only the external scenarios make it vary
-    centre: Floats  # [stage, draw]
-    scale: Floats  # [stage, draw]
+    centre: Floats  # [node, draw]
+    scale: Floats  # [node, draw]
     lower: Floats  # [draw]
     upper: Floats  # [draw]
     unit: Floats  # [draw]
-    fixed: Floats  # [stage, draw]; replaces the formula where it is not NaN
+    fixed: Floats  # [node, draw]; replaces the formula where it is not NaN
 
-    def of_noise(self, stages: Ints | int, noise: Floats) -> Floats:
+    def of_noise(self, nodes: Ints | int, noise: Floats) -> Floats:
         """`[..., draw]` from `[..., noise entity]`."""
         spread = np.zeros((*noise.shape[:-1], len(self.unit)))
         spread[..., self.noisy] = noise
-        drawn = self.of_values(self.centre[stages] + self.scale[stages] * spread, slice(None))
-        return np.where(np.isnan(self.fixed[stages]), drawn, self.fixed[stages])
+        drawn = self.of_values(self.centre[nodes] + self.scale[nodes] * spread, slice(None))
+        return np.where(np.isnan(self.fixed[nodes]), drawn, self.fixed[nodes])
 
     def of_values(self, values: Floats, columns: slice) -> Floats:
         return self.unit[columns] * np.clip(values, self.lower[columns], self.upper[columns])
@@ -44,6 +47,7 @@ class Outcomes:
 
 
 def build_outcomes(context: Context, inflows: InflowModel) -> Outcomes:
+    """Of one layer of Markov states, whose nodes are the stages."""
     system, availability = context.case.system, context.case.uncertainty.availability
     sizes = [len(context.ids(noise_class)) for noise_class in CLASSES]
     ends = np.cumsum(sizes).tolist()
@@ -69,6 +73,19 @@ def build_outcomes(context: Context, inflows: InflowModel) -> Outcomes:
         unit=np.concatenate([np.ones(ends[1]), system.non_controllables.max_generation_mw]),
         fixed=fixed,
     )
+
+
+def of_all_layers(chain: MarkovChain, layers: Sequence[Outcomes]) -> Outcomes:
+    """An entity that varies in any state has noise in all, since the states of a stage share its openings."""
+    if len(layers) == 1:
+        return layers[0]
+    noisy = np.unique(np.concatenate([layer.noisy for layer in layers]))
+    stated = np.concatenate([layer.noisy[layer.has_statistics] for layer in layers])
+    by_node: dict[str, Any] = {
+        name: np.array([getattr(layers[node.layer], name)[node.stage] for node in chain.nodes])
+        for name in ("centre", "scale", "fixed")
+    }
+    return replace(layers[0], noisy=noisy, has_statistics=np.isin(noisy, stated), **by_node)
 
 
 def _is_external(context: Context, noise_class: NoiseClass) -> Bools:

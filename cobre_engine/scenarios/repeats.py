@@ -43,6 +43,8 @@ def simulated_count(
 
 
 def _draws_at_random(context: Context, outcomes: Outcomes, openings: list[Floats], sampler: SchemeSampler) -> bool:
+    if len(openings) > len(context.case.stages):  # the Markov states are drawn
+        return True
     varies = np.array([np.ptp(own, axis=0) > 0 for own in openings])  # [stage, draw]
     for name in CLASSES:
         if getattr(context.case.config.simulation_source, name).scheme == "out_of_sample":

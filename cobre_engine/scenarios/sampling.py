@@ -8,6 +8,8 @@ from typing import Protocol
 import numpy as np
 
 from cobre_engine.arrays import Floats, Ints
+from cobre_engine.case.uncertainty.resolved import NoiseClass
+from cobre_engine.errors import Kind
 from cobre_engine.inputs.config import ScenarioSource
 from cobre_engine.scenarios import keys
 from cobre_engine.scenarios.context import Context
@@ -18,12 +20,15 @@ from cobre_engine.scenarios.replay import Replay, external_replay, historical_re
 
 
 class Scheme(Protocol):
-    def fill(self, draws: Floats, key: tuple[int, int, int], trajectories: range, path: Ints) -> None:
-        """Overwrite some columns of `[trajectory, step, draw]`. The key is the seed, the stream and the iteration."""
+    def fill(self, draws: Floats, key: tuple[int, int, int], trajectories: range, path: Ints, nodes: Ints) -> None:
+        """Overwrite some columns of `[trajectory, step, draw]`. The key is the seed, the stream and the iteration.
+
+        `path` holds the stages of the `nodes`.
+        """
 
 
 class Stacked:
-    """A table for each stage, in one array, so that a whole path is gathered at once."""
+    """A table for each stage or node, in one array, so that a whole path is gathered at once."""
 
     def __init__(self, tables: Sequence[Floats]) -> None:
         self._rows = np.concatenate(tables)
@@ -41,8 +46,8 @@ class OutOfSample:
     outcomes: Outcomes
     noise: Noise
 
-    def fill(self, draws: Floats, key: tuple[int, int, int], trajectories: range, path: Ints) -> None:
-        fresh = self.outcomes.of_noise(path, self.noise.paths(key, trajectories, path))
+    def fill(self, draws: Floats, key: tuple[int, int, int], trajectories: range, path: Ints, nodes: Ints) -> None:
+        fresh = self.outcomes.of_noise(nodes, self.noise.paths(key, trajectories, path))
         for columns in self.columns:
             draws[..., columns] = fresh[..., columns]
 
@@ -54,7 +59,7 @@ class Replayed:
     lap_stride: int
     per_iteration: int | None  # scenarios go in order, this many an iteration; None draws them at random
 
-    def fill(self, draws: Floats, key: tuple[int, int, int], trajectories: range, path: Ints) -> None:
+    def fill(self, draws: Floats, key: tuple[int, int, int], trajectories: range, path: Ints, nodes: Ints) -> None:
         if self.per_iteration is None:
             # The key has no class in it, so that one scenario's inflows, loads and availability stay together.
             first = keys.integers((*key, 1), trajectories, 1) // 2
@@ -80,20 +85,37 @@ class SchemeSampler:
 
     seed: int
     stream: Stream
-    openings: Stacked
+    stage_of_node: Ints
+    openings: Stacked  # by node
     schemes: tuple[Scheme, ...]
     replays: tuple[tuple[slice, Replay], ...]
     replays_inflows: bool
 
     def draw(self, iteration: int, trajectories: range, path: Sequence[int]) -> Floats:
-        key, stages = (self.seed, int(self.stream), int(iteration)), np.asarray(path, dtype=np.int64)
-        draws = self.openings.pick(stages, keys.integers(key, trajectories, len(stages)))
+        key, nodes = (self.seed, int(self.stream), int(iteration)), np.asarray(path, dtype=np.int64)
+        draws = self.openings.pick(nodes, keys.integers(key, trajectories, len(nodes)))
         for scheme in self.schemes:
-            scheme.fill(draws, key, trajectories, stages)
+            scheme.fill(draws, key, trajectories, self.stage_of_node[nodes], nodes)
         return draws
 
     def transitions(self, iteration: int, trajectories: range, steps: int) -> Floats:
         return keys.integers((self.seed, int(self.stream), int(iteration), 2), trajectories, steps) / 2.0**63
+
+
+def _refuse_states(context: Context, outcomes: Outcomes, noise_class: NoiseClass, field: str, scheme: str) -> None:
+    """A replayed scenario does not tell its Markov states, so they may only be drawn where they do not move it."""
+    chain, columns = context.case.markov, outcomes.columns[noise_class]
+    firsts = [chain.layers[0][node.stage] for node in chain.nodes]
+    by_node = (values[:, columns] for values in (outcomes.centre, outcomes.scale, outcomes.fixed))
+    if not all(np.array_equal(values, values[firsts], equal_nan=True) for values in by_node):
+        context.error(
+            Kind.NOT_SUPPORTED,
+            f"config.json: the `{scheme}` scheme for {noise_class} is not supported where its statistics differ by "
+            "Markov state, since a replayed scenario does not tell which states it is in.",
+            "Choose `in_sample` or `out_of_sample`.",
+            file="config.json",
+            field=field,
+        )
 
 
 def build_sampler(
@@ -109,6 +131,8 @@ def build_sampler(
     for name, scheme in chosen.items():
         if scheme not in ("external", "historical"):
             continue
+        phase = "training" if source is context.case.config.training.scenario_source else "simulation"
+        _refuse_states(context, outcomes, name, f"{phase}.scenario_source.{name}.scheme", scheme)
         from_history = (name, scheme) == ("inflow", "historical")
         replay = (
             historical_replay(context, source) if from_history else external_replay(context, outcomes, name, scheme)
@@ -121,6 +145,7 @@ def build_sampler(
     return SchemeSampler(
         seed=source.seed,
         stream=stream,
+        stage_of_node=np.array([node.stage for node in context.case.markov.nodes]),
         openings=openings,
         schemes=tuple(schemes),
         replays=tuple(replays),

@@ -9,9 +9,9 @@ _DOUBLE = 8
 
 
 def check_tree_size(case: Case, outcomes: Outcomes) -> None:
-    openings, draws = [stage.openings for stage in case.stages], len(outcomes.unit)
+    openings, draws = [stage.openings for stage in case.node_stages], len(outcomes.unit)
     noise = len(outcomes.noisy) if case.uncertainty.noise_openings is None else 0  # a given tree is already held
-    # The draws are held by stage and again stacked.
+    # The draws are held by node and again stacked.
     if clause := past_memory(_DOUBLE * sum(openings) * (noise + 2 * draws)):
         message = (
             f"stages.json: `num_scenarios` adds up to {sum(openings):,} openings, "

@@ -166,6 +166,7 @@ class RunWriter:
             compression=self._config.exports.compression,
             capacity=self._config.simulation.io_channel_capacity,
             check=self._check_present,
+            has_markov_states=self._inputs.chain.has_states,
         )
 
     def finish_simulation(

@@ -43,7 +43,7 @@ def merged(*groups: tuple[Diagnostic, ...]) -> tuple[Diagnostic, ...]:
 def _bound_caveats(case: Case, scenarios: Scenarios) -> Iterator[Diagnostic]:
     treatment = case.negative_inflow
     truncates = treatment.truncates_inflow or treatment.truncates_lag or treatment.slack_stops_at_zero
-    if truncates and any(stage.lag_coefficients.any() for stage in scenarios.stages):
+    if truncates and any(stage.lag_coefficients.any() for stage in scenarios.nodes):
         yield Diagnostic(
             "ApproximateBound",
             "Truncating an inflow that has lags is not convex, so the bounds are approximate wherever it happens.",
@@ -54,7 +54,7 @@ def _bound_caveats(case: Case, scenarios: Scenarios) -> Iterator[Diagnostic]:
         family.worth(case.system, stage).is_proven
         for family in FAMILIES.values()
         if family.worth
-        for stage in case.stages
+        for stage in case.node_stages
     ):
         yield Diagnostic(
             "AssumedLipschitz",

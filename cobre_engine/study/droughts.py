@@ -19,8 +19,9 @@ def drought_warnings(case: Case, scenarios: Scenarios) -> Iterator[Diagnostic]:
     hydros = case.system.hydros
     if case.negative_inflow.has_slack or case.negative_inflow.truncates_inflow:
         return
-    reach, held_hm3 = None, hydros.initial_storage_hm3
-    for stage, process in zip(case.stages, scenarios.stages, strict=True):
+    reach, least_hm3 = None, [hydros.initial_storage_hm3]  # as each stage begins
+    for node, stage, process in zip(case.markov.nodes, case.node_stages, scenarios.nodes, strict=True):
+        held_hm3 = least_hm3[node.stage]
         data, inflow_m3s = stage.hydros, process.openings[:, : len(hydros)]
         if (inflow_m3s < 0).any():
             reach = water_reach(case.system) if reach is None else reach
@@ -32,7 +33,7 @@ def drought_warnings(case: Case, scenarios: Scenarios) -> Iterator[Diagnostic]:
                 id_ = int(hydros.ids[plant])
                 yield Diagnostic(
                     "MayBeInfeasible",
-                    f"Opening {opening} of stage {stage.id} has a negative inflow that takes "
+                    f"Opening {opening} of stage {stage.id}{node.in_state} has a negative inflow that takes "
                     f"{-left_hm3[opening, plant]:.6g} hm³ more than hydro {id_} ({hydros.names[plant]}) and the plants "
                     "above it are sure to hold, so the stage may be infeasible.",
                     f'Set `{SETTING}.method` to "penalty" or "truncation", or correct the inflows.',
@@ -45,4 +46,5 @@ def drought_warnings(case: Case, scenarios: Scenarios) -> Iterator[Diagnostic]:
                     },
                 )
                 return
-        held_hm3 = np.where(data.present, data.min_storage_hm3, held_hm3)
+        kept_hm3 = np.where(data.present, data.min_storage_hm3, held_hm3)
+        least_hm3.append(np.minimum(kept_hm3, least_hm3.pop()) if node.layer else kept_hm3)

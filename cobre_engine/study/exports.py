@@ -37,7 +37,10 @@ def export_details(run: Run, iteration: int, trace: Trace) -> None:
 
 
 def _node_columns(study: Study, nodes: Ints) -> dict[str, NDArray[Any]]:
-    return {"stage_id": np.array([problem.stage.id for problem in study.problems], dtype=np.int32)[nodes]}
+    columns = {"stage_id": np.array([problem.stage.id for problem in study.problems], dtype=np.int32)[nodes]}
+    if (chain := study.case.markov).has_states:
+        columns["markov_state"] = np.array([node.markov_state for node in chain.nodes], dtype=np.int32)[nodes]
+    return columns
 
 
 def _forward(study: Study, trace: Trace) -> dict[str, NDArray[Any]]:
@@ -45,7 +48,7 @@ def _forward(study: Study, trace: Trace) -> dict[str, NDArray[Any]]:
     return {
         "forward_pass": forward_pass,
         "step": step,
-        **_node_columns(study, trace.nodes.ravel()),
+        **_node_columns(study, trace.sampled_nodes.ravel()),
         "immediate_cost": trace.immediate_cost.ravel(),
         "future_cost": trace.future_cost.ravel(),
     }

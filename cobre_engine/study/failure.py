@@ -28,10 +28,14 @@ class Party:
 
 
 def explain(study: Study, failure: Failure, output_dir: Path) -> Diagnostic:
-    problem = build_problem(study.case, study.problems[failure.node].stage, study.processes[failure.node], literal=True)
+    problem = build_problem(
+        study.case, study.problems[failure.node].stage, study.scenarios.nodes[failure.node], literal=True
+    )
     rows, columns = _meanings(problem.row_labels), _meanings(problem.column_labels)
-    where = f"Stage {problem.stage.id}, {_occasion(failure)}"
+    node = study.case.markov.nodes[failure.node]
+    where = f"Stage {problem.stage.id}{node.in_state}, {_occasion(failure)}"
     context: dict[str, Any] = {"stage_id": problem.stage.id, "opening": failure.opening, "phase": failure.phase}
+    context |= {} if node.state_id is None else {"markov_state": node.state_id}
     context["lp_file"] = _saved(problem, failure, output_dir / LP_FILE, rows, columns)
     conflict = find_conflict(problem.program, failure.parameters)
     parties = [Party(rows[limit.index], limit, True) for limit in conflict.rows]

@@ -4,20 +4,21 @@ from collections.abc import Iterable
 from functools import partial
 from typing import assert_never
 
+from cobre_engine.case.resolved import Case
 from cobre_engine.inputs import config as settings
 from cobre_engine.sddp.plugins import stopping
 from cobre_engine.sddp.plugins.backward_pass import CompleteBackwardPass
 from cobre_engine.sddp.plugins.cut_formulation import MultiCut, SingleCut
 from cobre_engine.sddp.plugins.cut_selection import Criterion, Domination, Level1, LimitedMemory, Selection
-from cobre_engine.sddp.plugins.forward_pass import DefaultForwardPass
+from cobre_engine.sddp.plugins.forward_pass import DefaultForwardPass, ExploringForwardPass
 from cobre_engine.sddp.training import Method
 
 
-def method_of(config: settings.Config) -> Method:
-    training = config.training
+def method_of(case: Case) -> Method:
+    config, training = case.config, case.config.training
     return Method(
         passes=training.forward_passes,
-        forward_pass=DefaultForwardPass(),
+        forward_pass=ExploringForwardPass() if case.markov.has_states else DefaultForwardPass(),
         backward_pass=CompleteBackwardPass(),
         formulation=MultiCut() if training.cut_formulation == "multi" else SingleCut(),
         selection=_selection(training.cut_selection),

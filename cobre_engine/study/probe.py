@@ -38,7 +38,7 @@ def probe(case: Case, solver: str = "auto", *, passes: int, seconds: float) -> P
     with one_blas_thread(), ThreadWorkers(1) as workers:
         started = perf_counter()
         study = prepare(case)
-        chosen, method = study.working_solver(solver)[0], replace(method_of(case.config), passes=passes)
+        chosen, method = study.working_solver(solver)[0], replace(method_of(case), passes=passes)
         trainer = Trainer(study.graph, study.scenarios.training, chosen, workers, method, None)
         clock = [perf_counter()]
         while len(trainer.history) < limit and (len(trainer.history) < 2 or clock[-1] - clock[0] < seconds):

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cobre_engine.arrays import Floats
 from cobre_engine.case.resolved import Case
 from cobre_engine.equipment.families import FAMILIES, NOISE_FAMILIES, family_states
 from cobre_engine.lp.merging import merge_columns
@@ -56,6 +57,12 @@ def build_problem(case: Case, stage: Stage, process: StageProcess, *, literal: b
         column_labels=lp.column_labels,
         row_labels=lp.row_labels,
     )
+
+
+def fixed_draws(system: System, process: StageProcess) -> Floats:
+    """All that a stage's LP holds of `process`: the power of the sources whose availability is certain, else NaN."""
+    sources = slice(len(process.varies) - len(system.families[NOISE_FAMILIES["ncs"]]), None)
+    return np.where(process.varies[sources], np.nan, process.openings[0, sources])
 
 
 def _draws(lp: Builder, system: System, process: StageProcess) -> dict[str, Draw]:

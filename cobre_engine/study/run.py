@@ -84,7 +84,7 @@ def run_study(
             study.check_training_size()
         chosen, fallback = study.working_solver(solver, workers.any)
         scenarios, state = study.scenarios, study.graph.initial_state
-        inputs = take_snapshot(case, scenarios.stages, study.state_variables, state, orders=scenarios.orders)
+        inputs = take_snapshot(case, scenarios.nodes, study.state_variables, state, orders=scenarios.orders)
         inputs = replace(inputs, draw_keys=scenarios.draw_keys, given_draws=scenarios.given_draws())
         folder = case.directory / "output" if output_dir is None else Path(output_dir)
         output = RunWriter(

@@ -20,15 +20,14 @@ from cobre_engine.sddp.graph import Edge, Graph, Node
 from cobre_engine.sddp.lags import Lags
 from cobre_engine.sddp.plugins.risk import RiskMeasure
 from cobre_engine.study.caveats import caveats
-from cobre_engine.study.problem import build_problem
+from cobre_engine.study.problem import build_problem, fixed_draws
 
 
 @dataclass(frozen=True)
 class Study:
     case: Case
     scenarios: Scenarios
-    processes: tuple[StageProcess, ...]  # by node
-    problems: tuple[StageProblem, ...]  # by node
+    problems: tuple[StageProblem, ...]  # by node; those that differ only in their draws share one
     graph: Graph
     warnings: tuple[Diagnostic, ...]
 
@@ -78,29 +77,38 @@ def prepare(case: Case, draw_keys: int = BY_ENTITY) -> Study:
     if scenarios.simulated_count != case.config.simulation.num_scenarios:
         simulation = case.config.simulation.model_copy(update={"num_scenarios": scenarios.simulated_count})
         case = replace(case, config=case.config.model_copy(update={"simulation": simulation}))
-    stages = list(zip(case.stages, scenarios.stages, strict=True))
-    problems = tuple(build_problem(case, stage, process) for stage, process in stages)
-    nodes = [_node(case, index, problems[index], process) for index, process in enumerate(scenarios.stages)]
+    problems = _problems(case, scenarios)
+    nodes = [_node(case, index, problems[index], process) for index, process in enumerate(scenarios.nodes)]
+    roots = tuple(Edge(node, probability) for node, probability in enumerate(case.markov.initial) if probability)
     decided = [state.initial for state in family_states(case.system).values()]
     initial_state = np.concatenate((*decided, scenarios.initial_lags_m3s.ravel()))
-    graph = Graph(
-        nodes=nodes, roots=(Edge(0, 1.0),), initial_state=initial_state, max_path_length=case.max_horizon_length
-    )
-    return Study(case, scenarios, scenarios.stages, problems, graph, caveats(case, scenarios))
+    graph = Graph(nodes=nodes, roots=roots, initial_state=initial_state, max_path_length=case.max_horizon_length)
+    return Study(case, scenarios, problems, graph, caveats(case, scenarios))
+
+
+def _problems(case: Case, scenarios: Scenarios) -> tuple[StageProblem, ...]:
+    built: dict[tuple[int, bytes], StageProblem] = {}
+    problems = []
+    for stage, process in zip(case.node_stages, scenarios.nodes, strict=True):
+        key = id(stage), fixed_draws(case.system, process).tobytes()
+        if key not in built:
+            built[key] = build_problem(case, stage, process)
+        problems.append(built[key])
+    return tuple(problems)
 
 
 def _node(case: Case, index: int, problem: StageProblem, process: StageProcess) -> Node:
     stage, treatment = problem.stage, case.negative_inflow
     return Node(
         index=index,
-        stage=index,
+        stage=case.markov.nodes[index].stage,
         program=problem.merged.program,
         least_cost=problem.least_cost,
         lags=Lags(
             process.lag_coefficients, treatment.truncates_inflow, treatment.truncates_lag, treatment.slack_stops_at_zero
         ),
         openings=process.openings,
-        children=() if stage.successor is None else (Edge(stage.successor, 1.0),),
+        children=tuple(map(Edge._make, case.markov.nodes[index].children)),
         discount=stage.discount,
         risk=RiskMeasure(stage.risk.weight, stage.risk.tail_share),
     )

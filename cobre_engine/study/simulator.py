@@ -81,9 +81,16 @@ class Simulator:
             tables = self._tables(problem, solves, discount, tabulate)
             total += discount * tables["costs"]["immediate_cost"].ravel()
             fallbacks += solves.solutions.fallbacks
-            stages.append((problem.stage.id, tables))
+            stages.append((self._node_columns(index), tables))
         total += discount * solves.future_cost[:, 0]  # the terminal value, or the rest of a cycle
         return Simulated(total, fallbacks, scenario_tables(stages, count) if tabulate else [])
+
+    def _node_columns(self, node: int) -> Columns:
+        chain = self._study.case.markov
+        columns = {"stage_id": np.array(self._study.problems[node].stage.id)}
+        if chain.has_states:
+            columns["markov_state"] = np.array(chain.nodes[node].markov_state)
+        return columns
 
     def _tables(self, problem: StageProblem, solves: NodeSolves, discount: float, tabulate: bool) -> dict[str, Columns]:
         node, columns, duals = solves.node, solves.solutions.columns, solves.solutions.row_duals
@@ -130,7 +137,7 @@ class _HeadNode:
     def solve(
         self, states: Floats, draws: Floats, bases: Bytes, replayed: bool = False, full: bool = False
     ) -> NodeSolves:
-        case, process = self.study.case, self.study.processes[self.index]
+        case, process = self.study.case, self.study.scenarios.nodes[self.index]
         stage, hydros = self.study.problems[self.index].stage, len(case.system.hydros)
         productivity = productivity_at(stage, states[0, :hydros])
         for _ in range(HEAD_ROUNDS):

@@ -37,12 +37,11 @@ def lag_columns(hydro_ids: Ints, lags_m3s: Floats) -> Columns:
     return {"hydro_id": hydro_ids[:, None], "lag_index": np.arange(by_hydro.shape[2]), "inflow_m3s": by_hydro}
 
 
-def scenario_tables(stages: list[tuple[int, dict[str, Columns]]], count: int) -> list[Tables]:
-    """Join the stages' tables, each given with its stage id, into flat columns for each of `count` scenarios."""
+def scenario_tables(stages: list[tuple[Columns, dict[str, Columns]]], count: int) -> list[Tables]:
+    """Join the stages' tables, each after the columns that name its node, into flat columns for `count` scenarios."""
     names = dict.fromkeys(name for _, tables in stages for name in tables)
     joined = {
-        name: _joined([{"stage_id": np.array(id_), **tables[name]} for id_, tables in stages if name in tables], count)
-        for name in names
+        name: _joined([{**node, **tables[name]} for node, tables in stages if name in tables], count) for name in names
     }
     return [{name: _of_scenario(name, table, k) for name, table in joined.items()} for k in range(count)]
 

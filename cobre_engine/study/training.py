@@ -34,7 +34,7 @@ class Training:
         self._run, self._stopping, self._started = run, stopping_of(config), perf_counter()
         start, bounds_hold = _starting_policy(run)
         self._trainer = Trainer(
-            study.graph, study.scenarios.training, run.solver, run.workers, method_of(config), start
+            study.graph, study.scenarios.training, run.solver, run.workers, method_of(study.case), start
         )
         self._resumed_ms = sum(record.time_total_ms for record in self._trainer.history)
         self._first = len(self._trainer.history)
@@ -156,7 +156,10 @@ def _starting_policy(run: Run) -> tuple[Policy | None, bool]:
     run.warnings.extend(stored.warnings)
     if mode == "warm_start" or not stored.policy.history:
         return _as_new(stored.policy), False
-    moved = stored.inputs is not None and not np.array_equal(stored.inputs.initial_state, run.study.graph.initial_state)
+    moved = stored.inputs is not None and not (
+        np.array_equal(stored.inputs.initial_state, run.study.graph.initial_state)
+        and stored.inputs.chain.initial == run.study.case.markov.initial
+    )
     if moved:
         message = "The initial state has changed, so the bounds of the earlier iterations are those of another start."
         run.warnings.append(Diagnostic("NewInitialState", message, 'Use `policy.mode` "warm_start" to count anew.'))

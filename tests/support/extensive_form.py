@@ -20,8 +20,23 @@ def optimum(files):
     lags = {hydro: [] for hydro in data.hydro} | {entry["hydro_id"]: entry["values_m3s"] for entry in past}
     pipeline = files["initial_conditions.json"].get("gnl_pipeline", [])
     promised = {(entry["thermal_id"], entry["stage_offset"] - 1): entry["committed_mw"] for entry in pipeline}
-    values = opening_values(lp, data, 0, data.initial_storage(), lags, promised)
-    return DOLLARS * lp.minimum(risk(lp, data.stages[0], values))
+    starts = {
+        s["markov_state"]: s["probability"] for s in files["stages.json"]["policy_graph"].get("initial_markov", [])
+    }
+    outcomes = outcome_values(lp, files, starts, 0, data.initial_storage(), lags, promised)
+    return DOLLARS * lp.minimum(risk(lp, data.stages[0], outcomes))
+
+
+def outcome_values(lp, files, states, *start):
+    """The probability and the value of each pair of Markov state and opening."""
+    by_state = [(p, opening_values(lp, Data(files, state), *start)) for state, p in (states or {None: 1}).items() if p]
+    return [(p / len(values), value) for p, values in by_state for value in values]
+
+
+def next_states(data, stage):
+    transitions = data.files["stages.json"]["policy_graph"].get("transitions", [])
+    leaving = [t for t in transitions if (t["source_id"], t.get("source_markov")) == (stage["id"], data.state)]
+    return {t.get("target_markov"): t["probability"] for t in leaving}
 
 
 def opening_values(lp, data, position, storage, lags, promised):
@@ -35,21 +50,22 @@ def opening_values(lp, data, position, storage, lags, promised):
         if position + 1 < len(data.stages):
             floor = 0.0 if data.negative_inflow.startswith("truncation") else -math.inf
             next_lags = {hydro: [max(floor, outcome.inflow[hydro]), *own] for hydro, own in lags.items()}
-            future = opening_values(lp, data, position + 1, node.storage, next_lags, next_promised)
+            start = position + 1, node.storage, next_lags, next_promised
+            future = outcome_values(lp, data.files, next_states(data, stage), *start)
             value += data.discount(stage) * risk(lp, stage, future)
         values.append(value)
     return values
 
 
-def risk(lp, stage, values):
+def risk(lp, stage, outcomes):
     """CVaR is min over η of η + E[(value - η)⁺]/α (Rockafellar and Uryasev)."""
-    mean = sum(values) * (1 / len(values))
+    mean = sum(value * p for p, value in outcomes)
     measure = stage.get("risk_measure", "expectation")
     if measure == "expectation":
         return mean
     tail_share, weight = measure["cvar"]["alpha"], measure["cvar"]["lambda"]
     level = lp.variable(lower=None)
-    tail = level + sum(lp.positive_part(value - level) for value in values) * (1 / (tail_share * len(values)))
+    tail = level + sum(lp.positive_part(value - level) * (p / tail_share) for p, value in outcomes)
     return (1 - weight) * mean + weight * tail
 
 
@@ -73,7 +89,13 @@ def realise(data, stage_id, opening, lags):
 def noise_by_entity(data, stage_id, opening):
     entities = [
         *(("inflow", hydro) for hydro in data.hydro),
-        *sorted({("load", row["bus_id"]) for row in data.rows("scenarios/load_seasonal_stats") if row["std_mw"] > 0}),
+        *sorted(
+            {
+                ("load", row["bus_id"])
+                for row in data.files.get("scenarios/load_seasonal_stats", [])
+                if row["std_mw"] > 0
+            }
+        ),
         *sorted({("ncs", row["ncs_id"]) for row in data.rows("scenarios/non_controllable_stats")}),
     ]
     rows = data.rows("scenarios/noise_openings", stage_id=stage_id, opening_index=opening)
@@ -81,11 +103,13 @@ def noise_by_entity(data, stage_id, opening):
 
 
 def inflow_m3s(data, hydro, stage_id, lags, noise):
-    def statistics(stage):
-        row = data.row("scenarios/inflow_seasonal_stats", hydro_id=hydro, stage_id=stage)
+    stateless = Data(data.files)  # by which a lag is standardised
+
+    def statistics(stage, source=stateless):
+        row = source.row("scenarios/inflow_seasonal_stats", hydro_id=hydro, stage_id=stage)
         return row["mean_m3s"], row["std_m3s"]
 
-    mean, std = statistics(stage_id)
+    mean, std = statistics(stage_id, data)
     inflow, ratio = mean, 1.0
     rows = data.rows("scenarios/inflow_ar_coefficients", hydro_id=hydro, stage_id=stage_id)
     for row in rows:
@@ -94,7 +118,8 @@ def inflow_m3s(data, hydro, stage_id, lags, noise):
             coefficient, ratio = row["coefficient"] * std / lag_std, row["residual_std_ratio"]
         else:
             assert len(rows) == 1, "the ratio is derived here for order 1 only"
-            coefficient, ratio = row["coefficient"], math.sqrt(1 - (row["coefficient"] * lag_std / std) ** 2)
+            coefficient = row["coefficient"]
+            ratio = math.sqrt(1 - (coefficient * lag_std / statistics(stage_id)[1]) ** 2)
         inflow += coefficient * (lags[row["lag"] - 1] - lag_mean)
     if annual := data.row("scenarios/inflow_annual_component", hydro_id=hydro, stage_id=stage_id):
         anomaly = sum(lags[lag] - statistics(stage_id - 1 - lag)[0] for lag in range(12)) / 12

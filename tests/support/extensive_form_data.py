@@ -4,8 +4,8 @@ from datetime import date
 
 
 class Data:
-    def __init__(self, files):
-        self.files = files
+    def __init__(self, files, state=None):
+        self.files, self.state = files, state
         self.modeling = files["config.json"].get("modeling", {})
         self.stages = self.entities("stages.json", "stages")
         self.buses = self.entities("system/buses.json", "buses")
@@ -24,7 +24,13 @@ class Data:
         return sorted(self.files.get(file, {}).get(key, []), key=lambda entity: entity["id"])
 
     def rows(self, table, **keys):
-        return [given(row) for row in self.files.get(table, []) if all(row.get(k) == v for k, v in keys.items())]
+        """As they are in this Markov state: its own rows complete or replace those without a state."""
+        rows = [given(row) for row in self.files.get(table, []) if all(row.get(k) == v for k, v in keys.items())]
+        found = [row for row in rows if "markov_state" not in row]
+        for row in (row for row in rows if row.get("markov_state", "any") == self.state):
+            same = [other for other in found if ids_of(other) == ids_of(row)]
+            found = [other for other in found if other not in same] + [(same[0] if same else {}) | row]
+        return found
 
     def row(self, table, **keys):
         return next(iter(self.rows(table, **keys)), {})
@@ -46,6 +52,10 @@ class Data:
         rate = own.get("annual_discount_rate_override", own.get("annual_discount_rate", graph["annual_discount_rate"]))
         days = (date.fromisoformat(stage["end_date"]) - date.fromisoformat(stage["start_date"])).days
         return (1 + rate) ** (-days / 365.25)
+
+
+def ids_of(row):
+    return {name: value for name, value in row.items() if name.endswith("_id")}
 
 
 def given(entry):

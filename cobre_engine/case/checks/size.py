@@ -17,7 +17,8 @@ def check_case_size(inputs: Inputs) -> None:
     )
     segments = max((len(attempt(getattr, thermal, "cost_segments") or ()) for thermal in inputs.thermals), default=0)
     by_stage += 2 * segments * len(inputs.thermals) + _given_lags(inputs) * len(inputs.hydros)
-    size = _DOUBLE * (blocks * by_block + len(inputs.stages) * by_stage)
+    layers = max((len(attempt(getattr, stage, "markov_states") or ()) for stage in inputs.stages), default=0)
+    size = _DOUBLE * (blocks * by_block + len(inputs.stages) * by_stage) * max(1, layers)
     inputs.report.hold_to(limits.CASE_BYTES, size, place_of("stages"))
     if clause := limits.past_memory(size):
         clause, remedy = (

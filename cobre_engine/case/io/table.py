@@ -63,7 +63,11 @@ def _match_columns(spec: TableFile, sheet: Sheet, place: Place, report: Report) 
 def _unknown_column(spec: TableFile, header: str, absent: list[str], place: Place, report: Report) -> str | None:
     """A column of remarks does no harm, but one that was meant to act would be lost. Returns the one meant."""
     key = header_key(header)
-    refused = {"block_id": "Remove the column: this table holds values for whole stages.", **spec.not_supported}
+    refused = {
+        "block_id": "Remove the column: this table holds values for whole stages.",
+        "markov_state": "Remove the column. Only a native case's bounds, prices and statistics may have it.",
+        **spec.not_supported,
+    }
     if remedy := {header_key(name): remedy for name, remedy in refused.items()}.get(key):
         report.error(Kind.NOT_SUPPORTED, place, header, "is not supported", remedy)
     elif _INDEX_HEADER.fullmatch(key):

@@ -6,6 +6,8 @@ from itertools import cycle
 from math import prod
 from typing import NamedTuple
 
+from cobre_engine.case.markov.chain import MarkovChain
+from cobre_engine.case.markov.transitions import resolve_chain
 from cobre_engine.errors import Kind
 from cobre_engine.inputs.given import Inputs, place_of
 from cobre_engine.inputs.report import Unusable, attempt
@@ -20,6 +22,7 @@ class Graph(NamedTuple):
     successors: list[int | None]
     discounts: list[float]
     max_horizon_length: int
+    markov: MarkovChain
 
 
 def resolve_graph(inputs: Inputs) -> Graph:
@@ -36,7 +39,7 @@ def resolve_graph(inputs: Inputs) -> Graph:
     days = [(stage.end_date - stage.start_date).days for stage in stages]
     discounts = [float((1 + rate) ** (-own / DAYS_PER_YEAR)) for rate, own in zip(rates, days, strict=True)]
     horizon = _cyclic_horizon(inputs, successors[-1], discounts) if graph.type == "cyclic" else len(stages)
-    return Graph(successors, discounts, horizon)
+    return Graph(successors, discounts, horizon, resolve_chain(inputs, successors))
 
 
 def _checked_transitions(inputs: Inputs) -> tuple[Transition, ...]:
@@ -46,8 +49,9 @@ def _checked_transitions(inputs: Inputs) -> tuple[Transition, ...]:
     for transition in transitions:
         check(transition, place, inputs.report, refers("source_id", stages), refers("target_id", stages))
     sources = Counter(attempt(getattr, transition, "source_id") for transition in transitions)
+    firsts: dict[int, Transition] = {}
     for transition in transitions:
-        check(transition, place, inputs.report, partial(_leads_on, inputs, sources))
+        check(transition, place, inputs.report, partial(_leads_on, inputs, sources), partial(_agrees, inputs, firsts))
     if inputs.report.error_count > errors_before:
         raise Unusable
     return transitions
@@ -55,13 +59,10 @@ def _checked_transitions(inputs: Inputs) -> tuple[Transition, ...]:
 
 def _leads_on(inputs: Inputs, sources: Counter[int | None], transition: Transition) -> None:
     stages = inputs.stages
-    if sources[transition.source_id] > 1:
-        remedy = "Keep one transition from each stage, with probability 1; openings carry the uncertainty."
-        raise Wrong(Kind.NOT_SUPPORTED, "source_id", "has more than one transition", remedy)
-    if abs(transition.probability - 1) > 1e-6:
-        clause = f"is {transition.probability:g}, and those that leave a stage must add up to 1"
-        raise Wrong(Kind.OUT_OF_RANGE, "probability", clause, "Set it to 1.")
     source, target = stages.positions[transition.source_id], stages.positions[transition.target_id]
+    if sources[transition.source_id] > 1 and not (stages[source].markov_states or stages[target].markov_states):
+        remedy = "Keep one transition from each stage, with probability 1, or give the stages `markov_states`."
+        raise Wrong(Kind.NOT_SUPPORTED, "source_id", "has more than one transition", remedy)
     if target <= source and inputs.time.policy_graph.type != "cyclic":
         remedy = 'Remove the transition, or set `policy_graph.type` to "cyclic".'
         raise Wrong(Kind.INCOMPATIBLE_SETTINGS, "target_id", "closes a cycle in a finite horizon", remedy)
@@ -69,6 +70,19 @@ def _leads_on(inputs: Inputs, sources: Counter[int | None], transition: Transiti
         clause = f"is {transition.target_id}, so that stage {stages.ids[source + 1]} is not the next"
         remedy = "Lead each stage to the next id. Only the last stage may lead back."
         raise Wrong(Kind.STAGE_MISMATCH, "target_id", clause, remedy)
+
+
+def _agrees(inputs: Inputs, firsts: dict[int, Transition], transition: Transition) -> None:
+    """A stage has one next stage and one discount, whatever its Markov state."""
+    first, rate = firsts.setdefault(transition.source_id, transition), inputs.time.policy_graph.annual_discount_rate
+    rates = {rate if own.annual_discount_rate is None else own.annual_discount_rate for own in (first, transition)}
+    for field, differs in (
+        ("target_id", first.target_id != transition.target_id),
+        ("annual_discount_rate", len(rates) > 1),
+    ):
+        if differs:
+            clause = "differs from that of the stage's first transition, which is not supported"
+            raise Wrong(Kind.NOT_SUPPORTED, field, clause, "Give the same in all the transitions that leave a stage.")
 
 
 def _cyclic_horizon(inputs: Inputs, cycle_start: int | None, discounts: list[float]) -> int:

@@ -15,6 +15,8 @@ def refuse_gaps(rows: Overrides, missing: Bools, remedy: str = "Add those rows."
     entities = np.flatnonzero(missing.any(axis=0))
     stages = rows.grid.stage_ids[missing[:, entities[0]]]
     clause = f"has no row for {rows.family.label(entities[0])} at stage{'s' * (len(stages) > 1)} {listed(stages)}"
+    if in_state := rows.grid.inputs.in_state:
+        clause += in_state[int(missing[:, entities[0]].argmax())]
     if len(entities) > 1:
         clause += f", and lacks rows for {listed((rows.family.label(at) for at in entities[1:]), most=5)} too"
     place = Place(rows.table.file, entity_id=int(rows.family.ids[entities[0]]))

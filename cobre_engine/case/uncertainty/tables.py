@@ -32,6 +32,7 @@ SCENARIO_TABLES = (
             signed("coefficient", "Standardised if the table has `residual_std_ratio`, else in original units."),
             replace(override("residual_std_ratio", "The residual's deviation over the inflow's."), maximum=1),
         ),
+        follows_markov_state=False,
     ),
     TableFile(
         "scenarios/inflow_annual_component",
@@ -43,6 +44,7 @@ SCENARIO_TABLES = (
             signed("annual_mean_m3s", "Mean of that mean, in m³/s."),
             amount("annual_std_m3s", "Its standard deviation, in m³/s."),
         ),
+        follows_markov_state=False,
     ),
     TableFile(
         "scenarios/inflow_history",
@@ -78,11 +80,13 @@ SCENARIO_TABLES = (
         "Inflows for the `external` scheme.",
         (STAGE, SCENARIO, HYDRO, signed("value_m3s", "Incremental inflow, in m³/s.")),
         other_stems=("scenarios/external_scenarios",),
+        follows_markov_state=False,
     ),
     TableFile(
         "scenarios/external_load_scenarios",
         "Loads for the `external` scheme.",
         (STAGE, SCENARIO, BUS, signed("value_mw", "Load before the block factors, in MW.")),
+        follows_markov_state=False,
     ),
     TableFile(
         "scenarios/external_ncs_scenarios",
@@ -93,5 +97,6 @@ SCENARIO_TABLES = (
             SOURCE,
             replace(signed("value", "A share of `max_generation_mw`."), spellings=("availability_factor",)),
         ),
+        follows_markov_state=False,
     ),
 )

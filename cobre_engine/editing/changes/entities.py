@@ -163,7 +163,8 @@ def _scale_stage_rows(
         return stages
     table = draft.table(columns[name][0])
     table.scale(table.matching({columns[name][1]: id_, "stage_id": stages}), name, by)
-    return sorted(set(stages).difference(stages_with(draft, family, id_, name, whole=family.editing.outage != ())))
+    covered = stages_with(draft, family, id_, name, whole=family.editing.outage != (), every_state=True)
+    return sorted(set(stages).difference(covered))
 
 
 def add_members(draft: Draft, family: EntityKind, change: Change) -> None:

@@ -33,6 +33,7 @@ def _horizon(case: Case) -> dict[str, Any]:
         "most_blocks": max(len(stage.block_ids) for stage in case.stages),
         "most_openings": max(stage.openings for stage in case.stages),
         "risk_averse": any(stage.risk.weight > 0 for stage in case.stages),
+        **({"most_markov_states": len(case.layers)} if case.layers else {}),
     }
 
 
@@ -44,9 +45,12 @@ def _storage(case: Case) -> dict[str, float]:
 
 
 def _buses(case: Case) -> list[dict[str, Any]]:
-    """Load and capacity are means over the study's hours."""
-    system, stages, loads = case.system, case.stages, np.nan_to_num(Resolved(case).loads.mean)
-    hours = np.concatenate([stage.block_hours for stage in stages])
+    """Load and capacity are means over the study's hours and Markov states."""
+    system, stages, layers, chain = case.system, case.node_stages, Resolved(case).layers, case.markov
+    loads = np.nan_to_num([layers[node.layer].loads.mean[node.stage] for node in chain.nodes])
+    hours = np.concatenate(
+        [stage.block_hours * share for stage, share in zip(stages, chain.probabilities, strict=True)]
+    )
 
     def mean(by_stage: list[Any], bus: Any) -> Any:
         return np.bincount(bus, hours @ np.concatenate(by_stage) / hours.sum(), len(system.buses))

@@ -18,12 +18,20 @@ from cobre_engine.scenarios.levels import Levels, or_external, stage_levels
 class Resolved:
     """Inflows, loads and availability are worked out only when they are asked for."""
 
-    def __init__(self, case: Case) -> None:
-        self.case = case
+    def __init__(self, case: Case, stateless: "Resolved | None" = None) -> None:
+        self.case, self._stateless = case, stateless
+
+    @cached_property
+    def layers(self) -> list["Resolved"]:
+        """One for each layer of Markov states."""
+        return [Resolved(self.case.in_layer(layer), self) for layer in range(len(self.case.layers))] or [self]
 
     @cached_property
     def inflows(self) -> Levels:
-        return stage_levels(Context(self.case))
+        if self._stateless is None:
+            return stage_levels(Context(self.case))
+        given = self.case.uncertainty.inflows
+        return Levels(given.mean_m3s, given.std_m3s).otherwise(self._stateless.inflows)
 
     @cached_property
     def loads(self) -> Levels:
@@ -38,11 +46,18 @@ class Resolved:
     def of(self, family: EntityKind, id_: int, stage_ids: list[int]) -> dict[str, Any]:
         """One entity's values in those stages, by stage range where they vary."""
         at = getattr(self.case.system, family.name).ids.tolist().index(id_)
-        stages = {s.id: self._in_stage(family, at, t) for t, s in enumerate(self.case.stages) if s.id in stage_ids}
+        stages = {s.id: self._in_states(family, at, t) for t, s in enumerate(self.case.stages) if s.id in stage_ids}
         values = {name: _by_stage({s: own[name] for s, own in stages.items()}) for name in stages[stage_ids[0]]}
         if family is HYDROS:
             values["initial_storage_hm3"] = brief(self.case.system.hydros.initial_storage_hm3[at])
         return values
+
+    def _in_states(self, family: EntityKind, at: int, t: int) -> dict[str, Any]:
+        nodes = [self.case.markov.nodes[index] for index in self.case.markov.by_stage[t]]
+        by_state = {f"markov_state {n.state_id}": self.layers[n.layer]._in_stage(family, at, t) for n in nodes}
+        first = next(iter(by_state.values()))
+        differing = {name for own in by_state.values() for name in first if own[name] != first[name]}
+        return first | {name: {state: own[name] for state, own in by_state.items()} for name in differing}
 
     def _in_stage(self, family: EntityKind, at: int, t: int) -> dict[str, Any]:
         stage = self.case.stages[t]

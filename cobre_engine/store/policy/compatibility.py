@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Literal, TypeAlias
 
+from cobre_engine.case.markov.chain import MarkovChain
 from cobre_engine.equipment.families import FAMILIES
 from cobre_engine.errors import Diagnostic, Kind, PolicyError
 from cobre_engine.model.state import StateVariable
@@ -84,8 +85,12 @@ def _holds(inputs: Snapshot, flag: str, change: Difference) -> bool:
 
 def _state_changes(stored: StoredPolicy, inputs: Snapshot) -> Iterator[str]:
     nodes, dimension = stored.policy.nodes, stored.metadata["state_dimension"]
-    if len(nodes) != len(inputs.stages):
-        yield f"the number of stages changed from {len(nodes)} to {len(inputs.stages)}"
+    stages, chain = stored.metadata["num_stages"], inputs.chain
+    trained_on = stored.inputs.chain if stored.inputs else MarkovChain.without_states([None] * stages)
+    if stages != len(inputs.stages):
+        yield f"the number of stages changed from {stages} to {len(inputs.stages)}"
+    elif [(n.stage, n.state_id) for n in trained_on.nodes] != [(n.stage, n.state_id) for n in chain.nodes]:
+        yield "the Markov states changed"
     if dimension != len(inputs.state_variables):
         yield f"the state dimension changed from {dimension} to {len(inputs.state_variables)}"
     if stored.inputs is None:
@@ -96,11 +101,15 @@ def _state_changes(stored: StoredPolicy, inputs: Snapshot) -> Iterator[str]:
             yield f"state variable {kind} {verb} for {_owners(variables)}"
     if old.keys() == new.keys() and list(old) != list(new):
         yield "the order of the state variables changed"
-    openings = {stage.id: stage.openings for stage in inputs.stages}
-    for node, stage in zip(nodes, stored.inputs.stages, strict=True):
-        now = openings.get(stage.successor, node.openings) if stage.successor is not None else node.openings
-        if now != node.openings and (node.cuts.opening != WHOLE).any():
-            yield f"stage {stage.id} has cuts for each of {node.openings} openings, and there are now {now}"
+    for node, before, now in zip(nodes, trained_on.nodes, chain.nodes, strict=False):
+        if now.children and (node.cuts.opening != WHOLE).any():
+            stage_id = stored.inputs.stages[before.stage].id
+            subject = f"stage {stage_id}{before.in_state} has cuts for each of {node.openings} openings"
+            count = sum(inputs.stages[chain.nodes[child].stage].openings for child, _ in now.children)
+            if count != node.openings:
+                yield f"{subject}, and there are now {count}"
+            elif chain.has_states and dict(before.children).keys() != dict(now.children).keys():
+                yield f"{subject}, and now leads to other Markov states"
 
 
 def _identity(variable: StateVariable) -> tuple[str, str, int]:

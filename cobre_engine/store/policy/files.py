@@ -25,6 +25,7 @@ from cobre_engine.host.atomic import new_file, sync_directory
 from cobre_engine.store.files import DAMAGE, json_bytes, new_id, remove_files, replace_file, writing
 
 FORMAT_VERSION = 1
+MARKOV_VERSION = 2  # of a policy with Markov states, and of no other: `stages` has an entry for each node
 METADATA = "metadata.json"
 STATE_DICTIONARY = "state_dictionary.json"
 INPUTS = "inputs.parquet"
@@ -34,15 +35,16 @@ Checksums: TypeAlias = dict[str, dict[str, Any]]  # a file's name to its `bytes`
 _T = TypeVar("_T")
 _THREADS, _NUMBERS_FOR_THREADS = 3, 1_000_000
 _OUR_FILE = re.compile(
-    r"(cuts|states|vertices|basis)/stage_\d{3,}(_\d{5,})?\.bin(\.zst)?|checkpoints/\d{6,}\.json"
-    r"|state_dictionary\.json|inputs\.parquet"
+    r"(cuts|states|vertices|basis)/stage_\d{3,}(_markov_\d{3,})?(_\d{5,})?\.bin(\.zst)?"
+    r"|checkpoints/\d{6,}\.json|state_dictionary\.json|inputs\.parquet"
 )
 _INCOMING = re.compile(r"incoming-[0-9a-f]{16}")
 _OWN_CHECKSUM = re.compile(rb'(?<="checksum": "crc32:)[0-9a-f]{8}(?="\n}\n\Z)')
 
 
-def stage_file(folder: str, stage: int, part: int = 0) -> str:
-    return f"{folder}/stage_{stage:03d}{f'_{part:05d}' if part else ''}.bin"
+def stage_file(folder: str, stage: int, part: int = 0, markov_state: int | None = None) -> str:
+    state = "" if markov_state is None else f"_markov_{markov_state:03d}"
+    return f"{folder}/stage_{stage:03d}{state}{f'_{part:05d}' if part else ''}.bin"
 
 
 def checkpoint_file(number: int) -> str:

@@ -24,6 +24,7 @@ from cobre_engine.store.policy.cobre import UNCHECKED, is_cobre_policy, read_cob
 from cobre_engine.store.policy.files import (
     FORMAT_VERSION,
     INPUTS,
+    MARKOV_VERSION,
     METADATA,
     STATE_DICTIONARY,
     Checksums,
@@ -130,7 +131,13 @@ def _read(directory: Path, content: bytes, stages: Collection[int] | None) -> St
             inputs = Snapshot.from_parquet(buffer.tobytes())
         entries, dimension = metadata["stages"], metadata["state_dimension"]
         nodes = for_each_stage(
-            lambda at: _read_node(files, at, entries[at], dimension, stages is None or entries[at]["id"] in stages),
+            lambda at: _read_node(
+                files,
+                inputs.chain.nodes[at].stage,
+                entries[at],
+                dimension,
+                stages is None or entries[at]["id"] in stages,
+            ),
             len(entries),
             metadata["total_cuts"] * dimension,
         )
@@ -145,11 +152,12 @@ def _read(directory: Path, content: bytes, stages: Collection[int] | None) -> St
 
 def _check_format(directory: Path, metadata: dict[str, Any], intact: bool) -> None:
     version = metadata.get("format_version")
-    if isinstance(version, int) and version > FORMAT_VERSION:
+    has_states = intact and any("markov_state" in entry for entry in metadata.get("stages", ()))
+    if isinstance(version, int) and version > (latest := MARKOV_VERSION if has_states else FORMAT_VERSION):
         raise PolicyError.of(
             Kind.CHECKPOINT_FAILED,
             f"The policy in {directory} has a newer format than this release reads: {METADATA} gives version "
-            f"{version}, and the latest known is {FORMAT_VERSION}.",
+            f"{version}, and the latest known is {latest}.",
             "Upgrade cobre-mcp." + ("" if intact else f" If no newer release wrote it, {METADATA} is damaged."),
             file=METADATA,
             policy_directory=str(directory),
@@ -181,7 +189,7 @@ def _read_node(files: VerifiedFiles, stage: int, entry: dict[str, Any], dimensio
     def read(folder: str, decode: Callable[[Bytes, int, int], _T]) -> list[_T]:
         parts = []
         for part in range(entry["files"][folder] if wanted else 0):
-            with files.open(stage_file(folder, stage, part)) as buffer:
+            with files.open(stage_file(folder, stage, part, entry.get("markov_state"))) as buffer:
                 parts.append(decode(buffer, stage, dimension))
         return parts
 
@@ -194,6 +202,7 @@ def _read_node(files: VerifiedFiles, stage: int, entry: dict[str, Any], dimensio
         risk_weight=entry["risk_weight"],
         risk_tail_share=entry["risk_tail_share"],
         openings=entry["openings"],
+        probabilities=np.array(entry["probabilities"]) if entry.get("probabilities") else None,
         states=np.concatenate(states) if states else None,
         vertices=vertices[0] if vertices else None,
         bases=bases[0] if bases else None,

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from cobre_engine.arrays import Ints
+from cobre_engine.case.markov.chain import MarkovNode
 from cobre_engine.errors import RunError
 from cobre_engine.sddp.policy import Cuts, NodePolicy, Policy
 from cobre_engine.store.files import json_bytes, remove_files, timestamp
@@ -16,6 +17,7 @@ from cobre_engine.store.policy import tables as policy_tables
 from cobre_engine.store.policy.files import (
     FORMAT_VERSION,
     INPUTS,
+    MARKOV_VERSION,
     METADATA,
     STATE_DICTIONARY,
     Checksums,
@@ -119,12 +121,13 @@ class PolicyWriter:
         return {}
 
     def _write_stage(
-        self, save: Save, stage: int, node: NodePolicy, before: _SavedStage, iteration: int
+        self, save: Save, index: int, node: NodePolicy, before: _SavedStage, iteration: int
     ) -> _SavedStage:
+        stage, state = self._inputs.chain.nodes[index].stage, self._inputs.chain.nodes[index].state_id
         files = {"cuts": before.files["cuts"], "states": before.files["states"], "vertices": 0, "basis": 0}
 
         def add(folder: str, chunks: Iterator[Any]) -> None:
-            save.add(stage_file(folder, stage, files[folder]), chunks, compress=self._compress)
+            save.add(stage_file(folder, stage, files[folder], state), chunks, compress=self._compress)
             files[folder] += 1
 
         activity, known, width = _activity(node.cuts), len(before.activity), node.cuts.gradient.shape[1]
@@ -143,9 +146,10 @@ class PolicyWriter:
     def _metadata(self, policy: Policy, saved: _Saved) -> dict[str, Any]:
         # Cobre 0.5.1 would take these dollars for thousands. It cannot, because its `warm_start_cuts` is left out.
         last = policy.history[-1] if policy.history else None
-        stages = zip(self._inputs.stages, policy.nodes, saved.stages, strict=True)
+        chain = self._inputs.chain
+        nodes = zip(chain.nodes, policy.nodes, saved.stages, strict=True)
         return {
-            "format_version": FORMAT_VERSION,
+            "format_version": MARKOV_VERSION if chain.has_states else FORMAT_VERSION,
             "cobre_version": __version__,
             "created_at": timestamp(),
             "cost_unit": "$",
@@ -155,16 +159,23 @@ class PolicyWriter:
             "best_upper_bound": last.certified_upper_bound if last else None,
             "bound_proven": self._bound_proven,
             "state_dimension": len(self._inputs.state_variables),
-            "num_stages": len(policy.nodes),
+            "num_stages": len(self._inputs.stages),
             "forward_passes": last.forward_passes if last else None,
             "rng_seed": self._inputs.settings.get("training", {}).get("tree_seed"),
             "draw_keys": self._inputs.draw_keys,
             "total_cuts": sum(len(node.cuts) for node in policy.nodes),
             "total_visited_states": sum(stage.states for stage in saved.stages),
-            "stages": [_stage_entry(stage.id, node, on_disk) for stage, node, on_disk in stages],
+            "stages": [self._node_entry(*node) for node in nodes],
             "checkpoints": saved.checkpoints,
             "files": saved.checksums,
         }
+
+    def _node_entry(self, place: MarkovNode, node: NodePolicy, on_disk: _SavedStage) -> dict[str, Any]:
+        entry = _stage_entry(self._inputs.stages[place.stage].id, node, on_disk)
+        if self._inputs.chain.has_states:
+            probabilities = None if node.probabilities is None else node.probabilities.tolist()
+            entry |= {"markov_state": place.state_id, "probabilities": probabilities}
+        return entry
 
 
 def _stage_entry(stage_id: int, node: NodePolicy, on_disk: _SavedStage) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from cobre_engine.equipment.families import FAMILIES
 from cobre_engine.model.tables import Column
 from cobre_engine.store.files import json_bytes
 from cobre_engine.store.parquet import arrow_table, parquet_bytes
-from cobre_engine.store.results.tables import TABLES
+from cobre_engine.store.results.tables import result_tables
 from cobre_engine.store.snapshot.inputs import Snapshot
 from cobre_engine.store.snapshot.states import state_dictionary
 
@@ -41,7 +41,7 @@ def dictionaries(inputs: Snapshot, compression: str) -> dict[str, bytes]:
     contents = (
         _codes(),
         _csv(["entity_type_code", "entity_id", "name", "bus_id", "system_id"], _entities(inputs)),
-        _csv(["file", "column", "type", "unit", "description", "nullable"], _variables()),
+        _csv(["file", "column", "type", "unit", "description", "nullable"], _variables(inputs)),
         parquet_bytes(pa.concat_tables(_bounds(inputs)), compression),
         state_dictionary(inputs),
     )
@@ -81,8 +81,8 @@ def _as_text(name: str) -> str:
     return f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) or name.startswith(("\t", "\r")) else name
 
 
-def _variables() -> Iterator[tuple[object, ...]]:
-    for table in TABLES.values():
+def _variables(inputs: Snapshot) -> Iterator[tuple[object, ...]]:
+    for table in result_tables(inputs.chain.has_states).values():
         file = "generic_violations" if table.name == "violations/generic" else table.name
         for c in table.columns:
             yield file, c.name, _SHORT_TYPES[c.type], c.unit, c.description, str(c.nullable).lower()

@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from cobre_engine.errors import CallError, CobreError, Kind
+from cobre_engine.model.tables import Table
 from cobre_engine.store import layout
 from cobre_engine.store.layout import real_path
 from cobre_engine.store.parquet import arrow_schema, read_parquet
@@ -17,7 +18,7 @@ from cobre_engine.store.policy.reader import open_policy
 from cobre_engine.store.results.folder_state import FolderState
 from cobre_engine.store.results.records import Record, convergence_table, corrupted, known_fields, reading
 from cobre_engine.store.results.scenario_reader import ScenarioReader, conformed, of_scenarios
-from cobre_engine.store.results.tables import TABLES
+from cobre_engine.store.results.tables import TABLES, result_tables
 from cobre_engine.store.snapshot.inputs import Snapshot
 from cobre_engine.summaries import SimulationSummary, TrainingSummary
 
@@ -83,6 +84,10 @@ class Results:
         simulated = ("scenario_costs", *self._simulation.get("tables", ())) if self._simulation else ()
         return tuple(name for name in (*["convergence"] * bool(trained), *simulated) if name in TABLES)
 
+    def declared(self, name: str) -> Table:
+        """The columns that one of `tables` has in this run."""
+        return result_tables(bool(self._simulation.get("has_markov_states")))[name]
+
     def table(
         self, name: str, columns: Sequence[str] | None = None, scenarios: Iterable[int] | None = None
     ) -> pa.Table:
@@ -131,7 +136,7 @@ class Results:
             raise CallError.of(Kind.INVALID_ARGUMENT, message, remedy, table=name)
         if name not in self.tables:
             raise self._not_found(f"The results in {self.directory} have no table {name!r}.", self._how_to_get(name))
-        known = {column.name: column for column in TABLES[name].read_columns}
+        known = {column.name: column for column in self.declared(name).read_columns}
         if unknown := [column for column in columns or () if column not in known]:
             message, remedy = f"Table {name!r} has no column {unknown[0]!r}.", f"Use some of: {', '.join(known)}."
             raise CallError.of(Kind.INVALID_ARGUMENT, message, remedy, table=name, column=unknown[0])

@@ -14,7 +14,7 @@ from cobre_engine.model.tables import SCENARIO_ID
 from cobre_engine.store.files import remove_files, writing
 from cobre_engine.store.layout import TABLES_OWNER, batch_file, scenario_file
 from cobre_engine.store.parquet import Columns, arrow_schema, arrow_table, parquet_bytes
-from cobre_engine.store.results.tables import TABLES
+from cobre_engine.store.results.tables import TABLES, result_tables
 from cobre_engine.store.snapshot.inputs import Snapshot
 
 Scenario: TypeAlias = dict[str, pa.Table]
@@ -61,7 +61,9 @@ class ScenarioWriter:
         compression: str,
         capacity: int,
         check: Callable[[], None] = lambda: None,
+        has_markov_states: bool = False,
     ) -> None:
+        self._declared = result_tables(has_markov_states)
         self._check = check  # raises if nothing more must be written
         self._directory, self._tables, self._batched, self._compression = directory, tables, batched, compression
         self._queue: queue.Queue[tuple[int, Mapping[str, Columns]] | None] = queue.Queue(capacity)
@@ -99,7 +101,7 @@ class ScenarioWriter:
 
     def _store(self, scenario_id: int, given: Mapping[str, Columns]) -> None:
         self._check()
-        scenario = {name: arrow_table(TABLES[name].columns, given.get(name, {})) for name in self._tables}
+        scenario = {name: arrow_table(self._declared[name].columns, given.get(name, {})) for name in self._tables}
         if self._batched:
             self._add_to_batch(scenario_id, scenario)
         else:

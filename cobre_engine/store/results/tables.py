@@ -1,5 +1,8 @@
 """Every result table: its columns, types, units and meanings. Writers, readers and the manual all follow this."""
 
+from collections.abc import Mapping
+from dataclasses import replace
+
 from cobre_engine.equipment.families import FAMILIES
 from cobre_engine.model.tables import (
     BLOCK_ID,
@@ -77,3 +80,13 @@ TABLES = {
         *(family.table for family in FAMILIES.values() if not family.code),
     )
 }
+MARKOV_STATE = id_column("markov_state", "The stage's Markov state; -1 in a stage that has none")
+_WITH_MARKOV_STATE = {
+    name: replace(table, columns=(STAGE_ID, MARKOV_STATE, *table.columns[1:])) if table.by_scenario else table
+    for name, table in TABLES.items()
+}
+
+
+def result_tables(has_markov_states: bool) -> Mapping[str, Table]:
+    """As one run has them: with Markov states, each table by stage also tells the state."""
+    return _WITH_MARKOV_STATE if has_markov_states else TABLES

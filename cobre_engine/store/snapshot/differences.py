@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from datetime import date
 from typing import Any
 
@@ -29,6 +29,7 @@ class Difference:
     stage_ids: tuple[int, ...] = ()  # empty for a field that does not depend on the stage
     before: Any = None  # a JSON value, at the first of the stages; None on both sides where only a digest is kept
     after: Any = None
+    markov_state: int | None = None  # for a field that differs by state
 
     @property
     def derived(self) -> bool:
@@ -37,6 +38,7 @@ class Difference:
     def __str__(self) -> str:
         subject = self.family if self.entity_id is None else f"{self.family} {self.entity_id} ({self.name})"
         stages = f" in {_stages_text(self.stage_ids)}" if self.stage_ids else ""
+        stages += f" in Markov state {self.markov_state}" * (self.markov_state is not None)
         if self.field == EXISTS:
             return f"{_stages_text(self.stage_ids) if stages else subject} {'added' if self.after else 'removed'}"
         values = "" if self.before == self.after else f" from {self.before} to {self.after}"
@@ -45,10 +47,14 @@ class Difference:
 
 def differences(before: Snapshot, after: Snapshot) -> list[Difference]:
     """Entities and stages are matched by id. A field that only one side records is passed over."""
-    found = [*_stage_differences(before, after), *_entity_differences(before, after)]
+    found = [
+        *_stage_differences(before, after),
+        *_markov_differences(before, after),
+        *_entity_differences(before, after),
+    ]
     for family, name in before.arrays:
         if (family, name) in after.arrays:
-            found.extend(_field_differences(before, after, family, name))
+            found.extend(_differences_by_state(before, after, family, name))
     return found + list(_setting_differences(before.settings, after.settings))
 
 
@@ -70,6 +76,31 @@ def _stage_differences(before: Snapshot, after: Snapshot) -> Iterator[Difference
             yield Difference("stages", name, None, None, ids_changed, *values)
 
 
+def _markov_differences(before: Snapshot, after: Snapshot) -> Iterator[Difference]:
+    if not (before.markov or after.markov):
+        return
+    old, new = _markov_fields(before), _markov_fields(after)
+    for name in old:
+        if ids := tuple(i for i in old[name] if i in new[name] and old[name][i] != new[name][i]):
+            yield Difference("stages", name, None, None, ids, old[name][ids[0]], new[name][ids[0]])
+
+
+def _markov_fields(inputs: Snapshot) -> dict[str, dict[int, Any]]:
+    """By stage id. A transition is its state, the next state and its probability."""
+    chain, nodes = inputs.chain, inputs.chain.nodes
+    stages = [
+        (stage.id, [nodes[index] for index in own]) for stage, own in zip(inputs.stages, chain.by_stage, strict=True)
+    ]
+    return {
+        "markov_states": {id_: [n.state_id for n in own if n.state_id is not None] for id_, own in stages},
+        "initial_markov": {stages[0][0]: [round(probability, 12) for probability in chain.initial]},
+        "transitions": {
+            id_: [[n.state_id, nodes[child].state_id, round(p, 12)] for n in own for child, p in n.children]
+            for id_, own in stages
+        },
+    }
+
+
 def _same(old: Any, new: Any) -> bool:
     return math.isclose(old, new, rel_tol=1e-12) if isinstance(old, float) else bool(old == new)
 
@@ -85,7 +116,28 @@ def _entity_differences(before: Snapshot, after: Snapshot) -> Iterator[Differenc
                 yield Difference(family, EXISTS, int(ids[position]), side.names[family][position], (), not added, added)
 
 
-def _field_differences(before: Snapshot, after: Snapshot, family: str, name: str) -> Iterator[Difference]:
+def _differences_by_state(before: Snapshot, after: Snapshot, family: str, name: str) -> Iterator[Difference]:
+    """States are matched by id. A stage without states stands for each of the other side's."""
+    if not any((family, name) in layer for side in (before, after) for layer in side.layers):
+        yield from _field_differences(before, after, family, name)
+        return
+    old, new = (
+        {(side.stages[node.stage].id, node.state_id): node.layer for node in side.chain.nodes}
+        for side in (before, after)
+    )
+    stages_of: dict[tuple[int | None, int, int], list[int]] = {}  # by state, and its layer on each side
+    for stage, state in {**old, **new}:
+        old_layer, new_layer = (side.get((stage, state), side.get((stage, None))) for side in (old, new))
+        if old_layer is not None and new_layer is not None:
+            stages_of.setdefault((state, old_layer, new_layer), []).append(stage)
+    for (state, old_layer, new_layer), stages in stages_of.items():
+        found = _field_differences(before.in_layer(old_layer), after.in_layer(new_layer), family, name, stages)
+        yield from (replace(difference, markov_state=state) for difference in found)
+
+
+def _field_differences(
+    before: Snapshot, after: Snapshot, family: str, name: str, only_stages: Sequence[int] | None = None
+) -> Iterator[Difference]:
     stage_ids, *stages = _shared(*([stage.id for stage in side.stages] for side in (before, after)))
     entity_ids, *entities = _shared(*(side.ids.get(family, [0]) for side in (before, after)))
     width = max(side.field(family, name).shape[2] for side in (before, after))
@@ -96,6 +148,8 @@ def _field_differences(before: Snapshot, after: Snapshot, family: str, name: str
     )
     relative, absolute = (1e-8, 1e-8) if name in DERIVED else (1e-12, 0.0)  # fits differ a little between machines
     changed = ~np.isclose(old, new, relative, absolute, equal_nan=True).all(axis=2)
+    if only_stages is not None:
+        changed &= np.isin(stage_ids, only_stages)[:, None]
     by_stage = any(len(side.field(family, name)) > 1 for side in (before, after))
     for entity in np.flatnonzero(changed.any(axis=0)):
         at = np.flatnonzero(changed[:, entity])

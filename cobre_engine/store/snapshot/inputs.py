@@ -1,7 +1,7 @@
 """The resolved inputs of a run, kept beside its policy and results so that no reader needs the case."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import asdict, dataclass, fields, replace
 from datetime import date
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
@@ -11,6 +11,7 @@ import orjson
 import pyarrow as pa
 
 from cobre_engine.arrays import Floats, Ints, brief
+from cobre_engine.case.markov.chain import MarkovChain
 from cobre_engine.model.state import StateVariable
 from cobre_engine.scenarios.keys import BY_POSITION
 from cobre_engine.store.files import json_bytes
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
     from cobre_engine.case.resolved import Case
     from cobre_engine.model.stage import Stage
     from cobre_engine.scenarios.process import StageProcess
+
+_LAYER = "@"  # in a stored field's name, before the number of a layer of Markov states
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,11 +61,22 @@ class Snapshot:
     names: Mapping[str, tuple[str, ...]]
     state_variables: tuple[StateVariable, ...]
     initial_state: Floats
-    arrays: Mapping[tuple[str, str], Floats]  # by family and field
+    arrays: Mapping[tuple[str, str], Floats]  # by family and field, with each stage in its first Markov state
     draw_keys: int = BY_POSITION
     given_draws: Mapping[str, str] | None = None  # by noise entity: a digest of what files give of its simulated draws
+    markov: MarkovChain | None = None  # None without Markov states
+    layers: tuple[Mapping[tuple[str, str], Floats], ...] = ()  # from the second on: the arrays that differ there
 
     __repr__ = brief
+
+    @cached_property
+    def chain(self) -> MarkovChain:
+        positions: dict[int | None, int] = {stage.id: position for position, stage in enumerate(self.stages)}
+        return self.markov or MarkovChain.without_states([positions.get(stage.successor) for stage in self.stages])
+
+    def in_layer(self, layer: int) -> Self:
+        """With the arrays of that layer of Markov states."""
+        return replace(self, arrays={**self.arrays, **self.layers[layer - 1]}) if layer else self
 
     def field(self, family: str, name: str) -> Floats:
         """[stage, entity, k], where k is a block, segment or lag. An axis that the field lacks has length 1."""
@@ -71,15 +85,19 @@ class Snapshot:
     @cached_property
     def parquet(self) -> bytes:
         """A first row with everything but the arrays as JSON, and then a row for each array."""
-        values = [array.ravel() for array in self.arrays.values()]
+        arrays = dict(self.arrays)
+        for layer, own in enumerate(self.layers, 1):
+            arrays |= {(family, f"{name}{_LAYER}{layer}"): array for (family, name), array in own.items()}
+        values = [array.ravel() for array in arrays.values()]
         offsets = np.cumsum([0, *map(len, values)])
         columns = {
-            "family": pa.array([family for family, _ in self.arrays], pa.string()),
-            "field": pa.array([name for _, name in self.arrays], pa.string()),
-            "shape": pa.array([array.shape for array in self.arrays.values()], pa.list_(pa.int64())),
+            "family": pa.array([family for family, _ in arrays], pa.string()),
+            "field": pa.array([name for _, name in arrays], pa.string()),
+            "shape": pa.array([array.shape for array in arrays.values()], pa.list_(pa.int64())),
             "values": pa.LargeListArray.from_arrays(offsets, np.concatenate([np.empty(0), *values])),
         }
-        header = {field.name: getattr(self, field.name) for field in fields(self) if field.name != "arrays"}
+        header = {f.name: getattr(self, f.name) for f in fields(self) if f.name not in ("arrays", "layers", "markov")}
+        header |= {"markov": asdict(self.markov)} if self.markov else {}
         description = pa.table({"description": pa.array([json_bytes(header)], pa.string())})
         return parquet_bytes(pa.concat_tables([description, pa.table(columns)], promote_options="default"), "zstd")
 
@@ -88,6 +106,11 @@ class Snapshot:
         table = read_parquet(content)
         header, table = orjson.loads(table["description"][0].as_py()), table.slice(1)
         rows = zip(*(table[name].to_pylist() for name in ("family", "field", "shape")), table["values"], strict=True)
+        markov = MarkovChain.from_json(header["markov"]) if "markov" in header else None
+        layers: list[dict[tuple[str, str], Floats]] = [{} for _ in range(len(markov.layers) if markov else 1)]
+        for family, stored_name, shape, values in rows:
+            name, _, layer = stored_name.partition(_LAYER)
+            layers[int(layer or 0)][family, name] = values.values.to_numpy().reshape(shape)
         return cls(
             **{name: header[name] for name in ("case_name", "case_format", "settings", "overrides", "file_hashes")},
             **{name: header[name] for name in ("draw_keys", "given_draws") if name in header},
@@ -96,7 +119,9 @@ class Snapshot:
             names={family: tuple(names) for family, names in header["names"].items()},
             state_variables=tuple(StateVariable(**variable) for variable in header["state_variables"]),
             initial_state=np.array(header["initial_state"], dtype=np.float64),
-            arrays={(family, name): values.values.to_numpy().reshape(shape) for family, name, shape, values in rows},
+            arrays=layers[0],
+            markov=markov,
+            layers=tuple(layers[1:]),
         )
 
 
@@ -107,7 +132,11 @@ def take_snapshot(
     initial_state: Floats,
     orders: Ints | None = None,
 ) -> Snapshot:
-    """`orders` [stage, hydro] are the AR orders. Without them, each is the last lag that has a coefficient."""
+    """`process` is by node. `orders` [stage, hydro] are the AR orders; left out, the last lags with a coefficient."""
+    first, *others = (
+        case_fields(case.in_layer(layer), [process[node] for node in nodes], orders)
+        for layer, nodes in enumerate(case.markov.layers)
+    )
     return Snapshot(
         case_name=case.directory.name,
         case_format=case.format,
@@ -119,7 +148,12 @@ def take_snapshot(
         names={family: entities.names for family, entities in case.system.families.items()},
         state_variables=tuple(state_variables),
         initial_state=np.array(initial_state, dtype=np.float64),
-        arrays=case_fields(case, process, orders),
+        arrays=first,
+        markov=case.markov if case.markov.has_states else None,
+        layers=tuple(
+            {key: array for key, array in own.items() if not np.array_equal(array, first[key], equal_nan=True)}
+            for own in others
+        ),
     )
 
 

@@ -101,6 +101,7 @@ CASES = {
     "ENTITIES": with_changes(lambda: {"buses.buses": buses(past("ENTITIES"))}),
     "STAGES": with_changes(lambda: {"stages.stages": more_stages(past("STAGES"))}),
     "BLOCKS": with_changes(lambda: {"stages.stages.0.blocks": blocks(past("BLOCKS"))}),
+    "MARKOV_STATES": with_changes(lambda: {"stages.stages.0.markov_states": buses(past("MARKOV_STATES"))}),
     "SEGMENTS": with_changes(lambda: {"penalties.bus.deficit_segments": [{"cost": 1}] * past("SEGMENTS")}),
     "LEAD": with_changes(lambda: {"thermals.thermals.0.gnl_config": {"lag_stages": past("LEAD")}}),
     "OPENINGS": setting("stages.stages.0.num_scenarios", "OPENINGS"),

@@ -19,7 +19,7 @@ def test_it_finds_the_optimum_worked_out_by_hand():
 
 def test_its_risk_measure_blends_the_mean_and_the_tail():
     lp = Program()
-    costs = [lp.variable(cost, cost) for cost in (0, 10, 20, 100)]
+    costs = [(0.25, lp.variable(cost, cost)) for cost in (0, 10, 20, 100)]
     measure = extensive_form.risk(lp, {"risk_measure": {"cvar": {"alpha": 0.5, "lambda": 0.5}}}, costs)
     assert lp.minimum(measure) == pytest.approx(0.5 * 32.5 + 0.5 * 60)
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from cobre_engine.case.files import NATIVE_FILES
+from cobre_engine.case.files import SHARED_FILES
 from cobre_engine.case.formats.cobre018.schema import config, constraints, equipment, hydros, time
 from cobre_engine.equipment.hydros.inputs.tables import HYDRO
 from cobre_engine.inputs.document import Document
@@ -34,14 +34,14 @@ NATIVE_COLUMNS = {
 
 
 def _document(name: str, document: type[Document]) -> JsonFile:
-    native = NATIVE_FILES[name]
+    native = SHARED_FILES[name]
     assert isinstance(native, JsonFile)
     document.__doc__ = document.__doc__ or native.document.__doc__
     return replace(native, document=document)
 
 
 def _table(name: str, *added: Column, without: str = "", description: str = "") -> TableFile:
-    native = NATIVE_FILES[name]
+    native = SHARED_FILES[name]
     assert isinstance(native, TableFile)
     kept = (column for column in native.columns if column.name != without)
     return replace(native, columns=(*kept, *added), description=description or native.description)
@@ -140,7 +140,7 @@ _CHANGED: tuple[InputFile, ...] = (
 )
 
 COBRE_FILES: Mapping[str, InputFile] = {
-    name: file for name, file in NATIVE_FILES.items() if name != "exchange_factors"
+    name: file for name, file in SHARED_FILES.items() if name != "exchange_factors"
 } | {file.name: file for file in _CHANGED}
 
 # Novomodelo still reads initial_conditions.json, so a case has either of the two.

@@ -9,18 +9,38 @@ from pydantic import Field
 from cobre_engine.case.formats.cobre018.schema.status import unbuilt
 from cobre_engine.inputs import limits
 from cobre_engine.inputs import stages as native
-from cobre_engine.inputs.document import Document, Many, Month, NonNegative, Number, PositiveSize, Whole, about, within
+from cobre_engine.inputs.document import (
+    Document,
+    Many,
+    Month,
+    NonNegative,
+    Number,
+    PositiveSize,
+    Share,
+    Whole,
+    about,
+    within,
+)
 
 AFTER_THE_STUDY = "Remove it: nothing is committed or valued past the last stage. Extend the horizon instead."
 _IN_TRANSIT = "Remove it, with `travel_time_hours`: released water arrives within its stage."
 
 
 class StageEntry(native.StageEntry):
+    markov_states: ClassVar = ()
     num_scenarios: Annotated[PositiveSize, within(limits.OPENINGS)] = about("Its openings.", alias="num_openings")
     annual_discount_rate_override: native.Rate | None = about("Replaces the graph's and its transition's rate.", None)
 
 
+class Transition(native.Transition):
+    source_markov: ClassVar = None
+    target_markov: ClassVar = None
+    probability: Share = about("1, since a stage has one successor.")
+
+
 class PolicyGraph(native.PolicyGraph):
+    transitions: Many[Transition] = about("Those that are left out follow the order of the stages.", ())
+    initial_markov: ClassVar = ()
     nodes: Any = unbuilt(
         "Use a chain of stages, with `num_openings` for the uncertainty.", holds="id stage_id scenario_id label"
     )

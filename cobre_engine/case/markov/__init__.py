@@ -1,0 +1,1 @@
+"""Markov states: their chain, and the data in each."""

@@ -1,0 +1,79 @@
+"""The Markov chain of a case. Without Markov states it has one node for each stage."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from cobre_engine.arrays import Floats
+
+
+@dataclass(frozen=True, kw_only=True)
+class MarkovNode:
+    """A stage in one of its Markov states."""
+
+    stage: int  # position
+    layer: int  # the state's position among those of its stage, in id order
+    state_id: int | None  # None where the stage has no states
+    state_name: str | None
+    children: tuple[tuple[int, float], ...]  # each node that may follow, with its probability
+
+    @property
+    def markov_state(self) -> int:
+        """As the result tables hold it."""
+        return -1 if self.state_id is None else self.state_id
+
+    @property
+    def in_state(self) -> str:
+        """What a message adds after the stage."""
+        return "" if self.state_id is None else f" in Markov state {self.state_id} ({self.state_name})"
+
+
+@dataclass(frozen=True, kw_only=True)
+class MarkovChain:
+    nodes: tuple[MarkovNode, ...]  # by stage, and then by state
+    initial: tuple[float, ...]  # the probability of each node of the first stage
+
+    @classmethod
+    def from_json(cls, record: dict[str, Any]) -> Self:
+        nodes = (MarkovNode(**node | {"children": tuple(map(tuple, node["children"]))}) for node in record["nodes"])
+        return cls(nodes=tuple(nodes), initial=tuple(record["initial"]))
+
+    @classmethod
+    def without_states(cls, successors: list[int | None]) -> Self:
+        nodes = (
+            MarkovNode(
+                stage=stage, layer=0, state_id=None, state_name=None, children=() if to is None else ((to, 1.0),)
+            )
+            for stage, to in enumerate(successors)
+        )
+        return cls(nodes=tuple(nodes), initial=(1.0,))
+
+    @cached_property
+    def has_states(self) -> bool:
+        return any(node.state_id is not None for node in self.nodes)
+
+    @cached_property
+    def by_stage(self) -> list[list[int]]:
+        """The nodes of each stage."""
+        found: list[list[int]] = [[] for _ in range(self.nodes[-1].stage + 1)]
+        for index, node in enumerate(self.nodes):
+            found[node.stage].append(index)
+        return found
+
+    @cached_property
+    def layers(self) -> list[list[int]]:
+        """[layer][stage]: the node of each stage's first state, second state and so on. Its last one is repeated."""
+        most = max(map(len, self.by_stage))
+        return [[own[min(layer, len(own) - 1)] for own in self.by_stage] for layer in range(most)]
+
+    @cached_property
+    def probabilities(self) -> Floats:
+        """[node]: of being in it when its stage is first reached."""
+        found = np.zeros(len(self.nodes))
+        found[: len(self.initial)] = self.initial
+        for index, node in enumerate(self.nodes):
+            for child, probability in node.children:
+                found[child] += found[index] * probability * (self.nodes[child].stage > node.stage)
+        return found
