@@ -35,6 +35,9 @@ class WaterRequest(Request):
         {}, description="Hydro id or name to its inflows, this stage's first. Default: the expected ones."
     )
     ids: Ids = Field([], description="Hydro ids or names to list. Default: all.")
+    markov_state: Annotated[int | str | None, BeforeValidator(_not_boolean)] = Field(
+        None, description="Its id or name, if the stage has Markov states. Default: the most likely."
+    )
 
 
 def water_values(request: WaterRequest, context: Context) -> Reply[WaterValues]:

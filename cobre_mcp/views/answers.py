@@ -46,7 +46,10 @@ def _width(value: object) -> int:
 
 def water_view(data: WaterValues) -> RenderableType:
     cost = f"{'Risk-adjusted f' if data.risk_adjusted else 'F'}uture cost after stage {data.stage_id}"
+    states = {state.id: f"{state.id} ({state.name})" for state in data.markov_states}
+    cost += f" in Markov state {states.pop(data.markov_state)}" if data.markov_state is not None else ""
     notes = [f"{cost}: {dollars(data.future_cost)}."]
+    notes += [f"Other states have their own values: {', '.join(states.values())}."] if states else []
     notes += [f"Storage that is not given is {data.default_storage}."] if data.default_storage else []
     notes += [f"Inflows that are not given are {data.default_inflows}."] if data.default_inflows else []
     notes += [f"Commitments of thermals are {data.default_commitments}."] if data.default_commitments else []
@@ -99,4 +102,5 @@ def _input_row(change: InputChange) -> tuple[object, ...]:
     ids = change.stage_ids
     is_a_run = len(ids) > 3 and ids[-1] - ids[0] == len(ids) - 1
     stages = f"{ids[0]} to {ids[-1]}" if is_a_run else ", ".join(map(str, ids))
+    stages += f" in Markov state {change.markov_state}" * (change.markov_state is not None)
     return subject, change.field, stages, change.base, change.other

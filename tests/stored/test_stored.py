@@ -14,8 +14,11 @@ from cobre_engine.store.policy.compatibility import check_compatibility
 from cobre_engine.store.results import records
 from cobre_mcp.jobs.records import index, record
 from cobre_mcp.jobs.records.folder import Job
+from tests.support.case_writer import write_case
 from tests.support.command import operate
+from tests.support.markov_cases import wet_or_dry
 from tests.support.schemas import data
+from tests.support.studies import iterations
 
 HERE = Path(__file__).parent
 SAMPLES = sorted(path.parent for path in HERE.glob("v*/*/run.json"))
@@ -80,3 +83,18 @@ def test_the_job_record_answers(output, state_dir):
     index.add(job)
     answer = data(operate("job_status", job_id=job.id))
     assert (answer["job"]["state"], answer["training"]["final_lower_bound"]) == ("completed", OPTIMUM)
+
+
+def test_a_run_with_markov_states_opens_and_resumes(tmp_path):
+    output = shutil.copytree(HERE / "markov/v2", tmp_path / "output")
+    assert cobre_engine.open_policy(output).metadata["format_version"] == policy_files.MARKOV_VERSION
+    after_dry = cobre_engine.water_values(output, 0, {0: 0.0}, markov_state="dry").future_cost
+    assert after_dry == pytest.approx(720 * (0.4 * 1000 + 0.6 * 11_000))
+    results = cobre_engine.open_results(output)
+    costs = results.table("costs").to_pylist()
+    assert [row["immediate_cost"] / 720 for row in costs] == pytest.approx(
+        [[1000, 11_000][row["markov_state"]] for row in costs]
+    )
+    overrides = {**results.inputs.overrides, **iterations(4), "policy.mode": "resume"}
+    summary = cobre_engine.train(cobre_engine.load_case(write_case(tmp_path, wet_or_dry()), overrides), threads=1)
+    assert (len(costs), summary.training.iterations, summary.warnings) == (8, 4, ())

@@ -127,6 +127,7 @@ def _input_change(change: Difference) -> InputChange:
         entity_id=change.entity_id,
         name=change.name,
         stage_ids=list(change.stage_ids),
+        markov_state=change.markov_state,
         base=change.before,
         other=change.after,
     )

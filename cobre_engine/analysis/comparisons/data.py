@@ -16,6 +16,7 @@ class InputChange(Result):
     entity_id: int | None
     name: str | None
     stage_ids: list[int] = Field(description="Empty where the field does not depend on the stage.")
+    markov_state: int | None = Field(None, description="Null where the field is the same in every Markov state.")
     base: Any = Field(description="At the first of the stages. Null on both sides where only a digest is kept.")
     other: Any
 

@@ -1,16 +1,19 @@
 """Water values, through time or against storage."""
 
+from itertools import cycle
+
 import numpy as np
 from matplotlib.figure import Figure
 
 from cobre_engine.analysis.figures import counted
 from cobre_engine.analysis.plots import canvas, choice
-from cobre_engine.analysis.plots.canvas import BLUE, GREY, Chart, Subject
+from cobre_engine.analysis.plots.canvas import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, Chart, Subject
 from cobre_engine.analysis.runs.run import WATER_DUAL, Run
 from cobre_engine.analysis.water.pricer import WaterPricer
 from cobre_engine.arrays import Floats
 
 _CURVE_POINTS = 121
+_COLORS = BLUE, ORANGE, GREEN, RED, PURPLE  # by Markov state
 
 
 def water_value(subject: Subject) -> Chart:
@@ -49,13 +52,20 @@ def _through_time(run: Run, hydros: list[int]) -> Chart:
 def _curves(subject: Subject, hydros: list[int]) -> Chart:
     pricer = WaterPricer(subject.run, subject.stage_id)
     rivers, (held_hm3, held_at) = pricer.hydrology, pricer.default_storage()
-    curves = [_curve(pricer, held_hm3, hydro) for hydro in hydros]
+    chain = subject.run.inputs.chain
+    others = [
+        node for node in (chain.nodes[index] for index in chain.by_stage[pricer.position]) if node != pricer.place
+    ]
+    pricers = [pricer, *(WaterPricer(subject.run, subject.stage_id, markov_state=node.state_id) for node in others)]
+    curves = [[_curve(own, held_hm3, hydro) for own in pricers] for hydro in hydros]
 
     def draw(figure: Figure) -> None:
         axes = canvas.panels(figure, len(hydros))
-        for panel, hydro, (storage_hm3, values) in zip(axes, hydros, curves, strict=True):
-            values, unit = _in_its_unit(values, rivers.mwh_per_hm3[pricer.position, hydro])
-            panel.plot(storage_hm3, values, color=BLUE, linewidth=1.8, drawstyle="steps-mid", label="water value")
+        for panel, hydro, by_state in zip(axes, hydros, curves, strict=True):
+            for own, (storage_hm3, values), color in zip(pricers, by_state, cycle(_COLORS), strict=False):
+                values, unit = _in_its_unit(values, rivers.mwh_per_hm3[pricer.position, hydro])
+                label = canvas.label(own.place.state_name or "water value")
+                panel.plot(storage_hm3, values, color=color, linewidth=1.8, drawstyle="steps-mid", label=label)
             panel.axvline(held_hm3[hydro], color=GREY, linestyle=":", label="where it is held in the other panels")
             panel.set(title=canvas.label(rivers.names[hydro]), xlabel="storage, hm³")
             panel.locator_params(axis="x", nbins=4)

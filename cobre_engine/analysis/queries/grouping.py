@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from cobre_engine.analysis.queries.database import quoted, select
 from cobre_engine.analysis.queries.selection import Selection
-from cobre_engine.analysis.queries.source import SCENARIO, STAGE, Piece, Source
+from cobre_engine.analysis.queries.source import SCENARIO, STAGE, STATE, Piece, Source
 from cobre_engine.names import refusal
 
 # Numbers the groups, and gives the time that each covers, however many plants it has.
@@ -21,6 +21,11 @@ _STAGE_MARKS = f"""
     SELECT *, _cell = min(_cell) OVER stage AS _is_first, _cell = max(_cell) OVER stage AS _is_last,
         sum(_hours) OVER stage AS _stage_hours
     FROM {{rows}} WINDOW stage AS (PARTITION BY {{scenario}} {STAGE}, _member, _group)"""
+
+# The time that each scenario spends in each group, where Markov states decide that.
+_TIME_IN_STATES = """
+    SELECT _scenario, _group, sum(_hours) AS _group_hours
+    FROM (SELECT DISTINCT _scenario, _group, _slot, _hours FROM states JOIN cells USING ({keys})) GROUP BY ALL"""
 
 
 class Sample(NamedTuple):
@@ -60,7 +65,8 @@ class Grouping:
     def totals(self, piece: Piece, columns: Sequence[str], *, pooled: bool = False) -> pa.Table:
         """As `samples`, with one row of weight 1 for each scenario and group, even where it has no rows.
 
-        `pooled` takes the piece's scenarios as one, so that the totals of amounts and rates are their sums.
+        `pooled` takes the piece's scenarios as one, so that the totals of amounts and rates are their sums. A
+        scenario has no total for a Markov state that it never reaches.
         """
         terms = ["0 AS _scenario" if pooled else "_scenario", "_group"]
         for k, column in enumerate(columns):
@@ -73,15 +79,20 @@ class Grouping:
             terms += [f"{total} AS value_{k}", f"if({total} IS NULL, NULL, 1::DOUBLE) AS weight_{k}"]
         rows, scenarios = self._samples_sql(list(map(Sample, columns))), len(piece.scenario_ids)
         has_every_cell = len(piece.rows) == scenarios * len(self._source.cells)
-        if not (self._follows_cells and has_every_cell and len(self._cells)):
+        tables = {}
+        if STATE in self.codes or self.selection.tests_states:
+            present = _TIME_IN_STATES.format(keys=f"{STAGE}, {STATE}" if STATE in self.codes else STAGE)
+            rows = f"SELECT * EXCLUDE _group_hours FROM ({rows}) UNION ALL BY NAME {present}"
+            tables["states"] = self.selection.states(piece)
+        elif not (self._follows_cells and has_every_cell and len(self._cells)):
             rows += f""" UNION ALL BY NAME FROM range({scenarios}) AS scenarios(_scenario), (
                 FROM range({self.size}) AS groups(_group)
                 LEFT JOIN (SELECT DISTINCT _group, _group_hours FROM cells) USING (_group))"""
         keys = "_group" if pooled else "_scenario, _group"
-        return self._select(f"SELECT {', '.join(terms)} FROM ({rows}) GROUP BY {keys}", piece)
+        return self._select(f"SELECT {', '.join(terms)} FROM ({rows}) GROUP BY {keys}", piece, **tables)
 
-    def _select(self, sql: str, piece: Piece) -> pa.Table:
-        return self.selection.select(sql, piece, self.codes, cells=self._cells)
+    def _select(self, sql: str, piece: Piece, **tables: pa.Table) -> pa.Table:
+        return self.selection.select(sql, piece, self.codes, cells=self._cells, **tables)
 
     def _samples_sql(self, samples: Sequence[Sample]) -> str:
         terms, is_marked = ["_scenario", "_group", "_group_hours"], True
@@ -109,6 +120,6 @@ class Grouping:
 
 
 def _check_is_code(source: Source, key: str) -> None:
-    if source.columns[key].type not in ("int8", "bool"):
+    if source.columns[key].type not in ("int8", "bool") and key != STATE:
         message = f"{key} is a measured value, so nearly every row would be a group of its own."
         raise refusal("group_by", message, f"Group by some of: {', '.join([SCENARIO, *source.static_columns])}.")

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from cobre_engine.analysis.queries.database import quoted, select
-from cobre_engine.analysis.queries.source import SCENARIO, Piece, ScenarioSource, Source, column_named
+from cobre_engine.analysis.queries.source import SCENARIO, STAGE, STATE, Piece, ScenarioSource, Source, column_named
 from cobre_engine.arrays import Ints
 from cobre_engine.errors import Diagnostic
 from cobre_engine.filters import Condition, as_number
@@ -30,6 +30,20 @@ class Selection:
     def tests_rows(self) -> bool:
         """Whether a cell may be chosen in one scenario and not in another."""
         return bool(self._row_tests)
+
+    @property
+    def tests_states(self) -> bool:
+        return any(column == STATE for column, _ in self._row_tests)
+
+    def states(self, piece: Piece) -> pa.Table:
+        """`_scenario`, the stage and its Markov state, wherever a scenario's state meets the conditions."""
+        found = self.source.results.table("costs", [SCENARIO, STAGE, STATE], piece.scenario_ids)
+        found = found.append_column(
+            "_scenario", pa.array(np.searchsorted(piece.scenario_ids, found[SCENARIO].to_numpy()))
+        )
+        for column, test in self._row_tests:
+            found = test.passing(found) if column == STATE else found
+        return found
 
     def pieces(self, columns: Sequence[str], scenarios: Ints | None = None) -> Iterator[Piece]:
         """What `select` needs in order to read those columns."""

@@ -25,6 +25,7 @@ from cobre_engine.store.results.tables import TABLES
 from cobre_engine.store.snapshot.inputs import StageRecord
 
 SCENARIO, STAGE, BLOCK, LAG = "scenario_id", "stage_id", "block_id", "lag_index"
+STATE = "markov_state"
 WHOLE_STAGE = -1  # stands for a null block
 _PIECE_CELLS = 1_000_000
 _AROUND_A_NAME = re.compile(r"^(output|simulation|training)/|\.parquet$")  # as get_schema and the folder have it
@@ -44,7 +45,7 @@ def open_source(results: Results, name: str) -> "Source":
     name = TABLE_ALIASES.get(name, name)
     if name not in TABLES:
         raise CallError([unknown_name("table", name, results.tables, field="table")])
-    table = TABLES[name]
+    table = results.declared(name)
     if not table.by_scenario:
         return Source(results, table, results.table(name))
     results.batches(name)  # refuses, with the remedy, a table that the run did not write

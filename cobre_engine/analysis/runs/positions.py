@@ -30,6 +30,24 @@ def stage_position(inputs: Snapshot, stage_id: int | None) -> int:
     return 0 if stage_id is None else ids.index(stage_id)
 
 
+def node_position(inputs: Snapshot, stage: int, markov_state: int | str | None) -> int:
+    """The node of a stage's position in a Markov state, by id or name. The most likely one where none is named."""
+    chain, subject = inputs.chain, f"Stage {inputs.stages[stage].id}"
+    own = chain.by_stage[stage]
+    if markov_state is None:
+        return own[int(chain.probabilities[own].argmax())]
+    states = {index: chain.nodes[index] for index in own if chain.nodes[index].state_id is not None}
+    by_id = [index for index, node in states.items() if node.state_id == as_id(markov_state)]
+    by_name = [
+        index for index, node in states.items() if str(node.state_name).casefold() == str(markov_state).casefold()
+    ]
+    if len(found := by_id or by_name) != 1:
+        message = f"{subject} has {'more than one' if found else 'no'} Markov state {shown(markov_state)}."
+        remedy = _use_one_of([node.markov_state for node in states.values()]) if states else "Leave it out."
+        raise refusal("markov_state", message, remedy)
+    return found[0]
+
+
 def _use_one_of(ids: Sequence[int]) -> str:
     if not ids:
         return "The case has none."

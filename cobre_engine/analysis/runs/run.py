@@ -16,7 +16,7 @@ from cobre_engine.analysis.queries.grouping import Grouping
 from cobre_engine.analysis.queries.selection import Selection
 from cobre_engine.analysis.queries.source import SCENARIO, STAGE, Source, open_source
 from cobre_engine.analysis.runs.hydrology import Hydrology
-from cobre_engine.arrays import Floats, Ints
+from cobre_engine.arrays import Bools, Floats, Ints
 from cobre_engine.filters import Condition, as_list
 from cobre_engine.store.results.reader import open_results
 from cobre_engine.store.snapshot.inputs import Snapshot
@@ -76,6 +76,13 @@ class Run:
     @cached_property
     def scenario_costs(self) -> Floats:
         return np.asarray(self.results.table("scenario_costs")["total_cost"].to_numpy())
+
+    def scenarios_at(self, node: int) -> Bools:
+        """[scenario]: whether it passes through a node of `inputs.chain`."""
+        if not self.inputs.chain.has_states:
+            return np.ones(len(self.scenario_ids), dtype=bool)
+        own, states = self.inputs.chain.nodes[node], self.results.table("costs", ["markov_state"])["markov_state"]
+        return np.asarray(states.to_numpy().reshape(len(self.scenario_ids), -1)[:, own.stage] == own.markov_state)
 
     @cached_property
     def history(self) -> dict[str, Floats]:

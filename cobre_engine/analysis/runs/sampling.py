@@ -41,7 +41,9 @@ def draws_from_the_tree(inputs: Snapshot, phase: str) -> bool:
 
 
 def has_one_outcome(inputs: Snapshot) -> bool:
-    """Whether all the openings of every stage are the same."""
+    """Whether all the openings of every stage are the same, and it has one Markov state at most."""
+    if len(inputs.chain.nodes) > len(inputs.stages):
+        return False
     sums = (
         inputs.field(family, "openings") for family in NOISE_FAMILIES.values()
     )  # [stage, entity, (mean, _, deviation)]

@@ -23,8 +23,16 @@ class Kink(Result):
     loss_per_hm3: float = Field(description="The cost of one hm³ less.")
 
 
+class MarkovState(Result):
+    id: int
+    name: str
+    probability: float = Field(description="Of being in it at this stage.")
+
+
 class WaterValues(Answer):
     stage_id: int
+    markov_state: int | None = Field(None, description="The one that is priced; null where the stage has none.")
+    markov_states: list[MarkovState] = Field(default=[], description="All of this stage. Each has its own values.")
     future_cost: float = Field(description="Of all later stages, in dollars of this stage, as in the costs table.")
     discount_factor: float = Field(description="From the next stage to this one. It is applied to every figure.")
     risk_adjusted: bool

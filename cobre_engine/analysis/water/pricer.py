@@ -9,7 +9,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from cobre_engine.analysis.columns import entity_column
-from cobre_engine.analysis.runs.positions import entity_position, stage_position
+from cobre_engine.analysis.runs.hydrology import Hydrology
+from cobre_engine.analysis.runs.positions import entity_position, node_position, stage_position
 from cobre_engine.analysis.runs.run import STORAGE, Measure, Run
 from cobre_engine.arrays import Floats
 from cobre_engine.equipment.families import FAMILIES
@@ -29,17 +30,24 @@ _LIMIT_TOLERANCE = 1e-6  # a simulated storage may pass its limit by the solver'
 
 
 class WaterPricer:
-    """The future cost after one stage as a function of storage, in dollars of that stage."""
+    """The future cost after one node as a function of storage, in dollars of that stage."""
 
     def __init__(
-        self, run: Run, stage_id: int | None, inflows_m3s: Mapping[Any, Sequence[float]] | None = None
+        self,
+        run: Run,
+        stage_id: int | None,
+        inflows_m3s: Mapping[Any, Sequence[float]] | None = None,
+        markov_state: int | str | None = None,
     ) -> None:
         self._run, self.position = run, stage_position(run.inputs, stage_id)
-        self.stage, self.hydrology = run.inputs.stages[self.position], run.hydrology
+        self._index = node_position(run.inputs, self.position, markov_state)
+        self.stage, self.place = run.inputs.stages[self.position], run.inputs.chain.nodes[self._index]
+        self.hydrology = Hydrology(run.inputs.in_layer(self.place.layer))
+        self._scenarios = run.scenarios_at(self._index) if run.has("costs") else np.zeros(0, dtype=bool)
         stored = open_policy(run.results.policy_directory, stages=[self.stage.id])
         self.warnings = list(stored.warnings)
-        self._whole, self._hydros = stored.policy.nodes[self.position], len(self.hydrology.ids)
         _check_fits(run.inputs, stored.inputs)
+        self._whole, self._hydros = stored.policy.nodes[self._index], len(self.hydrology.ids)
         self._node = _in_storage_alone(self._whole, self._state(inflows_m3s or {}), self._hydros)
 
     def at(self, storage_hm3: Floats) -> tuple[float, Floats]:
@@ -57,9 +65,9 @@ class WaterPricer:
 
     def default_storage(self) -> tuple[Floats, str]:
         """Where the policy goes, if the run tells: its cuts are tight only there."""
-        if self._run.has("hydros"):
-            storage = self._run.series(STORAGE)[:, self.position].mean(axis=0)
-            return storage, "the simulation's mean at the end of this stage"
+        if self._is_simulated("hydros"):
+            storage = self._run.series(STORAGE)[self._scenarios, self.position].mean(axis=0)
+            return storage, f"the simulation's mean at the end of this stage{self.place.in_state}"
         if (visited := self._recent_states()) is not None:
             return visited[: self._hydros], "the mean of the later half of the states that training visited"
         capacity = self.hydrology.max_hm3[self.position]
@@ -90,9 +98,9 @@ class WaterPricer:
             yield Diagnostic("NoCutApplies", message, "If that is unexpected, train further, or from a storage nearby.")
 
     def far_from_simulated(self, given: Mapping[int, float]) -> Iterator[Diagnostic]:
-        if not given or not self._run.has("hydros") or self.stage.successor is None:
+        if not given or not self._is_simulated("hydros") or self.stage.successor is None:
             return
-        seen = self._run.series(STORAGE)[:, self.position]
+        seen = self._run.series(STORAGE)[self._scenarios, self.position]
         margin = _FAR_SHARE * (self.hydrology.max_hm3 - self.hydrology.min_hm3)[self.position] + _LIMIT_TOLERANCE
         low, high = seen.min(axis=0) - margin, seen.max(axis=0) + margin
         if far := [int(self.hydrology.ids[k]) for k, hm3 in given.items() if not low[k] <= hm3 <= high[k]]:
@@ -102,6 +110,10 @@ class WaterPricer:
             )
             yield Diagnostic("StorageNotVisited", message, "For a firm figure, train a variant that starts there.")
 
+    def _is_simulated(self, table: str) -> bool:
+        """Whether some scenario of that table passes through the node."""
+        return self._run.has(table) and bool(self._scenarios.any())
+
     def _recent_states(self) -> Floats | None:
         states = self._whole.states
         return None if states is None or not len(states) else np.asarray(states[len(states) // 2 :].mean(axis=0))
@@ -110,7 +122,7 @@ class WaterPricer:
     def default_commitments(self) -> str | None:
         if not any(variable.type.startswith(_COMMITMENT) for variable in self._run.inputs.state_variables):
             return None
-        if self._run.has("thermals"):
+        if self._is_simulated("thermals"):
             return "the simulation's mean"
         return "the case's initial ones" if self._recent_states() is None else "the mean of those that training visited"
 
@@ -119,12 +131,12 @@ class WaterPricer:
         inputs, visited = self._run.inputs, self._recent_states()
         state = (inputs.initial_state if visited is None else visited).copy()
         positions = {stage.id: position for position, stage in enumerate(inputs.stages)}
-        for index, variable in enumerate(inputs.state_variables if self._run.has("thermals") else ()):
+        for index, variable in enumerate(inputs.state_variables if self._is_simulated("thermals") else ()):
             if variable.type.startswith(_COMMITMENT):
                 due: int | None = self.stage.id
                 for _ in range(int(variable.type.removeprefix(_COMMITMENT))):
                     due = None if due is None else inputs.stages[positions[due]].successor
-                committed_mw = self._run.series(_COMMITTED.of(_anticipated_ids(inputs))).mean(axis=0)
+                committed_mw = self._run.series(_COMMITTED.of(_anticipated_ids(inputs)))[self._scenarios].mean(axis=0)
                 plant = _anticipated_ids(inputs).index(variable.entity_id)
                 state[index] = 0.0 if due is None else committed_mw[positions[due], plant]
         return state
@@ -133,13 +145,12 @@ class WaterPricer:
         """Where the policy goes, with these inflows. Its storage is of no account."""
         inputs, state = self._run.inputs, self._with_commitments()
         for family in FAMILIES.values():
-            for kind, column in family.final_states.items() if self._run.has(family.table.name) else ():
+            for kind, column in family.final_states.items() if self._is_simulated(family.table.name) else ():
                 simulated = self._run.series(Measure(family.table.name, column, entity_column(family.table)))
-                state[[variable.type == kind for variable in inputs.state_variables]] = simulated[
-                    :, self.position
-                ].mean(axis=0)
+                own = [variable.type == kind for variable in inputs.state_variables]
+                state[own] = simulated[self._scenarios, self.position].mean(axis=0)
         is_lag = np.array([variable.type.startswith("inflow_lag") for variable in inputs.state_variables], bool)
-        lags = _expected_lags(inputs, inputs.initial_state[is_lag].reshape(-1, max(1, self._hydros)), self.position)
+        lags = _expected_lags(inputs, inputs.initial_state[is_lag].reshape(-1, max(1, self._hydros)), self._index)
         for hydro, given in _by_position(inputs, inflows_m3s, "inflows_m3s").items():
             given = [_number(value, "inflows_m3s") for value in as_list(given)]
             if len(given) > len(lags):
@@ -156,7 +167,8 @@ def _anticipated_ids(inputs: Snapshot) -> list[int]:
 
 def _check_fits(inputs: Snapshot, trained_on: Snapshot | None) -> None:
     def shape(snapshot: Snapshot) -> object:
-        return [stage.id for stage in snapshot.stages], [(v.type, v.entity_id) for v in snapshot.state_variables]
+        nodes = [(snapshot.stages[node.stage].id, node.state_id) for node in snapshot.chain.nodes]
+        return nodes, [(v.type, v.entity_id) for v in snapshot.state_variables]
 
     if trained_on is not None and shape(trained_on) != shape(inputs):
         message = "The policy that these results name has been replaced by one of another system."
@@ -178,14 +190,22 @@ def _by_position(inputs: Snapshot, given: Mapping[Any, _T], field: str) -> dict[
     return found
 
 
-def _expected_lags(inputs: Snapshot, initial_lags: Floats, position: int) -> Floats:
-    """[lag, hydro] at the end of a stage: the inflow model run from the initial lags with each stage's mean noise."""
-    lags, count = initial_lags, len(initial_lags)
-    coefficients, terms = inputs.field("hydros", "lag_coefficients"), inputs.field("hydros", "openings")[:, :, 0]
-    truncates = inputs.field(SCENARIOS, "negative_inflow")[0, 0, 1]  # NegativeInflow.truncates_lag
-    for stage in range(position + 1 if count else 0):
-        inflow = terms[stage] + (coefficients[stage].T * lags).sum(axis=0)
+def _expected_lags(inputs: Snapshot, initial_lags: Floats, target: int) -> Floats:
+    """[lag, hydro] at the end of a node: the inflow model run from the initial lags with each node's mean noise.
+
+    A node starts from the mean of what its parents end with, each weighed by the probability of coming through it.
+    """
+    chain, truncates = inputs.chain, inputs.field(SCENARIOS, "negative_inflow")[0, 0, 1]  # its `truncates_lag`
+    arriving: dict[int, list[tuple[float, Floats]]] = {index: [(1.0, initial_lags)] for index in chain.by_stage[0]}
+    lags = initial_lags
+    for index, node in enumerate(chain.nodes[: target + 1] if len(initial_lags) else ()):
+        own, (weights, incoming) = inputs.in_layer(node.layer), zip(*arriving[index], strict=True)
+        lags = np.average(incoming, axis=0, weights=np.array(weights) / sum(weights) if sum(weights) else None)
+        coefficients, terms = (own.field("hydros", name)[node.stage] for name in ("lag_coefficients", "openings"))
+        inflow = terms[:, 0] + (coefficients.T * lags).sum(axis=0)
         lags = np.vstack((np.maximum(inflow, 0.0) if truncates else inflow, lags[:-1]))
+        for child, probability in node.children:
+            arriving.setdefault(child, []).append((chain.probabilities[index] * probability, lags))
     return lags
 
 

@@ -13,9 +13,10 @@ from cobre_engine.analysis.runs.positions import entity_position
 from cobre_engine.analysis.runs.run import Run
 from cobre_engine.analysis.runs.sampling import is_risk_averse
 from cobre_engine.analysis.status import state_warnings
-from cobre_engine.analysis.water.data import Kink, WaterValue, WaterValues
+from cobre_engine.analysis.water.data import Kink, MarkovState, WaterValue, WaterValues
 from cobre_engine.analysis.water.pricer import WaterPricer
 from cobre_engine.arrays import Floats
+from cobre_engine.case.markov.chain import MarkovChain
 from cobre_engine.filters import as_list
 
 
@@ -25,13 +26,15 @@ def water_values(
     storage_hm3: Mapping[Any, float] | None = None,
     inflows_m3s: Mapping[Any, Sequence[float]] | None = None,
     ids: Sequence[int | str] = (),
+    markov_state: int | str | None = None,
 ) -> WaterValues:
     """The policy's future cost at the end of a stage, by default the first, and the saving from one more hm³.
 
     `storage_hm3` and `inflows_m3s` (the latest first) are by a hydro's id or name. `ids` are the hydros to list.
+    `markov_state`, by id or name, is the stage's most likely one by default.
     """
     run = Run(output_dir)
-    pricer = WaterPricer(run, stage_id, inflows_m3s)
+    pricer = WaterPricer(run, stage_id, inflows_m3s, markov_state)
     given, count = pricer.given_storage(storage_hm3 or {}), len(pricer.hydrology.ids)
     listed = sorted({entity_position(run.inputs, "hydros", id_, "ids") for id_ in as_list(ids)}) or list(range(count))
     storage, default = pricer.default_storage() if len(given) < count else (np.zeros(count), None)
@@ -39,6 +42,8 @@ def water_values(
     has_lags = any(variable.type.startswith("inflow_lag") for variable in run.inputs.state_variables)
     data = WaterValues(
         stage_id=pricer.stage.id,
+        markov_state=pricer.place.state_id,
+        markov_states=list(_states(run.inputs.chain, pricer.position)),
         future_cost=pricer.at(storage)[0],
         discount_factor=pricer.stage.discount,
         risk_adjusted=is_risk_averse(run.results.training_inputs or run.inputs),
@@ -51,6 +56,14 @@ def water_values(
     doubts = [*pricer.warnings, *pricer.caveats(storage), *pricer.far_from_simulated(given), *not_converged(run)]
     data.warnings = [*state_warnings(run.results), *doubts]
     return data
+
+
+def _states(chain: MarkovChain, stage: int) -> Iterator[MarkovState]:
+    for index in chain.by_stage[stage]:
+        if (node := chain.nodes[index]).state_id is not None:
+            yield MarkovState(
+                id=node.state_id, name=str(node.state_name), probability=rounded(chain.probabilities[index])
+            )
 
 
 def _value(pricer: WaterPricer, storage: Floats, hydro: int) -> WaterValue:
