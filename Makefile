@@ -40,15 +40,15 @@ $(VENV)/pyvenv.cfg:
 	$(PYTHON) -m venv "$(VENV)"
 
 $(VENV)/installed: pyproject.toml constraints.txt | $(VENV)/pyvenv.cfg
-	$(INSTALL) --editable .
+	$(INSTALL) --editable ".[decks]"
 	touch "$@"
 
 $(VENV)/installed-dev: pyproject.toml constraints.txt | $(VENV)/pyvenv.cfg
-	$(INSTALL) --editable ".[dev,mpi]"
+	$(INSTALL) --editable ".[dev,mpi,decks]"
 	touch "$(VENV)/installed" "$@"
 
 $(FLOORS)/installed: pyproject.toml
 	$(PYTHON) -m venv --clear "$(FLOORS)"
 	sed -nE '/^dependencies/,/^dev/s/.*"([a-z0-9-]+)>=([0-9.]+).*/\1==\2/p' pyproject.toml >"$(FLOORS)/floors.txt"
-	"$(FLOORS)/bin/python" -m pip install --quiet --disable-pip-version-check --constraint "$(FLOORS)/floors.txt" --editable ".[dev,mpi]"
+	"$(FLOORS)/bin/python" -m pip install --quiet --disable-pip-version-check --constraint "$(FLOORS)/floors.txt" --editable ".[dev,mpi,decks]"
 	touch "$@"
