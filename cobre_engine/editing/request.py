@@ -24,7 +24,7 @@ EXAMPLES = {
     "set": '{"op":"set","entity":"thermals","ids":["Gas"],"stages":"3-5","values":{"cost_per_mwh":90}}',
     "outage": '{"op":"outage","entity":"thermals","ids":["Gas"],"stages":[3,4,5]}',
     "scale": '{"op":"scale","entity":"load","factor":1.1}',
-    "add": '{"op":"add","entity":"buses","values":{"name":"North"}}',
+    "add": '{"op":"add","entity":"thermals","like":"Gas","values":{"name":"Gas 2","fuel":"gas"}}',
     "remove": '{"op":"remove","entity":"thermals","ids":["Gas"]}',
     "replace_text": '{"op":"replace_text","entity":"config","values":{"old text":"new text"}}',
 }
@@ -34,7 +34,7 @@ _TAKES = {
     "set": {*_SELECTORS, "values"},
     "outage": _SELECTORS,
     "scale": {*_SELECTORS, "factor", "field"},
-    "add": {"ids", "stages", "values"},
+    "add": {"ids", "stages", "values", "like"},
     "remove": _SELECTORS,
     "replace_text": {"values"},
 }
@@ -54,7 +54,7 @@ def _in_own_words(op: str, given: dict[str, Any]) -> dict[str, Any]:
     if op == "set" and isinstance(given.get("field"), str) and "value" in given and "values" not in given:
         given["values"] = {given.pop("field"): given.pop("value")}
     if isinstance(span := given.get("stages"), dict) and span.keys() == {"from", "to"}:
-        given["stages"] = f"{span['from']}-{span['to']}"
+        given["stages"] = f"{span['from']}..{span['to']}"
     return given
 
 
@@ -103,7 +103,9 @@ class Selection(BaseModel):
 
     entity: str
     ids: Names | None = Field(None, description="Ids or names.")
-    stages: Names | StrictStr | None = Field(None, description='Stage ids, a range "3-5" with both ends, or "all".')
+    stages: Names | StrictStr | None = Field(
+        None, description='Ids, "3-5" with both ends, "2030", "2030-03..2030-06" or "all".'
+    )
     where: Filter | None = Field(None, description='As in query: {"cost_per_mwh":{">":200}}. {} is all.')
 
     @classmethod
@@ -132,6 +134,7 @@ class Change(Selection):
     values: Values | list[Values] | None = Field(
         None, description="Field, dotted key or column to value; null clears it. add takes a list too."
     )
+    like: StrictInt | StrictStr | None = Field(None, description="For add: the plant to copy.")
     factor: float | None = Field(None, ge=0, le=1e6, strict=True, description="For scale.")
     field: str | None = Field(None, description="What to scale in an entity or table.")
 

@@ -12,9 +12,19 @@ class Entity(Document):
     name: Name = about("Shown in messages and reports.")
 
 
+class Tags(Document):
+    fuel: Name | None = about("Such as gas, coal or water.", None)
+    technology: Name | None = about("Such as combined cycle, run of river or solar.", None)
+    owner: Name | None = about("A company, or any other grouping.", None)
+
+
+TAGS = tuple(Tags.model_fields)
+
+
 class Equipment(Entity):
     entry_stage_id: Whole | None = about("First stage in service. Left out, it is there from the start.", None)
     exit_stage_id: Whole | None = about("First stage out of service. Left out, it stays.", None)
+    tags: Tags | None = about("Words to select and group by. They change no result.", None)
 
 
 class PowerRange(Document):

@@ -11,6 +11,7 @@ import numpy as np
 from cobre_engine.arrays import NONE, Floats, Ints
 from cobre_engine.errors import Kind
 from cobre_engine.inputs.document import Document
+from cobre_engine.inputs.entities import TAGS
 from cobre_engine.inputs.limits import ENTITIES, Limit
 from cobre_engine.inputs.report import Place, Report, Unusable, attempt, listed
 
@@ -80,8 +81,10 @@ class Members(Generic[Member]):
         return np.array(list(self.positions), dtype=np.int64)
 
     def named(self) -> dict[str, Any]:
-        """The `ids` and `names` of a family's resolved `Entities`."""
-        return {"ids": self.ids, "names": tuple(field_of(member, "name") for member in self)}
+        """The `ids`, `names` and `tags` of a family's resolved `Entities`."""
+        own = [getattr(member, "tags", None) for member in self]
+        tags = {tag: values for tag in TAGS if any(values := tuple(field_of(one, tag) or None for one in own))}
+        return {"ids": self.ids, "names": tuple(field_of(member, "name") for member in self), "tags": tags}
 
     def locate(self, ids: Floats) -> Ints:
         """The positions of ids that are known to exist."""

@@ -4,7 +4,7 @@ Every family is in id order. A reference to another entity is its position in th
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from cobre_engine.arrays import Ints, named_part
@@ -16,6 +16,7 @@ class Entities:
 
     ids: Ints
     names: tuple[str, ...]
+    tags: Mapping[str, tuple[str | None, ...]] = field(default_factory=dict)  # those that any entity has
 
     def __len__(self) -> int:
         return len(self.names)

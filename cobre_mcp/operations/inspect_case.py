@@ -21,7 +21,7 @@ class InspectRequest(Request):
         "Or any input file: config, stages, penalties, initial_conditions, thermal_bounds, ...",
     )
     ids: Names | None = Field(None, description="Ids or names, to see in full with their resolved values by stage.")
-    stages: Names | None = Field(None, description='Only these: ids, or ranges such as "3-5".')
+    stages: Names | None = Field(None, description='Only these: ids, "3-5", "2030" or "2030-03".')
     where: Filter | None = Field(None, description='As in query: {"cost_per_mwh":{">":200}}.')
     limit: int = Field(200, ge=1, description="The most entities, entries or rows.")
     offset: int = Field(0, ge=0, description="How many to skip.")

@@ -12,6 +12,7 @@ from cobre_engine.arrays import Ints
 from cobre_engine.errors import Diagnostic
 from cobre_engine.filters import Condition, as_number
 from cobre_engine.names import as_id, names_like, refusal, shown
+from cobre_engine.periods import is_period, stages_in
 
 
 class Selection:
@@ -115,11 +116,19 @@ def _membership(source: Source, column: str, values: list[Any]) -> list[_Test]:
     values = [value for value in values if value is not None]
     if source.is_text(column):
         return [*tests, _named(source, column, values)]
+    values = [id_ for value in values for id_ in _stage_ids(source, value)] if column == STAGE else values
     name_column = source.name_column(column)
     names = [value for value in values if name_column and isinstance(value, str) and as_id(value) is None]
     numbers = [as_number(column, value) for value in values if value not in names]
     tests.append(_Test(f"list_contains(?::DOUBLE[], {quoted(column)}::DOUBLE)", [numbers]))
     return [*tests, _named(source, name_column, names)] if name_column and names else tests
+
+
+def _stage_ids(source: Source, value: Any) -> list[Any]:
+    """A year, a month, a day or a range of them stands for its stages. An id wins over a year."""
+    spans = {stage.id: (stage.start_date, stage.end_date) for stage in source.results.inputs.stages}
+    is_dated = isinstance(value, str) and is_period(value) and as_id(value) not in spans
+    return stages_in(value, spans, "where") if is_dated else [value]
 
 
 def _named(source: Source, column: str, values: list[Any]) -> _Test:

@@ -208,7 +208,8 @@ def _members(results: Results, table: Table, entity: str | None) -> pa.Table:
         buses = inputs.field(table.family, "bus")[0, :, 0].astype(np.int64)
         names = dict(zip(inputs.ids["buses"].tolist(), inputs.names["buses"], strict=True))
         columns |= {"bus_id": pa.array(buses, pa.int32()), "bus_name": [names[bus] for bus in buses.tolist()]}
-    members = pa.table(columns)
+    tags = (inputs.tags or {}).get(table.family, {})
+    members = pa.table(columns | {tag: pa.array(values, pa.string()) for tag, values in tags.items()})
     if LAG not in (column.name for column in table.columns):
         return members
     lags = sum(variable.type.startswith("inflow_lag") for variable in inputs.state_variables) // len(members)

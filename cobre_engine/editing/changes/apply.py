@@ -69,6 +69,10 @@ def _apply(draft: Draft, change: Change) -> None:
         remedy = 'Name it, as in "field": "cost_per_mwh"; or scale the entity load or inflow.'
         raise refusal("field", f"The change does not say what to scale in {shown(change.entity)}.", remedy)
     target = draft.target(change.entity)
+    if change.like is not None and not isinstance(target, EntityKind):
+        raise refusal(
+            "like", f"like copies equipment, and {target.name} is a file.", f"Write it as in {EXAMPLES['add']}."
+        )
     if change.op == "replace_text":
         return _replace_text(draft, draft.specs[target.file] if isinstance(target, EntityKind) else target, change)
     if target is STAGES and change.op == "set" and not change.selects:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from cobre_engine.editing.changes import like
 from cobre_engine.editing.changes.by_stage import column_of, put_by_stage, stage_columns, stages_with
 from cobre_engine.editing.draft.documents import (
     Entry,
@@ -171,13 +172,24 @@ def add_members(draft: Draft, family: EntityKind, change: Change) -> None:
     if change.selects:
         remedy = "Put its id in values, or leave it out. entry_stage_id and exit_stage_id limit its service."
         raise refusal("ids", f"A new {family.noun} takes values alone.", remedy)
+    model = None if change.like is None else like.model_named(draft, family, change.like)
+    known = field_keys(draft, family)
     for values in change.records:
         member: Entry = {"id": deepcopy(values.get("id", max(draft.ids(family), default=-1) + 1))}
+        if model:
+            member = model | member | {"name": f"{model.get('name')} ({member['id']})"}
         document = draft.document(family.file)
         position = len(lists_of(document).get(family.key, ()))
         assign(document, f"{family.key}.{position}", member)
         member = document[family.key][position]
-        _set(draft, family, [member], selection.with_ids(draft, {k: v for k, v in values.items() if v is not None}))
+        values = selection.with_ids(draft, {k: v for k, v in values.items() if model or v is not None})
+        given = [field_named(family, key, known) for key, value in _flat(values).items() if value is not None]
+        if model:
+            like.copy_data(draft, family, model, member, given)
+        _set(draft, family, [member], values)
+        if model:
+            like.fit_parts(model, member, given)
+            draft.models[family, id_of(member)] = id_of(model)
         if family is HYDROS:
             draft.new_hydros.append(member)
 

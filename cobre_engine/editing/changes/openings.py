@@ -66,6 +66,10 @@ def realign(draft: Draft, before: Order | None) -> None:
     known = set(before)
     for family, id_ in (entity for entity in after if entity not in known):
         index = places[family, id_]
+        if family is SOURCES and (model := draft.models.get((family, id_))) is not None and (family, model) in places:
+            rows = table["entity_index"] == places[family, model]
+            table.append({name: values[rows] for name, values in table.values.items()} | {"entity_index": index})
+            continue
         table.append({"stage_id": openings[0], "opening_index": openings[1], "entity_index": index, "value": 0.0})
         message = f"{table.file} gives {family.noun} {id_} a noise of 0 in every opening, so it keeps to its mean."
         remedy = (

@@ -38,6 +38,7 @@ class Draft:
         self.warnings: list[Diagnostic] = []
         self._warned: set[tuple[str, ...]] = set()
         self.new_hydros: list[Entry] = []
+        self.models: dict[tuple[EntityKind, int | None], int | None] = {}  # a new entity, to the one that it is like
         self._contents = dict(self.original)
         self._documents: dict[str, Any] = {}
         self._tables: dict[str, Table] = {}

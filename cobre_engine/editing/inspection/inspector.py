@@ -21,6 +21,7 @@ from cobre_engine.editing.request import Selection
 from cobre_engine.editing.selecting import selection
 from cobre_engine.editing.validation import as_warnings
 from cobre_engine.errors import CaseError
+from cobre_engine.inputs.entities import TAGS
 from cobre_engine.inputs.files import InputFile, JsonFile
 from cobre_engine.names import refusal, shown
 from cobre_engine.store.layout import real_path
@@ -124,6 +125,7 @@ class _Inspector:
         members, known = selection.members(self.draft, family, self.chosen), selection.field_keys(self.draft, family)
         extra = ["unit_groups.0.bus_id"] * (family is HYDROS)
         listed = "id", "name", "bus_id", *family.editing.listed, "entry_stage_id", "exit_stage_id"
+        listed += tuple(f"tags.{tag}" for tag in TAGS)
         keys = [key for key in listed if key in known] + extra
         keys = [key for key in keys if key in ("id", "name") or any(value_at(m, key) is not None for m in members)]
         self.result.columns = [key.rpartition(".")[2] for key in keys]

@@ -1,11 +1,13 @@
 """A case at a glance."""
 
+import re
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from cobre_engine.case.resolved import Case
+from cobre_engine.editing.draft.documents import id_of, value_at
 from cobre_engine.editing.draft.draft import Draft
 from cobre_engine.editing.draft.kinds import ENTITY_KINDS
 from cobre_engine.editing.history.records import edit_numbers
@@ -21,7 +23,24 @@ def overview(draft: Draft, case: Case | None) -> dict[str, Any]:
         with suppress(CaseError):
             counts[name] = len(draft.members(family))
     facts = {"counts": counts, "files": list(draft.original), "undoable_edits": len(edit_numbers(draft.directory))}
+    if case and (groups := _tag_groups(draft, case)):
+        facts["tags"] = groups
     return facts | ({"horizon": _horizon(case), "storage": _storage(case), "buses": _buses(case)} if case else {})
+
+
+def _tag_groups(draft: Draft, case: Case) -> list[dict[str, Any]]:
+    """For each value of a tag, how many have it and their installed power. Null stands for those without the tag."""
+    groups = []
+    for name, entities in case.system.families.items():
+        kind = ENTITY_KINDS[name]
+        key = next((key for key in kind.editing.listed if re.search(r"(max|discharge|direct)\w*_mw$", key)), "")
+        power = {id_of(member): value_at(member, key) or 0 for member in draft.members(kind)} if entities.tags else {}
+        for tag, values in entities.tags.items():
+            for value in dict.fromkeys(values):
+                own = [power[id_] for id_, one in zip(entities.ids.tolist(), values, strict=True) if one == value]
+                total = round(float(sum(own)), 1) if key else None
+                groups.append({"entity": name, "tag": tag, "value": value, "count": len(own), "installed_mw": total})
+    return groups
 
 
 def _horizon(case: Case) -> dict[str, Any]:

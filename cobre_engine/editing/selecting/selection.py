@@ -3,12 +3,14 @@
 import math
 import re
 from collections import defaultdict
+from datetime import date
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from cobre_engine.arrays import Bools
+from cobre_engine.case.io.dates import read_dates
 from cobre_engine.editing.draft.documents import (
     Entry,
     dotted_keys,
@@ -19,7 +21,7 @@ from cobre_engine.editing.draft.documents import (
     models_in,
     value_at,
 )
-from cobre_engine.editing.draft.draft import Draft, label
+from cobre_engine.editing.draft.draft import Draft, label, reading
 from cobre_engine.editing.draft.kinds import BY_REFERENCE, ENTITY_KINDS, STAGES, EntityKind
 from cobre_engine.editing.draft.table import Table, as_cell
 from cobre_engine.editing.request import EXAMPLES, Change, Selection, as_list
@@ -28,6 +30,7 @@ from cobre_engine.filters import Condition, as_number
 from cobre_engine.inputs.files import JsonFile
 from cobre_engine.inputs.report import choices, listed, shown
 from cobre_engine.names import as_id, folded_name, names_like, refusal
+from cobre_engine.periods import is_period, stages_in
 
 
 def field_keys(draft: Draft, family: EntityKind) -> list[str]:
@@ -79,6 +82,11 @@ class _Finder:
         raise refusal(field, f"There is no {family.noun} {shown(given)}.", remedy)
 
 
+def member_named(draft: Draft, family: EntityKind, given: int | str, field: str) -> Entry:
+    """By id or name; `field` is the argument that a refusal blames."""
+    return _Finder(draft, family).find(given, field)
+
+
 def members(draft: Draft, family: EntityKind, selection: Selection) -> list[Entry]:
     """All of them where nothing is selected."""
     chosen = draft.members(family)
@@ -93,18 +101,29 @@ def members(draft: Draft, family: EntityKind, selection: Selection) -> list[Entr
     return _meeting(draft, chosen, draft.members(family), selection.where, field_keys(draft, family), family)
 
 
-def stage_ids(draft: Draft, given: Any) -> list[int]:
-    """Every stage where none is given."""
+def stage_ids(draft: Draft, given: Any, field: str = "stages") -> list[int]:
+    """Every stage where none is given. An id wins over a year."""
     known, chosen = draft.ids(STAGES), set()
-    remedy = f'Give ids, a range such as "3-5", or "all". The stages are {ranges(known) or "none"}.'
+    remedy = f'Give ids, "3-5", a date such as "2030-03", or "all". The stages are {ranges(known) or "none"}.'
     for item in as_list("all" if given is None else given):
         for part in str(item).replace(" ", "").split(","):
             match = re.fullmatch(r"([0-9]{1,10})(?:(?:-|–|\.\.|to)([0-9]{1,10}))?", part)
             ends = [int(match[1]), int(match[2] or match[1])] if match else known[:1] + known[-1:]
+            if is_period(part) and not (match and set(ends) <= set(known) and ends == sorted(ends)):
+                chosen |= set(stages_in(part, stage_spans(draft), field))
+                continue
             if not (match or part.lower() == "all") or not set(ends) <= set(known) or ends != sorted(ends):
-                raise refusal("stages", f"The case has no stages {shown(item)}.", remedy)
+                raise refusal(field, f"The case has no stages {shown(item)}.", remedy)
             chosen |= {id_ for id_ in known if ends[0] <= id_ <= ends[1]}
     return sorted(chosen)
+
+
+def stage_spans(draft: Draft) -> dict[int, tuple[date, date]]:
+    """By id, the first day of each stage and the day after its last, where they can be read."""
+    texts = {id_of(one): (str(one.get("start_date")), str(one.get("end_date"))) for one in draft.members(STAGES)}
+    with reading(draft.specs[STAGES.file].path):
+        day = read_dates(text for span in texts.values() for text in span)
+    return {id_: (day[a], day[b]) for id_, (a, b) in texts.items() if id_ is not None and a in day and b in day}
 
 
 def ranges(ids: list[int]) -> str:
@@ -121,15 +140,23 @@ def _ids(draft: Draft, family: EntityKind, given: Any, field: str) -> list[Any]:
         if not isinstance(item, str):
             ids.append(item)
         else:
-            ids += stage_ids(draft, item) if family is STAGES else [finder.find(item, field).get("id")]
+            ids += stage_ids(draft, item, field) if family is STAGES else [finder.find(item, field).get("id")]
     return ids
 
 
 def with_ids(draft: Draft, values: Entry) -> Entry:
-    """A key such as `bus_id` may be given a name."""
+    """A key such as `bus_id` may be given a name, and one such as `entry_stage_id` a date."""
     families = {key: _referred(key) for key, value in values.items() if isinstance(value, str)}
-    named = {key: _Finder(draft, family).find(values[key], "values") for key, family in families.items() if family}
-    return values | {key: one.get("id") for key, one in named.items()}
+    return values | {key: _id_named(draft, family, key, values[key]) for key, family in families.items() if family}
+
+
+def _id_named(draft: Draft, family: EntityKind, key: str, given: str) -> Any:
+    if family is not STAGES or not is_period(given):
+        return member_named(draft, family, given, "values").get("id")
+    ids = stage_ids(draft, given, "values")
+    if key == STAGES.reference and len(ids) > 1:
+        raise refusal("values", f"{shown(given)} has {len(ids)} stages, and a row has one.", "Give it as stages.")
+    return ids[-1] if key.endswith("end_stage_id") else ids[0]
 
 
 def _referred(key: str) -> EntityKind | None:

@@ -62,6 +62,7 @@ class Snapshot:
     state_variables: tuple[StateVariable, ...]
     initial_state: Floats
     arrays: Mapping[tuple[str, str], Floats]  # by family and field, with each stage in its first Markov state
+    tags: Mapping[str, Mapping[str, Sequence[str | None]]] | None = None  # by family and tag
     draw_keys: int = BY_POSITION
     given_draws: Mapping[str, str] | None = None  # by noise entity: a digest of what files give of its simulated draws
     markov: MarkovChain | None = None  # None without Markov states
@@ -113,7 +114,7 @@ class Snapshot:
             layers[int(layer or 0)][family, name] = values.values.to_numpy().reshape(shape)
         return cls(
             **{name: header[name] for name in ("case_name", "case_format", "settings", "overrides", "file_hashes")},
-            **{name: header[name] for name in ("draw_keys", "given_draws") if name in header},
+            **{name: header[name] for name in ("draw_keys", "given_draws", "tags") if name in header},
             stages=tuple(map(_read_stage, header["stages"])),
             ids={family: np.array(ids, dtype=np.int64) for family, ids in header["ids"].items()},
             names={family: tuple(names) for family, names in header["names"].items()},
@@ -146,6 +147,7 @@ def take_snapshot(
         stages=tuple(_describe_stage(stage, case.stages) for stage in case.stages),
         ids={family: entities.ids for family, entities in case.system.families.items()},
         names={family: entities.names for family, entities in case.system.families.items()},
+        tags={family: entities.tags for family, entities in case.system.families.items() if entities.tags},
         state_variables=tuple(state_variables),
         initial_state=np.array(initial_state, dtype=np.float64),
         arrays=first,
