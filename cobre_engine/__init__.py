@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from cobre_engine.case.load import load_case
     from cobre_engine.case.resolved import Case
     from cobre_engine.editing import Edit, Inspection, NewCase, ValidCase, edit_case, init_case, inspect_case, validate
+    from cobre_engine.importing import ImportedCase, import_case
     from cobre_engine.names import refusal as refusal
     from cobre_engine.names import shown as shown
     from cobre_engine.names import unknown_name as unknown_name
@@ -50,6 +51,7 @@ __all__ = [
     "Edit",
     "Event",
     "Exported",
+    "ImportedCase",
     "Inspection",
     "Kind",
     "NewCase",
@@ -71,6 +73,7 @@ __all__ = [
     "edit_case",
     "export",
     "get_schema",
+    "import_case",
     "init_case",
     "inspect_case",
     "load_case",
@@ -106,6 +109,7 @@ __getattr__ = lazy_exports(
         "case.load": ["load_case"],
         "case.resolved": ["Case"],
         "editing": ["Edit", "Inspection", "NewCase", "ValidCase", "edit_case", "init_case", "inspect_case", "validate"],
+        "importing": ["ImportedCase", "import_case"],
         "schemas": ["Described", "get_schema", "Listed", "Subject"],  # the last two for cobre_mcp
         "store.policy.reader": ["open_policy"],
         "store.results.reader": ["open_results"],

@@ -15,6 +15,7 @@ from cobre_engine.case.checks.settings import check_settings
 from cobre_engine.case.checks.size import check_case_size, check_iteration_size
 from cobre_engine.case.checks.units import advise_on_units
 from cobre_engine.case.formats import Format, detect_format
+from cobre_engine.case.formats.decks import refuse_unimported
 from cobre_engine.case.io.folder import Allow, Folder
 from cobre_engine.case.markov.rows import check_loads, check_row_states, equipment_varies, in_layer, without_states
 from cobre_engine.case.markov.transitions import check_states
@@ -78,6 +79,7 @@ def _open(case_dir: str | os.PathLike[str], allow: Allow | None) -> Folder:
     directory = Path(case_dir).absolute()
     if allow:
         allow(directory)
+    refuse_unimported(directory)
     if not os.path.isdir(directory):  # noqa: PTH112 - unlike `Path.is_dir`, it takes any name
         remedy = "Give the folder that holds config.json; `cobre init` writes a new one."
         raise CaseError.of(Kind.MISSING_FILE, f"There is no case folder at {str(directory)!r}.", remedy)

@@ -33,6 +33,7 @@ ENTRIES = (
     Entry("watch", tool=None, command="watch"),
     Entry("estimate", tool="estimate", command="estimate"),
     Entry("init_case", tool="init_case", command="init"),
+    Entry("import_case", tool="import_case", command="import"),
     Entry("inspect_case", tool="inspect_case", command="inspect"),
     Entry("edit_case", tool="edit_case", command="edit"),
     Entry("get_schema", tool="get_schema", command="schema"),

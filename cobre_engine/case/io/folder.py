@@ -17,6 +17,7 @@ from cobre_engine.inputs.report import MOST_ALIKE, Fault, Place, Report, listed,
 
 Allow: TypeAlias = Callable[[Path], object]
 
+LEDGER = "import.json"  # what an import made of its source; no input
 EDITS = ".cobre-edits"
 PENDING = f"{EDITS}/pending"  # the files of an edit that is made, and not yet all moved into place
 DELETED = ".deleted"  # there, the suffix of a mark for a file that the edit removes
@@ -68,7 +69,7 @@ class Folder:
         return [
             file
             for file in self._files(folders)
-            if file not in paths and not (file.lower() in read and self._is_same(file, file.lower()))
+            if file not in paths and file != LEDGER and not (file.lower() in read and self._is_same(file, file.lower()))
         ]
 
     def _is_same(self, file: str, other: str) -> bool:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from cobre_engine.case.formats import FORMATS, Format, detect_format
+from cobre_engine.case.formats.decks import refuse_unimported
 from cobre_engine.case.io.folder import Allow, Folder
 from cobre_engine.case.io.json_file import parse_json
 from cobre_engine.editing.draft.documents import Entry, entries_in, id_of
@@ -28,6 +29,7 @@ class Draft:
 
     def __init__(self, directory: Path, allow: Allow | None) -> None:
         self.directory, self.folder = directory, Folder(directory, allow)
+        refuse_unimported(directory)
         self.format = _likely_format(self.folder)
         self.specs = self.format.files
         known = [path for spec in self.specs.values() for path in spec.paths]

@@ -1,0 +1,1 @@
+"""A NEWAVE deck to a native case."""
