@@ -48,7 +48,8 @@ def read_tailraces(source: Source, file: str, ledger: Ledger) -> dict[int, list[
         if record in ("CURVAJUS", _CURVE):
             values = line.reals(cells, 3 + (record == "CURVAJUS"), record)
             levels[values[0], values[1]] = values[2], line
-            counts.update({(values[0], values[1]): count for count in values[3:]})
+            if record == "CURVAJUS":
+                counts[values[0], values[1]] = values[3]
         elif record == f"{_CURVE}-POLINOMIOPORPARTES":
             plant, curve, counts[plant, curve] = line.reals(cells, 3, record)
         elif record in ("PPPJUS", f"{_CURVE}-POLINOMIOPORPARTES-SEGMENTO"):
