@@ -13,6 +13,7 @@ from cobre_engine.inputs.document import (
     Many,
     Natural,
     NonNegative,
+    Number,
     Positive,
     PositiveSize,
     Seed,
@@ -292,6 +293,21 @@ class Estimation(Document):
     )
 
 
+class Reporting(Document):
+    currency: Annotated[str, Field(min_length=1, max_length=8, pattern=r"^[^\s\x00-\x1f]+$")] = about(
+        "What the case's prices are in, such as R$ or EUR. Answers use it wherever this manual writes $.", "$"
+    )
+    price_floor_per_mwh: Number | None = about("The least settlement price (PLD). Left out, there is none.", None)
+    price_cap_per_mwh: Number | None = about("The highest settlement price (PLD). Left out, there is none.", None)
+
+    @model_validator(mode="after")
+    def _floor_is_under_cap(self) -> Self:
+        floor, cap = self.price_floor_per_mwh, self.price_cap_per_mwh
+        if floor is not None and cap is not None and floor > cap:
+            raise fault(Kind.OUT_OF_RANGE, "has a price floor above its cap", "Swap them.")
+        return self
+
+
 class Config(Document):
     """How to train, simulate and save."""
 
@@ -302,6 +318,7 @@ class Config(Document):
     simulation: Simulation = section("Simulation of the policy.", Simulation)
     exports: Exports = section("What is written to the output folder.", Exports)
     estimation: Estimation = section("Fitting the inflow model to the history.", Estimation)
+    reporting: Reporting = section("How results are told. No decision depends on it.", Reporting)
 
     not_supported: ClassVar = {"inflow_history": "Remove it; the history's resolution is read from its dates."}
 

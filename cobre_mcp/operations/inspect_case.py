@@ -18,7 +18,7 @@ class InspectRequest(Request):
     entity: str | None = Field(
         None,
         description="A kind of entity, such as hydros, thermals, buses or lines: any key of the overview's counts. "
-        "Or any input file: config, stages, penalties, initial_conditions, thermal_bounds, ...",
+        "Or subsystems (EARM, ENA, load), or any input file: config, stages, penalties, thermal_bounds, ...",
     )
     ids: Names | None = Field(None, description="Ids or names, to see in full with their resolved values by stage.")
     stages: Names | None = Field(None, description='Only these: ids, "3-5", "2030" or "2030-03".')

@@ -14,9 +14,10 @@ from cobre_engine.editing.data import Entity, Inspection
 from cobre_engine.editing.draft.documents import Entry, id_of, lists_of, value_at
 from cobre_engine.editing.draft.draft import Draft, reading
 from cobre_engine.editing.draft.json_text import fingerprint
-from cobre_engine.editing.draft.kinds import HYDROS, STAGES, EntityKind
+from cobre_engine.editing.draft.kinds import BUSES, HYDROS, STAGES, EntityKind
 from cobre_engine.editing.inspection.overview import overview
 from cobre_engine.editing.inspection.resolved import Resolved, brief
+from cobre_engine.editing.inspection.subsystems import subsystem_columns
 from cobre_engine.editing.request import Selection
 from cobre_engine.editing.selecting import selection
 from cobre_engine.editing.validation import as_warnings
@@ -71,6 +72,8 @@ class _Inspector:
     def answer(self) -> Inspection:
         if not (entity := self.chosen.entity):
             self._overview()
+        elif entity == "subsystems":
+            self._subsystems()
         else:
             target = self.draft.target(_SHOWN_AS.get(entity, entity))
             spec = self.draft.specs[target.file] if isinstance(target, EntityKind) else target
@@ -96,7 +99,24 @@ class _Inspector:
         if self.chosen.selects:
             raise refusal("entity", "ids, stages and where need an entity.", "Give one, such as hydros or thermals.")
         self.result.overview = overview(self.draft, self.case)
-        self.result.more = "Give entity: a key of counts, with ids for resolved values; or a file's name."
+        self.result.more = "Give entity: a key of counts, with ids for resolved values; subsystems; or a file's name."
+
+    def _subsystems(self) -> None:
+        if (case := self.case) is None:
+            self.result.total, self.result.more = 0, "These figures need a valid case. Mend the faults in `warnings`."
+            return
+        stage_id, *others = selection.stage_ids(self.draft, self.chosen.stages)
+        if others and self.chosen.stages is not None:
+            raise refusal("stages", "Subsystems are shown for one stage at a time.", "Give one id.")
+        columns = subsystem_columns(case, [stage.id for stage in case.stages].index(stage_id))
+        buses, chosen = case.system.buses, {id_of(bus) for bus in selection.members(self.draft, BUSES, self.chosen)}
+        rows = [
+            [id_, name, *(brief(values[at]) for values in columns.values())]
+            for at, (id_, name) in enumerate(zip(buses.ids.tolist(), buses.names, strict=True))
+            if id_ in chosen
+        ]
+        self.result.more = f"In stage {stage_id}. Water counts at the bus of each plant that it would pass."
+        self.result.columns, self.result.rows = ["id", "name", *columns], self._page(rows, lambda row: row)
 
     def _part(self, target: EntityKind | InputFile, spec: InputFile) -> None:
         if isinstance(target, EntityKind) and target is not STAGES:

@@ -18,6 +18,20 @@ class NegativeInflow:
 
 
 @dataclass(frozen=True, kw_only=True)
+class EnergyRating:
+    """How water counts as energy, in reports alone. All are [hydro], and productivities are in MW per m³/s."""
+
+    full_hm3: Floats  # the reservoir's own maximum, whatever a stage's bounds say
+    counts_storage: Bools
+    share_for_other_buses: Floats
+    equivalent: Floats  # the productivity at the mean head from empty to full; 0 where the head is not known
+    gain: Floats  # [hydro, point]; what that productivity gains (a negative) if the mean ends at a lower storage
+    natural_gain: Floats  # the productivity at 65% of the useful volume, less `equivalent`
+    gives_monthly_mean: Bools
+    monthly_mean_m3s: Floats  # [hydro, month]
+
+
+@dataclass(frozen=True, kw_only=True)
 class Hydros(Entities):
     bus: Ints
     downstream: Ints
@@ -25,6 +39,7 @@ class Hydros(Entities):
     initial_storage_hm3: Floats
     dead_volume_hm3: Floats  # the reservoir's own minimum, whatever a stage's bounds say
     negative_inflow: NegativeInflow
+    energy: EnergyRating
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from cobre_engine.arrays import Floats, Ints
-from cobre_engine.store.snapshot.fields import SCENARIOS
+from cobre_engine.store.snapshot.fields import ENERGY, SCENARIOS
 from cobre_engine.store.snapshot.inputs import Snapshot
 
 EXISTS = "exists"  # the field of an entity or stage that only one side has
@@ -46,14 +46,14 @@ class Difference:
 
 
 def differences(before: Snapshot, after: Snapshot) -> list[Difference]:
-    """Entities and stages are matched by id. A field that only one side records is passed over."""
+    """Entities and stages match by id. A field that only one side records, or only reports use, is passed over."""
     found = [
         *_stage_differences(before, after),
         *_markov_differences(before, after),
         *_entity_differences(before, after),
     ]
     for family, name in before.arrays:
-        if (family, name) in after.arrays:
+        if (family, name) in after.arrays and not name.startswith(ENERGY):
             found.extend(_differences_by_state(before, after, family, name))
     return found + list(_setting_differences(before.settings, after.settings))
 

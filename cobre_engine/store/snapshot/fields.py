@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from cobre_engine.scenarios.process import StageProcess
 
 SCENARIOS = "scenarios"  # the family of fields that belong to no entity
+ENERGY = "energy."  # starts the fields that only count water as energy, and move no decision
 _Field: TypeAlias = tuple[str, str, Sequence[Any]]  # family, name, and [entity] or [entity, k] for each stage
 
 
@@ -34,6 +35,7 @@ def case_fields(case: "Case", process: Sequence["StageProcess"], orders: Ints | 
         *_generic_fields(case),
         *_statistics(case),
         *_scenario_sources(case),
+        *_natural_energy(case),
         *_process_fields(case, process, orders),
     )
     return {(family, name): _stacked(by_stage) for family, name, by_stage in found}
@@ -117,6 +119,15 @@ def _statistics(case: "Case") -> Iterator[_Field]:
     yield "non_controllables", "availability_mean", list(availability.mean)
     yield "non_controllables", "availability_std", list(availability.std)
     yield "non_controllables", "available_mw", list(availability.fixed_mw)
+
+
+def _natural_energy(case: "Case") -> Iterator[_Field]:
+    from cobre_engine.scenarios.context import Context  # readers of results do without the case's modules
+    from cobre_engine.scenarios.natural_energy import history_mwavg, long_term_mean_m3s
+
+    context = Context(case)
+    yield "hydros", f"{ENERGY}long_term_mean_m3s", list(long_term_mean_m3s(context))
+    yield "buses", f"{ENERGY}history_mwavg", list(history_mwavg(context))
 
 
 def _scenario_sources(case: "Case") -> Iterator[_Field]:

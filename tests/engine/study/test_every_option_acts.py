@@ -178,7 +178,7 @@ EXPERIMENTS = {
 
 def test_every_option_has_an_experiment():
     schema = Config.model_json_schema()
-    assert options(schema, schema["$defs"]) == set(EXPERIMENTS)
+    assert {key for key in options(schema, schema["$defs"]) if not key.startswith("reporting.")} == set(EXPERIMENTS)
 
 
 def observe(folder, experiment, override):

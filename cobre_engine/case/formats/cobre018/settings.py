@@ -40,6 +40,7 @@ def native_config(config: own.Config, default_inflow_method: str, default_evapor
         ),
         "exports": _shared(config.exports, native.Exports),
         "estimation": _shared(config.estimation, native.Estimation),
+        "reporting": _shared(config.reporting, native.Reporting),
     }
     return native.Config.model_validate(_shared(config, native.Config, **sections))
 

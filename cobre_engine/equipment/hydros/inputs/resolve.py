@@ -6,6 +6,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from cobre_engine.arrays import Bools
+from cobre_engine.equipment.hydros.energy import rate_plants
 from cobre_engine.equipment.hydros.inputs.geometry import resolve_evaporation
 from cobre_engine.equipment.hydros.inputs.limits import HydroLimits, initial_storage_hm3, resolve_hydro_limits
 from cobre_engine.equipment.hydros.inputs.prices import has_no_inflow_price, resolve_hydro_prices
@@ -55,6 +56,7 @@ def resolve_hydros(rules: HydroRules, grid: Grid) -> Hydros:
         initial_storage_hm3=initial_storage_hm3(inputs),
         dead_volume_hm3=hydros.numbers("reservoir.min_storage_hm3"),
         negative_inflow=rules.negative_inflow(inputs.config.modeling.inflow_non_negativity.method),
+        energy=rate_plants(inputs),
     )
 
 

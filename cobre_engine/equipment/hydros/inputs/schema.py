@@ -9,6 +9,7 @@ from cobre_engine.inputs import limits
 from cobre_engine.inputs.document import (
     Count,
     Document,
+    Flag,
     Many,
     NonNegative,
     Number,
@@ -96,6 +97,21 @@ class Filling(Document):
     filling_inflow_m3s: NonNegative = about("Flow that must be kept in each filling stage, in m³/s.", 0.0)
 
 
+class EnergyAccounting(Document):
+    counts_storage: Flag = about("False leaves its lake out of the stored energy, as for daily regulation.", True)
+    share_for_other_buses: Share = about(
+        "The most of its useful volume that counts for plants downstream that feed another bus.", 1.0
+    )
+    mean_tailrace_m: Number | None = about(
+        "The level below the plant, in m. Left out, that of `tailrace` at the most turbined flow.", None
+    )
+    long_term_mean_m3s: Annotated[Many[Number], Field(min_length=12, max_length=12)] | None = about(
+        "The MLT of its own, incremental inflow in each calendar month, January first, in m³/s. "
+        "Left out, the history's mean, or without a history the stage's.",
+        None,
+    )
+
+
 class Hydro(Equipment):
     noun: ClassVar = "Hydro"
 
@@ -115,6 +131,9 @@ class Hydro(Equipment):
     diversion: Diversion | None = about("A channel to another plant.", None)
     filling: Filling | None = about("Filling of the dead volume before the plant enters service.", None)
     penalties: HydroOverrides | None = about("Replaces prices of penalties.json.", None)
+    energy_accounting: EnergyAccounting | None = about(
+        "How its water counts in stored and natural energy (EARM, ENA). The dispatch does not depend on it.", None
+    )
 
 
 class HydroFile(Document):

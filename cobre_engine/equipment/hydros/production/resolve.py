@@ -191,11 +191,14 @@ class Plant:
         return PlantModel(fit.productivity_mw_per_m3s, fit.planes)
 
     def head(self, productivity: float | None) -> Head:
+        curve = curve_of(self.inputs, self.hydro, "generation.model")
+        return self.head_on(curve.volume_hm3, curve.height_m, productivity)
+
+    def head_on(self, volume_hm3: Floats, height_m: Floats, productivity: float | None) -> Head:
         hydro, losses = self.hydro, self.hydro.hydraulic_losses
-        curve = curve_of(self.inputs, hydro, "generation.model")
         return Head(
-            volume_hm3=curve.volume_hm3,
-            height_m=curve.height_m,
+            volume_hm3=volume_hm3,
+            height_m=height_m,
             tailrace=tailrace_of(hydro),
             loss_share=losses.value if isinstance(losses, LossFactor) else 0.0,
             loss_m=losses.value_m if isinstance(losses, ConstantLoss) else 0.0,
