@@ -16,6 +16,7 @@ class Started:
     threads_per_rank: int
     timestamp: str
     cobre_version: str
+    compiling: bool = False  # the kernel has first to be compiled, once for this machine
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -53,6 +53,16 @@ def kernel_fault(on_any_rank: Callable[[bool], bool] = bool) -> Diagnostic | Non
     return Diagnostic("KernelUnavailable", message, remedy, context)
 
 
+def kernel_needs_compiling() -> bool:
+    """Whether loading the kernel will first compile it."""
+    try:
+        from cobre_engine.lp.kernel.compilation import machine_code
+
+        return not machine_code.is_ready()
+    except Exception:  # `kernel_fault` tells of it
+        return False
+
+
 def kernel_was_compiled() -> bool:
     """Whether this process, having used the kernel, had to compile it first."""
     from cobre_engine.lp.kernel.compilation import machine_code

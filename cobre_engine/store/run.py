@@ -56,7 +56,7 @@ class RunWriter:
     def __init__(
         self, case: "Case", output_dir: str | os.PathLike[str] | None, inputs: Snapshot, machine: Machine
     ) -> None:
-        self._config, self._inputs, self._machine = case.config, inputs, machine
+        self._config, self._inputs, self.machine = case.config, inputs, machine
         self._layout = Layout.of(case, output_dir)
         self.directory, self.policy_directory = self._layout.output, self._layout.policy
         self._run: Record = {"format_version": records.FORMAT_VERSION, "run_id": new_id(), "started_at": timestamp()}
@@ -131,7 +131,7 @@ class RunWriter:
             policy = replace(policy, nodes=tuple(replace(node, bases=None) for node in policy.nodes))
         self._save_policy(policy)
         cuts = sum(len(node.cuts) for node in policy.nodes)
-        self._record_training(policy, records.checkpoint_summary(policy.history, cuts, self._machine.solver), "running")
+        self._record_training(policy, records.checkpoint_summary(policy.history, cuts, self.machine.solver), "running")
 
     def finish_training(
         self, policy: Policy, summary: TrainingSummary, warnings: Iterable[Diagnostic] = ()
@@ -257,7 +257,7 @@ class RunWriter:
             files |= dictionaries(self._inputs, exports.compression) if exports.training else {}
         if status != "running" and exports.training:
             files[layout.CONVERGENCE] = parquet_bytes(records.convergence_table(policy.history), exports.compression)
-        record = records.phase_record(self._run["run_id"], self._run["started_at"], status, self._inputs, self._machine)
+        record = records.phase_record(self._run["run_id"], self._run["started_at"], status, self._inputs, self.machine)
         record |= records.training_fields(self._inputs, summary, policy.history) | self._policy
         files[layout.TRAINING_RECORD] = json_bytes(record | records.summary_fields(summary, warnings))
         if status == "complete":
@@ -291,7 +291,7 @@ class RunWriter:
 
     def _simulation_record(self, status: str) -> Record:
         record = records.phase_record(
-            self._run["run_id"], self._simulation_started_at, status, self._inputs, self._machine
+            self._run["run_id"], self._simulation_started_at, status, self._inputs, self.machine
         )
         return record | self._policy | {"tables_directory": self._layout.reference(self._layout.tables)}
 

@@ -6,6 +6,7 @@ from cobre_engine.lazy import lazy_exports
 
 if TYPE_CHECKING:
     from cobre_engine.study.run import phases_of
+    from cobre_engine.study.steering import Boundary, Orders
 
-__all__ = ["phases_of"]
-__getattr__ = lazy_exports(__name__, {"run": ["phases_of"]})
+__all__ = ["Boundary", "Orders", "phases_of"]
+__getattr__ = lazy_exports(__name__, {"run": ["phases_of"], "steering": ["Boundary", "Orders"]})

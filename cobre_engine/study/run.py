@@ -13,6 +13,7 @@ from cobre_engine.case.resolved import Case
 from cobre_engine.errors import CallError, CaseError, CobreError, Diagnostic, Kind, RunError
 from cobre_engine.events import EventCallback, Started, Terminated
 from cobre_engine.host.os_calls import available_cores
+from cobre_engine.lp.choose import kernel_needs_compiling
 from cobre_engine.parallel.blas import one_blas_thread
 from cobre_engine.parallel.protocol import Workers
 from cobre_engine.parallel.threads import ThreadWorkers
@@ -28,6 +29,7 @@ from cobre_engine.study.caveats import merged
 from cobre_engine.study.context import Run
 from cobre_engine.study.exports import export_stochastic
 from cobre_engine.study.setup import prepare
+from cobre_engine.study.steering import Steer
 from cobre_engine.study.training import SHUTDOWN, Training
 from cobre_engine.summaries import RunSummary, SimulationSummary, TrainingSummary
 from cobre_engine.version import __version__
@@ -66,11 +68,12 @@ def run_study(
     on_event: EventCallback | None = None,
     stop: Event | None = None,
     workers: Workers | None = None,
+    steer: Steer | None = None,
 ) -> RunSummary:
     """Train and simulate, as `config.json` says unless `train` or `simulate` say otherwise.
 
     The output folder is `output` in the case's by default. Setting `stop` ends the run with the status "partial",
-    after it has saved what it finished. Raises a `CobreError` on any failure.
+    after it has saved what it finished. `workers` and `steer` are for jobs. Raises a `CobreError` on any failure.
     """
     phases = phases_of(case, train, simulate, None if policy_dir is None else Path(policy_dir))
     if threads is not None and threads < 1:
@@ -82,7 +85,7 @@ def run_study(
         case = study.case
         if phases.trains:
             study.check_training_size()
-        chosen, fallback = study.working_solver(solver, workers.any)
+        chosen = study.solver(solver)
         scenarios, state = study.scenarios, study.graph.initial_state
         inputs = take_snapshot(case, scenarios.nodes, study.state_variables, state, orders=scenarios.orders)
         inputs = replace(inputs, draw_keys=scenarios.draw_keys, given_draws=scenarios.given_draws())
@@ -90,8 +93,8 @@ def run_study(
         output = RunWriter(
             case, folder, inputs, Machine(solver=chosen.name, ranks=workers.ranks, threads=workers.threads)
         )
-        warnings = [*study.warnings, *fallback]
-        run = Run(study, chosen, workers, output, on_event or (lambda _: None), stop or Event(), warnings)
+        warnings = list(study.warnings)
+        run = Run(study, chosen, workers, output, on_event or (lambda _: None), stop or Event(), warnings, steer)
         return phases.execute(run)
 
 
@@ -117,7 +120,7 @@ class _Phases:
         errors: tuple[Diagnostic, ...] = ()
         try:
             run.emit(_started(run))
-            finished = self._solve(run)
+            finished = self._solve(_with_working_solver(run))
             status = "completed" if finished else "partial"
         except CobreError as error:
             errors = run.output.deletion() or error.errors
@@ -185,6 +188,14 @@ def phases_of(case: Case, train: bool | None, simulate: bool | None, policy_dir:
     return _Phases(trains, simulates, policy_dir)
 
 
+def _with_working_solver(run: Run) -> Run:
+    """After `started`, which tells of the wait if the kernel has first to be compiled."""
+    solver, fallback = run.study.working_solver(run.solver.name, run.workers.any)
+    run.warnings.extend(fallback)
+    run.output.machine = replace(run.output.machine, solver=solver.name)
+    return replace(run, solver=solver)
+
+
 def _explained(run: Run, failure: Failure) -> RunError:
     from cobre_engine.study.failure import explain  # loads HiGHS, which a run on the kernel may not need
 
@@ -202,6 +213,7 @@ def _started(run: Run) -> Started:
         threads_per_rank=run.workers.threads,
         timestamp=datetime.now(UTC).isoformat(timespec="seconds"),
         cobre_version=__version__,
+        compiling=run.solver.name == "kernel" and kernel_needs_compiling(),
     )
 
 

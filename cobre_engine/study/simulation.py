@@ -1,7 +1,5 @@
 """The simulation phase: scenarios in rounds, with their tables streamed to the output folder."""
 
-from time import perf_counter
-
 import numpy as np
 
 from cobre_engine.arrays import Floats, Ints
@@ -19,7 +17,7 @@ BATCHES_PER_WORKER_AND_ROUND = 2  # progress is told, and a stop is seen, betwee
 
 def simulate_policy(run: Run, policy: Policy) -> SimulationSummary | None:
     """Answers None when the run was told to stop before any scenario."""
-    started = perf_counter()
+    started = run.steering.clock()
     simulator = Simulator(run.study, policy, run.solver)
     if run.should_stop():
         return None
@@ -32,7 +30,7 @@ def simulate_policy(run: Run, policy: Policy) -> SimulationSummary | None:
         mean_cost=float(costs.mean()),
         std_cost=deviation,
         ci_95=half_interval(deviation, len(costs)),
-        wall_time_ms=milliseconds(perf_counter() - started),
+        wall_time_ms=milliseconds(run.steering.clock() - started),
         lp_solves=len(costs) * len(run.study.graph.stages),
         lp_fallbacks=int(fallbacks.sum()),
     )
@@ -60,7 +58,9 @@ def _rounds(run: Run, simulator: Simulator, started: float) -> tuple[Floats, Int
         while done < total and not (done and run.should_stop()):
             answers.append(workers.map(work, min(size, total - done), batch=simulator.batch))
             done += len(answers[-1][0])
-            elapsed_ms = milliseconds(perf_counter() - started)
+            elapsed_ms = milliseconds(run.steering.clock() - started)
             run.emit(SimulationProgress(scenarios_complete=done, scenarios_total=total, elapsed_ms=elapsed_ms))
+            if done < total:
+                run.steering.wait()
     costs, fallbacks = map(np.concatenate, zip(*answers, strict=True))
     return costs, fallbacks

@@ -1,6 +1,6 @@
 """The training phase: iterate until a rule or a signal ends it, and keep the policy whatever happens."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from time import perf_counter
 
@@ -9,6 +9,7 @@ import numpy as np
 from cobre_engine.errors import Diagnostic
 from cobre_engine.events import TrainingProgress
 from cobre_engine.host.os_calls import peak_memory_mb
+from cobre_engine.sddp.plugins.forward_pass import Trace
 from cobre_engine.sddp.plugins.stopping import (
     IterationLimit,
     SimulationAgreement,
@@ -40,14 +41,10 @@ class Training:
         self._first = len(self._trainer.history)
         if not bounds_hold:
             self._trainer.proven_bound = -np.inf
-        self._audits: list[Callable[[Iteration], Iteration]] = [
-            Sampling(run, self._trainer, rule) for rule in self._stopping.rules if isinstance(rule, SimulationAgreement)
-        ]
         self._certifier = None
         if config.upper_bound_evaluation.enabled:
             known = self._trainer.history[-1].certified_upper_bound if self._first and bounds_hold else None
             self._certifier = Certifier(run, self._trainer, known)
-            self._audits.append(self._certifier)
         self.summary: TrainingSummary | None = None
 
     def run(self) -> Policy:
@@ -62,10 +59,11 @@ class Training:
 
     def _iterate(self) -> str:
         run, trainer, history = self._run, self._trainer, self._trainer.history
+        self._steer(None)
         while (reason := self._reason()) is None:
             if run.should_stop() or (trace := trainer.iterate(run.should_stop)) is None:
                 return SHUTDOWN
-            for audit in self._audits:
+            for audit in self._audits():
                 started = perf_counter()
                 record = audit(history[-1])
                 history[-1] = replace(
@@ -75,7 +73,20 @@ class Training:
             if run.output.checkpoint_due(history[-1].number):
                 self._checkpoint()
             run.emit(self._progress())
+            self._steer(trace)
         return reason
+
+    def _steer(self, trace: Trace | None) -> None:
+        """Wait out a pause, which is no training time, and take up new stopping rules."""
+        run = self._run
+        self._started += run.steering.wait(lambda: trace and self._checkpoint(), trace and trace.immediate_cost)
+        if config := run.steering.new_config(run.study.case.config):
+            self._stopping = stopping_of(config)
+
+    def _audits(self) -> Iterator[Callable[[Iteration], Iteration]]:
+        rules = self._stopping.rules
+        yield from (Sampling(self._run, self._trainer, rule) for rule in rules if isinstance(rule, SimulationAgreement))
+        yield from filter(None, [self._certifier])
 
     def _reason(self) -> str | None:
         """Rank 0 decides, since the ranks' clocks differ."""

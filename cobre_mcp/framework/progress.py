@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+COMPILING = "Compiling the solver, once for this machine, which takes about 20 s."
+
 
 class Position(NamedTuple):
     phase: str
@@ -34,4 +36,4 @@ def position(event: Mapping[str, Any]) -> Position | None:
 def start_line(started: Mapping[str, Any]) -> str:
     """The `started` event, for people."""
     size = "{stages} stages, {hydros} hydros, {thermals} thermals, on {ranks} x {threads_per_rank} threads"
-    return f"{started['case']}: {size.format_map(started)}"
+    return f"{started['case']}: {size.format_map(started)}" + (f". {COMPILING}" if started.get("compiling") else "")

@@ -15,13 +15,17 @@ _DIGEST_BYTES = 32
 
 def cached(name: str, build: Callable[[], bytes]) -> bytes:
     """The file `name` from a cache folder. If none has it whole, one process builds it while the others wait."""
-    for folder in _cache_folders():
-        if (code := _read(folder / name)) is not None:
-            return code
+    if (code := stored(name)) is not None:
+        return code
     for folder in _cache_folders():
         if _is_writable(folder):
             return _build_once(folder / name, build)
     return build()
+
+
+def stored(name: str) -> bytes | None:
+    """The file `name` from the first cache folder that has it whole."""
+    return next((code for folder in _cache_folders() if (code := _read(folder / name)) is not None), None)
 
 
 def _cache_folders() -> Iterator[Path]:

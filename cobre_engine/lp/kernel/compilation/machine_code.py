@@ -15,7 +15,7 @@ import llvmlite.binding as llvm
 
 from cobre_engine.errors import Kind, RunError
 from cobre_engine.host.os_calls import new_session
-from cobre_engine.lp.kernel.compilation.cache import cached
+from cobre_engine.lp.kernel.compilation.cache import cached, stored
 
 ENTRY_POINT = "cobre_solve_batch"
 _KERNEL = Path(__file__).parents[1]
@@ -31,7 +31,7 @@ def entry_point() -> Callable[..., int]:
 @functools.cache
 def _load() -> tuple[Callable[..., int], Any]:
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), host_machine())
-    engine.add_object_file(llvm.ObjectFileRef.from_data(cached(f"kernel-{fingerprint()}.bin", _compile)))
+    engine.add_object_file(llvm.ObjectFileRef.from_data(cached(_file_name(), _compile)))
     engine.finalize_object()
     prototype = ctypes.CFUNCTYPE(ctypes.c_int32, *[ctypes.c_void_p] * 6)  # such a call releases the GIL
     return prototype(engine.get_function_address(ENTRY_POINT)), engine
@@ -59,6 +59,16 @@ def fingerprint(folder: Path = _KERNEL) -> str:
     for source in (*sorted(folder.rglob("*.py")), folder.parent / "basis.py", folder.parent / "tolerances.py"):
         digest.update(source.read_bytes())
     return digest.hexdigest()[:24]
+
+
+@functools.cache
+def _file_name() -> str:
+    return f"kernel-{fingerprint()}.bin"
+
+
+def is_ready() -> bool:
+    """Whether the kernel is loaded, or in a cache."""
+    return _load.cache_info().currsize > 0 or stored(_file_name()) is not None
 
 
 def was_compiled() -> bool:
