@@ -31,6 +31,7 @@ class SimulationSummary:
     wall_time_ms: int
     lp_solves: int = 0
     lp_fallbacks: int = 0
+    enumerated: bool = False  # the scenarios are all the paths, weighed by their probabilities, so the mean is exact
 
 
 @dataclass(frozen=True, kw_only=True)

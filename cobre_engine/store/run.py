@@ -33,6 +33,7 @@ from cobre_engine.store.results.tables import TABLES
 from cobre_engine.store.snapshot.inputs import Snapshot
 from cobre_engine.store.snapshot.pairing import scenario_fingerprint
 from cobre_engine.summaries import SimulationSummary, TrainingSummary
+from cobre_engine.weights import Weights
 
 if TYPE_CHECKING:
     from cobre_engine.case.resolved import Case
@@ -175,10 +176,13 @@ class RunWriter:
         costs: Floats,
         warnings: Iterable[Diagnostic] = (),
         scenario_ids: Ints | None = None,
+        probabilities: Floats | None = None,
     ) -> None:
         ids = np.arange(len(costs)) if scenario_ids is None else np.asarray(scenario_ids)
         order = np.argsort(ids)
-        table = arrow_table(TABLES["scenario_costs"].columns, {"scenario_id": ids[order], "total_cost": costs[order]})
+        shares = Weights.of_sample(len(ids)).probabilities if probabilities is None else probabilities[order]
+        columns = {"scenario_id": ids[order], "total_cost": costs[order], "probability": shares}
+        table = arrow_table(TABLES["scenario_costs"].columns, columns)
         self._write(layout.SCENARIO_COSTS, parquet_bytes(table, self._config.exports.compression))
         total = self._config.simulation.num_scenarios
         record = self._simulation_record("complete" if len(ids) >= total else "partial") | {

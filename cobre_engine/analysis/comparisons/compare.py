@@ -42,7 +42,8 @@ class _Samples:
         shared, *positions = np.intersect1d(base.scenario_ids, other.scenario_ids, return_indices=True)
         self._exact = [sampling.is_exact(run) for run in self.runs]
         same_draws = base.results.scenario_fingerprint == other.results.scenario_fingerprint
-        self.paired = bool((same_draws or share_draws(base.inputs, other.inputs)) and len(shared))
+        are_samples = not any(run.weights.is_enumerated for run in self.runs)  # else each is taken whole
+        self.paired = bool(are_samples and (same_draws or share_draws(base.inputs, other.inputs)) and len(shared))
         self._kept = positions if self.paired else [np.arange(len(run.scenario_ids)) for run in self.runs]
         self.sizes = len(self._kept[0]), len(self._kept[1])
 
@@ -51,11 +52,12 @@ class _Samples:
 
     def change(self, by_scenario: Callable[[Run], Floats]) -> Change:
         base, other = (by_scenario(run)[kept] for run, kept in zip(self.runs, self._kept, strict=True))
-        difference, ci_95 = float(other.mean() - base.mean()), self._interval(base, other)
-        rounding = ROUNDING * max(1.0, abs(base.mean()), abs(other.mean()))
+        before, after = (run.weights.mean(values) for run, values in zip(self.runs, (base, other), strict=True))
+        difference, ci_95 = float(after - before), self._interval(base, other)
+        rounding = ROUNDING * max(1.0, abs(before), abs(after))
         return Change(
-            base=base.mean(),
-            other=other.mean(),
+            base=before,
+            other=after,
             difference=difference,
             ci_95=ci_95 if math.isfinite(ci_95) else None,
             within_noise=bool(abs(difference) <= ci_95 + rounding),

@@ -71,7 +71,8 @@ def _within(bound: BoundChange) -> str:
 
 def _cost_finding(cost: CostChange, unconverged: BoundChange | None) -> str:
     share = f", or {percent(abs(cost.relative))}" if cost.relative else ""
-    sentence = f"Expected cost: {_moves(cost, dollars)}{share}, on {'paired' if cost.paired else 'unpaired'} scenarios."
+    unpaired = "with no sampling error" if cost.ci_95 == 0 else "on unpaired scenarios"
+    sentence = f"Expected cost: {_moves(cost, dollars)}{share}, {'on paired scenarios' if cost.paired else unpaired}."
     if cost.within_noise:
         return f"{sentence} The difference is within the noise."
     if unconverged and abs(cost.difference) <= (unconverged.training_error or 0.0):
@@ -105,12 +106,13 @@ def _sample_warnings(sizes: tuple[int, int], paired: bool, base: Run, other: Run
     if sampling.is_exact(base) and sampling.is_exact(other):
         return
     count = " and ".join(dict.fromkeys(f"`{run.setting('simulation.num_scenarios')}`" for run in (base, other)))
-    if not paired:
+    if not (paired or base.weights.is_enumerated or other.weights.is_enumerated):
         message = "The runs met different scenarios, so the intervals are those of independent samples, and wide."
         yield Diagnostic("ScenariosNotShared", message, "Simulate both with the same scenario source and seeds.")
-    elif sizes[0] < max(len(base.scenario_ids), len(other.scenario_ids)):
+    elif paired and sizes[0] < max(len(base.scenario_ids), len(other.scenario_ids)):
         message = f"The figures are of the {counted(sizes[0], 'scenario')} that both runs have."
         yield Diagnostic("ScenariosLeftOut", message, f"Simulate both with the same {count}.")
-    if min(sizes) < sampling.ENOUGH_SCENARIOS:
-        message = f"Too few scenarios: with {counted(min(sizes), 'scenario')}, the intervals are unreliable."
+    fewest = min(size for size, run in zip(sizes, (base, other), strict=True) if not run.weights.is_enumerated)
+    if fewest < sampling.ENOUGH_SCENARIOS:
+        message = f"Too few scenarios: with {counted(fewest, 'scenario')}, the intervals are unreliable."
         yield Diagnostic("TooFewScenarios", message, f"Simulate both with {count} of 100 or more.")

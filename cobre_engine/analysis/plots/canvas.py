@@ -19,6 +19,7 @@ from cobre_engine.analysis.plots.fonts import fit_fonts
 from cobre_engine.analysis.runs.run import Run
 from cobre_engine.arrays import Floats
 from cobre_engine.errors import Diagnostic
+from cobre_engine.weights import Weights
 
 BLUE, ORANGE, GREEN, RED, PURPLE, GREY, INK = (
     "#0072b2",
@@ -147,16 +148,16 @@ def held(values: Floats) -> Floats:
     return np.concatenate((values, values[..., -1:]), axis=-1)
 
 
-def fan(axes: Axes, edges: Floats, values: Floats, unit: str, colour: str = BLUE) -> None:
+def fan(axes: Axes, weights: Weights, edges: Floats, values: Floats, unit: str, colour: str = BLUE) -> None:
     """`values` is [scenario, edge] for a level, which is drawn as a line, or [scenario, stage], drawn as steps."""
     steps = values.shape[1] < len(edges)
     values = held(values) if steps else values
     step: Literal["post"] | None = "post" if steps else None
     style = "steps-post" if steps else "default"
-    p5, p25, median, p75, p95 = np.percentile(values, (5, 25, 50, 75, 95), axis=0)
+    p5, p25, median, p75, p95 = weights.percentiles(values, (5, 25, 50, 75, 95))
     axes.fill_between(edges, p5, p95, step=step, color=colour, alpha=0.16, linewidth=0, label="5th to 95th percentile")
     axes.fill_between(edges, p25, p75, step=step, color=colour, alpha=0.3, linewidth=0, label="25th to 75th")
     axes.plot(edges, median, color=colour, drawstyle=style, linewidth=1.8, label="median")
-    axes.plot(edges, values.mean(axis=0), color=INK, drawstyle=style, linewidth=1, linestyle="--", label="mean")
+    axes.plot(edges, weights.mean(values), color=INK, drawstyle=style, linewidth=1, linestyle="--", label="mean")
     time_axis(axes, edges)
     value_axis(axes, unit)

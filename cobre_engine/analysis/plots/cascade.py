@@ -43,10 +43,10 @@ def _fill(run: Run, stage: int | None) -> tuple[Floats, str]:
     if not run.has("hydros"):
         levels, stages, when = rivers.initial_hm3[None], slice(0, 1), "at the start"
     elif stage is None:
-        levels, stages, when = run.series(STORAGE).mean(axis=0), slice(None), "in the mean of all stages"
+        levels, stages, when = run.weights.mean(run.series(STORAGE)), slice(None), "in the mean of all stages"
     else:
         stages, when = slice(stage, stage + 1), f"in the mean at the end of stage {run.inputs.stages[stage].id}"
-        levels = run.series(STORAGE).mean(axis=0)[stages]
+        levels = run.weights.mean(run.series(STORAGE))[stages]
     held = run.stage_hours[stages] @ rivers.useful_hm3(levels)[stages]
     useful = run.stage_hours[stages] @ rivers.useful_hm3(rivers.max_hm3)[stages]
     return np.divide(held, useful, out=np.full(len(held), np.nan), where=useful > 0), when

@@ -56,7 +56,7 @@ def marginal_cost(subject: Subject) -> Chart:
     def draw(figure: Figure) -> None:
         axes = canvas.panels(figure, len(buses), share_y=True)
         for panel, bus in zip(axes, buses, strict=True):
-            canvas.fan(panel, canvas.stage_edges(run), prices[:, :, bus], "$/MWh")
+            canvas.fan(panel, run.weights, canvas.stage_edges(run), prices[:, :, bus], "$/MWh")
             panel.set_title(canvas.label(names[bus]))
         canvas.legend(figure, axes)
 
@@ -86,10 +86,12 @@ def generation(subject: Subject) -> Chart:
         figure.set_size_inches(canvas.WIDTH_INCHES, 7.4 if fans else 4.8)
         mosaic: Any = [["mix"] * len(fans), list(fans)] if fans else [["mix"]]
         axes = figure.subplot_mosaic(mosaic)
-        means = {each: np.array([net.mean(axis=0) - taken, taken]) / size for each, (net, taken) in supply.items()}
+        means = {each: np.array([run.weights.mean(net) - taken, taken]) / size for each, (net, taken) in supply.items()}
         _mix(axes["mix"], run, means, load / size, unit)
         for name, layer in fans.items():
-            canvas.fan(axes[name], canvas.stage_edges(run), supply[layer][0] / size, f"mean {unit}", layer.colour)
+            canvas.fan(
+                axes[name], run.weights, canvas.stage_edges(run), supply[layer][0] / size, f"mean {unit}", layer.colour
+            )
             axes[name].set_title(name.capitalize())
         if fans:
             canvas.legend(figure, [axes[next(iter(fans))]])
@@ -111,7 +113,9 @@ def _mix(axes: Axes, run: Run, supply: dict[_Layer, Floats], load: Floats, unit:
         axes.fill_between(edges, base[0], reached[0], step="post", color=layer.colour, linewidth=0, label=layer.label)
         if power[1].any():
             axes.fill_between(edges, base[1], reached[1], step="post", color=layer.colour, linewidth=0)
-    axes.plot(edges, canvas.held(load.mean(axis=0)), color=INK, drawstyle="steps-post", linewidth=1.5, label="load")
+    axes.plot(
+        edges, canvas.held(run.weights.mean(load)), color=INK, drawstyle="steps-post", linewidth=1.5, label="load"
+    )
     canvas.time_axis(axes, edges)
     canvas.value_axis(axes, f"mean {unit}")
     axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=7, borderaxespad=0.1)

@@ -69,4 +69,4 @@ def _levels(axes: Axes, run: Run, initial: float, levels: Floats, limits: list[F
     edges = canvas.stage_edges(run)
     for limit in limits:
         axes.plot(edges, np.append(limit[0], limit), color=GREY, linestyle=":", linewidth=1.2, label="limits")
-    canvas.fan(axes, edges, np.column_stack((np.full(len(levels), initial), levels)), unit)
+    canvas.fan(axes, run.weights, edges, np.column_stack((np.full(len(levels), initial), levels)), unit)

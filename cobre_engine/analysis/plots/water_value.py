@@ -38,7 +38,12 @@ def _through_time(run: Run, hydros: list[int]) -> Chart:
     def draw(figure: Figure) -> None:
         axes = canvas.panels(figure, len(hydros))
         for column, (panel, hydro) in enumerate(zip(axes, hydros, strict=True)):
-            canvas.fan(panel, canvas.stage_edges(run), *_in_its_unit(values[..., column], rivers.mwh_per_hm3[:, hydro]))
+            canvas.fan(
+                panel,
+                run.weights,
+                canvas.stage_edges(run),
+                *_in_its_unit(values[..., column], rivers.mwh_per_hm3[:, hydro]),
+            )
             panel.set_title(canvas.label(rivers.names[hydro]))
         canvas.legend(figure, axes)
 

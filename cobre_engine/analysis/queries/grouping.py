@@ -95,7 +95,7 @@ class Grouping:
         return self.selection.select(sql, piece, self.codes, cells=self._cells, **tables)
 
     def _samples_sql(self, samples: Sequence[Sample]) -> str:
-        terms, is_marked = ["_scenario", "_group", "_group_hours"], True
+        terms, is_marked = ["_scenario", "_cell", "_group", "_group_hours"], True
         for k, (column, every_block) in enumerate(samples):
             how, counts, hours = self._source.aggregation(column), "true", "_hours"
             if how.stage_row and not every_block:

@@ -1,7 +1,8 @@
 """Weighted percentiles of many groups at once. DuckDB has none, and its window functions take five times as long.
 
 A percentile is the mean of the weighted quantile function over a window as wide as one typical value's weight (the
-weighted Hyndman-Fan type 7). With equal weights that is linear interpolation, as in NumPy and spreadsheets.
+weighted Hyndman-Fan type 7). With equal weights that is linear interpolation, as in NumPy and spreadsheets. The
+paths of a tree are no sample, so their window has no width.
 """
 
 from collections.abc import Sequence
@@ -9,6 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from cobre_engine.arrays import Floats, Ints
+from cobre_engine.weights import REACHED
 
 _RANGES = 16  # of groups that are sorted apart, which keeps a sort's memory small
 
@@ -16,7 +18,8 @@ _RANGES = 16  # of groups that are sorted apart, which keeps a sort's memory sma
 class Percentiles:
     """Keeps the values of a column as they arrive, with their groups and weights."""
 
-    def __init__(self, groups: int) -> None:
+    def __init__(self, groups: int, is_sample: bool = True) -> None:
+        self._is_sample = is_sample
         self._range_size = -(-groups // _RANGES) or 1
         self._ranges: list[list[tuple[Ints, Floats, Floats]]] = [[] for _ in range(_RANGES)]
 
@@ -37,16 +40,20 @@ class Percentiles:
                 group, values, weights = map(np.concatenate, zip(*pieces, strict=True))
                 pieces.clear()
                 weights = weights.astype(np.float64)
-                found[:, number] = weighted_quantiles(group, values, weights, self._range_size, shares)
+                found[:, number] = weighted_quantiles(group, values, weights, self._range_size, shares, self._is_sample)
         return found.reshape(len(shares), -1)
 
 
-def weighted_quantiles(group: Ints, values: Floats, weights: Floats, groups: int, shares: Sequence[float]) -> Floats:
+def weighted_quantiles(
+    group: Ints, values: Floats, weights: Floats, groups: int, shares: Sequence[float], is_sample: bool = True
+) -> Floats:
     """[share, group]; NaN for a group without values."""
     answers = np.full((len(shares), groups), np.nan)
     counts = np.bincount(group, minlength=groups)
     if not len(present := np.flatnonzero(counts)):
         return answers
+    if not is_sample:  # a rare group's weights would vanish in the running sum
+        weights = weights / np.bincount(group, weights, groups)[group]
     total, squares = (np.bincount(group, w, groups)[present] for w in (weights, weights * weights))
     order = _sorting(group, values, groups)
     values, reached = values[order], weights[order]
@@ -56,10 +63,13 @@ def weighted_quantiles(group: Ints, values: Floats, weights: Floats, groups: int
     first, width = last - counts[present] + 1, squares / total
     for answer, share in zip(answers, shares, strict=True):
         start = reached[last] - total + share * (total - width)
-        inner = 0 < share < 1
-        answer[present] = (
-            _window_means(values, reached, start, width, first, last) if inner else values[last if share else first]
-        )
+        if not 0 < share < 1:
+            answer[present] = values[last if share else first]
+        elif is_sample:
+            answer[present] = _window_means(values, reached, start, width, first, last)
+        else:
+            at = np.searchsorted(reached, reached[last] - total * (1 - share * REACHED))
+            answer[present] = values[np.clip(at, first, last)]
     return answers
 
 

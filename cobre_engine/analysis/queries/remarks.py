@@ -24,10 +24,12 @@ class Remarks:
         self._aggregates = [(each.function, each.column) for each in aggregates if each.column]
 
     def notes(self) -> list[str]:
+        weighs = ["Means, deviations and percentiles weigh each scenario by its probability; sums and counts do not."]
+        weighs *= self._source.has_paths and not self._by_scenario
         if not self._source.table.by_scenario:
-            return []
+            return weighs
         found = (note for function, column in self._aggregates for note in self._notes(function, column))
-        return list(dict.fromkeys(found))
+        return [*dict.fromkeys(found), *weighs]
 
     def doubtful_sums(self) -> Iterator[Diagnostic]:
         added = (column for function, column in self._aggregates if function == "sum" or self._per_scenario)

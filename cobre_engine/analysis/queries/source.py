@@ -15,7 +15,7 @@ import numpy as np
 import pyarrow as pa
 
 from cobre_engine.analysis.columns import TABLE_ALIASES, Aggregation, aggregation_of, entity_column, row_spans
-from cobre_engine.arrays import Ints
+from cobre_engine.arrays import Floats, Ints
 from cobre_engine.errors import CallError
 from cobre_engine.model.tables import Column, Table
 from cobre_engine.names import unknown_name
@@ -29,7 +29,7 @@ STATE = "markov_state"
 WHOLE_STAGE = -1  # stands for a null block
 _PIECE_CELLS = 1_000_000
 _AROUND_A_NAME = re.compile(r"^(output|simulation|training)/|\.parquet$")  # as get_schema and the folder have it
-_SYNONYMS = {"marginal_cost": "spot_price", "date": "start_date"}
+_SYNONYMS = {"marginal_cost": "spot_price", "date": "start_date", "node_id": STATE, "node": STATE}
 
 
 class Piece(NamedTuple):
@@ -69,6 +69,15 @@ class Source:
         stored = {column.name: column for column in self.table.read_columns}
         added = (name for name in self.static_columns if name not in stored)
         return stored | {name: Column(name, "h" if name == "hours" else "", "") for name in added}
+
+    @property
+    def has_paths(self) -> bool:
+        """Whether its rows are of all the paths of a tree, and so count by their probabilities."""
+        return SCENARIO in self.columns and self.results.weights.is_enumerated
+
+    def probabilities(self, piece: Piece, rows: pa.Table) -> Floats:
+        """Of the scenario of each of the samples or totals that a piece gave."""
+        return self.results.weights.probabilities[rows["_cell"].to_numpy()]
 
     def aggregation(self, column: str) -> Aggregation:
         return aggregation_of(self.table, self.columns[column])
@@ -117,6 +126,10 @@ class ScenarioSource(Source):
     @cached_property
     def scenario_ids(self) -> Ints:
         return np.asarray(self.results.table("scenario_costs")[SCENARIO].to_numpy(), np.int64)
+
+    def probabilities(self, piece: Piece, rows: pa.Table) -> Floats:
+        positions = np.searchsorted(self.scenario_ids, piece.scenario_ids)
+        return self.results.weights.probabilities[positions[rows["_scenario"].to_numpy()]]
 
     def pieces(self, columns: Sequence[str], scenarios: Ints | None = None) -> Iterator[Piece]:
         """At least one piece, which may be empty. Every scenario is in one, even a scenario without rows."""

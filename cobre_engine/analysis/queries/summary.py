@@ -18,17 +18,17 @@ from cobre_engine.errors import CallError
 from cobre_engine.names import refusal, unknown_name
 
 # Of values v with weights w. The variance is Σw(v − mean)² / (Σw − Σw²/Σw). Its sum is written in covariances, which
-# DuckDB takes about running means, as the squares of large costs would cancel.
+# DuckDB takes about running means, as the squares of large costs would cancel. Over all paths it is divided by Σw.
 _STATISTICS = {
     "count": "count({v})",
     "sum": "coalesce(sum({v}), 0)",
     "min": "min({v})",
     "max": "max({v})",
     "mean": "sum({w} * {v}) / nullif(sum({w}), 0)",
-    "std": """if(count({v}) < 2, NULL, sqrt(
+    "std": """if(count({v}) < 1 + {is_sample}, NULL, sqrt(
         count({v}) * greatest(0,
             covar_pop({w} * {v}, {v}) - avg({v}) * covar_pop({w}, {v}) - covar_pop({w}, {v}) ** 2 / avg({w}))
-        / (sum({w}) - sum({w} * {w}) / sum({w}))))""",
+        / (sum({w}) - {is_sample} * sum({w} * {w}) / sum({w}))))""",
 }
 
 
@@ -42,6 +42,7 @@ class Summary:
         self._aggregates, self._per_scenario = aggregates, per_scenario
         self._by_scenario = SCENARIO in keys and self._source.table.by_scenario
         self._grouping = Grouping(selection, [key for key in keys if not (key == SCENARIO and self._by_scenario)])
+        self._weighs_paths = self._source.has_paths and not self._by_scenario
         self._samples = list(dict.fromkeys(self._sample(each) for each in aggregates if each.column))
         labels = [*[SCENARIO] * self._by_scenario, *self._grouping.labels]
         self.units = {name: self._source.columns[name].unit for name in labels}
@@ -71,7 +72,7 @@ class Summary:
     def _summarised(self, pieces: Iterable[Piece], scenario_ids: Ints) -> pa.Table:
         """A row of the answer is numbered by its scenario's position, if that is a key, and then by its group."""
         size, ranked = self._grouping.size, [each for each in self._aggregates if each.share is not None]
-        kept = {self._sample(each): Percentiles(len(scenario_ids) * size) for each in ranked}
+        kept = {self._sample(each): Percentiles(len(scenario_ids) * size, not self._weighs_paths) for each in ranked}
         statistics = [f"{self._statistic(each)} AS a{k}" for k, each in enumerate(self._aggregates)]
         found = select(
             f"SELECT _number, {', '.join(statistics)} FROM samples GROUP BY _number ORDER BY _number"
@@ -95,6 +96,11 @@ class Summary:
             rows = self._grouping.totals(piece, [sample.column for sample in self._samples])
         else:
             rows = self._grouping.samples(piece, self._samples)
+        if self._weighs_paths:
+            probabilities = self._source.probabilities(piece, rows)
+            for name in (f"weight_{k}" for k in range(len(self._samples))):
+                weights = pa.array(rows[name].to_numpy() * probabilities, from_pandas=True)
+                rows = rows.set_column(rows.column_names.index(name), name, weights)
         number = rows["_group"].to_numpy()
         if self._by_scenario:
             number = number + rows["_scenario"].to_numpy() * self._grouping.size
@@ -107,7 +113,10 @@ class Summary:
         if aggregate.column is None or aggregate.share is not None:
             return "count(*)"  # a percentile takes its place afterwards
         k = self._samples.index(self._sample(aggregate))
-        return _STATISTICS[aggregate.function].format(v=f"value_{k}", w=f"weight_{k}") + " + 0"  # -0.0 becomes 0.0
+        sql = _STATISTICS[aggregate.function].format(
+            v=f"value_{k}", w=f"weight_{k}", is_sample=int(not self._weighs_paths)
+        )
+        return sql + " + 0"  # -0.0 becomes 0.0
 
     def _result_column(self, name: str) -> str:
         """By its name, as it was asked for, or by the column that it is the only aggregate of."""

@@ -68,7 +68,7 @@ def added_water(run: Run, cost: Cost | None) -> list[AddedWater] | None:
 def _by_source(run: Run, cost: Cost) -> Iterator[AddedWater]:
     rivers, stage_ids = run.hydrology, [stage.id for stage in run.inputs.stages]
     discount = run.series(costs.DISCOUNT)[0]  # [stage, 1]
-    load_mwh = run.series(LOAD).sum() / len(run.scenario_ids)
+    load_mwh = run.weights.mean(run.series(LOAD)).sum()
     for name, source in _SOURCES.items():
         flow_m3s = run.series(source.measure)[0]  # [stage, hydro]
         flow_hours: Floats = np.where(flow_m3s > _NO_FLOW_M3S, flow_m3s, 0.0) * run.stage_hours[:, None]

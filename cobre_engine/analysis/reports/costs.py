@@ -1,7 +1,5 @@
 """The expected cost and what it is made of."""
 
-import numpy as np
-
 from cobre_engine.analysis.columns import COST_PARTS, PENALTIES
 from cobre_engine.analysis.figures import dollars, percent
 from cobre_engine.analysis.reports.data import Cost
@@ -29,7 +27,7 @@ def expected_cost(run: Run) -> Cost | None:
     if (simulation := run.results.simulation) is None:
         return None
     parts = _mean_parts(run) if run.has("costs") else None
-    p10, p50, p90 = np.percentile(run.scenario_costs, (10, 50, 90))
+    p10, p50, p90 = run.weights.percentiles(run.scenario_costs, (10, 50, 90))
     return Cost(
         mean=simulation.mean_cost,
         ci_95=simulation.ci_95 if simulation.scenarios > 1 or sampling.is_exact(run) else None,
@@ -66,7 +64,7 @@ def cost_warnings(cost: Cost | None) -> list[Diagnostic]:
 
 
 def _mean_parts(run: Run) -> dict[str, float]:
-    return largest_first({name: float(values.mean()) for name, values in discounted_parts(run).items()})
+    return largest_first({name: float(run.weights.mean(values)) for name, values in discounted_parts(run).items()})
 
 
 def largest_first(parts: dict[str, float]) -> dict[str, float]:

@@ -39,8 +39,8 @@ def marginal_costs(run: Run) -> list[BusPrice] | None:
         return None
     prices = run.series(MARGINAL_COST)
     means = over_time(run, prices)
-    p10, p90 = rounded(np.percentile(means, (10, 90), axis=0))
-    mean, by_stage = rounded(means.mean(axis=0)), rounded(prices.mean(axis=0).T)
+    p10, p90 = rounded(run.weights.percentiles(means, (10, 90)))
+    mean, by_stage = rounded(run.weights.mean(means)), rounded(run.weights.mean(prices).T)
     return [
         BusPrice(bus_id=id_, name=name, mean=mean[k], p10=p10[k], p90=p90[k], by_stage=by_stage[k])
         for k, (id_, name) in enumerate(buses(run))
@@ -50,7 +50,7 @@ def marginal_costs(run: Run) -> list[BusPrice] | None:
 def energy_by_source(run: Run) -> list[SourceEnergy] | None:
     if not run.has("buses"):
         return None
-    load_mwh, found = run.series(LOAD).sum() / len(run.scenario_ids), []
+    load_mwh, found = run.weights.mean(run.series(LOAD)).sum(), []
     for source in (source for source in ENERGY_SOURCES if run.has(source.table)):
         consumed = -run.series(_TAKEN[source]).sum()
         supplied = run.series(_NET[source]).sum() + consumed
@@ -72,10 +72,10 @@ def stored_energy(run: Run) -> StoredEnergy | None:
     energy, capacity = run.series(STORED_ENERGY), run.hydrology.by_bus(run.hydrology.capacity_mwh)
     initial, final, system = (
         run.hydrology.by_bus(run.hydrology.initial_mwh),
-        energy[:, -1].mean(axis=0),
+        run.weights.mean(energy[:, -1]),
         energy.sum(axis=2),
     )
-    mean, (p10, p90) = system.mean(axis=0), rounded(np.percentile(system, (10, 90), axis=0))
+    mean, (p10, p90) = run.weights.mean(system), rounded(run.weights.percentiles(system, (10, 90)))
     levels = rounded(np.column_stack((initial, final, capacity[-1])))
     return StoredEnergy(
         initial_mwh=rounded(initial.sum()),
@@ -113,17 +113,17 @@ def no_end_value(run: Run, energy: StoredEnergy | None) -> Diagnostic | None:
 def deficit_risk(run: Run) -> Deficit | None:
     if not run.has("buses"):
         return None
-    short = is_short(run)
+    short, mean = is_short(run), run.weights.mean
     unserved = (run.series(DEFICIT) * short).sum(axis=1)  # [scenario, bus]
-    probability, expected = rounded(short.any(axis=1).mean(axis=0)), rounded(unserved.mean(axis=0))
+    probability, expected = rounded(mean(short.max(axis=1))), rounded(mean(unserved))
     return Deficit(
-        probability=rounded(short.any(axis=(1, 2)).mean()),
-        expected_mwh=rounded(unserved.sum(axis=1).mean()),
+        probability=rounded(mean(short.max(axis=(1, 2)))),
+        expected_mwh=rounded(mean(unserved.sum(axis=1))),
         worst_mwh=rounded(unserved.sum(axis=1).max()),
-        share_of_load=rounded(unserved.sum() / (run.series(LOAD).sum() or 1.0)),
+        share_of_load=rounded(mean(unserved).sum() / (mean(run.series(LOAD)).sum() or 1.0)),
         by_bus=[
             BusDeficit(bus_id=id_, name=name, probability=probability[k], expected_mwh=expected[k])
             for k, (id_, name) in enumerate(buses(run))
         ],
-        probability_by_stage=rounded(short.any(axis=2).mean(axis=0)),
+        probability_by_stage=rounded(mean(short.max(axis=2))),
     )

@@ -11,6 +11,7 @@ from cobre_engine.analysis.runs.convergence import convergence_warnings, headlin
 from cobre_engine.analysis.runs.run import Run
 from cobre_engine.analysis.status import ABOUT_THE_FOLDER, state_warnings
 from cobre_engine.errors import Diagnostic
+from cobre_engine.summaries import SimulationSummary
 
 _MEASURES = (*dispatch.MEASURES, *costs.MEASURES, *added_water.MEASURES)
 
@@ -65,7 +66,7 @@ def _findings(report: Report) -> Iterator[str]:
     if report.convergence:
         yield headline(report.convergence)
     if report.cost and report.simulation:
-        yield _cost_finding(report.cost, report.simulation.scenarios)
+        yield _cost_finding(report.cost, report.simulation)
     elif report.training:
         bound = dollars(report.training.final_lower_bound)
         cost = "risk-adjusted" if report.convergence and report.convergence.risk_averse else "expected"
@@ -79,14 +80,15 @@ def _findings(report: Report) -> Iterator[str]:
     if report.stored_energy and report.stored_energy.by_bus:
         yield _storage_finding(report.stored_energy)
     if report.deficit and report.simulation:
-        yield _deficit_finding(report.deficit, report.simulation.scenarios)
+        yield _deficit_finding(report.deficit, report.simulation)
     if report.added_water:
         yield added_water.finding(report.added_water)
 
 
-def _cost_finding(cost: Cost, scenarios: int) -> str:
+def _cost_finding(cost: Cost, simulation: SimulationSummary) -> str:
     interval = f" ± {dollars(cost.ci_95)} (95%)" if cost.ci_95 else ""
-    sentence = f"The expected cost is {dollars(cost.mean)}{interval}, over {counted(scenarios, 'scenario')}"
+    sentence = f"The expected cost is {dollars(cost.mean)}{interval}, over {counted(simulation.scenarios, 'scenario')}"
+    sentence += ", which are all the paths, each with its probability" * simulation.enumerated
     if not cost.parts:
         return f"{sentence}."
     part, value = next(iter(cost.parts.items()))
@@ -109,12 +111,14 @@ def _storage_finding(energy: StoredEnergy) -> str:
     return f"Stored energy goes {levels}{full}."
 
 
-def _deficit_finding(deficit: Deficit, scenarios: int) -> str:
+def _deficit_finding(deficit: Deficit, simulation: SimulationSummary) -> str:
     if not deficit.probability:
-        return f"There is no deficit in {counted(scenarios, 'scenario')}."
+        return f"There is no deficit in {counted(simulation.scenarios, 'scenario')}."
     worst = max(deficit.by_bus, key=lambda bus: bus.expected_mwh)
     where = f", most of all at {worst.name}" if len(deficit.by_bus) > 1 else ""
+    share = percent(deficit.probability)
+    how_often = f"with a probability of {share}" if simulation.enumerated else f"in {share} of the scenarios"
     return (
-        f"Load goes unserved in {percent(deficit.probability)} of the scenarios: {quantity(deficit.expected_mwh)} MWh"
+        f"Load goes unserved {how_often}: {quantity(deficit.expected_mwh)} MWh"
         f" in the mean, or {percent(deficit.share_of_load)} of the load{where}."
     )

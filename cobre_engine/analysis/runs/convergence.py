@@ -242,7 +242,7 @@ def simulates_what_was_trained(run: Run) -> bool:
     if trained is None or results.simulation is None:
         return False
     return (
-        sampling.draws_from_the_tree(run.inputs, "simulation")
+        (results.simulation.enumerated or sampling.draws_from_the_tree(run.inputs, "simulation"))
         and run.inputs.settings["simulation"]["policy_type"] == "outer"
         and not run.hydrology.field("head_gain_per_hm3").any()
         and not any(warning.kind == "OtherPolicySimulated" for warning in results.warnings)
@@ -254,7 +254,7 @@ def _simulated(run: Run, inputs: Snapshot) -> _Upper | None:
     simulation = run.results.simulation
     if simulation is None or not simulates_what_was_trained(run):
         return None
-    if sampling.has_one_outcome(inputs):
+    if simulation.enumerated or sampling.has_one_outcome(inputs):
         return _Upper("simulation", simulation.mean_cost, 0.0)
     enough = simulation.scenarios >= LEAST_SAMPLE
     return _Upper("simulation", simulation.mean_cost, simulation.ci_95) if enough else None

@@ -20,6 +20,7 @@ from cobre_engine.arrays import Bools, Floats, Ints
 from cobre_engine.filters import Condition, as_list
 from cobre_engine.store.results.reader import open_results
 from cobre_engine.store.snapshot.inputs import Snapshot
+from cobre_engine.weights import Weights
 
 _READERS = 2  # reading holds the interpreter's lock for much of its time, so more gain nothing
 
@@ -77,6 +78,11 @@ class Run:
     def scenario_costs(self) -> Floats:
         return np.asarray(self.results.table("scenario_costs")["total_cost"].to_numpy())
 
+    @property
+    def weights(self) -> Weights:
+        """Take every mean, deviation and percentile over scenarios with these."""
+        return self.results.weights
+
     def scenarios_at(self, node: int) -> Bools:
         """[scenario]: whether it passes through a node of `inputs.chain`."""
         if not self.inputs.chain.has_states:
@@ -125,6 +131,7 @@ class Run:
 
     def _read(self, table: str, measures: list[Measure], abandoned: threading.Event | None = None) -> None:
         source, count = open_source(self.results, table), len(self.scenario_ids)
+        probabilities = self.weights.probabilities
         alike: dict[Measure, list[Measure]] = {}  # those that share their rows and groups
         for measure in measures:
             alike.setdefault(measure if measure.only_negative else replace(measure, column=""), []).append(measure)
@@ -134,13 +141,16 @@ class Run:
             if abandoned and abandoned.is_set():
                 return
             for kind, at in layouts.items():
-                totals = at.grouping.totals(piece, [measure.column for measure in alike[kind]], pooled=kind.pooled)
+                adds_up = kind.pooled and not self.weights.is_enumerated
+                totals = at.grouping.totals(piece, [measure.column for measure in alike[kind]], pooled=adds_up)
                 scenario, group = totals["_scenario"].to_numpy(), totals["_group"].to_numpy()
-                if not kind.pooled:
+                if not adds_up:
                     scenario = np.searchsorted(self.scenario_ids, piece.scenario_ids)[scenario]
                 for k, measure in enumerate(alike[kind]):
-                    values = totals[f"value_{k}"].to_numpy() / (count if kind.pooled else 1)
-                    series[measure][scenario, at.stage[group], at.entity[group]] += values
+                    values, rows = totals[f"value_{k}"].to_numpy(), scenario
+                    if kind.pooled:
+                        values, rows = values / count if adds_up else values * probabilities[scenario], 0 * scenario
+                    np.add.at(series[measure], (rows, at.stage[group], at.entity[group]), values)
         self._series |= series
 
     def _entity_ids(self, measure: Measure) -> Any:

@@ -51,7 +51,9 @@ def has_one_outcome(inputs: Snapshot) -> bool:
 
 
 def is_exact(run: Run) -> bool:
-    """Whether every scenario is the same one, so that a mean has no sampling error."""
+    """Whether the scenarios are all the paths, or all the same one, so that a mean has no sampling error."""
+    if run.weights.is_enumerated:
+        return True
     costs = run.scenario_costs
     all_equal = len(costs) > 1 and np.ptp(costs) <= 1e-12 * abs(costs[0])
     return has_one_outcome(run.inputs) and bool(all_equal or draws_from_the_tree(run.inputs, "simulation"))

@@ -66,7 +66,7 @@ class WaterPricer:
     def default_storage(self) -> tuple[Floats, str]:
         """Where the policy goes, if the run tells: its cuts are tight only there."""
         if self._is_simulated("hydros"):
-            storage = self._run.series(STORAGE)[self._scenarios, self.position].mean(axis=0)
+            storage = self._mean(STORAGE)[self.position]
             return storage, f"the simulation's mean at the end of this stage{self.place.in_state}"
         if (visited := self._recent_states()) is not None:
             return visited[: self._hydros], "the mean of the later half of the states that training visited"
@@ -114,6 +114,10 @@ class WaterPricer:
         """Whether some scenario of that table passes through the node."""
         return self._run.has(table) and bool(self._scenarios.any())
 
+    def _mean(self, measure: Measure) -> Floats:
+        """[stage, entity], over the scenarios that pass through the node."""
+        return np.asarray(self._run.weights.given(self._scenarios).mean(self._run.series(measure)[self._scenarios]))
+
     def _recent_states(self) -> Floats | None:
         states = self._whole.states
         return None if states is None or not len(states) else np.asarray(states[len(states) // 2 :].mean(axis=0))
@@ -136,7 +140,7 @@ class WaterPricer:
                 due: int | None = self.stage.id
                 for _ in range(int(variable.type.removeprefix(_COMMITMENT))):
                     due = None if due is None else inputs.stages[positions[due]].successor
-                committed_mw = self._run.series(_COMMITTED.of(_anticipated_ids(inputs)))[self._scenarios].mean(axis=0)
+                committed_mw = self._mean(_COMMITTED.of(_anticipated_ids(inputs)))
                 plant = _anticipated_ids(inputs).index(variable.entity_id)
                 state[index] = 0.0 if due is None else committed_mw[positions[due], plant]
         return state
@@ -146,9 +150,9 @@ class WaterPricer:
         inputs, state = self._run.inputs, self._with_commitments()
         for family in FAMILIES.values():
             for kind, column in family.final_states.items() if self._is_simulated(family.table.name) else ():
-                simulated = self._run.series(Measure(family.table.name, column, entity_column(family.table)))
+                simulated = self._mean(Measure(family.table.name, column, entity_column(family.table)))
                 own = [variable.type == kind for variable in inputs.state_variables]
-                state[own] = simulated[self._scenarios, self.position].mean(axis=0)
+                state[own] = simulated[self.position]
         is_lag = np.array([variable.type.startswith("inflow_lag") for variable in inputs.state_variables], bool)
         lags = _expected_lags(inputs, inputs.initial_state[is_lag].reshape(-1, max(1, self._hydros)), self._index)
         for hydro, given in _by_position(inputs, inflows_m3s, "inflows_m3s").items():

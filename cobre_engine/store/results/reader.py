@@ -21,6 +21,7 @@ from cobre_engine.store.results.scenario_reader import ScenarioReader, conformed
 from cobre_engine.store.results.tables import TABLES, result_tables
 from cobre_engine.store.snapshot.inputs import Snapshot
 from cobre_engine.summaries import SimulationSummary, TrainingSummary
+from cobre_engine.weights import Weights
 
 if TYPE_CHECKING:
     import pyarrow.dataset
@@ -65,6 +66,12 @@ class Results:
     def scenario_fingerprint(self) -> str | None:
         """Equal for two simulations that drew the same random numbers, whose scenarios can be compared in pairs."""
         return self._simulation.get("scenario_fingerprint")
+
+    @cached_property
+    def weights(self) -> Weights:
+        """What each scenario counts for in a mean or a percentile, in the order of `scenario_costs`."""
+        probabilities = np.asarray(self.table("scenario_costs")["probability"].to_numpy())
+        return Weights(probabilities, is_enumerated=bool(self.simulation and self.simulation.enumerated))
 
     @cached_property
     def inputs(self) -> Snapshot:
@@ -174,7 +181,10 @@ class Results:
     @cached_property
     def _scenario_costs(self) -> pa.Table:
         with reading(self.directory / layout.SCENARIO_COSTS):
-            return read_parquet(self.directory / layout.SCENARIO_COSTS)
+            table = read_parquet(self.directory / layout.SCENARIO_COSTS)
+        if "probability" in table.column_names:
+            return table
+        return table.append_column("probability", pa.array(Weights.of_sample(len(table)).probabilities))
 
     def _scenario_reader(self) -> ScenarioReader:
         ids = np.asarray(self._scenario_costs["scenario_id"].to_numpy(), np.int64)

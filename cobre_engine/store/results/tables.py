@@ -61,7 +61,11 @@ _INFLOW_LAGS = (
 )
 
 
-_SCENARIO_COSTS = (SCENARIO_ID, cost_column("total_cost", "Cost of the scenario, discounted to the start of the study"))
+_SCENARIO_COSTS = (
+    SCENARIO_ID,
+    cost_column("total_cost", "Cost of the scenario, discounted to the start of the study"),
+    Column("probability", "", "Its weight in every statistic: its path's probability, or an equal share of a sample"),
+)
 
 TABLES = {
     table.name: table

@@ -1,0 +1,1 @@
+"""What the state at the end of the study is worth."""
