@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from cobre_engine.names import refusal as refusal
     from cobre_engine.names import shown as shown
     from cobre_engine.names import unknown_name as unknown_name
+    from cobre_engine.planning.whole_run import run
     from cobre_engine.schemas import Described, get_schema
     from cobre_engine.schemas import Listed as Listed
     from cobre_engine.schemas import Subject as Subject
@@ -82,6 +83,7 @@ __all__ = [
     "plot",
     "query",
     "report",
+    "run",
     "run_study",
     "simulate",
     "train",
@@ -110,6 +112,7 @@ __getattr__ = lazy_exports(
         "case.resolved": ["Case"],
         "editing": ["Edit", "Inspection", "NewCase", "ValidCase", "edit_case", "init_case", "inspect_case", "validate"],
         "importing": ["ImportedCase", "import_case"],
+        "planning.whole_run": ["run"],
         "schemas": ["Described", "get_schema", "Listed", "Subject"],  # the last two for cobre_mcp
         "store.policy.reader": ["open_policy"],
         "store.results.reader": ["open_results"],

@@ -77,15 +77,20 @@ class Operation(Generic[RequestT, ResultT]):
         return {name: field for name, field in fields.items() if Option.of(field).only in (None, caller)}
 
 
-def _not_blank(value: Any) -> Any:
+def not_blank(value: Any) -> Any:
     if isinstance(value, str) and not value.strip():
         raise ValueError("a path cannot be empty")
     return value
 
 
-CaseDir = Annotated[Path, BeforeValidator(_not_blank), Field(description="The case folder, which holds config.json.")]
+CaseDir = Annotated[Path, BeforeValidator(not_blank), Field(description="The case folder.")]
 OutputDir = Annotated[
-    Path, BeforeValidator(_not_blank), Field(description="A run's output folder, such as CASE/output.")
+    Path, BeforeValidator(not_blank), Field(description="A run's output folder, such as CASE/output.")
+]
+FullWarnings = Annotated[
+    bool,
+    Option(only="tool"),
+    Field(default=False, description="Give warnings whole again; repeated ones are shortened."),
 ]
 Overrides = Annotated[
     dict[str, Any],

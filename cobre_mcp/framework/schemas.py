@@ -145,6 +145,16 @@ def essentials(schema: Json) -> Json:
     return _rewritten(_without("patternProperties", schema), _not_nullable)
 
 
+def without_limits(schema: Json) -> Json:
+    """Without what seldom guides a call. The operation still checks it, and its error gives the limit."""
+    idle = ("minimum", "maximum", "minItems", "maxItems", "minLength", "maxLength", "pattern")
+
+    def shorter(node: Json) -> Json:
+        return {k: v for k, v in node.items() if k not in idle and (k, v) != ("additionalProperties", True)}
+
+    return _rewritten(schema, shorter)
+
+
 def without_descriptions(schema: Json) -> Json:
     return _without("description", schema)
 

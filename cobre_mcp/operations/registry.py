@@ -19,9 +19,9 @@ class Entry(NamedTuple):
 
 ENTRIES = (
     Entry("validate", tool="validate", command="validate"),
+    Entry("run", tool="run", command="run"),
     Entry("train", tool="train", command="train"),
     Entry("simulate", tool="simulate", command="simulate"),
-    Entry("run", tool=None, command="run"),
     Entry("report", tool="report", command="report"),
     Entry("query", tool="query", command="query"),
     Entry("water_values", tool="water_values", command="water-values"),

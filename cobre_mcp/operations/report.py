@@ -8,7 +8,7 @@ from pydantic.json_schema import SkipJsonSchema
 import cobre_engine
 from cobre_engine import CallError, CobreError, Diagnostic, Kind, analysis
 from cobre_mcp.framework.context import Context
-from cobre_mcp.framework.definition import Operation, Option, OutputDir, Reply, Request
+from cobre_mcp.framework.definition import FullWarnings, Operation, Option, OutputDir, Reply, Request
 from cobre_mcp.jobs.records.answers import JobInfo, StudyData
 
 if TYPE_CHECKING:
@@ -22,6 +22,7 @@ class ReportRequest(Request):
         union_mode="left_to_right",
         description="Also write a self-contained page with charts: a file name, or true for report.html.",
     )
+    full_warnings: FullWarnings
 
 
 class Report(analysis.Report, StudyData):
@@ -30,7 +31,8 @@ class Report(analysis.Report, StudyData):
 
 def report(request: ReportRequest, context: Context) -> Reply[Report]:
     try:
-        data = Report(**dict(cobre_engine.report(**dict(request), check_path=context.path_check("html"))))
+        arguments = request.model_dump(exclude={"full_warnings"})
+        data = Report(**dict(cobre_engine.report(**arguments, check_path=context.path_check("html"))))
     except CallError as error:
         job = _unfinished_job(request.output_dir, context) if error.kind == Kind.OUTPUT_NOT_FOUND else None
         if job is None or job.has_ended:

@@ -13,7 +13,8 @@ def run(request: RunOptions, context: Context) -> Reply[StudyData]:
 
 
 OPERATION = Operation(
-    description="Train and simulate, as config.json says.",
+    description="Do a whole study: validate, train and simulate, as config.json says. data.findings has the report's "
+    'headlines. If data.status is "running", do not start it again: follow data.job.id with job_status.',
     request=RunOptions,
     result=StudyData,
     function=run,

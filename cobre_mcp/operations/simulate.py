@@ -21,8 +21,7 @@ def simulate(request: SimulateRequest, context: Context) -> Reply[StudyData]:
 
 
 OPERATION = Operation(
-    description="Simulate a trained policy and write the result tables, in place of earlier ones. "
-    'If data.status is "running", the job goes on: follow data.job.id with job_status. Then report.',
+    description="Simulate a trained policy and write the result tables, in place of earlier ones. A job, as run is.",
     request=SimulateRequest,
     result=StudyData,
     function=simulate,

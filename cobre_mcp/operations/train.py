@@ -13,8 +13,7 @@ def train(request: RunOptions, context: Context) -> Reply[StudyData]:
 
 
 OPERATION = Operation(
-    description="Train a policy by SDDP and save it in the output folder, in place of an earlier one. "
-    'If data.status is "running", the job goes on: follow data.job.id with job_status. Then simulate.',
+    description="Train a policy by SDDP and save it, in place of an earlier one. A job, as run is.",
     request=RunOptions,
     result=StudyData,
     function=train,

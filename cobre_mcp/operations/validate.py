@@ -1,12 +1,13 @@
 from cobre_engine.editing import ValidCase
 from cobre_mcp.framework.cases import confine_run, open_case
 from cobre_mcp.framework.context import Context
-from cobre_mcp.framework.definition import CaseDir, Operation, Overrides, Reply, Request
+from cobre_mcp.framework.definition import CaseDir, FullWarnings, Operation, Overrides, Reply, Request
 
 
 class ValidateRequest(Request):
     case_dir: CaseDir
     overrides: Overrides
+    full_warnings: FullWarnings
 
 
 def validate(request: ValidateRequest, context: Context) -> Reply[ValidCase]:

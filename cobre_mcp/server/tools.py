@@ -20,6 +20,7 @@ from cobre_mcp.operations.registry import ENTRIES
 from cobre_mcp.server.definitions import tool_definition
 from cobre_mcp.server.limit import fit_reply
 from cobre_mcp.server.notifications import ProgressNotifier
+from cobre_mcp.server.repeats import Clients, ToldWarnings
 
 CALL_SECONDS = 48.5  # many clients give up at 60
 POLL_SECONDS = 0.02
@@ -27,7 +28,7 @@ POLL_SECONDS = 0.02
 
 class Tools:
     def __init__(self, context: Context) -> None:
-        self._context = context
+        self._context, self._clients = context, Clients()
         self._all = {entry.tool: entry.load() for entry in ENTRIES if entry.tool}
         self._offered = {name: op for name, op in self._all.items() if not (op.must_write and context.read_only)}
 
@@ -49,13 +50,18 @@ class Tools:
             message = f"{params.name} writes, and this server is read-only."
             fault = Diagnostic(Kind.INVALID_ARGUMENT, message, "Restart the server without --read-only.")
             return _result(Outcome(Reply(None, errors=[fault])).envelope(params.name))
-        return _result(*await self.answer(params.name, params.arguments or {}, request))
+        told = self._clients.told(request)
+        answer, png = await self.answer(params.name, params.arguments or {}, request, told)
+        told.add(answer)
+        return _result(answer, png)
 
-    async def answer(self, name: str, arguments: Json, request: ServerRequestContext[Any]) -> tuple[Json, bytes | None]:
+    async def answer(
+        self, name: str, arguments: Json, request: ServerRequestContext[Any], told: ToldWarnings | None = None
+    ) -> tuple[Json, bytes | None]:
         """The envelope and the picture, within the time that a client waits."""
         notifier = ProgressNotifier(request.session)
         context = replace(self._context, emit=notifier.add, stop=threading.Event())
-        work = _ToolCall(name, self._all[name], arguments, context)
+        work = _ToolCall(name, self._all[name], arguments, context, told or ToldWarnings())
         deadline = time.monotonic() + CALL_SECONDS
         work.start()
         try:
@@ -70,15 +76,17 @@ class Tools:
 
 
 class _ToolCall(threading.Thread):
-    def __init__(self, name: str, operation: Operation[Any, Any], arguments: Json, context: Context) -> None:
+    def __init__(
+        self, name: str, operation: Operation[Any, Any], arguments: Json, context: Context, told: ToldWarnings
+    ) -> None:
         super().__init__(name=name, daemon=not operation.must_write)  # a closing server waits for writes to end
-        self._call = operation, arguments, context
+        self._call, self._told = (operation, arguments, context), told
         self.answer: tuple[Json, bytes | None] | None = None
 
     def run(self) -> None:
         ANSWER_DUE.set(time.monotonic() + CALL_SECONDS - 1)
         try:
-            outcome = call(*self._call)
+            outcome = self._told.in_brief(call(*self._call))
             self.answer = fit_reply(self.name, self._call[0], outcome), outcome.reply.png
         except BaseException as error:
             self.answer = Outcome(failure(error)).envelope(self.name), None

@@ -17,6 +17,10 @@ def study_view(data: "StudyData") -> "RenderableType":
     from cobre_mcp.views.terminal import render
 
     parts = [render(dict(_facts(data)))] if data.job else []
+    if data.findings:
+        from cobre_mcp.views.report import bullets
+
+        parts += ["", bullets(data.findings)]
     if data.job and data.job.state == "failed" and data.job.log_tail:
         parts += ["\nThe log ends with:", *(f"  {line}" for line in data.job.log_tail)]
     if data.jobs is not None:

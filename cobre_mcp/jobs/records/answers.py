@@ -44,5 +44,6 @@ class StudyData(Result):
     training: TrainingSummary | None = None
     convergence: Convergence | None = None
     simulation: SimulationSummary | None = None
+    findings: list[str] = Field(default=[], description="Of a finished `run`: the report in sentences.")
     job: JobInfo | None = None
     jobs: list[JobInfo] | None = Field(default=None, description="Of a list of jobs, or of a job array.")

@@ -54,11 +54,19 @@ def finished(job: Job, summary: RunSummary) -> Answer:
         output_directory=summary.output_directory,
         status=summary.status,
         training=summary.training,
-        convergence=analysis.convergence_of(summary.output_directory) if summary.training else None,
         simulation=summary.simulation,
         job=describe(job, "completed" if completed else "cancelled"),
     )
-    return Reply(data, summary.warnings, [] if completed else [_interruption(job, summary)])
+    warnings = list(summary.warnings)
+    if completed and job.record.study.operation == "run":
+        with contextlib.suppress(Exception):  # the run stands, and `report` will say what is amiss
+            report = analysis.report(summary.output_directory)
+            data.convergence, data.findings = report.convergence if summary.training else None, report.findings
+            known = {warning.kind for warning in warnings}
+            warnings[:0] = [warning for warning in report.warnings if warning.kind not in known]
+    if summary.training and not data.convergence:
+        data.convergence = analysis.convergence_of(summary.output_directory)
+    return Reply(data, warnings, [] if completed else [_interruption(job, summary)])
 
 
 def failed(job: Job, errors: Sequence[Diagnostic], warnings: Sequence[Diagnostic] = ()) -> Answer:

@@ -3,18 +3,18 @@
 from pathlib import Path
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
-from cobre_mcp.framework.definition import CaseDir, Option, OutputDir, Overrides, Request
+from cobre_mcp.framework.definition import CaseDir, Option, Overrides, Request, not_blank
 
 LONGEST_WAIT_SECONDS = 45.0  # many clients give up on a call after 60 s
 
 
 class StudyOptions(Request):
     case_dir: CaseDir
-    output_dir: Annotated[OutputDir | None, Option(flag="--output")] = Field(
-        None, description="Where the policy and the results go. Default: CASE/output."
-    )
+    output_dir: Annotated[
+        Path | None, BeforeValidator(not_blank), Option(flag="--output"), Field(description="Default: CASE/output.")
+    ] = None
     overrides: Overrides
     threads: int | None = Field(None, ge=1, le=1024, description="Threads in each rank. Default: the available cores.")
     executor: Literal["auto", "in_process", "local", "mpi", "slurm"] = Field(

@@ -12,13 +12,16 @@ import pytest
 from jsonschema import Draft202012Validator
 from mcp import MCPError
 
+from cobre_engine import __version__
+from cobre_mcp.cli.flags import flags_of
 from cobre_mcp.framework.envelope import compact
+from cobre_mcp.server.serve import OPERATION as SERVE
 from tests.support.client import agent_in
 from tests.support.command import cobre, finish, start
 from tests.support.schemas import check_envelope, data, kinds
 
 BRIEF = {"training.stopping_rules": [{"type": "iteration_limit", "limit": 5}]}
-WRITERS = {"train", "simulate", "init_case", "import_case", "edit_case", "export", "job_cancel"}
+WRITERS = {"run", "train", "simulate", "init_case", "import_case", "edit_case", "export", "job_cancel"}
 READERS = {"validate", "report", "get_schema", "job_status", "inspect_case", "query", "water_values", "compare"}
 
 
@@ -64,13 +67,33 @@ def test_progress_rises_to_the_iteration_limit(study):
 def test_definitions_are_complete_and_small(agent):
     tools = [tool.model_dump(by_alias=True, exclude_none=True) for tool in agent.tools.values()]
     assert set(agent.tools) >= WRITERS | READERS | {"estimate", "plot"}
-    assert len(compact(tools)) < 32_000
+    assert len(compact(tools)) < 28_000
     assert not re.search(r"\$ref|exclusiveM", compact(tools))
     for tool in tools:
         Draft202012Validator.check_schema(tool["inputSchema"])
         assert tool["inputSchema"]["additionalProperties"] is False
         assert all(argument.get("description") for argument in tool["inputSchema"]["properties"].values()), tool["name"]
     assert not any(agent.tools[name].annotations.read_only_hint for name in WRITERS | {"report", "plot"})
+
+
+def test_a_warning_comes_in_full_once_and_again_on_request(agent):
+    data(agent.call("init_case", case_dir="warned"))
+    options = {"case_dir": "warned", "overrides": BRIEF | {"simulation.num_scenarios": 3}}
+    first = agent.finish("run", **options)
+    assert "TooFewScenarios" in kinds(first, "warnings")
+    second = agent.call("report", output_dir="warned/output")
+    assert data(second)["findings"] == data(first)["findings"] and "expected cost" in data(first)["findings"][1]
+    assert kinds(second, "warnings") == kinds(first, "warnings") and second["summary"] == first["summary"]
+    assert len(compact(second["warnings"])) < len(compact(first["warnings"]))
+    assert "full_warnings" in second["warnings"][-1]["suggestion"]
+    assert agent.call("report", output_dir="warned/output", full_warnings=True)["warnings"] == first["warnings"]
+
+
+def test_server_json_describes_this_release():
+    described = json.loads((Path(__file__).parents[3] / "server.json").read_text())
+    (package,) = described["packages"]
+    assert described["version"] == package["version"] == __version__ and len(described["description"]) <= 100
+    assert {argument["name"] for argument in package["packageArguments"]} <= {flag.label for flag in flags_of(SERVE)}
 
 
 def test_instructions_name_the_path_of_a_study_and_the_folder(agent, folder):
