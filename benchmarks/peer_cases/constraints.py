@@ -79,7 +79,7 @@ def _term(draft: Draft, random: Random, name: str) -> str:
     ):
         arguments.append(random.randrange(fewest))
     if name in ("hydro_turbined", "hydro_generation") and random.random() < 0.2:
-        arguments.append(f"bus={entity['unit_groups'][0]['bus_id']}")
+        arguments.append(f"bus={entity['unit_groups'][-1]['bus_id']}")
     return f"{name}({', '.join(map(str, arguments))})"
 
 

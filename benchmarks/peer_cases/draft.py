@@ -132,6 +132,7 @@ class Draft:
                 "hydro_id": id_,
                 "storage_hm3": storage.get(id_),
                 "recent_inflows": windows("recent_observations", "hydro_id", id_),
+                "past_defluences": windows("past_defluences", "hydro_id", id_),
             }
             for id_ in (hydro["id"] for hydro in self.lists["hydros"])
         ]

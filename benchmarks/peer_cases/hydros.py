@@ -1,6 +1,7 @@
 """Cascades: their limits, prices, evaporation, withdrawal, diversion, pumping and filling."""
 
-from itertools import product
+from datetime import timedelta
+from itertools import pairwise, product
 from random import Random
 
 from peer_cases.draft import Draft, Feature, Json, between, collector, some
@@ -150,6 +151,47 @@ def unit_groups(draft: Draft, random: Random) -> None:
             }
             | {"id": 2 * k, "name": f"units-{k}"}
             for k in (0, 1)
+        ]
+
+
+@feature(0.2)
+def groups_on_two_buses(draft: Draft, random: Random) -> None:
+    for hydro in some(random, draft.lists["hydros"]):
+        first = hydro["unit_groups"][0]
+        other = first | {"id": 5, "name": "other bus", "bus_id": draft.any_id(random, "buses")}
+        for name in "max_turbined_m3s", "max_generation_mw":
+            share = between(random, 0.35, 0.65)
+            other[name], first[name] = share * first[name], (1 - share) * first[name]
+            least = name.replace("max", "min")
+            other[least], first[least] = share * first[least] * 1.001, (1 - share) * first[least] * 1.001
+        hydro["unit_groups"].append(other)
+
+
+@feature(0.08)
+def unit_group_off(draft: Draft, random: Random) -> None:
+    hydro = random.choice(draft.lists["hydros"])
+    keys = {"hydro_id": hydro["id"], "hydro_unit_group_id": random.choice(hydro["unit_groups"])["id"]}
+    name = random.choice(["turbined_m3s", "generation_mw"])
+    row = draft.row("constraints/hydro_unit_group_bounds", **keys, **stage_and_block(draft, random))
+    row |= {f"min_{name}": 0.0, f"max_{name}": 0.0}
+
+
+@feature(0.25)
+def travel_time(draft: Draft, random: Random) -> None:
+    start, end = draft.stages[0]["start_date"], draft.stages[-1]["end_date"]
+    hours = between(random, 0.05, random.choice([0.9, 2.5])) * 24 * (draft.stages[0]["end_date"] - start).days
+    in_order = any("block_mode" in stage for stage in draft.stages)  # the peers then want one time at a confluence
+    for hydro in some(random, [one for one in draft.river if one["downstream_id"] is not None], 0.7):
+        hydro["travel_time_hours"] = hours * (1 if in_order else between(random, 0.5, 1))
+        edges = [start - timedelta(days) for days in (int(hours / 24) + 9, random.randint(1, 8), 0)]
+        draft.initial.setdefault("past_defluences", []).extend(
+            {"hydro_id": hydro["id"], "start_date": first, "end_date": last, "value_m3s": between(random, 0, 80)}
+            for first, last in pairwise(edges)
+        )
+    if draft.is_novomodelo:
+        draft.time["post_study_water_stages"] = [
+            {"id": 100 + k, "start_date": end + timedelta(250 * k), "end_date": end + timedelta(250 * k + 250)}
+            for k in range(2)
         ]
 
 

@@ -105,6 +105,12 @@ class PreStudyStage(Document):
     season_id: Natural | None = about("Its season.", None)
 
 
+class WaterPeriod(Document):
+    id: Whole = about("It continues the ids of the stages.")
+    start_date: date = about("First day.")
+    end_date: date = about("The day after the last.")
+
+
 class Transition(Document):
     spellings: ClassVar = {"annual_discount_rate_override": "annual_discount_rate"}
 
@@ -164,6 +170,11 @@ class StageFile(Document):
     stages: Annotated[Many[StageEntry], Field(min_length=1)] = about("The stages of the study.")
     pre_study_stages: Many[PreStudyStage] = about("The periods of the initial inflow lags.", ())
     season_definitions: SeasonDefinitions | None = about("Left out, the twelve months, with January as 0.", None)
+    post_study_water_stages: Many[WaterPeriod] = about(
+        "The periods, from the study's end on, by which water that is still in transit is counted for a terminal "
+        "value. The last one, or else the last stage, repeats as far as is needed.",
+        (),
+    )
 
 
 class InitialStorage(Document):
@@ -184,6 +195,10 @@ class Observation(Document):
     value_m3s: Number = about("Mean inflow, in m³/s.")
 
 
+class PastOutflow(Observation):
+    value_m3s: NonNegative = about("Mean turbined plus spilled flow, in m³/s.")
+
+
 class PipelineEntry(Document):
     thermal_id: Whole = about("A plant with `gnl_config`.")
     stage_offset: Whole = about("1 for the first stage of the study, and so on up to the plant's `lag_stages`.")
@@ -201,4 +216,7 @@ class InitialConditions(Document):
     )
     recent_observations: Many[Observation] = about(
         "Inflows of the season under way. Refused if the case has lags and starts within a season; else unused.", ()
+    )
+    past_defluences: Many[PastOutflow] = about(
+        "Outflows before the study. Those of a plant with `travel_time_hours` must cover that time.", ()
     )

@@ -15,7 +15,7 @@ from cobre_engine.model.system import Entities, System
 class StateVariable:
     """One coordinate of the state, as `state_dictionary.json` lists it."""
 
-    type: str  # "storage", "gnl_commitment_1", ..., "inflow_lag_1", ...
+    type: str  # "storage", "water_in_transit_1", ..., "gnl_commitment_1", ..., "inflow_lag_1", ...
     entity_type: str
     entity_id: int
     name: str

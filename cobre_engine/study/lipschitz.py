@@ -18,7 +18,8 @@ def lipschitz_constants(study: Study, cut_gradients: Sequence[Floats]) -> Floats
     """[node, state]. No constant is below a slope that a cut has shown."""
     settings = study.case.config.upper_bound_evaluation.lipschitz
     decided = {name: _constants(study, family.worth) for name, family in FAMILIES.items() if family.worth}
-    derived = np.hstack((*decided.values(), _lag_constants(study, decided["hydros"])))
+    storage = decided["hydros"][:, : len(study.case.system.hydros)]
+    derived = np.hstack((*decided.values(), _lag_constants(study, storage)))
     seen = np.array([np.abs(gradient).max(axis=0, initial=0.0) for gradient in cut_gradients])
     return np.asarray(settings.scale_factor * np.maximum(derived, seen))
 

@@ -129,7 +129,9 @@ class _StageCheck:
     def entities(self, rows: list[_Row]) -> str:
         columns = [column for row in rows for column in row.coefficients]
         labels = dict.fromkeys(
-            self.inputs.family(ROW_VARIABLES[name].family).label(entity) for name, entity, _ in columns
+            family.label(entity % len(family))  # a plant's groups on another bus follow all the plants
+            for name, entity, _ in columns
+            for family in [self.inputs.family(ROW_VARIABLES[name].family)]
         )
         return listed(labels, most=6) or "its terms, which cancel,"
 

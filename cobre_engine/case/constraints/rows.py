@@ -10,6 +10,7 @@ import numpy as np
 from cobre_engine.case.constraints.parser import Reference, parse
 from cobre_engine.equipment.families import ROW_VARIABLES
 from cobre_engine.equipment.generic_constraints.inputs import Constraint
+from cobre_engine.equipment.hydros.inputs.unit_groups import on_bus
 from cobre_engine.errors import Kind
 from cobre_engine.inputs import limits
 from cobre_engine.inputs.given import Inputs
@@ -29,6 +30,7 @@ class WrittenTerm(NamedTuple):
     variable: str
     entity_id: int
     block_id: int | None
+    bus_id: int | None = None
 
 
 class Expression(NamedTuple):
@@ -87,14 +89,16 @@ def _term(coefficient: float, written: Reference) -> WrittenTerm:
         raise Fault(Kind.NOT_SUPPORTED, f"uses `{name}`, which is not supported", "Limit the source in ncs_bounds.")
     if name not in VARIABLES:
         raise Fault(Kind.INVALID_ENUM, f"uses {shown(name)}, which is not a variable", choices(name, VARIABLES))
-    if written.named or len(blocks) > 1:
+    named = dict(written.named)
+    bus_id = named.pop("bus", None) if name in ("hydro_turbined", "hydro_generation") else None
+    if named or len(blocks) > 1 or not written.positional:
         raise Fault(
             Kind.PARSE_ERROR, f"gives `{name}` arguments that it does not take", f"Write `{name}({entity_id})`."
         )
     if blocks and not VARIABLES[name].by_block:
         clause = f"gives a block to `{name}`, which has one value a stage"
         raise Fault(Kind.PARSE_ERROR, clause, f"Write `{name}({entity_id})`.")
-    return WrittenTerm(coefficient, name, entity_id, blocks[0] if blocks else None)
+    return WrittenTerm(coefficient, name, entity_id, blocks[0] if blocks else None, bus_id)
 
 
 def _check_term(inputs: Inputs, term: WrittenTerm) -> None:
@@ -102,6 +106,11 @@ def _check_term(inputs: Inputs, term: WrittenTerm) -> None:
     if term.entity_id not in family.positions:
         raise Wrong(Kind.MISSING_REFERENCE, "expression", *family.missing(term.entity_id))
     position = family.positions[term.entity_id]
+    if term.bus_id is not None:
+        try:
+            on_bus(family, position, term.variable, term.bus_id)
+        except Fault as fault:
+            raise Wrong(fault.kind, "expression", fault.clause, fault.remedy) from None
     if term.variable == "hydro_diversion" and family[position].diversion is None:
         clause = f"uses the diversion of {family.label(position)}, which has none"
         raise Wrong(Kind.MISSING_REFERENCE, "expression", clause, "Remove the term, or give the plant a `diversion`.")
@@ -158,7 +167,7 @@ class _RowMaker:
 
     def positioned_terms(self, constraint: Constraint, stage: int) -> tuple[Term, ...]:
         inputs, block_ids, terms = self.grid.inputs, self.block_ids[stage], []
-        for coefficient, variable, entity_id, block_id in self.parsed[constraint.id].terms:
+        for coefficient, variable, entity_id, block_id, bus_id in self.parsed[constraint.id].terms:
             if block_id is not None and block_id not in block_ids:
                 clause, remedy = no_such_block(inputs.stages[stage], block_id)
                 inputs.report.error(
@@ -168,6 +177,8 @@ class _RowMaker:
                 raise Unusable
             entity = inputs.family(VARIABLES[variable].family).positions[entity_id]
             block = None if block_id is None else block_ids.index(block_id)
+            if bus_id is not None:
+                variable, entity = on_bus(inputs.hydros, entity, variable, bus_id)
             if variable == "line_exchange":
                 terms += [
                     Term(coefficient, "line_direct", entity, block),

@@ -25,15 +25,17 @@ NOVOMODELO_KEYS = {
     "system/hydro_production_models.json": "spillage_fit_max_m3s turbined_fit_max_m3s",
     "constraints/generic_constraints.json": "penalty_basis active_when",
 }
+# Those of them that the native format has too.
+_ALSO_NATIVE = {"post_study_water_stages", "spillage"}
 # For each file, keys that only the native format has, and keys that only the other two have.
 _KEYS = {
     "config.json": ("", ""),
     "stages.json": ("num_scenarios", "num_openings"),
     "penalties.json": ("fpha_turbined_cost", "turbined_cost"),
-    "initial_conditions.json": ("past_inflows gnl_pipeline", "past_anticipated_commitments past_defluences"),
+    "initial_conditions.json": ("past_inflows gnl_pipeline", "past_anticipated_commitments"),
     "system/buses.json": ("", "operational_start_date"),
     "system/lines.json": ("", "operational_start_date"),
-    "system/hydros.json": ("productivity_mw_per_m3s", "unit_groups operational_start_date"),
+    "system/hydros.json": ("productivity_mw_per_m3s", "operational_start_date"),
     "system/thermals.json": ("gnl_config", "anticipated_config operational_start_date"),
     "system/non_controllable_sources.json": ("", "allow_curtailment operational_start_date"),
     "system/pumping_stations.json": ("", "operational_start_date"),
@@ -44,7 +46,6 @@ _KEYS = {
 _FILES = {
     "constraints/exchange_factors.json": _OLD,
     "constraints/generic_parameters.json": _NEWER,
-    "constraints/hydro_unit_group_bounds.parquet": _NEWER,
     "system/hydro_energy_productivity.parquet": _NEWER,
     "system/tailrace_curves.parquet": _NEWER,
     "post_study_stages.json": _NEWER,
@@ -96,6 +97,10 @@ def _document_sign(file: str, data: bytes) -> _Sign | None:
     old, newer, newest = (_first_key(text, keys) for keys in (*_KEYS[file], NOVOMODELO_KEYS.get(file, "")))
     if file == "config.json":
         old, newer = _config_keys(data)
+    if not newer and newest in _ALSO_NATIVE:
+        shared, newest = newest, _first_key(text, " ".join(sorted({*NOVOMODELO_KEYS[file].split()} - _ALSO_NATIVE)))
+        if not (old or newest or "operational_start_date" in _KEYS[file][1]):
+            return _Sign(file, (NATIVE, NOVOMODELO), f"`{shared}`")
     if old:
         return None if newer or newest else _Sign(file, _OLD, f"`{old}`")
     if newest:

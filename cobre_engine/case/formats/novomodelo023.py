@@ -17,7 +17,7 @@ from cobre_engine.equipment.hydros.resolved import NegativeInflow
 from cobre_engine.errors import Kind
 from cobre_engine.inputs.given import Files, Inputs
 from cobre_engine.inputs.report import Place, Report, attempt
-from cobre_engine.inputs.stages import InitialStorage, Observation
+from cobre_engine.inputs.stages import InitialStorage, Observation, PastOutflow
 
 BOUNDARY = Place("boundary_conditions.json")
 DIALECT = Dialect(
@@ -62,6 +62,9 @@ def _flattened(boundary: time.BoundaryConditions) -> time.InitialConditions:
         filling_storage=(),
         recent_observations=tuple(
             Observation.of(hydro_id=h.hydro_id, **vars(window)) for h in hydros for window in h.recent_inflows
+        ),
+        past_defluences=tuple(
+            PastOutflow.of(hydro_id=h.hydro_id, **vars(window)) for h in hydros for window in h.past_defluences
         ),
         past_anticipated_commitments=tuple(
             time.PastCommitment.of(thermal_id=t.thermal_id, **vars(window))

@@ -8,6 +8,7 @@ import numpy as np
 
 from cobre_engine.arrays import Floats
 from cobre_engine.equipment.hydros.cascade import water_reach
+from cobre_engine.equipment.hydros.transit import transit_states
 from cobre_engine.model.stage import HM3_PER_M3S_HOUR, Stage
 from cobre_engine.model.state import Worth, generic_price, power_price
 from cobre_engine.model.system import System
@@ -54,4 +55,8 @@ def storage_worth(system: System, stage: Stage) -> Worth:
     passed = (reach * flow).sum(axis=1) + (reach * prices.inflow_slack).max(axis=1, initial=0.0)
     is_proven &= not (data.min_spillage_m3s.any() or data.min_diversion_m3s.any())
     is_proven &= not np.isfinite(data.max_spillage_m3s[:, data.present]).any()
-    return Worth((reach * held).max(axis=1, initial=0.0), passed / HM3_PER_M3S_HOUR, is_proven)
+    once = passed / HM3_PER_M3S_HOUR
+    # With a travel time on its way the water passes the plants in different stages, each at that stage's prices.
+    carried = (reach * held).max(axis=1, initial=0.0) + once * (reach @ (system.hydros.travel_time_hours > 0))
+    plants = np.append(np.arange(len(once)), transit_states(system.hydros)[1])  # water in transit ends in a reservoir
+    return Worth(carried[plants], once[plants], is_proven)

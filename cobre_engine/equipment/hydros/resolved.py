@@ -40,6 +40,19 @@ class Hydros(Entities):
     dead_volume_hm3: Floats  # the reservoir's own minimum, whatever a stage's bounds say
     negative_inflow: NegativeInflow
     energy: EnergyRating
+    travel_time_hours: Floats  # to the plant downstream
+    transit_stages: Ints  # how many stages ahead water can be on its way to this plant
+    initial_in_transit_hm3: Floats  # [hydro, stage]; what arrives at this plant from before the study
+    group_buses: Ints  # [hydro, rank]; those of its unit groups. All NONE where it feeds `bus` alone
+    group_shares: Floats  # [hydro, rank]; of its groups' flow capacity
+
+
+@dataclass(frozen=True, kw_only=True)
+class TurbineLimits:
+    min_turbined_m3s: Floats
+    max_turbined_m3s: Floats
+    min_generation_mw: Floats
+    max_generation_mw: Floats
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -86,6 +99,7 @@ class HydroStage:
     max_outflow_m3s: Floats  # [block, hydro]; infinite for an absent plant
     min_generation_mw: Floats  # [block, hydro]
     max_generation_mw: Floats  # [block, hydro]
+    by_bus: TurbineLimits  # [rank, block, hydro]; of the groups on each of `group_buses`
     min_diversion_m3s: Floats  # [block, hydro]; hard, as are the next three
     max_diversion_m3s: Floats  # [block, hydro]
     min_spillage_m3s: Floats  # [block, hydro]
@@ -107,3 +121,6 @@ class HydroStage:
     head_reference_hm3: Floats  # [hydro]
     mean_storage_by_block: bool  # planes and evaporation use each chronological block's mean storage, not the stage's
     prices: HydroPrices
+    later_hours: tuple[float, ...]  # of the next stages, as far as a release can reach
+    delayed_shares: Floats  # [lag, hydro]; of its release over the stage, what arrives 1, 2, … stages later
+    arrival_by_block: Floats  # [block, hydro]; the shares in which it receives the water that was in transit

@@ -1,5 +1,7 @@
 """The hydros' result columns and costs."""
 
+from dataclasses import replace
+
 from cobre_engine.model.tables import (
     OPERATIVE_STATE,
     Column,
@@ -25,7 +27,7 @@ TABLE = block_table(
     flow_column("diverted_inflow_m3s", "Flow that other plants divert to this one", nullable=True),
     flow_column("diverted_outflow_m3s", "Flow that this plant diverts", nullable=True),
     of_the_stage(flow_column("incremental_inflow_m3s", "The plant's own natural inflow")),
-    flow_column("inflow_m3s", "Incremental inflow plus the outflow of the plants upstream"),
+    flow_column("inflow_m3s", "Incremental inflow plus what arrives from the plants upstream"),
     stock_column("storage_initial_hm3", "hm3", "Storage at the start", "first"),
     stock_column("storage_final_hm3", "hm3", "Storage at the end"),
     *power_and_energy("generation", "Generation"),
@@ -58,6 +60,7 @@ TABLE = block_table(
     of_the_stage(
         flow_column("inflow_truncated_m3s", "Water added for free by truncating a negative inflow", nullable=True)
     ),
+    replace(stock_column("in_transit_hm3", "hm3", "Water on its way to this plant at the stage's end"), nullable=True),
 )
 
 

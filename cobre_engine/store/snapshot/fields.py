@@ -8,6 +8,7 @@ import hashlib
 from collections.abc import Iterator, Sequence
 from dataclasses import astuple, fields, is_dataclass
 from functools import lru_cache
+from math import prod
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -44,7 +45,7 @@ def case_fields(case: "Case", process: Sequence["StageProcess"], orders: Ints | 
 def _stacked(by_stage: Sequence[Any]) -> Floats:
     """One array, in which NaN pads the stages that have fewer blocks."""
     stages = [np.asarray(values, dtype=np.float64) for values in by_stage]
-    stages = [values[:, None] if values.ndim == 1 else values for values in stages]
+    stages = [values.reshape(len(values), prod(values.shape[1:])) for values in stages]
     stacked = np.full((len(stages), len(stages[0]), max(1, *(values.shape[1] for values in stages))), np.nan)
     for target, values in zip(stacked, stages, strict=True):
         target[:, : values.shape[1]] = values

@@ -9,7 +9,7 @@ import pytest
 
 from cobre_engine import CaseError, load_case, train, validate_case
 from tests.support.case_writer import read_case, write_case
-from tests.support.later_cases import as_novomodelo, base, constrain, declare, group
+from tests.support.later_cases import as_novomodelo, base, constrain, declare
 from tests.support.later_variants import VARIANTS
 
 ROOT = Path(__file__).parents[3]
@@ -112,11 +112,7 @@ def test_a_field_that_tunes_the_peer_gets_one_warning(tmp_path, key, value):
         ("config.policy.boundary", {"path": "other"}),
         ("config.exports.fpha_deviation_points", True),
         ("stages.policy_graph.nodes", [{"id": 0, "stage_id": 0}]),
-        ("stages.post_study_water_stages", [{"id": 9}]),
-        ("hydros.hydros.0.travel_time_hours", 24.0),
         ("hydros.hydros.0.tailrace_flow", {"own_outflow_factor": 0.5}),
-        ("hydros.hydros.0.unit_groups", [group(0, 0, 40.0, 35.0), group(1, 1, 40.0, 35.0)]),
-        ("boundary_conditions.hydros.0.past_defluences", [{"value_m3s": 1.0}]),
         ("generic_constraints.constraints.0.active_when", "bus_load_value(0) > 1"),
         ("generic_constraints.constraints.0.expression", "hydro_generation(0) <= hydro_availability(0)"),
     ],

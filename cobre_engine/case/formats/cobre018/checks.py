@@ -7,17 +7,15 @@ from math import inf
 from typing import Any
 
 from cobre_engine.case.formats.cobre018.inputs import as_cobre
+from cobre_engine.equipment.hydros.inputs import unit_groups
 from cobre_engine.errors import Kind
 from cobre_engine.inputs.given import Inputs, place_of
 from cobre_engine.inputs.report import attempt, listed
 from cobre_engine.inputs.rules import (
-    Wrong,
     check,
     check_each,
     ends_after_start,
     entry_place,
-    first_repeat,
-    ordered,
     refers,
     unique,
 )
@@ -28,25 +26,8 @@ ROUNDING = 1e-6  # converted decks carry single-precision volumes
 
 
 def check_unit_groups(inputs: Inputs) -> None:
-    spillage = ordered("spillage.min_spillage_m3s", "spillage.max_spillage_m3s")
-    check_each(inputs.hydros, inputs.report, partial(_unit_groups, inputs), spillage)
-
-
-def _unit_groups(inputs: Inputs, hydro: Any) -> None:
-    groups = hydro.unit_groups
-    if (repeated := first_repeat(group.id for group in groups)) is not None:
-        raise Wrong(Kind.DUPLICATE_ID, "unit_groups", f"has the id {repeated} twice", "Give each an id of its own.")
-    for group in groups:
-        if group.bus_id not in inputs.buses.positions:
-            clause, remedy = inputs.buses.missing(group.bus_id)
-            raise Wrong(Kind.MISSING_REFERENCE, "unit_groups", f"has a `bus_id` that {clause}", remedy)
-        for name in ("generation_mw", "turbined_m3s"):
-            if getattr(group, f"min_{name}") > getattr(group, f"max_{name}"):
-                clause = f"gives group {group.id} a `min_{name}` above its `max_{name}`"
-                raise Wrong(Kind.CAPACITY_VIOLATION, "unit_groups", clause, "Lower the minimum or raise the maximum.")
-    if len(buses := sorted({group.bus_id for group in groups})) > 1:
-        remedy = "Put them on one bus, and join it to the others by lines with the groups' capacities."
-        raise Wrong(Kind.NOT_SUPPORTED, "unit_groups", f"lie on the buses {listed(buses)}: one is supported", remedy)
+    """Before all other checks, since a plant's `bus_id` is its first group's."""
+    check_each(inputs.hydros, inputs.report, partial(unit_groups.check_unit_groups, inputs))
 
 
 def check_initial(inputs: Inputs) -> None:

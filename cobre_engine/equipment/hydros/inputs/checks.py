@@ -1,9 +1,12 @@
 """Rules for each plant, and for the cascades."""
 
+from functools import partial
 from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
 
 from cobre_engine.equipment.hydros.inputs.schema import Hydro, PiecewiseTailrace
+from cobre_engine.equipment.hydros.inputs.travel import check_travel
+from cobre_engine.equipment.hydros.inputs.unit_groups import check_unit_groups
 from cobre_engine.equipment.hydros.production.checks import check_production
 from cobre_engine.errors import Kind
 from cobre_engine.inputs.given import Inputs
@@ -23,10 +26,13 @@ def check_hydros(inputs: Inputs) -> None:
         ordered("outflow.min_outflow_m3s", "outflow.max_outflow_m3s"),
         ordered("generation.min_turbined_m3s", "generation.max_turbined_m3s"),
         ordered("generation.min_generation_mw", "generation.max_generation_mw"),
+        ordered("spillage.min_spillage_m3s", "spillage.max_spillage_m3s"),
+        partial(check_unit_groups, inputs),
         _filling_ends,
         _tailrace_rises,
     )
     attempt(_check_cascades, inputs)
+    check_travel(inputs)
     check_production(inputs)
 
 

@@ -6,11 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from cobre_engine.arrays import Bools, Floats
+from cobre_engine.equipment.hydros.inputs.unit_groups import LIMITS, group_limits
 from cobre_engine.errors import Kind
 from cobre_engine.inputs.given import Inputs
 from cobre_engine.inputs.grid import Grid, Overrides
 from cobre_engine.inputs.report import attempt
 from cobre_engine.model.stage import HM3_PER_M3S_HOUR
+
+_BY_STAGE_ONLY = ("min_storage_hm3", "max_storage_hm3", "filling_inflow_m3s", "water_withdrawal_m3s")
 
 
 class HydroLimits(NamedTuple):
@@ -31,6 +34,7 @@ class HydroLimits(NamedTuple):
     max_diversion_m3s: Floats
     min_spillage_m3s: Floats
     max_spillage_m3s: Floats
+    by_bus: dict[str, Floats]  # each of the turbines' limits, [rank, slot, hydro]
 
     @property
     def present(self) -> Bools:
@@ -45,12 +49,25 @@ def operating_and_filling(grid: Grid) -> tuple[Bools, Bools]:
 
 
 def resolve_hydro_limits(
-    grid: Grid, filling_targets: Callable[[Overrides, Bools, Floats], Floats] | None = None, *, may_cross: bool = False
+    grid: Grid,
+    productivity: Floats,
+    filling_targets: Callable[[Overrides, Bools, Floats], Floats] | None = None,
+    *,
+    may_cross: bool = False,
+    charges_idle: bool = False,
+    groups_lower_minimum: bool = False,
 ) -> HydroLimits:
-    """With `may_cross`, a least turbined flow or power may exceed the most. The shortfall is then always charged."""
+    """`productivity` is [stage, hydro], and 0 under FPHA.
+
+    With `may_cross`, a least turbined flow or power may exceed the most. The shortfall is then always charged.
+    With `charges_idle`, the minimums of unit groups hold even while they cannot run.
+    """
     hydros = grid.inputs.hydros
     bounds, (operating, filling) = grid.overrides("hydro_bounds", hydros), operating_and_filling(grid)
     present = operating | filling
+    for column in _BY_STAGE_ONLY:
+        remedy = "Give it in a row with an empty `block_id`."
+        bounds.refuse(bounds.table.gives("block_id"), column, Kind.INCOMPATIBLE_SETTINGS, "is given by block", remedy)
 
     def limits(active: Bools, section: str, name: str) -> tuple[Floats, Floats]:
         low, high = (f"{side}_{name}" for side in ("min", "max"))
@@ -60,20 +77,36 @@ def resolve_hydro_limits(
     min_storage, max_storage = (by_slot[grid.starts[:-1]] for by_slot in limits(present, "reservoir", "storage_hm3"))
     largest = np.maximum(max_storage.max(axis=0), hydros.numbers("reservoir.max_storage_hm3"))
     min_outflow, max_outflow = limits(present, "outflow", "outflow_m3s")
+    own = *limits(operating, "generation", "turbined_m3s"), *limits(operating, "generation", "generation_mw")
+    turbines, by_bus = group_limits(
+        bounds,
+        dict(zip(LIMITS, own, strict=True)),
+        productivity,
+        idle_groups_count=charges_idle,
+        lowers_minimum=groups_lower_minimum,
+    )
+    min_diversion = grid.where(operating, bounds.by_slot("min_diversion_m3s", 0.0))
+    max_diversion = grid.where(operating, _max_diversion(bounds))
+    bounds.refuse_crossed(min_diversion, max_diversion, "min_diversion_m3s", "max_diversion_m3s")
+    min_spillage, max_spillage = (
+        grid.where(present, bounds.by_slot(name, hydros.numbers(f"spillage.{name}", default)))
+        for name, default in (("min_spillage_m3s", 0.0), ("max_spillage_m3s", np.inf))
+    )
+    bounds.refuse_crossed(min_spillage, max_spillage, "min_spillage_m3s", "max_spillage_m3s")
     return HydroLimits(
         operating,
         filling,
         np.where(filling, (filling_targets or _filling_targets)(bounds, filling, min_storage), min_storage),
         np.where(present, max_storage, largest),
         np.where(present, bounds.by_stage("water_withdrawal_m3s", 0.0), 0.0),
-        *limits(operating, "generation", "turbined_m3s"),
-        min_outflow,
-        grid.where(present, max_outflow, np.inf),
-        *limits(operating, "generation", "generation_mw"),
-        np.zeros_like(min_outflow),
-        grid.where(operating, _max_diversion(bounds)),
-        np.zeros_like(min_outflow),
-        grid.where(present, np.full_like(min_outflow, np.inf)),
+        **turbines,
+        min_outflow_m3s=min_outflow,
+        max_outflow_m3s=grid.where(present, max_outflow, np.inf),
+        min_diversion_m3s=min_diversion,
+        max_diversion_m3s=max_diversion,
+        min_spillage_m3s=min_spillage,
+        max_spillage_m3s=max_spillage,
+        by_bus=by_bus,
     )
 
 

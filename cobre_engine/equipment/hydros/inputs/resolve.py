@@ -5,19 +5,26 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from cobre_engine.arrays import Bools
+from cobre_engine.arrays import Bools, Floats
 from cobre_engine.equipment.hydros.energy import rate_plants
 from cobre_engine.equipment.hydros.inputs.geometry import resolve_evaporation
-from cobre_engine.equipment.hydros.inputs.limits import HydroLimits, initial_storage_hm3, resolve_hydro_limits
+from cobre_engine.equipment.hydros.inputs.limits import (
+    HydroLimits,
+    initial_storage_hm3,
+    operating_and_filling,
+    resolve_hydro_limits,
+)
 from cobre_engine.equipment.hydros.inputs.prices import has_no_inflow_price, resolve_hydro_prices
+from cobre_engine.equipment.hydros.inputs.travel import resolve_travel
+from cobre_engine.equipment.hydros.inputs.unit_groups import resolve_groups
 from cobre_engine.equipment.hydros.inputs.water_worth import lift_inflow_price, lift_storage_price
 from cobre_engine.equipment.hydros.production.resolve import Production, resolve_production
-from cobre_engine.equipment.hydros.resolved import HydroPrices, Hydros, HydroStage, NegativeInflow
+from cobre_engine.equipment.hydros.resolved import HydroPrices, Hydros, HydroStage, NegativeInflow, TurbineLimits
 from cobre_engine.errors import Kind
 from cobre_engine.inputs.given import place_of
 from cobre_engine.inputs.grid import Grid
 from cobre_engine.inputs.members import field_of
-from cobre_engine.inputs.report import attempt
+from cobre_engine.inputs.report import attempt, needed
 from cobre_engine.inputs.seasons import Month, Seasons
 from cobre_engine.model.system import System
 
@@ -36,7 +43,7 @@ def _native_treatment(method: str) -> NegativeInflow:
 class HydroRules:
     """Where formats give the hydros' files different meanings. The defaults are the native format's."""
 
-    limits: Callable[[Grid], HydroLimits] = resolve_hydro_limits
+    limits: Callable[[Grid, Floats], HydroLimits] = resolve_hydro_limits
     production: Callable[[Grid, Seasons | None, Bools], Production] = resolve_production
     negative_inflow: Callable[[str], NegativeInflow] = _native_treatment  # by method
     prices_every_turbine: bool = False  # else only those of plants under FPHA
@@ -48,6 +55,7 @@ class HydroRules:
 
 def resolve_hydros(rules: HydroRules, grid: Grid) -> Hydros:
     inputs, hydros = grid.inputs, grid.inputs.hydros
+    travel, groups = grid.once(resolve_travel), grid.once(resolve_groups)
     return Hydros(
         **hydros.named(),
         bus=inputs.buses.references(hydros, "bus_id"),
@@ -56,15 +64,22 @@ def resolve_hydros(rules: HydroRules, grid: Grid) -> Hydros:
         initial_storage_hm3=initial_storage_hm3(inputs),
         dead_volume_hm3=hydros.numbers("reservoir.min_storage_hm3"),
         negative_inflow=rules.negative_inflow(inputs.config.modeling.inflow_non_negativity.method),
+        travel_time_hours=travel.hours,
+        transit_stages=travel.transit_stages,
+        initial_in_transit_hm3=travel.initial_hm3,
+        group_buses=groups.buses,
+        group_shares=groups.shares,
         energy=rate_plants(inputs),
     )
 
 
 def resolve_hydro_stages(rules: HydroRules, grid: Grid) -> list[HydroStage]:
     """Without seasons the case has faults, and this only looks for more."""
-    limits, seasons = rules.limits(grid), grid.seasons
+    seasons, (operating, _) = grid.seasons, operating_and_filling(grid)
+    found, travel = attempt(rules.production, grid, seasons, operating), attempt(grid.once, resolve_travel)
+    limits = rules.limits(grid, found.productivity * ~found.uses_planes if found else np.zeros(operating.shape))
     evaporation = resolve_evaporation(grid, seasons.months if seasons else [Month(0, 1.0)] * len(grid), limits.present)
-    production = rules.production(grid, seasons, limits.operating)
+    production = needed(found)
     pays_for_turbining = production.uses_planes | rules.prices_every_turbine
     prices = resolve_hydro_prices(grid, limits.filling, pays_for_turbining)
     _check_turbined_price(grid, production, prices)
@@ -89,6 +104,7 @@ def resolve_hydro_stages(rules: HydroRules, grid: Grid) -> list[HydroStage]:
             max_outflow_m3s=limits.max_outflow_m3s[slots],
             min_generation_mw=limits.min_generation_mw[slots],
             max_generation_mw=limits.max_generation_mw[slots],
+            by_bus=TurbineLimits(**{name: values[:, slots] for name, values in limits.by_bus.items()}),
             min_diversion_m3s=limits.min_diversion_m3s[slots],
             max_diversion_m3s=limits.max_diversion_m3s[slots],
             min_spillage_m3s=limits.min_spillage_m3s[slots],
@@ -109,6 +125,9 @@ def resolve_hydro_stages(rules: HydroRules, grid: Grid) -> list[HydroStage]:
             head_reference_hm3=production.head_reference[t],
             mean_storage_by_block=rules.mean_storage_by_block and grid.inputs.stages[t].block_mode == "chronological",
             prices=HydroPrices(**{field.name: getattr(prices, field.name)[t] for field in fields(prices)}),
+            later_hours=needed(travel).later_hours[t],
+            delayed_shares=needed(travel).delayed_shares[t],
+            arrival_by_block=needed(travel).arrival_by_block[t],
         )
         for t, slots in enumerate(grid.slots)
     ]

@@ -21,7 +21,7 @@ from cobre_engine.inputs.document import (
     number,
     within,
 )
-from cobre_engine.inputs.entities import Equipment
+from cobre_engine.inputs.entities import Entity, Equipment
 
 Model: TypeAlias = Literal["constant_productivity", "linearized_head", "fpha"]
 GridPoints: TypeAlias = Annotated[PositiveSize, within(limits.GRID_POINTS)]
@@ -44,6 +44,19 @@ class Generation(Document):
     max_turbined_m3s: NonNegative = about("Most turbined flow, in m³/s.")
     min_generation_mw: NonNegative = about("Least power, in MW. Going below it is priced.")
     max_generation_mw: NonNegative = about("Most power, in MW.")
+
+
+class UnitGroup(Entity):
+    bus_id: Whole = about("The bus that it feeds.")
+    min_generation_mw: NonNegative = about("Least power, in MW. Going below the sum on its bus is priced.")
+    max_generation_mw: NonNegative = about("Most power, in MW.")
+    min_turbined_m3s: NonNegative = about("Least turbined flow, in m³/s. Going below the sum on its bus is priced.")
+    max_turbined_m3s: NonNegative = about("Most turbined flow, in m³/s. It sets the group's share of the FPHA planes.")
+
+
+class Spillage(Document):
+    min_spillage_m3s: NonNegative = about("Least spilled flow, in m³/s. It is a hard limit.", 0.0)
+    max_spillage_m3s: NonNegative | None = about("Most spilled flow, in m³/s. It is a hard limit.", None)
 
 
 class PolynomialTailrace(Document):
@@ -89,7 +102,7 @@ class Evaporation(Document):
 
 class Diversion(Document):
     downstream_id: Whole = about("The plant that receives the diverted water.")
-    max_flow_m3s: NonNegative = about("Most diverted flow, in m³/s.")
+    max_flow_m3s: NonNegative | None = about("Most diverted flow, in m³/s. Left out, there is no limit.", None)
 
 
 class Filling(Document):
@@ -115,11 +128,18 @@ class EnergyAccounting(Document):
 class Hydro(Equipment):
     noun: ClassVar = "Hydro"
 
-    bus_id: Whole = about("The bus that it feeds.")
+    bus_id: Whole = about("The bus that it feeds, unless it has `unit_groups`. Its stored energy counts there.")
     downstream_id: Whole | None = about("The plant that receives its outflow.", None)
+    travel_time_hours: NonNegative = about(
+        "How long its outflow takes to reach that plant, in hours. It needs `past_defluences`.", 0.0
+    )
     reservoir: Reservoir = about("Limits on storage.")
     outflow: Outflow = about("Limits on outflow.")
     generation: Generation = about("Turbines and generators.")
+    unit_groups: Many[UnitGroup] = about(
+        "Its machines, which may feed different buses. Their limits add up, within those of `generation`.", ()
+    )
+    spillage: Spillage | None = about("Limits on spillage.", None)
     tailrace: Annotated[PolynomialTailrace | PiecewiseTailrace, Field(discriminator="type")] | None = about(
         "The level below the plant, for computed FPHA and `linearized_head`.", None
     )

@@ -4,7 +4,7 @@ from dataclasses import replace
 from math import inf
 
 from cobre_engine.equipment.hydros.inputs.penalties import HYDRO_PRICES
-from cobre_engine.inputs.files import STAGE, TableFile, amount, key, optional, override, signed
+from cobre_engine.inputs.files import BLOCK, STAGE, TableFile, amount, key, optional, override, signed
 
 HYDRO = key("hydro_id", "The plant.", "hydros")
 
@@ -38,7 +38,7 @@ TABLES = (
     ),
     TableFile(
         "constraints/hydro_bounds",
-        "Limits of hydros by stage, and water withdrawal.",
+        "Limits of hydros by stage or block. Storage, filling and withdrawal are by stage only.",
         (
             HYDRO,
             STAGE,
@@ -53,6 +53,24 @@ TABLES = (
             override("max_diversion_m3s", "Most diverted flow of a plant with `diversion`, in m³/s."),
             override("filling_inflow_m3s", "Flow to keep in a filling stage, in m³/s."),
             optional(signed("water_withdrawal_m3s", "Water taken from the reservoir, in m³/s. Negative adds water.")),
+            BLOCK,
+            override("min_diversion_m3s", "Least diverted flow, in m³/s. It is a hard limit."),
+            override("min_spillage_m3s", "Least spilled flow, in m³/s. It is a hard limit."),
+            override("max_spillage_m3s", "Most spilled flow, in m³/s. It is a hard limit."),
+        ),
+    ),
+    TableFile(
+        "constraints/hydro_unit_group_bounds",
+        "Limits of unit groups by stage or block.",
+        (
+            HYDRO,
+            key("hydro_unit_group_id", "The group."),
+            STAGE,
+            BLOCK,
+            override("min_turbined_m3s", "Least turbined flow, in m³/s."),
+            override("max_turbined_m3s", "Most turbined flow, in m³/s."),
+            override("min_generation_mw", "Least power, in MW."),
+            override("max_generation_mw", "Most power, in MW."),
         ),
     ),
     TableFile(

@@ -7,6 +7,7 @@ import numpy as np
 from cobre_engine.arrays import Floats, Ints
 from cobre_engine.equipment.hydros.cascade import energy_per_hm3
 from cobre_engine.equipment.hydros.resolved import Hydros, HydroStage
+from cobre_engine.equipment.hydros.rows.generation import feeders
 from cobre_engine.equipment.hydros.rows.releases import Releases, add_releases
 from cobre_engine.equipment.hydros.rows.reservoirs import (
     Storage,
@@ -16,7 +17,9 @@ from cobre_engine.equipment.hydros.rows.reservoirs import (
     add_storage,
     add_withdrawal,
 )
-from cobre_engine.model.affine import Affine
+from cobre_engine.equipment.hydros.rows.river import add_river
+from cobre_engine.equipment.hydros.transit import transit_states
+from cobre_engine.model.affine import Affine, concatenated
 from cobre_engine.model.frame import Columns, Frame, Outputs, Solved, operative_state
 from cobre_engine.model.stage import HM3_PER_M3S_HOUR
 
@@ -38,14 +41,15 @@ class Arrivals:
 def add_hydros(frame: Frame[Hydros, HydroStage]) -> Outputs:
     hydros, stations, inflow = frame.entities, frame.system.pumping_stations, frame.draw.value
     pumped = frame.variables.get("pumping_flow", Affine.of(np.zeros((len(frame.hours), 0))))
-    storage = add_storage(frame, frame.incoming)
+    storage = add_storage(frame, frame.incoming[: len(hydros)])
     evaporation, withdrawal = add_evaporation(frame, storage), add_withdrawal(frame)
     releases = add_releases(frame, storage.mean)
     outflow = releases.turbined + releases.spilled + releases.passed
+    river = add_river(frame, releases.turbined + releases.spilled, releases.passed, frame.incoming[len(hydros) :])
     arrivals = Arrivals(
         natural=inflow,
         slack=add_inflow_slack(frame, inflow),
-        upstream=outflow.sent_to(hydros.downstream, len(hydros)),
+        upstream=river.arriving_m3s,
         diverted=releases.diverted.sent_to(hydros.diversion_target, len(hydros)),
         pumped_in=pumped.sent_to(stations.destination, len(hydros)),
         pumped_out=pumped.sent_to(stations.source, len(hydros)),
@@ -53,7 +57,6 @@ def add_hydros(frame: Frame[Hydros, HydroStage]) -> Outputs:
     steady = arrivals.natural + arrivals.slack - evaporation.actual - withdrawal.actual
     gained = arrivals.upstream + arrivals.diverted + arrivals.pumped_in
     balance = _water_balance(frame, storage, steady, gained - outflow - releases.diverted - arrivals.pumped_out)
-    frame.inject(hydros.bus, releases.generation_mw)
     frame.variables.update(
         hydro_storage=storage.final,
         hydro_storage_initial=storage.initial,
@@ -61,15 +64,18 @@ def add_hydros(frame: Frame[Hydros, HydroStage]) -> Outputs:
         hydro_spillage=releases.spilled,
         hydro_diversion=releases.diverted,
         hydro_outflow=releases.turbined + releases.spilled,
-        hydro_generation=releases.generation_mw,
+        hydro_generation=releases.generation.mw,
         hydro_evaporation=evaporation.actual,
         hydro_withdrawal=withdrawal.actual,
     )
     if frame.stage.generic_rows:
+        (plant, rank), places = feeders(hydros), hydros.group_buses.size
         frame.variables.update(
             hydro_block_start_storage=storage.starts,
             hydro_block_end_storage=storage.levels,
             hydro_inflow=arrivals.natural + arrivals.upstream + arrivals.diverted,
+            hydro_bus_turbined=releases.generation.feeder_m3s.sent_to(rank * len(hydros) + plant, places),
+            hydro_bus_generation=releases.generation.feeder_mw.sent_to(rank * len(hydros) + plant, places),
         )
 
     def table(solved: Solved) -> Columns:
@@ -79,11 +85,12 @@ def add_hydros(frame: Frame[Hydros, HydroStage]) -> Outputs:
             **_arrival_columns(solved, arrivals),
             **_release_columns(frame, solved, releases),
             **_loss_columns(solved, evaporation, withdrawal),
+            "in_transit_hm3": solved(river.in_transit_hm3.sent_to(transit_states(hydros)[1], len(hydros))),
             "water_value_per_hm3": solved.duals(balance),
             "operative_state_code": operative_state(frame.data.present & ~frame.data.filling),
         }
 
-    return Outputs(table, storage.final)
+    return Outputs(table, concatenated([storage.final, river.in_transit_hm3]))
 
 
 def _water_balance(
@@ -127,7 +134,7 @@ def _arrival_columns(solved: Solved, arrivals: Arrivals) -> Columns:
 
 
 def _release_columns(frame: Frame[Hydros, HydroStage], solved: Solved, releases: Releases) -> Columns:
-    turbined, generation = solved(releases.turbined), solved(releases.generation_mw)
+    turbined, generation = solved(releases.turbined), solved(releases.generation.mw)
     spilled = solved(releases.spilled) + solved(releases.passed)
     return {
         "turbined_m3s": turbined,
@@ -138,10 +145,10 @@ def _release_columns(frame: Frame[Hydros, HydroStage], solved: Solved, releases:
         "generation_mwh": generation * frame.hours,
         "productivity_mw_per_m3s": _productivity(frame, generation, turbined),
         "spillage_cost": solved(releases.spillage_cost),
-        "turbined_slack_m3s": solved(releases.turbined_below),
+        "turbined_slack_m3s": solved(releases.generation.turbined_below),
         "outflow_slack_below_m3s": solved(releases.outflow_below),
         "outflow_slack_above_m3s": solved(releases.outflow_above),
-        "generation_slack_mw": solved(releases.generation_below_mw),
+        "generation_slack_mw": solved(releases.generation.below_mw),
     }
 
 

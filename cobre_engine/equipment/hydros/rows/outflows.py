@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cobre_engine.arrays import Floats
-from cobre_engine.equipment.hydros.resolved import Hydros, HydroStage
+from cobre_engine.equipment.hydros.resolved import Hydros, HydroStage, TurbineLimits
 from cobre_engine.model.affine import Affine
 from cobre_engine.model.frame import Frame
 
@@ -29,7 +29,8 @@ def add_outflows(frame: Frame[Hydros, HydroStage]) -> Outflows:
     """
     lp, data = frame.lp, frame.data
 
-    limit_m3s, due_m3s = _turbine_limit(data), _due_without_a_row(data) * (not frame.literal)
+    limit_m3s = turbine_limit(data, data.productivity_mw_per_m3s * ~data.uses_planes)
+    due_m3s = _due_without_a_row(data) * (not frame.literal)
     by_turbines_m3s = np.minimum(due_m3s, limit_m3s)
     by_spillway_m3s = due_m3s - by_turbines_m3s
     turbined, turbined_below = lp.floored_columns(
@@ -65,8 +66,7 @@ def _due_without_a_row(data: HydroStage) -> Floats:
     return np.where(plain, np.maximum(data.min_outflow_m3s - data.min_spillage_m3s, 0.0), 0.0)
 
 
-def _turbine_limit(data: HydroStage) -> Floats:
-    """Under constant productivity the generation limit is one more limit on the flow."""
-    proportional = ~data.uses_planes & (data.productivity_mw_per_m3s > 0)
-    by_power_m3s = data.max_generation_mw / np.where(proportional, data.productivity_mw_per_m3s, 1.0)
-    return np.where(proportional, np.minimum(data.max_turbined_m3s, by_power_m3s), data.max_turbined_m3s)
+def turbine_limit(limits: HydroStage | TurbineLimits, productivity: Floats) -> Floats:
+    """Under constant productivity, which is 0 for FPHA, the generation limit is one more limit on the flow."""
+    by_power_m3s = limits.max_generation_mw / np.where(productivity > 0, productivity, 1.0)
+    return np.where(productivity > 0, np.minimum(limits.max_turbined_m3s, by_power_m3s), limits.max_turbined_m3s)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from cobre_engine.case.constraints.parser import Reference
 from cobre_engine.case.constraints.rows import VARIABLES
 from cobre_engine.equipment.families import ROW_VARIABLES
+from cobre_engine.equipment.hydros.inputs.unit_groups import on_bus
 from cobre_engine.errors import Kind
 from cobre_engine.inputs.given import Inputs
 from cobre_engine.inputs.grid import Grid
@@ -66,14 +67,14 @@ def variable_of(inputs: Inputs, written: Reference) -> Variable:
         raise Fault(Kind.MISSING_REFERENCE, *family.missing(positional[0]))
     position = family.positions[positional[0]]
     entity = family[position]
-    if "bus" in named and named["bus"] != entity.bus_id:
-        clause = f"names bus {named['bus']}, where {family.label(position)} has no unit group"
-        raise Fault(Kind.MISSING_REFERENCE, clause, f"Write `bus={entity.bus_id}`.")
+    block_id = positional[1] if len(positional) > 1 else None
+    if "bus" in named:
+        return Variable(*on_bus(family, position, name, named["bus"]), block_id)
     if name == "anticipated_decision" and entity.anticipated_config is None:
         clause = f"uses the decision of {family.label(position)}, which is not anticipated"
         raise Fault(Kind.MISSING_REFERENCE, clause, "Use `thermal_generation`, or give it an `anticipated_config`.")
     offset = -entity.reservoir.min_storage_hm3 if "useful" in name else 0.0
-    return Variable(NAMES[name], position, positional[1] if len(positional) > 1 else None, offset=offset)
+    return Variable(NAMES[name], position, block_id, offset=offset)
 
 
 def _line_between(inputs: Inputs, source: int, target: int) -> Variable:

@@ -9,7 +9,6 @@ from cobre_engine.equipment.hydros.inputs.tables import HYDRO
 from cobre_engine.inputs.document import Document
 from cobre_engine.inputs.files import (
     BLOCK,
-    STAGE,
     Column,
     InputFile,
     JsonFile,
@@ -75,13 +74,8 @@ _CHANGED: tuple[InputFile, ...] = (
     ),
     _table(
         "hydro_bounds",
-        BLOCK,
         override("filling_min_rate_m3s", "The least rate of filling, in m³/s."),
-        override("min_diversion_m3s", "Least diverted flow, in m³/s. It is a hard limit."),
-        override("min_spillage_m3s", "Least spilled flow, in m³/s. It is a hard limit."),
-        override("max_spillage_m3s", "Most spilled flow, in m³/s. It is a hard limit."),
         without="filling_inflow_m3s",
-        description="Limits of hydros by stage or block. Storage, filling and withdrawal are by stage only.",
     ),
     _table("line_bounds", BLOCK, description="Line capacity by stage or block."),
     _table("pumping_bounds", BLOCK, description="Limits of pumping stations by stage or block."),
@@ -97,20 +91,6 @@ _CHANGED: tuple[InputFile, ...] = (
         override("turbined_cost", hydros.TURBINED_COST),
         override("fpha_violation_cost", "Generation above the FPHA planes, in $/MWh; Novomodelo only."),
         without="fpha_turbined_cost",
-    ),
-    TableFile(
-        "constraints/hydro_unit_group_bounds",
-        "Limits of unit groups by stage or block.",
-        (
-            HYDRO,
-            key("hydro_unit_group_id", "The group."),
-            STAGE,
-            BLOCK,
-            override("min_turbined_m3s", "Least turbined flow, in m³/s."),
-            override("max_turbined_m3s", "Most turbined flow, in m³/s."),
-            override("min_generation_mw", "Least power, in MW."),
-            override("max_generation_mw", "Most power, in MW."),
-        ),
     ),
     TableFile(
         "system/hydro_energy_productivity",

@@ -11,8 +11,7 @@ from cobre_engine.case.formats.cobre018.schema.status import tuning, unbuilt
 from cobre_engine.equipment.hydros.inputs import penalties as prices
 from cobre_engine.equipment.hydros.inputs import schema as native
 from cobre_engine.errors import Kind
-from cobre_engine.inputs.document import Document, Many, NonNegative, Positive, Share, Whole, about, fault
-from cobre_engine.inputs.entities import Entity
+from cobre_engine.inputs.document import Document, Many, NonNegative, Positive, Share, about, fault
 
 TURBINED_COST = "Turbined flow of any plant, in $/(m³/s·h)."
 _FPHA_VIOLATION_COST = "Generation above the FPHA planes, in $/MWh."
@@ -32,42 +31,22 @@ class Penalties(files.Penalties):
     hydro: HydroPenalties = about("Prices at hydro plants.")
 
 
-class UnitGroup(Entity):
-    bus_id: Whole = about("The bus that it feeds. All the groups of a plant must feed the same one.")
-    min_generation_mw: NonNegative = about("Least power, in MW. Going below the groups' sum is priced.")
-    max_generation_mw: NonNegative = about("Most power, in MW.")
-    min_turbined_m3s: NonNegative = about("Least turbined flow, in m³/s. Going below the groups' sum is priced.")
-    max_turbined_m3s: NonNegative = about("Most turbined flow, in m³/s.")
-
-
 class Generation(native.Generation):
     productivity_mw_per_m3s: ClassVar = None
-
-
-class Diversion(native.Diversion):
-    max_flow_m3s: NonNegative | None = about("Most diverted flow, in m³/s. Left out, there is no limit.", None)
 
 
 class Filling(native.Filling):
     filling_inflow_m3s: NonNegative = about("The least rate of filling, in m³/s.", 0.0, alias="filling_min_rate_m3s")
 
 
-class Spillage(Document):
-    min_spillage_m3s: NonNegative = about("Least spilled flow, in m³/s. It is a hard limit.", 0.0)
-    max_spillage_m3s: NonNegative | None = about("Most spilled flow, in m³/s. It is a hard limit.", None)
-
-
 class Hydro(native.Hydro, Dated):
     bus_id: ClassVar = property(lambda hydro: hydro.unit_groups[0].bus_id)
 
     generation: Generation = about("The whole plant's turbines and generators.")
-    unit_groups: Annotated[Many[UnitGroup], Field(min_length=1)] = about("Its machines. Their limits add up.")
+    unit_groups: Annotated[Many[native.UnitGroup], Field(min_length=1)] = about("Its machines. Their limits add up.")
     specific_productivity_mw_per_m3s_per_m: NonNegative | None = about("For stored energy, not for dispatch.", None)
-    diversion: Diversion | None = about("A channel to another plant.", None)
     filling: Filling | None = about("Filling of the dead volume before the plant enters service.", None)
-    spillage: Spillage | None = about("Limits on spillage.", None)
     penalties: HydroOverrides | None = about("Replaces prices of penalties.json.", None)
-    travel_time_hours: Any = unbuilt("Remove it, so that released water arrives within its stage.", 0)
     tailrace_flow: Any = unbuilt(
         "Remove it, so that the plant's own outflow sets its tailrace.",
         {},

@@ -23,7 +23,6 @@ from cobre_engine.inputs.document import (
 )
 
 AFTER_THE_STUDY = "Remove it: nothing is committed or valued past the last stage. Extend the horizon instead."
-_IN_TRANSIT = "Remove it, with `travel_time_hours`: released water arrives within its stage."
 
 
 class StageEntry(native.StageEntry):
@@ -59,7 +58,6 @@ class StageFile(native.StageFile):
     policy_graph: PolicyGraph = about("How the stages follow each other.")
     stages: Annotated[Many[StageEntry], Field(min_length=1)] = about("The stages of the study.")
     post_study_thermal_stages: Any = unbuilt(AFTER_THE_STUDY)
-    post_study_water_stages: Any = unbuilt(AFTER_THE_STUDY)
 
 
 class Window(Document):
@@ -69,6 +67,10 @@ class Window(Document):
 
 class InflowWindow(Window):
     value_m3s: Number = about("Mean incremental inflow, in m³/s.")
+
+
+class OutflowWindow(Window):
+    value_m3s: NonNegative = about("Mean turbined plus spilled flow, in m³/s.")
 
 
 class PowerWindow(Window):
@@ -85,14 +87,13 @@ class InitialConditions(native.InitialConditions):
 
     recent_observations: Many[native.Observation] = about("The initial lags. They win over the history.", ())
     past_anticipated_commitments: Many[PastCommitment] = about("They cover the stages decided before the study.", ())
-    past_defluences: Any = unbuilt(_IN_TRANSIT)
 
 
 class HydroBoundary(Document):
     hydro_id: Whole = about("The plant.")
     storage_hm3: NonNegative | None = about("Its total volume at the start, in hm³.", None)
     recent_inflows: Many[InflowWindow] = about("The initial lags. They win over the history.", ())
-    past_defluences: Any = unbuilt(_IN_TRANSIT)
+    past_defluences: Many[OutflowWindow] = about("Outflows before the study. They cover its `travel_time_hours`.", ())
 
 
 class ThermalBoundary(Document):
