@@ -115,7 +115,7 @@ def _resolve(format_: Format, inputs: Inputs, folder: Folder, overrides: Mapping
     stages = attempt(stages_on, grids[0])
     uncertainties = [attempt(lambda own: format_.uncertainty(needed(own), seasons), grid) for grid in grids]
     uncertainty, layers = uncertainties[0], []
-    if graph and graph.markov.has_states and whole and uncertainty:
+    if graph and graph.markov.has_states and not graph.markov.is_tree and whole and uncertainty:
         uncertainty = replace(uncertainty, inflows=without_states(whole, uncertainty.inflows))
         varies = equipment_varies(inputs)
         for grid, own in zip(grids, uncertainties, strict=True):

@@ -64,11 +64,13 @@ class Case:
     @property
     def node_stages(self) -> tuple[Stage, ...]:
         """The data of each node of `markov`."""
-        return (
-            tuple(self.layers[node.layer].stages[node.stage] for node in self.markov.nodes)
-            if self.layers
-            else self.stages
-        )
+        by_layer = [layer.stages for layer in self.layers] or [self.stages]
+        return tuple(by_layer[node.layer][node.stage] for node in self.markov.nodes)
+
+    @property
+    def path_count(self) -> int:
+        """The ways through the nodes and their openings, from the first stage to the last."""
+        return self.markov.path_count([stage.openings for stage in self.stages])
 
     def __repr__(self) -> str:
         counts = ", ".join(f"{name}={len(family)}" for name, family in self.system.families.items() if len(family))

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Self
 
+from cobre_engine.inputs.limits import SCENARIOS
+
 if TYPE_CHECKING:
     from cobre_engine.case.resolved import Case
 
@@ -31,6 +33,7 @@ class Workload:
         training, simulation = case.config.training, case.config.simulation
         trains = training.enabled if train is None else train
         simulates = simulation.enabled if simulate is None else simulate
+        is_enumerated = simulation.method == "enumerated"
         rules = training.stopping_rules
         any_rule = training.stopping_mode == "any"
         limits = [rule.limit for rule in rules if rule.type == "iteration_limit"]
@@ -43,7 +46,9 @@ class Workload:
             laps=max(1.0, case.max_horizon_length / len(case.stages)),
             passes=training.forward_passes,
             iterations=(min if any_rule else max)(limits, default=1) if trains else 0,
-            scenarios=simulation.num_scenarios if simulates else 0,
+            scenarios=(min(case.path_count, SCENARIOS.most) if is_enumerated else simulation.num_scenarios)
+            if simulates
+            else 0,
             time_limit_seconds=min(times, default=float("inf")),
             may_stop_early=trains and training.stopping_mode != "all" and len(limits) + len(times) < len(rules),
             keeps_states=case.config.keeps_states,

@@ -249,8 +249,13 @@ class PolicySettings(Document):
 
 class Simulation(Document):
     enabled: Flag = about("Simulate the policy after training.", False)
+    method: Literal["sampled", "enumerated", "replay"] = about(
+        "`sampled` draws `num_scenarios`. `enumerated` takes every path through the nodes and openings, each with its "
+        "probability, so that the statistics are exact. `replay` takes each historical year or external scenario once.",
+        "sampled",
+    )
     num_scenarios: Annotated[Size, within(limits.SCENARIOS)] = about(
-        "Scenarios to simulate; 0 skips the simulation.", 2000
+        "Scenarios that `sampled` draws; 0 skips the simulation.", 2000
     )
     policy_type: Literal["outer", "inner"] = about(
         "`outer` values the future with the cuts. `inner` uses the vertices, and needs `upper_bound_evaluation`.",

@@ -89,7 +89,9 @@ class StageEntry(Document):
     )
     state_variables: StateVariables = section("Which states the cuts cover.", StateVariables)
     risk_measure: AnyRiskMeasure = about("How this stage weighs the openings of the next.", "expectation")
-    num_scenarios: Annotated[PositiveSize, within(limits.OPENINGS)] = about("Openings of this stage.")
+    num_scenarios: Annotated[PositiveSize, within(limits.OPENINGS)] = about(
+        "Openings of this stage. It may be left out only under `policy_graph.nodes`, each of which has them all.", 1
+    )
     sampling_method: Literal["saa", "lhs", "qmc_sobol", "qmc_halton", "selective", "historical_residuals"] = about(
         "How the openings are drawn.", "saa"
     )
@@ -114,9 +116,11 @@ class WaterPeriod(Document):
 class Transition(Document):
     spellings: ClassVar = {"annual_discount_rate_override": "annual_discount_rate"}
 
-    source_id: Whole = about("The stage that it leaves.")
-    target_id: Whole = about("The next stage, or for the last stage of a cyclic graph, where the cycle starts.")
-    probability: Share = about("Those that leave one stage in one Markov state add up to 1.")
+    source_id: Whole = about("The stage that it leaves; under `nodes`, the node.")
+    target_id: Whole = about(
+        "The next stage or a node of it; from the last stage of a cyclic graph, where the cycle starts."
+    )
+    probability: Share = about("Those that leave one node, or one stage in one Markov state, add up to 1.")
     source_markov: Natural | None = about("The Markov state that it leaves, if that stage has states.", None)
     target_markov: Natural | None = about("The Markov state that it leads to, likewise.", None)
     annual_discount_rate: Rate | None = about("Replaces the graph's rate on this transition.", None)
@@ -127,12 +131,29 @@ class InitialMarkov(Document):
     probability: Share = about("They add up to 1. A state that is left out has 0.")
 
 
+class TreeNode(Document):
+    noun: ClassVar = "Node"
+
+    id: Natural = about("Unique among all the nodes. Results hold it in `markov_state`.")
+    stage_id: Whole = about("Its stage.")
+    scenario_id: Natural | None = about(
+        "The external scenario whose values it has in that stage, in each class whose training scheme is `external`, "
+        "or if none is, in each that has a table. A stage with one scenario gives that to all its nodes.",
+        None,
+    )
+    label: Name | None = about("Shown in messages and reports.", None)
+    initial_probability: Share | None = about(
+        "For a node of the first stage. Left out, those are equally likely.", None
+    )
+
+
 class PolicyGraph(Document):
     not_supported: ClassVar = {"cycle_convergence_tolerance": "Remove it, and add a `bound_stalling` stopping rule."}
 
     type: Literal["finite_horizon", "cyclic"] = about("Whether the last stage ends the study or leads back.")
     annual_discount_rate: Rate = about("A share a year; 0.12 is 12%.")
     transitions: Many[Transition] = about("Those that are left out follow the order of the stages.", ())
+    nodes: Many[TreeNode] = about("A scenario tree, whose branches may also join. Each node has its own cuts.", ())
     initial_markov: Many[InitialMarkov] = about("Where the Markov chain starts, if the first stage has states.", ())
     max_horizon_length: Annotated[PositiveSize, within(limits.HORIZON)] | None = about(
         "The most stages in a forward pass on a cyclic graph. Left out, 240, or every stage once if that is more.", None

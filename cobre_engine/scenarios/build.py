@@ -15,6 +15,7 @@ from cobre_engine.scenarios.export import Export, export
 from cobre_engine.scenarios.given import given_digests
 from cobre_engine.scenarios.inflows import build_inflow_model, in_layer
 from cobre_engine.scenarios.keys import BY_ENTITY, Stream
+from cobre_engine.scenarios.nodes import give_node_values, has_whole_inflows
 from cobre_engine.scenarios.noise import keyed_noise
 from cobre_engine.scenarios.outcomes import Outcomes, build_outcomes, of_all_layers
 from cobre_engine.scenarios.process import Sampler, StageProcess
@@ -60,6 +61,7 @@ def _build(case: Case, draw_keys: int) -> Scenarios:
     keyed = keyed_noise(context, outcomes, correlation, draw_keys)
     noise = opening_noise(context, inflows, keyed, outcomes.has_statistics)
     openings = [outcomes.of_noise(index, noise[node.stage]) for index, node in enumerate(chain.nodes)]
+    give_node_values(context, outcomes, inflows, openings)
     stacked = Stacked(openings)
     sources = {Stream.TRAINING: case.config.training.scenario_source, Stream.SIMULATION: case.config.simulation_source}
     training, simulation = (
@@ -68,7 +70,7 @@ def _build(case: Case, draw_keys: int) -> Scenarios:
     context.raise_errors()
     nodes = tuple(
         StageProcess(
-            lag_coefficients=models[node.layer].lag_coefficients[node.stage],
+            lag_coefficients=models[node.layer].lag_coefficients[node.stage] * (not has_whole_inflows(context, node)),
             openings=own,
             varies=_varies(outcomes, index, node.stage, own[0], (training, simulation)),
         )

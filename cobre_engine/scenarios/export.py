@@ -67,15 +67,17 @@ def _inflow_statistics(context: Context, inflows: InflowModel, stages: Ints) -> 
 def _node_rows(context: Context, id_column: str, ids: Ints, stages: Ints, where: Bools, **values: Floats) -> Columns:
     """As `_rows`, from `[node, entity]`. NaN is an empty `markov_state`."""
     chain = context.case.markov
-    if chain.has_states:
-        states = np.array([[np.nan if node.state_id is None else float(node.state_id)] for node in chain.nodes])
-        values["markov_state"] = np.broadcast_to(states, where.shape)
+    if not context.case.layers:  # a stage's nodes have the same statistics
+        first = chain.layers[0]
+        return _rows(id_column, ids, stages, where[first], **{name: own[first] for name, own in values.items()})
+    states = np.array([[np.nan if node.state_id is None else float(node.state_id)] for node in chain.nodes])
+    values["markov_state"] = np.broadcast_to(states, where.shape)
     return _rows(id_column, ids, stages[[node.stage for node in chain.nodes]], where, **values)
 
 
 def _with_states(context: Context, stateless: Columns, layers: list[InflowModel], stages: Ints) -> Columns:
     nodes = context.case.markov.nodes
-    if not context.case.markov.has_states:
+    if not context.case.layers:
         return stateless
     own = [layers[node.layer].levels[node.stage] for node in nodes]
     mean, std = np.array([levels.mean for levels in own]), np.array([levels.std for levels in own])
@@ -99,7 +101,7 @@ def _coefficients(context: Context, inflows: InflowModel, stages: Ints) -> Colum
     }
     standardised, own = with_lags(inflows.standardised, lags), with_lags(given.coefficients, lags)
     # A deviation of zero leaves a coefficient no standardised form, as do deviations that differ by Markov state.
-    if ((standardised == 0) & (own != 0)).any() or (context.case.markov.has_states and not given.standardised):
+    if ((standardised == 0) & (own != 0)).any() or (context.case.layers and not given.standardised):
         return columns | {"coefficient": own[stage, lag, hydro]}
     return columns | {"coefficient": standardised[stage, lag, hydro], "residual_std_ratio": inflows.ratio[stage, hydro]}
 

@@ -77,7 +77,7 @@ def build_outcomes(context: Context, inflows: InflowModel) -> Outcomes:
 
 def of_all_layers(chain: MarkovChain, layers: Sequence[Outcomes]) -> Outcomes:
     """An entity that varies in any state has noise in all, since the states of a stage share its openings."""
-    if len(layers) == 1:
+    if not chain.has_states:
         return layers[0]
     noisy = np.unique(np.concatenate([layer.noisy for layer in layers]))
     stated = np.concatenate([layer.noisy[layer.has_statistics] for layer in layers])

@@ -1,23 +1,28 @@
-"""A simulation that asks for more scenarios than its tables hold."""
+"""How many scenarios a simulation has: as its method says, and no more than its tables hold."""
 
 from math import lcm
 
 import numpy as np
 
 from cobre_engine.arrays import Floats
-from cobre_engine.errors import Diagnostic
+from cobre_engine.errors import Diagnostic, Kind
+from cobre_engine.inputs import limits
 from cobre_engine.scenarios.context import Context
+from cobre_engine.scenarios.nodes import node_classes
 from cobre_engine.scenarios.outcomes import CLASSES, Outcomes
 from cobre_engine.scenarios.sampling import SchemeSampler
 
 _CONTEXT = {"file": "config.json", "field": "simulation.num_scenarios"}
+_METHOD = {"file": "config.json", "field": "simulation.method"}
 
 
 def simulated_count(
     context: Context, outcomes: Outcomes, openings: list[Floats], sampler: SchemeSampler
 ) -> tuple[int, Diagnostic | None]:
     """How many to simulate. An exact repeat would only bias the mean and narrow its interval, so it is left out."""
-    asked = context.case.config.simulation.num_scenarios
+    asked, method = context.case.config.simulation.num_scenarios, context.case.config.simulation.method
+    if method != "sampled":
+        return _path_count(context) if method == "enumerated" else _replayed_count(context, sampler), None
     if not sampler.replays:
         return asked, None
     distinct = lcm(*(len(table) for _, replay in sampler.replays for table in replay.tables))
@@ -40,6 +45,40 @@ def simulated_count(
         remedy = f"Set it to {fewest} for independent scenarios, or to a multiple of {fewest} for equal weights."
         return asked, Diagnostic("ScenariosRepeat", message, remedy, _CONTEXT | {"scenarios": fewest})
     return asked, None
+
+
+def _path_count(context: Context) -> int:
+    if context.case.stages[-1].successor is not None:
+        _refuse(
+            context,
+            Kind.INCOMPATIBLE_SETTINGS,
+            "`enumerated`, and the paths of a cyclic graph have no end",
+            "Use `sampled`.",
+        )
+    if (count := context.case.path_count) > limits.SCENARIOS.most:
+        clause = f"`enumerated`, which {limits.SCENARIOS.clause(count)}"
+        _refuse(context, Kind.LIMIT_EXCEEDED, clause, "Use `sampled`, or fewer openings or stages.")
+    return count
+
+
+def _replayed_count(context: Context, sampler: SchemeSampler) -> int:
+    sizes = {max(map(len, replay.tables)) for _, replay in sampler.replays}
+    if not sizes and (classes := node_classes(context)):
+        message = "config.json: under `replay` a tree's nodes are drawn, so some scenarios recur and others are missed."
+        context.warn("ScenariosRepeat", message, "Use the method `enumerated` for each path once.", **_METHOD)
+        return max(len(table) for name in classes for table in context.case.uncertainty.external[name])
+    if not sizes:
+        clause = "`replay`, and no class of the simulation has the scheme `historical` or `external`"
+        _refuse(context, Kind.INCOMPATIBLE_SETTINGS, clause, "Give one in `scenario_source`, or use `sampled`.")
+    if len(sizes - {1}) > 1:
+        clause = f"`replay`, and the classes have unequal numbers of scenarios: {sorted(sizes)}"
+        _refuse(context, Kind.COVERAGE_MISMATCH, clause, "Give them equally many, or use `sampled`.")
+    return max(sizes)
+
+
+def _refuse(context: Context, kind: Kind, clause: str, remedy: str) -> None:
+    context.error(kind, f"config.json: `simulation.method` is {clause}.", remedy, **_METHOD)
+    context.raise_errors()
 
 
 def _draws_at_random(context: Context, outcomes: Outcomes, openings: list[Floats], sampler: SchemeSampler) -> bool:

@@ -14,6 +14,7 @@ from cobre_engine.inputs.config import ScenarioSource
 from cobre_engine.scenarios import keys
 from cobre_engine.scenarios.context import Context
 from cobre_engine.scenarios.keys import Stream
+from cobre_engine.scenarios.nodes import node_classes
 from cobre_engine.scenarios.noise import Noise
 from cobre_engine.scenarios.outcomes import CLASSES, Outcomes
 from cobre_engine.scenarios.replay import Replay, external_replay, historical_replay
@@ -118,11 +119,31 @@ def _refuse_states(context: Context, outcomes: Outcomes, noise_class: NoiseClass
         )
 
 
+def _warn_of_unused(context: Context, chosen: dict[NoiseClass, str], phase: str) -> None:
+    for name, scheme in chosen.items():
+        is_given = name in node_classes(context) or all(
+            len(t) == 1 for t in context.case.uncertainty.external.get(name, ())
+        )
+        if scheme != "in_sample" and not (scheme == "external" and is_given):
+            field = f"{phase}.scenario_source.{name}.scheme"
+            message = f"config.json: `{field}` has no effect on an enumerated simulation, which takes every opening."
+            remedy = "Simulate with the method `replay` or `sampled`, or give the scenarios to `policy_graph.nodes`."
+            context.warn("IgnoredSetting", message, remedy, file="config.json", field=field)
+
+
 def build_sampler(
     context: Context, source: ScenarioSource, stream: Stream, openings: Stacked, fresh: tuple[Outcomes, Noise]
 ) -> SchemeSampler:
     outcomes, noise = fresh
     chosen = {name: getattr(source, name).scheme for name in CLASSES if len(context.ids(name))}
+    phase = "training" if source is context.case.config.training.scenario_source else "simulation"
+    if stream == Stream.SIMULATION and context.case.config.simulation.method == "enumerated":
+        _warn_of_unused(context, chosen, phase)
+        chosen = {}
+    # The nodes of a tree hold their external scenarios already.
+    chosen = {
+        name: scheme for name, scheme in chosen.items() if scheme != "external" or name not in node_classes(context)
+    }
     schemes: list[Scheme] = []
     replays = []
     if unseen := [outcomes.columns[name] for name, scheme in chosen.items() if scheme == "out_of_sample"]:
@@ -131,7 +152,6 @@ def build_sampler(
     for name, scheme in chosen.items():
         if scheme not in ("external", "historical"):
             continue
-        phase = "training" if source is context.case.config.training.scenario_source else "simulation"
         _refuse_states(context, outcomes, name, f"{phase}.scenario_source.{name}.scheme", scheme)
         from_history = (name, scheme) == ("inflow", "historical")
         replay = (

@@ -1,8 +1,9 @@
 """A policy applied to scenarios, each stage once."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,11 +30,44 @@ HEAD_TOLERANCE = 1e-7  # relative, on productivity
 @dataclass(frozen=True)
 class Simulated:
     total_cost: Floats  # [scenario]
+    solves: Ints  # [scenario]
     fallbacks: Ints  # [scenario]
+    weight: Floats  # [scenario]; its probability, or 1 in a sample
     tables: list[Tables]  # by scenario; empty when not asked for
 
 
+class Visit(NamedTuple):
+    """Some scenarios at one node."""
+
+    solves: NodeSolves
+    discount: float  # to the start of the study
+    node_columns: Columns
+    tables: dict[str, Columns]
+
+
+def followed(visits: Iterable[Visit], count: int, tabulate: bool) -> Simulated:
+    """`count` scenarios, from their visits in order."""
+    total, fallbacks, stages = np.zeros(count), np.zeros(count, dtype=np.int64), []
+    for solves, discount, node_columns, tables in visits:
+        total += discount * tables["costs"]["immediate_cost"].ravel()
+        fallbacks += solves.solutions.fallbacks
+        stages.append((node_columns, tables))
+    total += discount * solves.future_cost[:, 0]  # the terminal value, or the rest of a cycle
+    by_scenario = scenario_tables(stages, count) if tabulate else []
+    return Simulated(total, np.full(count, len(stages)), fallbacks, np.ones(count), by_scenario)
+
+
+def all_of(parts: Sequence[Simulated]) -> Simulated:
+    arrays = (
+        joined([getattr(part, name) for part in parts]) for name in ("total_cost", "solves", "fallbacks", "weight")
+    )
+    total_cost, solves, fallbacks, weight = arrays
+    return Simulated(total_cost, solves, fallbacks, weight, [tables for part in parts for tables in part.tables])
+
+
 class Simulator:
+    """Of scenarios that are drawn or replayed."""
+
     def __init__(self, study: Study, policy: Policy, solver: Solver) -> None:
         self._study, self._load = study, _loader(study, policy, solver)
         self._solvers = [self._load(node) for node in study.graph.nodes]
@@ -43,14 +77,14 @@ class Simulator:
         self._warm_up()
 
     def run(self, scenarios: range, tabulate: bool) -> Simulated:
-        parts = [
-            self._run(path, partial(self._own_bases, len(path.units)), tabulate) for path in self._paths(scenarios)
-        ]
-        return Simulated(
-            joined([part.total_cost for part in parts]),
-            joined([part.fallbacks for part in parts]),
-            [tables for part in parts for tables in part.tables],
-        )
+        parts = []
+        for path in self._paths(scenarios):
+            visits = self._visits(path, partial(self._own_bases, len(path.units)), tabulate)
+            parts.append(followed(visits, len(path.units), tabulate))
+        return all_of(parts)
+
+    def forget_before(self, scenario: int) -> None:
+        """Let go of what only earlier scenarios needed."""
 
     def _paths(self, scenarios: range) -> Iterator[Path]:
         graph = self._study.graph
@@ -62,28 +96,24 @@ class Simulator:
         for scenario in range(WARM_UP_SCENARIOS):
             for path in self._paths(range(scenario, scenario + 1)) if cold else ():
                 if cold.intersection(path.nodes):
-                    self._run(path, self._bases.__getitem__, tabulate=False)
+                    list(self._visits(path, self._bases.__getitem__, tabulate=False))
                     cold.difference_update(path.nodes)
 
     def _own_bases(self, count: int, node: int) -> Bytes:
         return self._bases[node].repeat(count, axis=0)
 
-    def _run(self, path: Path, bases_of: Callable[[int], Bytes], tabulate: bool) -> Simulated:
-        study, count = self._study, len(path.units)
+    def _visits(
+        self, path: Path, bases_of: Callable[[int], Bytes], tabulate: bool, state: Floats | None = None
+    ) -> Iterator[Visit]:
+        """From the initial state, unless `path` starts later and from `state`."""
+        study, graph = self._study, self._study.graph
         heads = {index: _HeadNode(study, index, self._load, study.problems[index]) for index in self._heads}
-        solvers = [heads.get(index, solver) for index, solver in enumerate(self._solvers)]
-        walk = Walk("simulation", solvers, study.graph.initial_state, full=True)
-        total, fallbacks, stages = np.zeros(count), np.zeros(count, dtype=np.int64), []
-        for index, discount, solves in zip(
-            path.nodes, study.graph.cumulative_discounts, walk.steps(path, bases_of), strict=False
-        ):
+        solvers = [heads.get(index, solver) for index, solver in enumerate(self._solvers)] if heads else self._solvers
+        walk = Walk("simulation", solvers, graph.initial_state if state is None else state, full=True)
+        for index, solves in zip(path.nodes, walk.steps(path, bases_of), strict=True):
             problem = heads[index].problem if index in heads else study.problems[index]
-            tables = self._tables(problem, solves, discount, tabulate)
-            total += discount * tables["costs"]["immediate_cost"].ravel()
-            fallbacks += solves.solutions.fallbacks
-            stages.append((self._node_columns(index), tables))
-        total += discount * solves.future_cost[:, 0]  # the terminal value, or the rest of a cycle
-        return Simulated(total, fallbacks, scenario_tables(stages, count) if tabulate else [])
+            discount = graph.cumulative_discounts[solves.node.stage]
+            yield Visit(solves, discount, self._node_columns(index), self._tables(problem, solves, discount, tabulate))
 
     def _node_columns(self, node: int) -> Columns:
         chain = self._study.case.markov

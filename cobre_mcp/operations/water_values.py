@@ -36,7 +36,7 @@ class WaterRequest(Request):
     )
     ids: Ids = Field([], description="Hydro ids or names to list. Default: all.")
     markov_state: Annotated[int | str | None, BeforeValidator(_not_boolean)] = Field(
-        None, description="Its id or name, if the stage has Markov states. Default: the most likely."
+        None, description="Id or name of a Markov state or tree node. Default: the most likely."
     )
 
 

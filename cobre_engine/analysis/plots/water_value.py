@@ -58,9 +58,8 @@ def _curves(subject: Subject, hydros: list[int]) -> Chart:
     pricer = WaterPricer(subject.run, subject.stage_id)
     rivers, (held_hm3, held_at) = pricer.hydrology, pricer.default_storage()
     chain = subject.run.inputs.chain
-    others = [
-        node for node in (chain.nodes[index] for index in chain.by_stage[pricer.position]) if node != pricer.place
-    ]
+    likeliest = sorted(chain.by_stage[pricer.position], key=lambda index: -chain.probabilities[index])[: len(_COLORS)]
+    others = [chain.nodes[index] for index in sorted(likeliest) if chain.nodes[index] != pricer.place]
     pricers = [pricer, *(WaterPricer(subject.run, subject.stage_id, markov_state=node.state_id) for node in others)]
     curves = [[_curve(own, held_hm3, hydro) for own in pricers] for hydro in hydros]
 

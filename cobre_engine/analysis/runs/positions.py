@@ -42,7 +42,8 @@ def node_position(inputs: Snapshot, stage: int, markov_state: int | str | None) 
         index for index, node in states.items() if str(node.state_name).casefold() == str(markov_state).casefold()
     ]
     if len(found := by_id or by_name) != 1:
-        message = f"{subject} has {'more than one' if found else 'no'} Markov state {shown(markov_state)}."
+        noun = "node" if chain.is_tree else "Markov state"
+        message = f"{subject} has {'more than one' if found else 'no'} {noun} {shown(markov_state)}."
         remedy = _use_one_of([node.markov_state for node in states.values()]) if states else "Leave it out."
         raise refusal("markov_state", message, remedy)
     return found[0]

@@ -203,10 +203,10 @@ def _expected_lags(inputs: Snapshot, initial_lags: Floats, target: int) -> Float
     arriving: dict[int, list[tuple[float, Floats]]] = {index: [(1.0, initial_lags)] for index in chain.by_stage[0]}
     lags = initial_lags
     for index, node in enumerate(chain.nodes[: target + 1] if len(initial_lags) else ()):
-        own, (weights, incoming) = inputs.in_layer(node.layer), zip(*arriving[index], strict=True)
+        own, (weights, incoming) = inputs.in_layer(node.layer), zip(*arriving.get(index, [(0.0, lags)]), strict=True)
         lags = np.average(incoming, axis=0, weights=np.array(weights) / sum(weights) if sum(weights) else None)
-        coefficients, terms = (own.field("hydros", name)[node.stage] for name in ("lag_coefficients", "openings"))
-        inflow = terms[:, 0] + (coefficients.T * lags).sum(axis=0)
+        coefficients = own.field("hydros", "lag_coefficients")[node.stage]
+        inflow = inputs.mean_draws("hydros", index) + (coefficients.T * lags).sum(axis=0)
         lags = np.vstack((np.maximum(inflow, 0.0) if truncates else inflow, lags[:-1]))
         for child, probability in node.children:
             arriving.setdefault(child, []).append((chain.probabilities[index] * probability, lags))

@@ -1,5 +1,9 @@
-"""The Markov chain of a case. Without Markov states it has one node for each stage."""
+"""The Markov chain of a case. Without Markov states it has one node for each stage.
 
+A scenario tree is such a chain: its nodes are the states of their stages, and all have the first layer's data.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -11,13 +15,15 @@ from cobre_engine.arrays import Floats
 
 @dataclass(frozen=True, kw_only=True)
 class MarkovNode:
-    """A stage in one of its Markov states."""
+    """A stage in one of its Markov states, or a node of a scenario tree."""
 
     stage: int  # position
     layer: int  # the state's position among those of its stage, in id order
     state_id: int | None  # None where the stage has no states
     state_name: str | None
     children: tuple[tuple[int, float], ...]  # each node that may follow, with its probability
+    in_tree: bool = False
+    scenario_id: int | None = None  # the external scenario that a node of a tree has
 
     @property
     def markov_state(self) -> int:
@@ -27,6 +33,8 @@ class MarkovNode:
     @property
     def in_state(self) -> str:
         """What a message adds after the stage."""
+        if self.in_tree:
+            return f" at node {self.state_id}" + f" ({self.state_name})" * (self.state_name != str(self.state_id))
         return "" if self.state_id is None else f" in Markov state {self.state_id} ({self.state_name})"
 
 
@@ -54,6 +62,10 @@ class MarkovChain:
     def has_states(self) -> bool:
         return any(node.state_id is not None for node in self.nodes)
 
+    @property
+    def is_tree(self) -> bool:
+        return self.nodes[0].in_tree
+
     @cached_property
     def by_stage(self) -> list[list[int]]:
         """The nodes of each stage."""
@@ -65,8 +77,17 @@ class MarkovChain:
     @cached_property
     def layers(self) -> list[list[int]]:
         """[layer][stage]: the node of each stage's first state, second state and so on. Its last one is repeated."""
-        most = max(map(len, self.by_stage))
+        most = 1 + max(node.layer for node in self.nodes)
         return [[own[min(layer, len(own) - 1)] for own in self.by_stage] for layer in range(most)]
+
+    def path_count(self, openings: Sequence[int]) -> int:
+        """The ways from the first stage to the last, through one of each stage's `openings`."""
+        arriving = [int(probability > 0) for probability in self.initial] + [0] * (len(self.nodes) - len(self.initial))
+        for index, node in enumerate(self.nodes):
+            arriving[index] *= openings[node.stage]
+            for child, _ in node.children:
+                arriving[child] += arriving[index] * (self.nodes[child].stage > node.stage)
+        return sum(arriving[index] for index in self.by_stage[-1])
 
     @cached_property
     def probabilities(self) -> Floats:

@@ -60,7 +60,7 @@ def resolve_chain(inputs: Inputs, successors: list[int | None]) -> MarkovChain:
             if to is not None:
                 leaving = given.get((stage.id, id_)) or ({ids[to][0]: 1.0} if len(ids[to]) == 1 else {})
                 subject = f"Stage {stage.id}{node.in_state}"
-                shares = _shares(inputs, [leaving.get(target, 0.0) for target in ids[to]], subject, stage.id)
+                shares = shares_of(inputs, [leaving.get(target, 0.0) for target in ids[to]], subject, stage.id)
                 node = replace(node, children=tuple((firsts[to] + k, p) for k, p in enumerate(shares) if p > 0))
             nodes.append(node)
     if initial is None or inputs.report.error_count > errors_before:
@@ -107,12 +107,13 @@ def _transitions(inputs: Inputs) -> dict[tuple[int, int | None], dict[int | None
     return found
 
 
-def _shares(inputs: Inputs, probabilities: list[float], subject: str, stage_id: int) -> list[float]:
+def shares_of(inputs: Inputs, probabilities: list[float], subject: str, entity_id: int) -> list[float]:
+    """Those of the transitions that leave `subject`, made to add up to exactly 1. Empty after a fault."""
     if abs((total := fsum(probabilities)) - 1) <= TOLERANCE:
         return [probability / total for probability in probabilities]
     clause = f"adds up to {total:.9g} over the transitions that leave it, and must add up to 1"
-    remedy = "Give each next state its `probability` in `policy_graph.transitions`; one that is left out has 0."
-    inputs.report.error(Kind.OUT_OF_RANGE, Place(inputs.stages.file, subject, stage_id), "probability", clause, remedy)
+    remedy = "Give each next state or node its `probability` in `policy_graph.transitions`; one that is left out has 0."
+    inputs.report.error(Kind.OUT_OF_RANGE, Place(inputs.stages.file, subject, entity_id), "probability", clause, remedy)
     return []
 
 

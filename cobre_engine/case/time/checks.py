@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from datetime import date
+from functools import partial
 
 from cobre_engine.errors import Kind
 from cobre_engine.inputs import limits
@@ -17,7 +18,7 @@ LEAP_YEAR = 2000
 def check_time(inputs: Inputs) -> None:
     report, file = inputs.report, inputs.stages.file
     before = Members("pre-study stage", file, lambda: inputs.time.pre_study_stages, report, limits.STAGES)
-    check_each(inputs.stages, report, ends_after_start, _blocks)
+    check_each(inputs.stages, report, ends_after_start, _blocks, partial(_has_openings, inputs))
     check_each(before, report, ends_after_start, _is_negative)
     if definitions := attempt(field_of, inputs.time, "season_definitions"):
         check_each(inputs.seasons, report, lambda season: _season_dates(season, definitions.cycle_type))
@@ -40,6 +41,11 @@ def _blocks(stage: StageEntry) -> None:
         raise Wrong(Kind.LIMIT_EXCEEDED, "blocks", limits.BLOCKS.clause(len(stage.blocks)), limits.BLOCKS.remedy)
     if (repeated := first_repeat(block.id for block in stage.blocks)) is not None:
         raise Wrong(Kind.DUPLICATE_ID, "blocks", f"has the id {repeated} twice", "Number the blocks 0, 1, 2, …")
+
+
+def _has_openings(inputs: Inputs, stage: StageEntry) -> None:
+    if "num_scenarios" not in stage.model_fields_set and stage.num_scenarios and not inputs.time.policy_graph.nodes:
+        raise Wrong(Kind.SCHEMA_VIOLATION, "num_scenarios", "is missing", "Give the stage's number of openings.")
 
 
 def _is_negative(stage: PreStudyStage) -> None:

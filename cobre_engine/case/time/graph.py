@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from cobre_engine.case.markov.chain import MarkovChain
 from cobre_engine.case.markov.transitions import resolve_chain
+from cobre_engine.case.markov.tree import resolve_tree
 from cobre_engine.errors import Kind
 from cobre_engine.inputs.given import Inputs, place_of
 from cobre_engine.inputs.report import Unusable, attempt
@@ -28,7 +29,7 @@ class Graph(NamedTuple):
 def resolve_graph(inputs: Inputs) -> Graph:
     stages, graph = inputs.stages, inputs.time.policy_graph
     successors: list[int | None] = [*range(1, len(stages.ids)), None]
-    transitions = _checked_transitions(inputs)
+    transitions = () if graph.nodes else _checked_transitions(inputs)
     own_rates = [getattr(stage, "annual_discount_rate_override", None) for stage in stages]  # not native
     rates = [graph.annual_discount_rate if rate is None else rate for rate in own_rates]
     for transition in transitions:
@@ -38,6 +39,8 @@ def resolve_graph(inputs: Inputs) -> Graph:
             rates[source] = transition.annual_discount_rate
     days = [(stage.end_date - stage.start_date).days for stage in stages]
     discounts = [float((1 + rate) ** (-own / DAYS_PER_YEAR)) for rate, own in zip(rates, days, strict=True)]
+    if graph.nodes:
+        return Graph(successors, discounts, len(stages), resolve_tree(inputs))
     horizon = _cyclic_horizon(inputs, successors[-1], discounts) if graph.type == "cyclic" else len(stages)
     return Graph(successors, discounts, horizon, resolve_chain(inputs, successors))
 
@@ -61,7 +64,7 @@ def _leads_on(inputs: Inputs, sources: Counter[int | None], transition: Transiti
     stages = inputs.stages
     source, target = stages.positions[transition.source_id], stages.positions[transition.target_id]
     if sources[transition.source_id] > 1 and not (stages[source].markov_states or stages[target].markov_states):
-        remedy = "Keep one transition from each stage, with probability 1, or give the stages `markov_states`."
+        remedy = "Keep one transition from each stage, with probability 1, or give `markov_states` or `nodes`."
         raise Wrong(Kind.NOT_SUPPORTED, "source_id", "has more than one transition", remedy)
     if target <= source and inputs.time.policy_graph.type != "cyclic":
         remedy = 'Remove the transition, or set `policy_graph.type` to "cyclic".'

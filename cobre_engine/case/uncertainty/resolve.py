@@ -34,6 +34,9 @@ def resolve_uncertainty(grid: Grid, seasons: Seasons | None) -> Uncertainty:
         correlation=correlation,
         noise_openings=openings,
         external={noise_class: values for noise_class, values in external.items() if values},
+        external_ids={
+            name: np.unique(inputs.tables[f"external_{name}_scenarios"].ints("scenario_id")) for name in external
+        },
         files={name: table.file for name, table in inputs.tables.items() if table.exists},
     )
 

@@ -1,7 +1,7 @@
 """What a case says about inflows, loads and availability, checked and put in arrays. NaN means "not given"."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -94,6 +94,8 @@ class Uncertainty:
     hydro_noise_index: Ints | None = None  # [hydro]; its `entity_index` in a noise file, where that is not its position
     external: Mapping[NoiseClass, tuple[Floats, ...]]  # [stage][scenario, entity], in the file's own unit
     levels_from_external: frozenset[NoiseClass] = frozenset()  # their scenarios replace the given statistics
+    external_ids: Mapping[NoiseClass, Ints] = field(default_factory=dict)  # [scenario]
+    nodes_take_noise: bool = False  # a tree's node has its scenario's noise, which other lags turn into another inflow
     files: Mapping[str, str]  # a table's name, such as "inflow_history", to its file as the case spells it
 
     __repr__ = brief

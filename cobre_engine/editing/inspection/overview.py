@@ -53,6 +53,7 @@ def _horizon(case: Case) -> dict[str, Any]:
         "most_openings": max(stage.openings for stage in case.stages),
         "risk_averse": any(stage.risk.weight > 0 for stage in case.stages),
         **({"most_markov_states": len(case.layers)} if case.layers else {}),
+        **({"nodes": len(case.markov.nodes), "paths": min(case.path_count, 10**15)} if case.markov.is_tree else {}),
     }
 
 

@@ -90,7 +90,7 @@ def _state_changes(stored: StoredPolicy, inputs: Snapshot) -> Iterator[str]:
     if stages != len(inputs.stages):
         yield f"the number of stages changed from {stages} to {len(inputs.stages)}"
     elif [(n.stage, n.state_id) for n in trained_on.nodes] != [(n.stage, n.state_id) for n in chain.nodes]:
-        yield "the Markov states changed"
+        yield "the nodes changed" if chain.is_tree or trained_on.is_tree else "the Markov states changed"
     if dimension != len(inputs.state_variables):
         yield f"the state dimension changed from {dimension} to {len(inputs.state_variables)}"
     if stored.inputs is None:

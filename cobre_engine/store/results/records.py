@@ -20,7 +20,7 @@ from cobre_engine.summaries import SimulationSummary, TrainingSummary
 from cobre_engine.version import __version__
 
 FORMAT_VERSION = 1
-MARKOV_VERSION = 2  # of a run with Markov states, and of no other
+MARKOV_VERSION = 2  # of a run with Markov states, nodes or an enumerated simulation, and of no other
 Record: TypeAlias = dict[str, Any]
 _NOT_CONVERGENCE = ("iteration_limit", "time_limit", "shutdown", "error", "checkpoint")
 
@@ -37,6 +37,8 @@ class Machine:
 def phase_record(run_id: str, started_at: str, status: str, inputs: Snapshot, machine: Machine) -> Record:
     """What the records of training and of simulation share."""
     markov = {"format_version": MARKOV_VERSION, "has_markov_states": True} if inputs.chain.has_states else {}
+    if inputs.settings.get("simulation", {}).get("method") == "enumerated":  # release 0.1 would not weigh its paths
+        markov |= {"format_version": MARKOV_VERSION, "is_enumerated": True}
     return {
         "format_version": FORMAT_VERSION,
         **markov,
@@ -164,7 +166,7 @@ def read_record(path: Path) -> Record | None:
     version = record.get("format_version") if isinstance(record, dict) else None
     if not isinstance(version, int):
         raise corrupted(path, "is damaged, or was written by another program", "Run the study again.")
-    if version > (MARKOV_VERSION if record.get("has_markov_states") else FORMAT_VERSION):
+    if version > (MARKOV_VERSION if record.keys() & {"has_markov_states", "is_enumerated"} else FORMAT_VERSION):
         raise corrupted(path, f"has format {version}, which is newer than this release reads", "Upgrade cobre-mcp.")
     return dict(record)
 

@@ -84,7 +84,7 @@ TABLES = {
         *(family.table for family in FAMILIES.values() if not family.code),
     )
 }
-MARKOV_STATE = id_column("markov_state", "The stage's Markov state; -1 in a stage that has none")
+MARKOV_STATE = id_column("markov_state", "The stage's Markov state, or its node in a scenario tree; else -1")
 _WITH_MARKOV_STATE = {
     name: replace(table, columns=(STAGE_ID, MARKOV_STATE, *table.columns[1:])) if table.by_scenario else table
     for name, table in TABLES.items()

@@ -93,6 +93,7 @@ def _markov_fields(inputs: Snapshot) -> dict[str, dict[int, Any]]:
     ]
     return {
         "markov_states": {id_: [n.state_id for n in own if n.state_id is not None] for id_, own in stages},
+        "node_scenarios": {id_: [n.scenario_id for n in own if n.scenario_id is not None] for id_, own in stages},
         "initial_markov": {stages[0][0]: [round(probability, 12) for probability in chain.initial]},
         "transitions": {
             id_: [[n.state_id, nodes[child].state_id, round(p, 12)] for n in own for child, p in n.children]

@@ -151,7 +151,16 @@ def _process_fields(case: "Case", process: Sequence["StageProcess"], orders: Int
     last_lags = [((stage != 0) * np.arange(1, stage.shape[1] + 1)).max(axis=1, initial=0) for stage in lags]
     yield "hydros", "lag_coefficients", lags
     yield "hydros", "ar_order", last_lags if orders is None else list(orders)
-    sums = [_opening_sums(stage.openings) for stage in process]
+    yield from _by_noise_family(case, [_opening_sums(stage.openings) for stage in process])
+
+
+def tree_fields(case: "Case", process: Sequence["StageProcess"]) -> dict[tuple[str, str], Floats]:
+    """For a scenario tree, from `process` by node: its `openings` hold those of one node after another."""
+    sums = [np.hstack([_opening_sums(process[node].openings) for node in own]) for own in case.markov.by_stage]
+    return {(family, name): _stacked(by_stage) for family, name, by_stage in _by_noise_family(case, sums)}
+
+
+def _by_noise_family(case: "Case", sums: Sequence[Floats]) -> Iterator[_Field]:
     start = 0
     for family in ("hydros", "buses", "non_controllables"):
         stop = start + len(case.system.families[family])

@@ -16,7 +16,7 @@ from cobre_engine.model.state import StateVariable
 from cobre_engine.scenarios.keys import BY_POSITION
 from cobre_engine.store.files import json_bytes
 from cobre_engine.store.parquet import parquet_bytes, read_parquet
-from cobre_engine.store.snapshot.fields import case_fields
+from cobre_engine.store.snapshot.fields import case_fields, tree_fields
 
 if TYPE_CHECKING:
     from cobre_engine.case.resolved import Case
@@ -78,6 +78,12 @@ class Snapshot:
     def in_layer(self, layer: int) -> Self:
         """With the arrays of that layer of Markov states."""
         return replace(self, arrays={**self.arrays, **self.layers[layer - 1]}) if layer else self
+
+    def mean_draws(self, family: str, node: int) -> Floats:
+        """[entity]: the mean of the openings of a node of `chain`."""
+        own = self.chain.nodes[node]
+        among = node - self.chain.by_stage[own.stage][0] if own.in_tree else 0
+        return self.in_layer(own.layer).field(family, "openings")[own.stage, :, 3 * among]
 
     def field(self, family: str, name: str) -> Floats:
         """[stage, entity, k], where k is a block, segment or lag. An axis that the field lacks has length 1."""
@@ -150,7 +156,7 @@ def take_snapshot(
         tags={family: entities.tags for family, entities in case.system.families.items() if entities.tags},
         state_variables=tuple(state_variables),
         initial_state=np.array(initial_state, dtype=np.float64),
-        arrays=first,
+        arrays=first | tree_fields(case, process) if case.markov.is_tree else first,
         markov=case.markov if case.markov.has_states else None,
         layers=tuple(
             {key: array for key, array in own.items() if not np.array_equal(array, first[key], equal_nan=True)}

@@ -27,6 +27,10 @@ def scenario_fingerprint(inputs: Snapshot) -> str:
         int((inputs.field("non_controllables", "availability_mean") >= 0).any(axis=0).sum()),
         [inputs.field(SCENARIOS, name).tolist() for name in tables],
     ]
+    if inputs.settings["simulation"].get("method") == "enumerated":
+        parts += ["enumerated"]
+    if inputs.chain.is_tree:
+        parts += [[(node.scenario_id, node.children) for node in inputs.chain.nodes], inputs.chain.initial]
     if "in_sample" in schemes:
         tree = inputs.field(SCENARIOS, "noise_openings").tolist()
         parts += [training["tree_seed"], [(stage.openings, stage.sampling_method) for stage in inputs.stages], tree]

@@ -8,6 +8,7 @@ from cobre_engine.inputs.document import Document
 
 SETTINGS = {
     "training.forward_passes": "training.selection.forward_passes",
+    "simulation.method": "simulation.selection.method",
     "simulation.num_scenarios": "simulation.selection.num_scenarios",
     "training.cut_selection.enabled": "training.cut_selection.selection",
     "training.cut_selection.method": "training.cut_selection.selection.method",
@@ -35,6 +36,7 @@ def native_config(config: own.Config, default_inflow_method: str, default_evapor
         "simulation": _shared(
             simulation,
             native.Simulation,
+            method=simulation.selection.method,
             num_scenarios=simulation.selection.num_scenarios,
             scenario_source=simulation.scenario_source and _shared(simulation.scenario_source, native.ScenarioSource),
         ),

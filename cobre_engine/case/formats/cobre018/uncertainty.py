@@ -67,6 +67,7 @@ def resolve_uncertainty(grid: Grid, seasons: Seasons | None) -> Uncertainty:
         correlation=found.correlation or (None if is_estimated(inputs) else ((),) * len(grid)),
         noise_openings=_in_id_order(found.noise_openings, index),
         hydro_noise_index=index,
+        nodes_take_noise=True,
         levels_from_external=frozenset(name for name in found.external if getattr(source, name).scheme == "external"),
     )
 

@@ -109,15 +109,18 @@ class Training(native.Training):
 
 
 class SimulationSelection(Document):
-    method: Literal["sampled", "enumerated", "replay"] = choice(
-        "How scenarios are chosen.", "sampled", ("enumerated", "replay"), "Use `sampled`, with `num_scenarios`."
+    method: Literal["sampled", "enumerated", "replay"] = about(
+        "`enumerated` takes every path, and `replay` each historical year or external scenario once.", "sampled"
     )
-    num_scenarios: Annotated[Size, within(limits.SCENARIOS)] = about("Scenarios to simulate.", 2000)
+    num_scenarios: Annotated[Size, within(limits.SCENARIOS)] = about("Scenarios that `sampled` draws.", 2000)
 
 
 class Simulation(native.Simulation):
+    method: ClassVar = None
     num_scenarios: ClassVar = None
-    not_supported: ClassVar = {"num_scenarios": "In this format it is `simulation.selection.num_scenarios`."}
+    not_supported: ClassVar = {
+        name: f"In this format it is `simulation.selection.{name}`." for name in ("method", "num_scenarios")
+    }
 
     selection: SimulationSelection = section("The scenarios.", SimulationSelection)
     scenario_source: ScenarioSource | None = about("The scenarios to simulate. Left out, those of training.", None)

@@ -27,22 +27,26 @@ AFTER_THE_STUDY = "Remove it: nothing is committed or valued past the last stage
 
 class StageEntry(native.StageEntry):
     markov_states: ClassVar = ()
-    num_scenarios: Annotated[PositiveSize, within(limits.OPENINGS)] = about("Its openings.", alias="num_openings")
+    num_scenarios: Annotated[PositiveSize, within(limits.OPENINGS)] = about(
+        "Its openings. It may be left out only under `policy_graph.nodes`.", 1, alias="num_openings"
+    )
     annual_discount_rate_override: native.Rate | None = about("Replaces the graph's and its transition's rate.", None)
 
 
 class Transition(native.Transition):
     source_markov: ClassVar = None
     target_markov: ClassVar = None
-    probability: Share = about("1, since a stage has one successor.")
+    probability: Share = about("Those that leave one node add up to 1.")
+
+
+class TreeNode(native.TreeNode):
+    initial_probability: ClassVar = None
 
 
 class PolicyGraph(native.PolicyGraph):
     transitions: Many[Transition] = about("Those that are left out follow the order of the stages.", ())
     initial_markov: ClassVar = ()
-    nodes: Any = unbuilt(
-        "Use a chain of stages, with `num_openings` for the uncertainty.", holds="id stage_id scenario_id label"
-    )
+    nodes: Many[TreeNode] = about("A scenario tree, whose branches may also join. Each node has its own cuts.", ())
 
 
 class SeasonEntry(native.SeasonEntry):
