@@ -44,8 +44,18 @@ class InflowNonNegativity(Document):
     )
 
 
+class InflowResidual(Document):
+    distribution: Literal["normal", "lognormal_3p", "lognormal_multiplicative"] = about(
+        "A lognormal inflow is positive wherever its mean, given the lags, is. `lognormal_3p`, the sector's model, "
+        "keeps the residual's deviation whatever the lags, so with lags its bounds are approximate. Under "
+        "`lognormal_multiplicative` the deviation is in proportion to that mean, and bounds are proven.",
+        "normal",
+    )
+
+
 class Modeling(Document):
     inflow_non_negativity: InflowNonNegativity = section("Treatment of negative inflow.", InflowNonNegativity)
+    inflow_residual: InflowResidual = section("The inflow's noise.", InflowResidual)
     min_storage_penalty: Literal["above_deficit", "as_given"] = about(
         "`above_deficit` raises the price of storage below the minimum wherever that water could earn more down "
         "its cascade. `as_given` keeps `storage_violation_below_cost` as it is.",

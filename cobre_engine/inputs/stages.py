@@ -113,6 +113,14 @@ class WaterPeriod(Document):
     end_date: date = about("The day after the last.")
 
 
+class PostStudyStage(Document):
+    noun: ClassVar = "Post-study stage"
+
+    id: Natural = about("Above those of the study, and rising with the dates.")
+    start_date: date = about("First day: the `end_date` of the stage before.")
+    end_date: date = about("The day after the last.")
+
+
 class Transition(Document):
     spellings: ClassVar = {"annual_discount_rate_override": "annual_discount_rate"}
 
@@ -190,6 +198,9 @@ class StageFile(Document):
     policy_graph: PolicyGraph = about("How the stages follow each other.")
     stages: Annotated[Many[StageEntry], Field(min_length=1)] = about("The stages of the study.")
     pre_study_stages: Many[PreStudyStage] = about("The periods of the initial inflow lags.", ())
+    post_study_thermal_stages: Many[PostStudyStage] = about(
+        "Periods after the study for which anticipated thermals still commit. They are not dispatched.", ()
+    )
     season_definitions: SeasonDefinitions | None = about("Left out, the twelve months, with January as 0.", None)
     post_study_water_stages: Many[WaterPeriod] = about(
         "The periods, from the study's end on, by which water that is still in transit is counted for a terminal "

@@ -15,7 +15,7 @@ from cobre_engine.scenarios.export import Export, export
 from cobre_engine.scenarios.given import given_digests
 from cobre_engine.scenarios.inflows import build_inflow_model, in_layer
 from cobre_engine.scenarios.keys import BY_ENTITY, Stream
-from cobre_engine.scenarios.nodes import give_node_values, has_whole_inflows
+from cobre_engine.scenarios.nodes import give_node_values, has_given_inflows, has_whole_inflows
 from cobre_engine.scenarios.noise import keyed_noise
 from cobre_engine.scenarios.outcomes import Outcomes, build_outcomes, of_all_layers
 from cobre_engine.scenarios.process import Sampler, StageProcess
@@ -68,11 +68,15 @@ def _build(case: Case, draw_keys: int) -> Scenarios:
         build_sampler(context, source, stream, stacked, (outcomes, keyed)) for stream, source in sources.items()
     )
     context.raise_errors()
+    distribution = case.config.modeling.inflow_residual.distribution
     nodes = tuple(
         StageProcess(
             lag_coefficients=models[node.layer].lag_coefficients[node.stage] * (not has_whole_inflows(context, node)),
             openings=own,
             varies=_varies(outcomes, index, node.stage, own[0], (training, simulation)),
+            residual=None
+            if has_given_inflows(context, node)
+            else models[node.layer].residual(node.stage, distribution),
         )
         for index, (node, own) in enumerate(zip(chain.nodes, openings, strict=True))
     )

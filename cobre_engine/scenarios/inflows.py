@@ -10,6 +10,7 @@ from cobre_engine.scenarios.closure import is_stationary, noise_variances
 from cobre_engine.scenarios.context import Context
 from cobre_engine.scenarios.dynamics import Dynamics, stage_dynamics
 from cobre_engine.scenarios.levels import Levels, first_lags, pre_study_levels, stage_levels
+from cobre_engine.scenarios.lognormal import Lognormal, Multiplicative
 from cobre_engine.scenarios.moments import ANNUAL_LAGS, divided, with_lags
 
 
@@ -28,6 +29,14 @@ class InflowModel:
     @property
     def noise_scale_m3s(self) -> Floats:
         return self.levels.std * self.ratio
+
+    def residual(self, stage: int, distribution: str) -> Lognormal | None:
+        if distribution == "normal":
+            return None
+        base, mean, std = self.base_m3s[stage], self.levels.mean[stage], self.levels.std[stage]
+        if distribution == "lognormal_3p":
+            return Lognormal(base_m3s=base, scale_m3s=std * self.ratio[stage])
+        return Multiplicative(base_m3s=base, scale_m3s=std * self.ratio[stage], mean_m3s=mean, std_m3s=std)
 
 
 def build_inflow_model(context: Context) -> InflowModel:

@@ -48,10 +48,13 @@ def give_node_values(context: Context, outcomes: Outcomes, inflows: InflowModel,
             np.copyto(own[:, columns], values, where=~np.isnan(values))
 
 
+def has_given_inflows(context: Context, node: MarkovNode) -> bool:
+    return node.scenario_id is not None and "inflow" in node_classes(context)
+
+
 def has_whole_inflows(context: Context, node: MarkovNode) -> bool:
     """Whether the node's openings hold its inflows as given, to which the lags add nothing."""
-    given = context.case.uncertainty
-    return node.scenario_id is not None and not given.nodes_take_noise and "inflow" in node_classes(context)
+    return has_given_inflows(context, node) and not context.case.uncertainty.nodes_take_noise
 
 
 def _is_in_no_table(context: Context, node: MarkovNode) -> bool:

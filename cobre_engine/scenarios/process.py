@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from cobre_engine.arrays import Bools, Floats
+from cobre_engine.scenarios.lognormal import Lognormal
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,6 +18,7 @@ class StageProcess:
     lag_coefficients: Floats  # [lag, hydro]; original units, the annual term spread over its twelve lags
     openings: Floats  # [opening, draw]; equally likely
     varies: Bools  # [draw]; false where every opening and every sampler gives the same load or availability
+    residual: Lognormal | None = None  # makes the inflow of its term and the lags, where that is not their sum
 
 
 class Sampler(Protocol):

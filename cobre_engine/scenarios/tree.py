@@ -40,6 +40,10 @@ def _take_from_history(
     context: Context, inflows: InflowModel, stage: int, random: "np.random.Generator", noise: Floats
 ) -> None:
     """Give each opening one year's inflow residuals. No year repeats until all have been used."""
+    if context.case.config.modeling.inflow_residual.distribution != "normal":
+        message = "stages.json: `historical_residuals` have the history's own skew, and cannot also be lognormal."
+        remedy = "Choose another `sampling_method`, or set `modeling.inflow_residual.distribution` to `normal`."
+        context.error(Kind.INCOMPATIBLE_SETTINGS, message, remedy, file="stages.json", field="sampling_method")
     years = np.zeros((0, 0))
     if context.record and context.seasonal:
         scores = context.seasonal.standardise(context.record.inflow_m3s)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cobre_engine.arrays import Floats
+from cobre_engine.scenarios.lognormal import Lognormal
 
 
 @dataclass(frozen=True)
@@ -15,6 +16,7 @@ class Lags:
     clips_value: bool  # the LP sees max(0, value)
     clips_memory: bool  # the next lag is max(0, value)
     shows_shortfall: bool = False  # the LP's last parameters are max(0, -value)
+    residual: Lognormal | None = None  # without one, a value is its term plus what the lags carry
 
     @property
     def series(self) -> int:
@@ -26,10 +28,17 @@ class Lags:
 
     def values(self, lags: Floats, terms: Floats) -> Floats:
         """[unit, solve, series] from `lags` [unit, lag·series] and the draws' `terms` [unit or 1, solve, series]."""
-        if not self.size:
-            return terms
-        carried = (lags.reshape(len(lags), *self.coefficients.shape) * self.coefficients).sum(axis=1)
-        return np.asarray(terms + carried[:, None])
+        if self.residual:
+            return self.residual.inflows(self._carried(lags) if self.size else 0.0, terms)
+        return np.asarray(terms + self._carried(lags)) if self.size else terms
+
+    def by_carried(self, lags: Floats, values: Floats, by_value: Floats) -> Floats:
+        """The chain rule: a gradient in what the lags carry, from one in the series' values."""
+        return by_value * self.residual.slopes(self._carried(lags), values) if self.residual else by_value
+
+    def _carried(self, lags: Floats) -> Floats:
+        """[unit, 1, series]"""
+        return np.asarray((lags.reshape(len(lags), *self.coefficients.shape) * self.coefficients).sum(axis=1)[:, None])
 
     def seen(self, values: Floats) -> Floats:
         return np.maximum(values, 0.0) if self.clips_value else values
@@ -54,8 +63,8 @@ class Lags:
         live = values > 0
         return np.asarray(by_seen * (live | (not self.clips_value)) + by_newest * (live | (not self.clips_memory)))
 
-    def pulled_back(self, by_value: Floats, by_older: Floats) -> Floats:
-        """A gradient in the incoming lags, from those in the series' values and in the older outgoing lags."""
-        gradient = (by_value[..., None, :] * self.coefficients).reshape(*by_value.shape[:-1], self.size)
+    def pulled_back(self, by_carried: Floats, by_older: Floats) -> Floats:
+        """A gradient in the incoming lags, from those in what they carry and in the older outgoing lags."""
+        gradient = (by_carried[..., None, :] * self.coefficients).reshape(*by_carried.shape[:-1], self.size)
         self.older(gradient)[...] += by_older
         return np.asarray(gradient)

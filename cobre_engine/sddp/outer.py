@@ -88,7 +88,8 @@ class OuterNode:
         if lags.shows_shortfall:
             by_seen = by_seen - by_parameter[..., -lags.series :] * (solves.values < 0)
         by_value = lags.by_value(solves.values, by_seen, self._through_cuts(duals, newest))
-        by_lag = lags.pulled_back(mix(by_value), self._through_cuts(mix(duals), older))
+        by_carried = lags.by_carried(solves.incoming[:, decided:], solves.values, by_value)
+        by_lag = lags.pulled_back(mix(by_carried), self._through_cuts(mix(duals), older))
         return np.concatenate((mix(by_parameter[..., :decided]), by_lag), axis=-1)
 
     def _through_cuts(self, duals: Floats, states: slice) -> Floats:

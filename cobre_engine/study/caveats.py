@@ -43,7 +43,16 @@ def merged(*groups: tuple[Diagnostic, ...]) -> tuple[Diagnostic, ...]:
 def _bound_caveats(case: Case, scenarios: Scenarios) -> Iterator[Diagnostic]:
     treatment = case.negative_inflow
     truncates = treatment.truncates_inflow or treatment.truncates_lag or treatment.slack_stops_at_zero
-    if truncates and any(stage.lag_coefficients.any() for stage in scenarios.nodes):
+    has_lags = any(stage.lag_coefficients.any() for stage in scenarios.nodes)
+    if has_lags and case.config.modeling.inflow_residual.distribution == "lognormal_3p":
+        yield Diagnostic(
+            "ApproximateBound",
+            "The shape of a `lognormal_3p` residual follows the lags, which is not convex. Cuts take the true local "
+            "slope, and the bounds are approximate.",
+            'For proven bounds set `modeling.inflow_residual.distribution` to "lognormal_multiplicative".',
+            {"file": "config.json", "field": "modeling.inflow_residual.distribution"},
+        )
+    if truncates and has_lags:
         yield Diagnostic(
             "ApproximateBound",
             "Truncating an inflow that has lags is not convex, so the bounds are approximate wherever it happens.",

@@ -23,6 +23,7 @@ def drought_warnings(case: Case, scenarios: Scenarios) -> Iterator[Diagnostic]:
     for node, stage, process in zip(case.markov.nodes, case.node_stages, scenarios.nodes, strict=True):
         held_hm3 = least_hm3[node.stage]
         data, inflow_m3s = stage.hydros, process.openings[:, : len(hydros)]
+        inflow_m3s = process.residual.inflows(0.0, inflow_m3s) if process.residual else inflow_m3s
         if (inflow_m3s < 0).any():
             reach = water_reach(case.system) if reach is None else reach
             gained_m3s = inflow_m3s + np.maximum(-data.withdrawal_m3s, 0.0)

@@ -9,6 +9,7 @@ from cobre_engine.equipment.families import FAMILIES
 from cobre_engine.model.stage import HM3_PER_M3S_HOUR, Stage
 from cobre_engine.model.state import Worth
 from cobre_engine.model.system import System
+from cobre_engine.sddp.graph import Node
 from cobre_engine.study.setup import Study
 
 MOST_LAPS = 10_000
@@ -39,6 +40,7 @@ def _lag_constants(study: Study, storage: Floats) -> Floats:
     """A lag moves a child's inflow, which is worth its volume in storage and moves the inflows after it."""
     nodes = study.graph.nodes
     constants = np.zeros((len(nodes), *nodes[0].lags.coefficients.shape))
+    slopes = [_steepest(node, study.graph.initial_state) for node in nodes] if constants.size else []
     for _ in range(MOST_LAPS if constants.size else 0):
         before = constants.copy()
         for node in reversed(nodes):
@@ -46,9 +48,16 @@ def _lag_constants(study: Study, storage: Floats) -> Floats:
                 following, stage = nodes[child], study.problems[child].stage
                 later = following.discount * constants[child]
                 per_m3s = (HM3_PER_M3S_HOUR * storage[node.index] + stage.hydros.prices.inflow_slack) * stage.hours
-                through_child = np.abs(following.lags.coefficients) * (per_m3s + later[0])
+                through_child = np.abs(following.lags.coefficients) * slopes[child] * (per_m3s + later[0])
                 through_child[:-1] += later[1:]
                 constants[node.index] = np.maximum(constants[node.index], through_child)
         if np.allclose(constants, before, rtol=1e-12, atol=0.0):
             break
     return constants.reshape(len(nodes), -1)
+
+
+def _steepest(node: Node, state: Floats) -> Floats:
+    """[hydro]: the most that an opening's inflow moves with what the lags carry. Only a lognormal's is above 1."""
+    lags = state[None, node.decided :]
+    values = node.lags.values(lags, node.openings[None, :, : node.lags.series])
+    return np.asarray(np.abs(node.lags.by_carried(lags, values, np.ones_like(values))).max(axis=(0, 1), initial=1.0))

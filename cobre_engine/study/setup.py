@@ -105,7 +105,11 @@ def _node(case: Case, index: int, problem: StageProblem, process: StageProcess) 
         program=problem.merged.program,
         least_cost=problem.least_cost,
         lags=Lags(
-            process.lag_coefficients, treatment.truncates_inflow, treatment.truncates_lag, treatment.slack_stops_at_zero
+            process.lag_coefficients,
+            treatment.truncates_inflow,
+            treatment.truncates_lag,
+            treatment.slack_stops_at_zero,
+            process.residual,
         ),
         openings=process.openings,
         children=tuple(map(Edge._make, case.markov.nodes[index].children)),

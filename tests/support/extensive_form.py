@@ -124,4 +124,16 @@ def inflow_m3s(data, hydro, stage_id, lags, noise):
     if annual := data.row("scenarios/inflow_annual_component", hydro_id=hydro, stage_id=stage_id):
         anomaly = sum(lags[lag] - statistics(stage_id - 1 - lag)[0] for lag in range(12)) / 12
         inflow += annual["annual_coefficient"] * std / annual["annual_std_m3s"] * anomaly
-    return inflow + std * ratio * noise
+    return with_residual(data, inflow, mean, std, std * ratio, noise)
+
+
+def with_residual(data, given_lags, mean, std, deviation, noise):
+    """A lognormal exp(N(μ, s²)) of mean m and variance v has s² = ln(1 + v/m²) and μ = ln(m) - s²/2."""
+    distribution = data.modeling.get("inflow_residual", {}).get("distribution", "normal")
+    if distribution == "lognormal_3p" and given_lags > 0:
+        variance = math.log(1 + deviation**2 / given_lags**2)
+        return math.exp(math.log(given_lags) - variance / 2 + math.sqrt(variance) * noise)
+    if distribution == "lognormal_multiplicative" and mean > 0:
+        variance = math.log((mean**2 + std**2) / (mean**2 + std**2 - deviation**2))
+        return given_lags * math.exp(math.sqrt(variance) * noise - variance / 2)
+    return given_lags + deviation * noise

@@ -16,6 +16,7 @@ from cobre_engine.arrays import Floats
 from cobre_engine.equipment.families import FAMILIES
 from cobre_engine.errors import Diagnostic, Kind, PolicyError
 from cobre_engine.filters import as_list, as_plain
+from cobre_engine.model.state import StateVariable
 from cobre_engine.names import refusal, shown
 from cobre_engine.sddp.policy import NodePolicy, future_cost
 from cobre_engine.store.policy.reader import open_policy
@@ -25,6 +26,7 @@ from cobre_engine.store.snapshot.inputs import Snapshot
 _T = TypeVar("_T")
 STEP_HM3 = 1e-5  # far enough to leave a kink, and too short to reach another
 _COMMITMENT, _COMMITTED = "gnl_commitment_", Measure("thermals", "gnl_committed_mw", "thermal_id")
+_DECIDED = Measure("thermals", "gnl_decision_mw", "thermal_id")
 _FAR_SHARE = 0.1  # of a reservoir's useful storage
 _LIMIT_TOLERANCE = 1e-6  # a simulated storage may pass its limit by the solver's tolerance
 
@@ -142,8 +144,17 @@ class WaterPricer:
                     due = None if due is None else inputs.stages[positions[due]].successor
                 committed_mw = self._mean(_COMMITTED.of(_anticipated_ids(inputs)))
                 plant = _anticipated_ids(inputs).index(variable.entity_id)
-                state[index] = 0.0 if due is None else committed_mw[positions[due], plant]
+                state[index] = self._past_the_horizon(variable) if due is None else committed_mw[positions[due], plant]
         return state
+
+    def _past_the_horizon(self, commitment: StateVariable) -> float:
+        """No simulated stage delivers it, so it is read where it was decided: in the study, or before."""
+        inputs, due = self._run.inputs, self.position + int(commitment.type.removeprefix(_COMMITMENT))
+        plant = inputs.ids["thermals"].tolist().index(commitment.entity_id)
+        ahead = inputs.field("thermals", "commits_ahead")[: self.position + 1, plant, 0]
+        for stage in np.flatnonzero(np.arange(len(ahead)) + ahead == due):
+            return float(self._mean(_DECIDED.of([commitment.entity_id]))[stage, 0])
+        return float(inputs.field("thermals", "initial_commitment_mw")[0, plant, due : due + 1].sum())
 
     def _state(self, inflows_m3s: Mapping[Any, Sequence[float]]) -> Floats:
         """Where the policy goes, with these inflows. Its storage is of no account."""

@@ -18,8 +18,8 @@ _TITLES = {NATIVE: "the native format", COBRE: "Cobre 0.18", NOVOMODELO: "Novomo
 
 # The keys that Novomodelo 0.23 adds to the files of Cobre 0.18.
 NOVOMODELO_KEYS = {
-    "config.json": "inflow_residual history_years cut_set lookback_iterations first_iteration_trial_storage",
-    "stages.json": "post_study_thermal_stages post_study_water_stages",
+    "config.json": "history_years cut_set lookback_iterations first_iteration_trial_storage",
+    "stages.json": "post_study_water_stages",
     "penalties.json": "fpha_violation_cost",
     "system/hydros.json": "spillage tailrace_flow fpha_violation_cost",
     "system/hydro_production_models.json": "spillage_fit_max_m3s turbined_fit_max_m3s",

@@ -9,6 +9,7 @@ import numpy as np
 
 from cobre_engine.arrays import Floats, Ints
 from cobre_engine.equipment.thermals.inputs import Thermals, ThermalStage, resolve_thermal_stages
+from cobre_engine.equipment.thermals.post_study import PostStudy, native_post_study
 from cobre_engine.errors import Kind
 from cobre_engine.inputs.given import Inputs, place_of
 from cobre_engine.inputs.grid import Grid
@@ -23,6 +24,7 @@ class Anticipation(NamedTuple):
     stages: list[ThermalStage]
     lead_stages: Ints  # [thermal]
     initial_mw: Floats  # [thermal, stage]
+    post_study: PostStudy
 
 
 class Commitment(NamedTuple):
@@ -36,8 +38,9 @@ class Commitment(NamedTuple):
 
 
 def resolve_anticipation(grid: Grid) -> Anticipation:
-    stages = resolve_thermal_stages(grid)
-    inputs = grid.inputs
+    stages, inputs = resolve_thermal_stages(grid), grid.inputs
+    after = native_post_study(grid)
+    deliveries = len(grid) + len(after.ids)
     lags = [thermal.gnl_config.lag_stages if thermal.gnl_config else 0 for thermal in inputs.thermals]
     place = entry_place(place_of("initial_conditions").file, "gnl_pipeline", "thermal_id", inputs.thermals)
     rules = refers("thermal_id", inputs.thermals), partial(_within_the_lag, inputs, lags)
@@ -49,9 +52,10 @@ def resolve_anticipation(grid: Grid) -> Anticipation:
             e.stage_offset - 1, inputs.thermals.positions[e.thermal_id], e.committed_mw, place(e), "committed_mw"
         )
         for e in inputs.initial.gnl_pipeline
-        if e.stage_offset <= len(grid)
+        if e.stage_offset <= deliveries
     ]
-    return anticipate(grid, stages, np.tile(np.array(lags, np.int64), (len(grid), 1)), given, "gnl_config.lag_stages")
+    leads = np.tile(np.array(lags, np.int64), (deliveries, 1))
+    return anticipate(grid, stages, after, leads, given, "gnl_config.lag_stages")
 
 
 def _within_the_lag(inputs: Inputs, lags: list[int], entry: PipelineEntry) -> None:
@@ -65,17 +69,21 @@ def _within_the_lag(inputs: Inputs, lags: list[int], entry: PipelineEntry) -> No
 
 
 def anticipate(
-    grid: Grid, stages: list[ThermalStage], leads: Ints, given: Iterable[Commitment], lead_field: str
+    grid: Grid, stages: list[ThermalStage], after: PostStudy, leads: Ints, given: Iterable[Commitment], lead_field: str
 ) -> Anticipation:
-    """`leads` is [stage, thermal]: how many stages earlier that dispatch is decided, or 0."""
+    """`leads` is [stage and then post-study stage, thermal]: how many stages earlier that power is decided, or 0."""
+    deciding = np.arange(len(leads))[:, None] - leads
+    leads = np.where(deciding < len(grid), leads, 0)
+    after = after.bounded(grid, ((leads > 0) & (deciding >= 0))[len(grid) :])
     lead_stages = leads.max(axis=0)
     if not lead_stages.any():
-        return Anticipation(stages, lead_stages, np.zeros((len(lead_stages), 0)))
+        return Anticipation(stages, lead_stages, np.zeros((len(lead_stages), 0)), after)
     ahead = _commits_ahead(grid, leads, lead_field)
     return Anticipation(
         [replace(stage, is_committed=leads[t] > 0, commits_ahead=ahead[t]) for t, stage in enumerate(stages)],
         lead_stages,
-        _initial_mw(grid, stages, leads, given),
+        _initial_mw(grid, stages, after, leads, given),
+        after,
     )
 
 
@@ -85,7 +93,7 @@ def _commits_ahead(grid: Grid, leads: Ints, field: str) -> Ints:
         ahead, wrong = leads, (leads != leads[0]).any(axis=0) | (leads[0] > len(grid))
         clause = "is not one fixed number of stages, at most those of the study, as a cyclic graph needs"
     else:
-        delivery, plant = np.nonzero((leads > 0) & (leads <= np.arange(len(grid))[:, None]))
+        delivery, plant = np.nonzero((leads > 0) & (leads <= np.arange(len(leads))[:, None]))
         deciding = delivery - leads[delivery, plant], plant
         ahead, decisions = np.zeros_like(leads), np.zeros_like(leads)
         ahead[deciding] = leads[delivery, plant]
@@ -99,18 +107,26 @@ def _commits_ahead(grid: Grid, leads: Ints, field: str) -> Ints:
     return ahead
 
 
-def _initial_mw(grid: Grid, stages: list[ThermalStage], leads: Ints, given: Iterable[Commitment]) -> Floats:
+def _initial_mw(
+    grid: Grid, stages: list[ThermalStage], after: PostStudy, leads: Ints, given: Iterable[Commitment]
+) -> Floats:
     initial = np.zeros((leads.shape[1], leads.max()))
     shares = [grid.block_hours(t) / grid.block_hours(t).sum() for t in range(min(len(grid), initial.shape[1]))]
     low, high = (
-        np.array([own @ getattr(stage, name) for own, stage in zip(shares, stages, strict=False)])
+        np.array(
+            [
+                *(own @ getattr(stage, name) for own, stage in zip(shares, stages, strict=False)),
+                *after.in_service(grid) * grid.inputs.thermals.numbers(f"generation.{name}"),
+            ][: initial.shape[1]]
+        )
         for name in ("min_mw", "max_mw")
     )
+    stage_ids = [*grid.stage_ids, *after.ids]
     initial[:, : len(low)] = np.where(leads[: len(low)] > np.arange(len(low))[:, None], low, 0.0).T
     for stage, thermal, mw, place, field in given:
         least, most = low[stage, thermal], high[stage, thermal]
         if mw < least * (1 - ROUNDING) or mw > most * (1 + ROUNDING):
-            clause = f"is {mw:g}, outside the plant's {least:g} to {most:g} MW at stage {grid.stage_ids[stage]}"
+            clause = f"is {mw:g}, outside the plant's {least:g} to {most:g} MW at stage {stage_ids[stage]}"
             remedy = "Commit a power that the plant can deliver then; out of service, that is 0."
             grid.inputs.report.error(Kind.CAPACITY_VIOLATION, place, field, clause, remedy)
         initial[thermal, stage] = min(max(mw, least), most)
@@ -124,4 +140,5 @@ def resolve_thermals(anticipation: Callable[[Grid], Anticipation], grid: Grid) -
         bus=grid.inputs.buses.references(thermals, "bus_id"),
         lead_stages=anticipated.lead_stages,
         initial_commitment_mw=anticipated.initial_mw,
+        **anticipated.post_study.resolved(grid),
     )

@@ -91,8 +91,13 @@ def _decide(frame: Frame[Thermals, ThermalStage]) -> tuple[Affine, Affine]:
     decided = cost = Affine.of(np.zeros(len(thermals)))
     delivery, discount = frame.stage, 1.0
     for steps in range(1, ahead.max() + 1):
-        assert delivery.successor is not None
-        delivery, discount = frame.stages[delivery.successor], discount * delivery.discount
+        discount *= delivery.discount
+        if delivery.successor is None:
+            is_due = ahead[:, None] == steps + np.arange(thermals.post_study_max_mw.shape[1])
+            low, high = ((mw * is_due).T for mw in (thermals.post_study_min_mw, thermals.post_study_max_mw))
+            after = frame.lp.columns(frame.label("post-study commitment"), lower=low, upper=high)
+            return decided + after.sum(), cost + (after * (thermals.post_study_cost_per_mw.T * discount)).sum()
+        delivery = frame.stages[delivery.successor]
         data, shares = delivery.thermals, delivery.block_hours / delivery.hours
         low, high = (by_segment(data, (shares @ mw) * (ahead == steps)) for mw in (data.min_mw, data.max_mw))
         segments = frame.lp.columns(frame.label("decided commitment"), lower=low, upper=high)[:, 0]

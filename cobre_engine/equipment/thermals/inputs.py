@@ -14,7 +14,7 @@ from cobre_engine.arrays import Bools, Floats, Ints
 from cobre_engine.errors import Kind
 from cobre_engine.inputs import limits
 from cobre_engine.inputs.advice import IN_MW, warn_of_idle, warn_of_large, warn_of_unit
-from cobre_engine.inputs.document import Document, Many, NonNegative, Size, Whole, about, within
+from cobre_engine.inputs.document import Document, Many, NonNegative, Number, Size, Whole, about, within
 from cobre_engine.inputs.entities import Equipment, PowerRange
 from cobre_engine.inputs.files import BLOCK, STAGE, TableFile, key, override
 from cobre_engine.inputs.given import Inputs
@@ -35,6 +35,13 @@ class GnlConfig(Document):
     lag_stages: Annotated[Size, within(limits.LEAD)] = about("Stages from decision to dispatch; 0 is no anticipation.")
 
 
+class PostStudyBound(Document):
+    stage_id: Whole = about("One of `post_study_thermal_stages`.")
+    cost_per_mwh: Number = about("The price of the commitment, in $/MWh.")
+    min_mw: NonNegative = about("Least mean power, in MW.")
+    max_mw: NonNegative = about("Most mean power, in MW.")
+
+
 class Thermal(Equipment):
     noun: ClassVar = "Thermal"
 
@@ -45,6 +52,7 @@ class Thermal(Equipment):
     )
     generation: PowerRange = about("Limits on its power.")
     gnl_config: GnlConfig | None = about("Makes it anticipated: its mean power is committed stages ahead.", None)
+    post_study_bounds: Many[PostStudyBound] = about("One for each post-study stage that it decides in the study.", ())
 
 
 class ThermalFile(Document):
@@ -76,6 +84,11 @@ class Thermals(Entities):
     bus: Ints
     lead_stages: Ints  # the most stages by which its dispatch is committed ahead; 0 for an ordinary plant
     initial_commitment_mw: Floats  # [thermal, stage]; for the first stages, which were decided before the study
+    # [thermal, post-study stage]. At the study's end, commitment k is the mean power in the kth of these stages.
+    post_study_min_mw: Floats
+    post_study_max_mw: Floats
+    post_study_cost_per_mw: Floats  # for the whole stage, discounted to the start of the first
+    post_study_days: Floats  # [thermal, post-study stage + 1]; their edges since 1970, the same for every plant
 
 
 @dataclass(frozen=True, kw_only=True)

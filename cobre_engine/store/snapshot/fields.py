@@ -143,6 +143,7 @@ def _scenario_sources(case: "Case") -> Iterator[_Field]:
     for name in ("inflow", "load", "ncs"):
         yield SCENARIOS, f"external_{name}", [[_digest(table)] for table in given.external.get(name, ())] or [[np.nan]]
     yield SCENARIOS, "negative_inflow", [[astuple(case.negative_inflow)]]
+    yield SCENARIOS, "inflow_residual", [[_digest(list(case.config.modeling.inflow_residual.distribution.encode()))]]
 
 
 def _process_fields(case: "Case", process: Sequence["StageProcess"], orders: Ints | None) -> Iterator[_Field]:

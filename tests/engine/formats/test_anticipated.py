@@ -118,6 +118,60 @@ def test_past_commitments_are_free_and_missing_ones_are_the_minimum(tmp_path, la
     assert train(tmp_path, one_plant(FINITE, lag, pipeline)).final_lower_bound == pytest.approx(cost)
 
 
+def past_the_horizon(lag=2):
+    """Two post-study stages of 240 and 480 hours, with least commitments of 3 MW at 7 $/MWh and 2 MW at 11."""
+    files, days = one_plant(FINITE | {"annual_discount_rate": 1.0}, lag, FOUR_MW), ["01-01", "01-11", "01-31"]
+    files["stages.json"]["post_study_thermal_stages"] = [
+        {"id": 2 + k, "start_date": f"2023-{days[k]}", "end_date": f"2023-{days[k + 1]}"} for k in (0, 1)
+    ]
+    files["system/thermals.json"]["thermals"][0]["post_study_bounds"] = [
+        {"stage_id": 2, "cost_per_mwh": 7.0, "min_mw": 3.0, "max_mw": 9.0},
+        {"stage_id": 3, "cost_per_mwh": 11.0, "min_mw": 2.0, "max_mw": 9.0},
+    ]
+    return files
+
+
+def test_a_commitment_past_the_horizon_is_paid_when_it_is_decided(tmp_path):
+    year, ten_days = 2 ** (-365 / 365.25), 2 ** (-10 / 365.25)
+    fuel = [3 * 7 * 240 * year**2, 2 * 11 * 480 * year * ten_days]
+    case = cobre_engine.load_case(write_case(tmp_path, past_the_horizon()), {"simulation.num_scenarios": 1})
+    bound = cobre_engine.run_study(case, threads=1, simulate=True).training.final_lower_bound
+    assert bound == pytest.approx(60_000 + fuel[0] + year * (100_000 + fuel[1]))
+    rows = cobre_engine.open_results(tmp_path / "output").table("thermals").to_pydict()
+    assert (rows["gnl_decision_mw"], rows["generation_cost"]) == (pytest.approx([3, 2]), pytest.approx(fuel))
+    future_cost = cobre_engine.water_values(tmp_path / "output", stage_id=0).future_cost
+    assert future_cost == pytest.approx(year * (100_000 + fuel[1]))
+
+
+def test_what_was_committed_before_the_study_for_after_it_is_in_the_state(tmp_path):
+    files = past_the_horizon(lag=3)
+    files["initial_conditions.json"]["gnl_pipeline"].append({"thermal_id": 0, "stage_offset": 3, "committed_mw": 15.0})
+    case = cobre_engine.load_case(write_case(tmp_path, files))
+    assert case.system.thermals.initial_commitment_mw.tolist() == [[4, 0, 15]]
+    assert [w.context["field"] for w in case.warnings if w.kind == "IgnoredSetting"] == ["post_study_bounds"]
+
+
+@pytest.mark.parametrize(
+    ("stage", "bound", "kind"),
+    [
+        ({"start_date": "2023-01-12"}, {}, "StageMismatch"),
+        ({"id": 1}, {}, "StageMismatch"),
+        ({}, {"stage_id": 9}, "MissingReference"),
+        ({}, {"stage_id": 2}, "DuplicateId"),
+        ({}, {"min_mw": 10.0}, "CapacityViolation"),
+        ({}, None, "CoverageMismatch"),
+    ],
+)
+def test_a_wrong_post_study_stage_is_named(tmp_path, stage, bound, kind):
+    files = past_the_horizon()
+    files["stages.json"]["post_study_thermal_stages"][1] |= stage
+    bounds = files["system/thermals.json"]["thermals"][0]["post_study_bounds"]
+    bounds[1:] = [] if bound is None else [bounds[1] | bound]
+    with pytest.raises(cobre_engine.CaseError) as caught:
+        cobre_engine.load_case(write_case(tmp_path, files))
+    assert [error.kind for error in caught.value.errors] == [kind]
+
+
 def test_commitments_go_round_a_cycle(tmp_path):
     back = [{"source_id": 1, "target_id": 0, "probability": 1.0}]
     files = one_plant({"type": "cyclic", "annual_discount_rate": 1.0, "transitions": back}, 2, FOUR_MW)

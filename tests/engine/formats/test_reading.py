@@ -107,7 +107,6 @@ def test_a_field_that_tunes_the_peer_gets_one_warning(tmp_path, key, value):
     ("path", "value"),
     [
         ("config.training.selection", {"method": "enumerated"}),
-        ("config.modeling.inflow_residual.distribution", "lognormal_3p"),
         ("config.policy.boundary", {"path": "other"}),
         ("config.exports.fpha_deviation_points", True),
         ("hydros.hydros.0.tailrace_flow", {"own_outflow_factor": 0.5}),

@@ -105,6 +105,7 @@ ONCE = iterations(1)
 EXPERIMENTS = {
     "modeling.inflow_non_negativity.method": Experiment("penalty", "truncation"),
     "modeling.inflow_non_negativity.penalty_cost": Experiment(1000, 2000),
+    "modeling.inflow_residual.distribution": Experiment("normal", "lognormal_3p"),
     "modeling.min_storage_penalty": Experiment("above_deficit", "as_given"),
     "modeling.evaporation_slack": Experiment("unbounded", "bounded", files=evaporating),
     "training.enabled": Experiment(True, False, first=ONCE),

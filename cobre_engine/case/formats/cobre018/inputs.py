@@ -1,6 +1,7 @@
 """What the readers of Cobre 0.18 and Novomodelo 0.23 share."""
 
 from collections.abc import Mapping
+from datetime import timedelta
 from typing import Any, NamedTuple, cast
 
 from cobre_engine.case.formats.cobre018.schema import config, constraints, time
@@ -18,6 +19,7 @@ from cobre_engine.inputs.files import InputFile
 from cobre_engine.inputs.given import Files, Inputs
 from cobre_engine.inputs.members import Members
 from cobre_engine.inputs.report import Place, Report, attempt, listed
+from cobre_engine.inputs.stages import WaterPeriod
 from cobre_engine.inputs.table import Table
 
 SPELLINGS = {
@@ -81,7 +83,19 @@ def read_cobre_files(
         if own in files.tables[name].columns:
             files.tables[name].columns[shared] = files.tables[name].columns.pop(own)
     attempt(_choose_openings, files, report)
+    attempt(_move_water_stages, files)
     return files
+
+
+def _move_water_stages(files: Files) -> None:
+    """From post_study_stages.json to where stages.json now has them."""
+    if periods := getattr(files.documents.get("post_study_stages"), "water_bucket_stages", ()):
+        vars(files.documents["stages"])["post_study_water_stages"] = tuple(
+            WaterPeriod.of(
+                start_date=own.start_date, end_date=own.start_date + timedelta(round(own.duration_hours / 24))
+            )
+            for own in periods
+        )
 
 
 def _warn_of_tuning(files: Files, name: str, place: Place, report: Report) -> None:

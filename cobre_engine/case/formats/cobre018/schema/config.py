@@ -27,15 +27,8 @@ class InflowNonNegativity(Document):
     )
 
 
-class InflowResidual(Document):
-    distribution: Literal["normal", "lognormal_3p"] = choice(
-        "Of the inflow's noise.", "normal", ("lognormal_3p",), "Use `normal`, with truncation against negative inflow."
-    )
-
-
 class Modeling(native.Modeling):
     inflow_non_negativity: InflowNonNegativity = section("Treatment of negative inflow.", InflowNonNegativity)
-    inflow_residual: InflowResidual = section("The inflow's noise.", InflowResidual)
     evaporation_slack: Literal["unbounded", "bounded"] | None = about(
         "Under `bounded` the slack cannot exceed the evaporation. Left out, that is so in Novomodelo only.", None
     )

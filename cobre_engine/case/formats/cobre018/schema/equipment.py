@@ -42,6 +42,7 @@ class AnticipatedConfig(Document):
 
 class Thermal(thermals.Thermal, Dated):
     gnl_config: ClassVar = None
+    post_study_bounds: ClassVar = ()
 
     anticipated_config: AnticipatedConfig | None = about("Its mean power is committed ahead.", None)
 

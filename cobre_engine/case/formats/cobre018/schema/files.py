@@ -22,7 +22,6 @@ from cobre_engine.inputs.files import (
 
 # Files that are refused, to the remedy.
 UNBUILT_FILES = {
-    "post_study_stages.json": time.AFTER_THE_STUDY,
     "constraints/penalty_overrides_bus_deficit.parquet": "Remove it: deficit segments do not change by stage.",
 }
 # A table's column, to the name under which the shared code reads it.
@@ -60,6 +59,7 @@ _CHANGED: tuple[InputFile, ...] = (
     _document("energy_contracts", equipment.ContractFile),
     _document("hydro_production_models", hydros.ProductionFile),
     _document("generic_constraints", constraints.ConstraintFile),
+    JsonFile("post_study_stages.json", time.PostStudyFile),
     JsonFile("constraints/generic_parameters.json", constraints.ParameterFile),
     _table(
         "inflow_ar_coefficients",

@@ -2,27 +2,27 @@
 """`stages.json`, and the two files that may hold the state at the start."""
 
 from datetime import date
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, ClassVar
 
 from pydantic import Field
 
-from cobre_engine.case.formats.cobre018.schema.status import unbuilt
+from cobre_engine.equipment.thermals.inputs import PostStudyBound
 from cobre_engine.inputs import limits
 from cobre_engine.inputs import stages as native
 from cobre_engine.inputs.document import (
     Document,
     Many,
     Month,
+    Natural,
     NonNegative,
     Number,
     PositiveSize,
     Share,
     Whole,
     about,
+    number,
     within,
 )
-
-AFTER_THE_STUDY = "Remove it: nothing is committed or valued past the last stage. Extend the horizon instead."
 
 
 class StageEntry(native.StageEntry):
@@ -61,7 +61,6 @@ class StageFile(native.StageFile):
     season_definitions: SeasonDefinitions | None = about("Left out, the twelve months, with January as 0.", None)
     policy_graph: PolicyGraph = about("How the stages follow each other.")
     stages: Annotated[Many[StageEntry], Field(min_length=1)] = about("The stages of the study.")
-    post_study_thermal_stages: Any = unbuilt(AFTER_THE_STUDY)
 
 
 class Window(Document):
@@ -103,7 +102,7 @@ class HydroBoundary(Document):
 class ThermalBoundary(Document):
     thermal_id: Whole = about("An anticipated plant.")
     commitments: Many[PowerWindow] = about("They cover the stages decided before the study.", ())
-    post_study_bounds: Any = unbuilt(AFTER_THE_STUDY, holds="stage_id cost_per_mwh min_mw max_mw")
+    post_study_bounds: Many[PostStudyBound] = about("One for each post-study stage that it decides in the study.", ())
 
 
 class BoundaryConditions(Document):
@@ -111,3 +110,25 @@ class BoundaryConditions(Document):
 
     hydros: Many[HydroBoundary] = about("At most one entry for each plant.", ())
     thermals: Many[ThermalBoundary] = about("At most one entry for each plant.", ())
+
+
+class PostStudyPeriod(Document):
+    start_date: Annotated[date, Field(le=date(9000, 1, 1))] = about("First day.")
+    duration_hours: Annotated[float, number(ge=24, le=1e6)] = about("Its length, in hours.")
+
+
+class PostStudyCell(PostStudyBound):
+    stage_id: ClassVar = None
+
+    thermal_id: Whole = about("An anticipated plant.")
+    post_study_stage_index: Natural = about("The stage's position, from 0.")
+
+
+class PostStudyFile(Document):
+    """The earlier place of `post_study_thermal_stages` and `post_study_bounds`."""
+
+    spellings: ClassVar = {"stages": "thermal_stages"}
+
+    thermal_stages: Many[PostStudyPeriod] = about("The periods after the study. Cobre 0.18 calls them `stages`.", ())
+    thermal_bounds: Many[PostStudyCell] = about("One for each plant and period that it decides in the study.", ())
+    water_bucket_stages: Many[PostStudyPeriod] = about("Novomodelo only. As `post_study_water_stages`.", ())
