@@ -26,7 +26,18 @@ if TYPE_CHECKING:
     from cobre_engine.bundled import bundled_with as bundled_with
     from cobre_engine.case.load import load_case
     from cobre_engine.case.resolved import Case
-    from cobre_engine.editing import Edit, Inspection, NewCase, ValidCase, edit_case, init_case, inspect_case, validate
+    from cobre_engine.editing import (
+        Edit,
+        Inspection,
+        NewCase,
+        Rolled,
+        ValidCase,
+        edit_case,
+        init_case,
+        inspect_case,
+        roll,
+        validate,
+    )
     from cobre_engine.importing import ImportedCase, import_case
     from cobre_engine.names import refusal as refusal
     from cobre_engine.names import shown as shown
@@ -59,6 +70,7 @@ __all__ = [
     "Picture",
     "PolicyError",
     "Report",
+    "Rolled",
     "RunError",
     "RunSummary",
     "SimulationProgress",
@@ -83,6 +95,7 @@ __all__ = [
     "plot",
     "query",
     "report",
+    "roll",
     "run",
     "run_study",
     "simulate",
@@ -110,7 +123,18 @@ __getattr__ = lazy_exports(
         ],
         "case.load": ["load_case"],
         "case.resolved": ["Case"],
-        "editing": ["Edit", "Inspection", "NewCase", "ValidCase", "edit_case", "init_case", "inspect_case", "validate"],
+        "editing": [
+            "Edit",
+            "Inspection",
+            "NewCase",
+            "Rolled",
+            "ValidCase",
+            "edit_case",
+            "init_case",
+            "inspect_case",
+            "roll",
+            "validate",
+        ],
         "importing": ["ImportedCase", "import_case"],
         "planning.whole_run": ["run"],
         "schemas": ["Described", "get_schema", "Listed", "Subject"],  # the last two for cobre_mcp

@@ -97,3 +97,14 @@ class NewCase(Answer):
     case_directory: Path
     template: str
     files: list[str]
+
+
+class Rolled(Answer):
+    case_directory: Path
+    format: str
+    stages: int = Field(description="Their ids start at 0.")
+    start_date: str
+    end_date: str
+    initial_storage_hm3: float = Field(description="Of all the hydros.")
+    reused_cuts: int = Field(description="Those of the old policy that are proven bounds of the new case.")
+    reused_stages: str = Field(description='The ids of the stages that have them, such as "0-9".')

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from cobre_engine.case.io.folder import EDITS, Allow
+from cobre_engine.case.resolved import Case
 from cobre_engine.editing.changes.apply import apply_changes, written_keys
 from cobre_engine.editing.data import Edit
 from cobre_engine.editing.draft.difference import file_change
@@ -53,9 +54,9 @@ def edit_case(
         if should_stop():
             raise RunError.of(Kind.INTERRUPTED, "The edit was stopped, and nothing was written.", "Make it again.")
         if variant:
-            _warn_of_shared_output(draft, verdict)
+            warn_of_shared_output(draft, verdict.case)
             if not dry_run:
-                commit.create_case(variant, _companions(draft, allow) | after)
+                commit.create_case(variant, companions(draft, allow) | after)
         elif paths and not dry_run:
             record = record or records.new_record(draft, after, paths, wanted)
             commit.commit_files(case, {path: after.get(path) for path in paths} | record)
@@ -94,7 +95,7 @@ def _undone(draft: Draft) -> tuple[Contents, records.Files, Verdict]:
     return before, deletions, check_contents(before)
 
 
-def _companions(draft: Draft, allow: Allow) -> Contents:
+def companions(draft: Draft, allow: Allow) -> Contents:
     """Files that lie beside the inputs, such as a README. No other folder is entered, so no output is copied."""
     inputs = {path for spec in draft.specs.values() for path in spec.paths}
     found = {}
@@ -108,9 +109,10 @@ def _companions(draft: Draft, allow: Allow) -> Contents:
     return found
 
 
-def _warn_of_shared_output(draft: Draft, verdict: Verdict) -> None:
-    if verdict.case:
-        config = verdict.case.config
+def warn_of_shared_output(draft: Draft, case: Case | None) -> None:
+    """For a copy of the case, which would write where the original does."""
+    if case:
+        config = case.config
         for key, path in ("policy.path", config.policy.path), ("simulation.output_path", config.simulation.output_path):
             if path and Path(path).is_absolute():
                 message = (

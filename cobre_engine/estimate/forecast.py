@@ -115,7 +115,8 @@ class Forecast:
         uncounted = {
             "the certified upper bound": config.upper_bound_evaluation.enabled,
             "the simulation stopping rule": any(rule.type == "simulation" for rule in config.training.stopping_rules),
-            "the cuts of the saved policy": config.policy.mode == "warm_start" or not config.training.enabled,
+            "the cuts of the saved policy": config.policy.mode in ("warm_start", "rolled")
+            or not config.training.enabled,
         }
         if names := [name for name, applies in uncounted.items() if applies]:
             yield Diagnostic("NotEstimated", f"The estimate leaves out {' and '.join(names)}, so the run takes longer.")

@@ -244,8 +244,10 @@ class Checkpointing(Document):
 
 class PolicySettings(Document):
     path: FolderName = about("The policy's folder. A relative path starts at the output folder.", "./policy")
-    mode: Literal["fresh", "warm_start", "resume"] = about(
-        "`fresh` starts with no cuts, `warm_start` with the saved ones, and `resume` continues the saved run.", "fresh"
+    mode: Literal["fresh", "warm_start", "resume", "rolled"] = about(
+        "`fresh` starts with no cuts, `warm_start` with the saved ones, and `resume` continues the saved run. `rolled` "
+        "starts with those in the case's folder `earlier_policy` that are proven bounds of the case as it is now.",
+        "fresh",
     )
     validate_compatibility: Flag = about(
         "Refuse a saved policy whose system has another structure. When false, only other states are refused.", True

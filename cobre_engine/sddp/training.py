@@ -39,7 +39,7 @@ class Trainer:
         self, graph: Graph, sampler: Sampler, solver: Solver, workers: Workers, method: Method, start: Policy | None
     ) -> None:
         self.graph, self.workers, self._sampler, self._method = graph, workers, sampler, method
-        start = start or _untrained(graph)
+        start = start or untrained(graph)
         self.history = list(start.history)
         self.proven_bound = self.history[-1].lower_bound if self.history else -np.inf
         no_states = np.zeros((0, len(graph.initial_state)))
@@ -154,7 +154,8 @@ def _node_policy(graph: Graph, index: int, cuts: Cuts) -> NodePolicy:
     )
 
 
-def _untrained(graph: Graph) -> Policy:
+def untrained(graph: Graph) -> Policy:
+    """With no cuts but those of the terminal value."""
     size = len(graph.initial_state)
     cuts = [no_cuts(size) if node.children else graph.terminal_value.cuts(size) for node in graph.nodes]
     nodes = tuple(_node_policy(graph, index, own) for index, own in enumerate(cuts))

@@ -18,6 +18,7 @@ CONVERGENCE = "training/convergence.parquet"
 SIMULATION_RECORD = "simulation/metadata.json"
 SIMULATION_INPUTS = "simulation/inputs.parquet"
 SCENARIO_COSTS = "simulation/scenario_costs.parquet"
+EARLIER_POLICY = "earlier_policy"  # in the folder of a rolled case
 TABLES_OWNER = "_run_id"  # beside the tables: the run that wrote them
 
 

@@ -24,7 +24,6 @@ from cobre_engine.store.layout import Layout
 from cobre_engine.store.policy.reader import stored_draw_keys
 from cobre_engine.store.results.records import Machine
 from cobre_engine.store.run import RunWriter
-from cobre_engine.store.snapshot.inputs import take_snapshot
 from cobre_engine.study.caveats import merged
 from cobre_engine.study.context import Run
 from cobre_engine.study.exports import export_stochastic
@@ -86,9 +85,7 @@ def run_study(
         if phases.trains:
             study.check_training_size()
         chosen = study.solver(solver)
-        scenarios, state = study.scenarios, study.graph.initial_state
-        inputs = take_snapshot(case, scenarios.nodes, study.state_variables, state, orders=scenarios.orders)
-        inputs = replace(inputs, draw_keys=scenarios.draw_keys, given_draws=scenarios.given_draws())
+        inputs = study.snapshot
         folder = case.directory / "output" if output_dir is None else Path(output_dir)
         output = RunWriter(
             case, folder, inputs, Machine(solver=chosen.name, ranks=workers.ranks, threads=workers.threads)
@@ -108,7 +105,7 @@ class _Phases:
 
     def draw_keys(self, case: Case, output_dir: Folder | None) -> int:
         """A run that starts from a policy draws as that policy's training did, since its cuts are of that tree."""
-        if self.trains and case.config.policy.mode == "fresh":
+        if self.trains and case.config.policy.mode in ("fresh", "rolled"):
             return BY_ENTITY
         return stored_draw_keys(self.policy_dir or Layout.of(case, output_dir).policy)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from cobre_engine.scenarios.process import StageProcess
 from cobre_engine.sddp.graph import Edge, Graph, Node
 from cobre_engine.sddp.lags import Lags
 from cobre_engine.sddp.plugins.risk import RiskMeasure
+from cobre_engine.store.snapshot.inputs import Snapshot, take_snapshot
 from cobre_engine.study.caveats import caveats
 from cobre_engine.study.problem import build_problem, fixed_draws
 
@@ -70,6 +72,12 @@ class Study:
             *(variable for state in family_states(system).values() for variable in state.variables),
             *(variable for lag in lags for variable in each_entity(f"inflow_lag_{lag}", "hydro", system.hydros, "m3s")),
         )
+
+    @cached_property
+    def snapshot(self) -> Snapshot:
+        scenarios, state = self.scenarios, self.graph.initial_state
+        inputs = take_snapshot(self.case, scenarios.nodes, self.state_variables, state, orders=scenarios.orders)
+        return replace(inputs, draw_keys=scenarios.draw_keys, given_draws=scenarios.given_draws())
 
 
 def prepare(case: Case, draw_keys: int = BY_ENTITY) -> Study:

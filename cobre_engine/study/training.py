@@ -24,6 +24,7 @@ from cobre_engine.study.audits import Certifier, Sampling
 from cobre_engine.study.context import Run
 from cobre_engine.study.exports import export_details
 from cobre_engine.study.method import method_of, stopping_of
+from cobre_engine.study.rolled import rolled_start
 from cobre_engine.summaries import TrainingSummary
 
 SHUTDOWN = "shutdown"
@@ -163,6 +164,10 @@ def _starting_policy(run: Run) -> tuple[Policy | None, bool]:
     mode = run.study.case.config.policy.mode
     if mode == "fresh":
         return None, False
+    if mode == "rolled":
+        reuse = rolled_start(run.study)
+        run.warnings.extend(reuse.warnings)
+        return reuse.policy, False
     stored = run.output.load_policy(mode)
     run.warnings.extend(stored.warnings)
     if mode == "warm_start" or not stored.policy.history:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from cobre_engine import CobreError
+from cobre_engine.store import EARLIER_POLICY
 from cobre_mcp.framework.context import Context
 
 if TYPE_CHECKING:
@@ -28,6 +29,8 @@ def confine_run(case: "Case", output_dir: Path | None, context: Context) -> Path
     for key, folder in named.items():
         if folder:
             context.guard.check_tree(output / folder, file="config.json", field=key)
+    if case.config.policy.mode == "rolled":
+        context.guard.check_output(case.directory / EARLIER_POLICY, field="case_dir")
     return output
 
 

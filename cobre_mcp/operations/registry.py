@@ -36,6 +36,7 @@ ENTRIES = (
     Entry("import_case", tool="import_case", command="import"),
     Entry("inspect_case", tool="inspect_case", command="inspect"),
     Entry("edit_case", tool="edit_case", command="edit"),
+    Entry("roll", tool="roll", command="roll"),
     Entry("get_schema", tool="get_schema", command="schema"),
     Entry("version", tool=None, command="version"),
 )

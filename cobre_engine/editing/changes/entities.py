@@ -106,7 +106,7 @@ def _has_own_productivity(draft: Draft, id_: int) -> bool:
     return any(part.get("productivity_override") for lists in own for items in lists for part in entries_in(items))
 
 
-def _initial_storage(draft: Draft, hydro: Entry) -> tuple[Entry, str]:
+def initial_storage(draft: Draft, hydro: Entry) -> tuple[Entry, str]:
     """The entry that holds it, made if need be, and its key there."""
     name, lists, key = "initial_conditions", ["storage", "filling_storage"], "value_hm3"
     if name not in draft.specs or draft.has("boundary_conditions"):
@@ -122,7 +122,7 @@ def _initial_storage(draft: Draft, hydro: Entry) -> tuple[Entry, str]:
 
 
 def _set_initial_storage(draft: Draft, hydro: Entry, value: Any) -> None:
-    assign(*_initial_storage(draft, hydro), value)
+    assign(*initial_storage(draft, hydro), value)
 
 
 def scale_field(draft: Draft, family: EntityKind, change: Change) -> None:
@@ -132,9 +132,7 @@ def scale_field(draft: Draft, family: EntityKind, change: Change) -> None:
     is_ranged = change.stages is not None and family is not STAGES
     name = _column(draft, family, key, "field") if is_ranged else column_of(family, field)
     for member in chosen_members(draft, family, change):
-        holder, own = (
-            _initial_storage(draft, member) if family is HYDROS and key == INITIAL_STORAGE else (member, field)
-        )
+        holder, own = initial_storage(draft, member) if family is HYDROS and key == INITIAL_STORAGE else (member, field)
         stages = selection.stage_ids(draft, change.stages)
         without_rows = _scale_stage_rows(draft, family, member, stages, name, factor)
         if is_number(old := value_at(holder, own)):

@@ -57,7 +57,7 @@ def scale_inflow(draft: Draft, change: Change) -> None:
         return
     before = None
     with suppress(CaseError):
-        before = _model(draft)
+        before = inflow_model(draft)
     _scale(draft, _INFLOWS | _MEMORY, {"hydro_id": ids}, factor)
     _scale_past(draft, ids, factor)
     with suppress(CaseError):
@@ -66,7 +66,8 @@ def scale_inflow(draft: Draft, change: Change) -> None:
             _warn_if_inexact(draft, case, model, _factors(case, model, ids, stages, factor, before_study=factor))
 
 
-def _model(draft: Draft) -> tuple[Case, InflowModel]:
+def inflow_model(draft: Draft) -> tuple[Case, InflowModel]:
+    """Of the draft as it now is."""
     context = Context(load_contents(draft.contents(), load_case))
     with one_blas_thread():
         model = build_inflow_model(context)
@@ -88,7 +89,7 @@ def _scale_past(draft: Draft, ids: list[int], factor: float) -> None:
 
 def _scale_some_stages(draft: Draft, ids: list[int], stages: list[int], factor: float) -> None:
     """The history and the past stay, since they also serve the other stages."""
-    case, model = _model(draft)
+    case, model = inflow_model(draft)
     if any(
         own.inflow.scheme == "historical"
         for own in (case.config.training.scenario_source, case.config.simulation_source)
@@ -100,14 +101,14 @@ def _scale_some_stages(draft: Draft, ids: list[int], stages: list[int], factor: 
     stage_ids, given = np.array([stage.id for stage in case.stages]), case.uncertainty.inflows
     if given.history:
         chosen = factors[len(model.pre_study.mean) :] != 1
-        _pin(draft, case, stage_ids, model.levels.mean, model.levels.std, chosen & np.isnan(given.mean_m3s))
+        pin_statistics(draft, case, stage_ids, model.levels.mean, model.levels.std, chosen & np.isnan(given.mean_m3s))
     _scale(draft, _INFLOWS, {"hydro_id": ids, "stage_id": stages}, factor)
     if given.autoregression and not given.autoregression.standardised:
         _scale_coefficients(draft, case, _lag_ratios(factors, model))
     if len((past := model.pre_study).mean):  # they may have been taken from a scaled stage of the same season
-        now = _model(draft)[1].pre_study
+        now = inflow_model(draft)[1].pre_study
         moved = (now.mean != past.mean) | (now.std != past.std)
-        _pin(draft, case, -1 - np.arange(len(moved)), past.mean, past.std, moved)
+        pin_statistics(draft, case, -1 - np.arange(len(moved)), past.mean, past.std, moved)
     _warn_if_inexact(draft, case, model, factors)
 
 
@@ -126,7 +127,7 @@ def _lag_ratios(factors: Floats, model: InflowModel) -> Floats:
     return np.asarray(np.divide(factors[lags:, None], earlier, out=np.zeros_like(earlier), where=earlier != 0))
 
 
-def _pin(draft: Draft, case: Case, stage_ids: Ints, mean: Floats, std: Floats, where: Bools) -> None:
+def pin_statistics(draft: Draft, case: Case, stage_ids: Ints, mean: Floats, std: Floats, where: Bools) -> None:
     """Write down statistics that were only implied."""
     stage, hydro = np.nonzero(where)
     keys = {"hydro_id": case.system.hydros.ids[hydro], "stage_id": stage_ids[stage]}
@@ -144,7 +145,7 @@ def _scale_coefficients(draft: Draft, case: Case, ratios: Floats) -> None:
 
 
 def _warn_if_inexact(draft: Draft, case: Case, before: InflowModel, factors: Floats) -> None:
-    after, lags = _model(draft)[1], len(before.pre_study.mean)
+    after, lags = inflow_model(draft)[1], len(before.pre_study.mean)
     own, padding = factors[lags:], max(lags, len(after.pre_study.mean))
     expected = _padded(before.lag_coefficients * _lag_ratios(factors, before), padding)
     is_exact = np.isclose(_padded(after.lag_coefficients, padding), expected, atol=1e-7).all(axis=(0, 1))

@@ -2,7 +2,7 @@
 
 import os
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 
@@ -114,12 +114,13 @@ def refuse_existing(folder: Path) -> None:
         raise refusal("into", f"{folder} exists, and nothing is ever overwritten.", "Name a new folder.")
 
 
-def create_case(folder: Path, files: Mapping[str, bytes]) -> None:
-    """A new folder, which appears whole or not at all."""
+def create_case(folder: Path, files: Mapping[str, bytes], finish: Callable[[Path], None] = lambda _: None) -> None:
+    """A new folder, which appears whole or not at all. `finish` may add to it first."""
     staging = folder.with_name(f".cobre-{new_id()}.tmp")
     try:
         with writing(folder):
             write_files(staging, files)
+            finish(staging)
             refuse_existing(folder)
             staging.rename(folder)
     finally:

@@ -15,7 +15,7 @@ from cobre_engine.store.snapshot.inputs import Snapshot
 EXISTS = "exists"  # the field of an entity or stage that only one side has
 DERIVED = {"lag_coefficients", "ar_order", "openings", "planes"}  # computed from other inputs
 _DIGESTS = {"planes", "openings", "expression", "inflow_history"}  # their values would tell a reader nothing
-_PADDED_WITH_ZEROS = ("segment_", "deficit_", "lag_")
+PADDED_WITH_ZEROS = ("segment_", "deficit_", "lag_")
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ def _stage_differences(before: Snapshot, after: Snapshot) -> Iterator[Difference
         if ids:
             yield Difference("stages", EXISTS, None, None, tuple(sorted(ids)), not added, added)
     for name in (name for name in asdict(before.stages[0]) if name != "block_names"):
-        if ids_changed := tuple(i for i in old if i in new and not _same(old[i][name], new[i][name])):
+        if ids_changed := tuple(i for i in old if i in new and not is_same(old[i][name], new[i][name])):
             values = (_json(side[ids_changed[0]][name]) for side in (old, new))
             yield Difference("stages", name, None, None, ids_changed, *values)
 
@@ -102,7 +102,7 @@ def _markov_fields(inputs: Snapshot) -> dict[str, dict[int, Any]]:
     }
 
 
-def _same(old: Any, new: Any) -> bool:
+def is_same(old: Any, new: Any) -> bool:
     return math.isclose(old, new, rel_tol=1e-12) if isinstance(old, float) else bool(old == new)
 
 
@@ -142,13 +142,12 @@ def _field_differences(
     stage_ids, *stages = _shared(*([stage.id for stage in side.stages] for side in (before, after)))
     entity_ids, *entities = _shared(*(side.ids.get(family, [0]) for side in (before, after)))
     width = max(side.field(family, name).shape[2] for side in (before, after))
-    padding = 0.0 if name.startswith(_PADDED_WITH_ZEROS) else np.nan
+    padding = 0.0 if name.startswith(PADDED_WITH_ZEROS) else np.nan
     old, new = np.broadcast_arrays(
         _aligned(before.field(family, name), stages[0], entities[0], width, padding),
         _aligned(after.field(family, name), stages[1], entities[1], width, padding),
     )
-    relative, absolute = (1e-8, 1e-8) if name in DERIVED else (1e-12, 0.0)  # fits differ a little between machines
-    changed = ~np.isclose(old, new, relative, absolute, equal_nan=True).all(axis=2)
+    changed = ~np.isclose(old, new, *tolerances(name), equal_nan=True).all(axis=2)
     if only_stages is not None:
         changed &= np.isin(stage_ids, only_stages)[:, None]
     by_stage = any(len(side.field(family, name)) > 1 for side in (before, after))
@@ -160,6 +159,11 @@ def _field_differences(
         values = (None, None) if hidden else (_shown(old[at[0], entity]), _shown(new[at[0], entity]))
         where = tuple(stage_ids[at].tolist()) if by_stage else ()
         yield Difference(family, name, entity_id, entity_name, where, *values)
+
+
+def tolerances(name: str) -> tuple[float, float]:
+    """Relative and absolute, within which a field is the same. Fits differ a little between machines."""
+    return (1e-8, 1e-8) if name in DERIVED else (1e-12, 0.0)
 
 
 def _shared(old: Any, new: Any) -> tuple[Ints, Ints, Ints]:

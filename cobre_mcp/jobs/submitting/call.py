@@ -49,7 +49,8 @@ class Call(NamedTuple):
         from cobre_engine.study import phases_of
 
         wanted, policy = PHASES[self.operation], case.config.policy
-        if phases_of(case, wanted["train"], wanted["simulate"], self.policy_dir).trains and policy.mode == "fresh":
+        trains = phases_of(case, wanted["train"], wanted["simulate"], self.policy_dir).trains
+        if trains and policy.mode in ("fresh", "rolled"):
             return
         try:
             folder = find_policy(self.policy_dir or output_dir / policy.path)

@@ -1,0 +1,1 @@
+"""Moving a case on in time."""

@@ -1,0 +1,203 @@
+"""The state at the start of a rolled case, written as its format spells it."""
+
+from datetime import date
+from typing import Any
+
+import numpy as np
+
+from cobre_engine.arrays import Floats
+from cobre_engine.case.formats.registry import NATIVE
+from cobre_engine.case.io.dates import read_dates
+from cobre_engine.editing.changes.entities import initial_storage
+from cobre_engine.editing.draft.documents import Entry, entries_in, id_of
+from cobre_engine.editing.draft.draft import Draft
+from cobre_engine.editing.draft.kinds import ENTITY_KINDS, HYDROS, STAGES, THERMALS, EntityKind
+from cobre_engine.editing.rolling.horizon import Horizon
+from cobre_engine.editing.rolling.observed import Observed
+from cobre_engine.errors import CaseError, Kind
+from cobre_engine.inputs.report import listed
+from cobre_engine.names import as_id, folded_name, refusal, shown
+from cobre_engine.study.setup import Study
+
+_KNOWN_STATES = ("storage", "inflow_lag_", "gnl_commitment_", "battery_soc")
+# A list of dated windows in initial_conditions.json, to its name under each plant of boundary_conditions.json.
+_BY_PLANT = {"recent_observations": "recent_inflows", "past_anticipated_commitments": "commitments"}
+
+
+def write_state(draft: Draft, horizon: Horizon, study: Study, observed: Observed) -> None:
+    """`study` is of the case before the roll, and the draft's stages are already moved."""
+    if unknown := [one.type for one in study.state_variables if not one.type.startswith(_KNOWN_STATES)]:
+        remedy = "Write the later case's initial conditions with edit_case."
+        raise CaseError.of(Kind.NOT_SUPPORTED, f"A case with the state {unknown[0]} cannot be rolled.", remedy)
+    _storage(draft, horizon, observed)
+    _inflows(draft, horizon, study, observed)
+    _commitments(draft, horizon, observed)
+    _batteries(draft, horizon, observed)
+    _markov_state(draft, horizon, observed)
+
+
+def _members(draft: Draft, kind: EntityKind) -> list[Entry]:
+    return sorted(draft.members(kind), key=lambda member: member["id"])
+
+
+def _storage(draft: Draft, horizon: Horizon, observed: Observed) -> None:
+    case, last, hydros = horizon.case, horizon.dropped - 1, _members(draft, HYDROS)
+    low, high = (np.array([one["reservoir"][f"{end}_storage_hm3"] for one in hydros]) for end in ("min", "max"))
+    fills = np.array([bool(one.get("filling")) for one in hydros], bool)
+    was_there = np.any([stage.hydros.present for stage in case.stages[: last + 1]], axis=0)
+    simulated = observed.simulated("hydros", "storage_final_hm3", last, at_end=True)
+    (values,) = observed.complete("storage_hm3", "hydros", simulated[None], (was_there & ((high > low) | fills))[None])
+    if draft.format.name == NATIVE:  # which starts within the range, while a stage's floor is only priced
+        is_filling = fills & np.array([(one.get("entry_stage_id") or 0) > 0 for one in hydros], bool)
+        fitted = np.clip(values, np.where(is_filling, 0.0, low), np.where(is_filling, low, high))
+        fitted = np.where(observed.is_given("storage_hm3", "hydros"), values, fitted)
+        if names := [one["name"] for one, by in zip(hydros, fitted - values, strict=True) if abs(by) > 1e-6]:
+            message = f"The simulated storage of {listed(names)} lay outside its range, and starts at the nearer end."
+            draft.warn("StorageMoved", message, "Give storage_hm3 for another volume.")
+        values, initial = fitted, draft.document("initial_conditions")
+        done = {one["id"] for one, own in zip(hydros, fills & ~is_filling, strict=True) if own}
+        for entry in [entry for entry in initial.get("filling_storage") or () if entry["hydro_id"] in done]:
+            initial["filling_storage"].remove(entry)
+            initial["storage"].append(entry)
+    for hydro, value in zip(hydros, values.tolist(), strict=True):
+        if not np.isnan(value):
+            holder, key = initial_storage(draft, hydro)
+            holder[key] = max(value, 0.0) if value > -1e-6 else value
+
+
+def _inflows(draft: Draft, horizon: Horizon, study: Study, observed: Observed) -> None:
+    case, count, before = horizon.case, horizon.dropped, study.scenarios.initial_lags_m3s
+    ids, has_lags = (
+        case.system.hydros.ids,
+        np.any([s.lag_coefficients.any(axis=0) for s in study.scenarios.nodes], axis=0),
+    )
+    simulated = observed.mean("inflow_lags", "inflow_m3s", count, {"lag_index": np.arange(count), "hydro_id": ids})
+    for lag in range(len(before), count):
+        simulated[lag] = observed.simulated("hydros", "incremental_inflow_m3s", count - 1 - lag)
+    passed = observed.complete("inflows_m3s", "hydros", simulated, np.tile(has_lags, (count, 1)))
+    if not len(before):
+        if observed.given.get("inflows_m3s"):
+            message = "inflows_m3s has no effect, since the inflow model has no lags."
+            draft.warn("IgnoredSetting", message, "Nothing needs to change.", field="inflows_m3s")
+        return
+    passed = np.where(np.isnan(passed), simulated, passed)
+    known = np.flatnonzero(~np.isnan(passed).any(axis=0))
+    if draft.format.name == NATIVE:
+        initial, given = draft.document("initial_conditions"), case.uncertainty.inflows.past_m3s
+        past = np.vstack([passed, before, given[len(before) :]])[: max(len(before), len(given))]
+        initial["past_inflows"] = [{"hydro_id": int(ids[at]), "values_m3s": _known(past[:, at])} for at in known]
+        initial.pop("recent_observations", None)
+        return
+    spans = [(stage.start_date, stage.end_date) for stage in case.stages[:count]]
+    for at in known:
+        windows = [_window(*span, value_m3s=value) for span, value in zip(spans, passed[::-1, at], strict=True)]
+        _put_windows(draft, HYDROS, "recent_observations", int(ids[at]), windows, keep_until=spans[0][0])
+
+
+def _known(values: Floats) -> list[float]:
+    return [float(value) for value in values if not np.isnan(value)]
+
+
+def _window(start: date, end: date, **value: float) -> Entry:
+    return {"start_date": str(start), "end_date": str(end), **{key: float(own) for key, own in value.items()}}
+
+
+def _put_windows(
+    draft: Draft, kind: EntityKind, key: str, id_: int, windows: list[Entry], keep_until: date = date.min
+) -> None:
+    """In place of a plant's own, of which only what lies before `keep_until` stays."""
+    owner: Entry = {kind.reference: id_}
+    if draft.has("boundary_conditions"):
+        document = draft.document("boundary_conditions")
+        document[kind.name] = plants = document.get(kind.name) or []
+        if not (holder := next((one for one in plants if one[kind.reference] == id_), None)):
+            plants.append(holder := owner)
+        key, owner = _BY_PLANT[key], {}
+    else:
+        holder = draft.document("initial_conditions")
+    entries = entries_in(holder.get(key))
+    own = [entry for entry in entries if entry.get(kind.reference, id_) == id_]
+    day = read_dates(entry[end] for entry in own for end in ("start_date", "end_date"))
+    earlier = [
+        e | {"end_date": str(min(day[e["end_date"]], keep_until))} for e in own if day[e["start_date"]] < keep_until
+    ]
+    others = [entry for entry in entries if entry.get(kind.reference, id_) != id_]
+    holder[key] = [*others, *earlier, *(owner | window for window in windows)]
+
+
+def _commitments(draft: Draft, horizon: Horizon, observed: Observed) -> None:
+    """Those for the new first stages: made before the old study, or in a stage that has passed."""
+    case, count = horizon.case, horizon.dropped
+    thermals, stages = case.system.thermals, [*case.stages[count:], *(one.source for one in horizon.added)]
+    depth = min(int(thermals.lead_stages.max(initial=0)), len(stages))
+    is_past, is_decided = np.zeros((2, depth, len(thermals)), bool)
+    simulated, leads = np.full(is_past.shape, np.nan), thermals.lead_stages.copy()
+    for at in range(depth):
+        is_past[at] = stages[at].thermals.is_committed if at < horizon.kept else at < leads
+        for step, stage in enumerate(case.stages[: at + count]):
+            decides = stage.thermals.commits_ahead == at + count - step
+            is_past[at] &= ~decides | (step < count)
+            if step < count and decides.any():
+                is_decided[at] |= decides
+                simulated[at, decides] = observed.simulated("thermals", "gnl_decision_mw", step)[decides]
+    decided = observed.complete("committed_mw", "thermals", simulated, is_decided)
+    if (idle := observed.is_given("committed_mw", "thermals") & ~is_decided.any(axis=0)).any():
+        names = listed(np.array(thermals.names)[idle].tolist())
+        raise refusal("committed_mw", f"{names} committed nothing for the new stages.", "Leave that out.")
+    pipeline, time = [], sorted(draft.members(STAGES), key=lambda stage: stage["id"])
+    for plant in np.flatnonzero(leads):
+        id_, windows = int(thermals.ids[plant]), []
+        for at in np.flatnonzero(is_past[:, plant]).tolist():
+            shares, own = stages[at].block_hours / stages[at].hours, stages[at].thermals
+            mw = float(shares @ own.min_mw[:, plant])
+            if is_decided[at, plant]:
+                mw = decided[at, plant] if abs(decided[at, plant] - mw) > 1e-7 else mw
+            elif at < horizon.kept:
+                mw = thermals.initial_commitment_mw[plant, at + count]
+            pipeline.append({"thermal_id": id_, "stage_offset": at + 1, "committed_mw": float(mw)})
+            windows.append(_window(time[at]["start_date"], time[at]["end_date"], value_mw=mw))
+        if draft.format.name != NATIVE:
+            _put_windows(draft, THERMALS, "past_anticipated_commitments", id_, windows)
+    if draft.format.name == NATIVE and leads.any():
+        draft.document("initial_conditions")["gnl_pipeline"] = pipeline
+
+
+def _batteries(draft: Draft, horizon: Horizon, observed: Observed) -> None:
+    case, last = horizon.case, horizon.dropped - 1
+    was_there = np.any([stage.batteries.in_service for stage in case.stages[: last + 1]], axis=0)
+    simulated = observed.simulated("batteries", "soc_final_mwh", last, at_end=True)
+    (values,) = observed.complete("soc_mwh", "batteries", simulated[None], was_there[None])
+    first, is_given = case.stages[last + 1].batteries, observed.is_given("soc_mwh", "batteries")
+    values = np.where(np.isnan(values), case.system.batteries.initial_soc_mwh, values)
+    values = np.where(is_given, values, np.clip(values, first.min_soc_mwh, first.max_soc_mwh))
+    for at, battery in enumerate(_members(draft, ENTITY_KINDS["batteries"]) if len(values) else ()):
+        battery["initial_soc_mwh"] = float(values[at])
+        if (id_of(battery, "entry_stage_id") or 0) <= 0:  # its age starts anew, so it is given what has not faded
+            battery.pop("entry_stage_id", None)
+            share = (battery.get("soc_limits") or {}).get("max_share") or 1.0
+            if (battery.get("degradation") or {}).get("fade_per_year"):
+                battery["capacity"]["energy_mwh"] = float(first.max_soc_mwh[at] / share)
+
+
+def _markov_state(draft: Draft, horizon: Horizon, observed: Observed) -> None:
+    """The chain goes on from the last state, or where that is not known from each by its probability."""
+    chain, state = horizon.case.markov, observed.markov_state()
+    before, after = chain.by_stage[horizon.dropped - 1], chain.by_stage[horizon.dropped]
+    weights: dict[int, Any] = {node: chain.probabilities[node] for node in after}
+    if state is not None:
+        known = {node: chain.nodes[node] for node in before if chain.nodes[node].state_id is not None}
+        found = [n for n in known.values() if n.state_id == as_id(state)]
+        found = found or [n for n in known.values() if folded_name(n.state_name or "") == folded_name(str(state))]
+        if not found:
+            names = listed(f"{n.state_id} ({n.state_name})" for n in known.values())
+            message = f"The last stage that has passed has no Markov state {shown(state)}."
+            raise refusal("markov_state", message, f"Use one of {names}." if known else "Leave it out.")
+        weights = dict(found[0].children)
+    elif len(before) > 1:
+        message = "The last Markov state is not known, so the chain starts from each state by its probability."
+        draft.warn("StateNotObserved", message, "Give markov_state or scenario_id.", field="markov_state")
+    graph = draft.document(STAGES.file)["policy_graph"]
+    graph.pop("initial_markov", None)
+    if chain.nodes[after[0]].state_id is not None:
+        states = ((chain.nodes[node].state_id, float(weight)) for node, weight in weights.items())
+        graph["initial_markov"] = [{"markov_state": id_, "probability": weight} for id_, weight in states]
