@@ -127,7 +127,7 @@ def _moved(cuts: Cuts, old: Snapshot, new: Snapshot, proof: _Proof) -> Cuts:
     """In the later study's state. A cut that slopes along a state which that lacks cannot be kept."""
     places = {(v.type, v.entity_type, v.entity_id): at for at, v in enumerate(new.state_variables)}
     to = np.array([places.get((v.type, v.entity_type, v.entity_id), -1) for v in old.state_variables], np.int64)
-    cuts = active_cuts(cuts, ~cuts.gradient[:, to < 0].any(axis=1))
+    cuts = active_cuts(cuts, np.asarray(~cuts.gradient[:, to < 0].any(axis=1)))
     gradient, zeros = np.zeros((len(cuts), len(places))), np.zeros(len(cuts), np.int64)
     gradient[:, to[to >= 0]] = proof.share * cuts.gradient[:, to >= 0]
     intercept = proof.share * cuts.intercept + proof.lift

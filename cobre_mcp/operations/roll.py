@@ -18,6 +18,7 @@ class RollRequest(Request):
     stages: StrictInt = Field(1, description="How many have passed.")
     storage_hm3: ByPlant = Field({}, description="Hydro id or name to its volume now.")
     inflows_m3s: ByPlant = Field({}, description="To its incremental inflow in each of them, latest first.")
+    outflows_m3s: ByPlant = Field({}, description="Likewise, where water has a travel time.")
     soc_mwh: ByPlant = Field({}, description="Battery to its charge.")
     committed_mw: ByPlant = Field({}, description="Anticipated thermal to what it committed in them, earliest first.")
     markov_state: StrictInt | StrictStr | None = Field(None, description="That of the last one.")

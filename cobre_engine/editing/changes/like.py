@@ -31,7 +31,7 @@ def copy_data(draft: Draft, family: EntityKind, model: Entry, member: Entry, giv
     for spec, owner in draft.table_specs(family):
         table = draft.table(spec.name)
         rows = table.matching({owner: old})
-        columns = {name: values[rows] for name, values in table.values.items()} | {owner: new}
+        columns: Entry = {name: values[rows] for name, values in table.values.items()} | {owner: new}
         if family is HYDROS and "inflow" in spec.name:
             if spec.name not in ("inflow_seasonal_stats", "external_inflow_scenarios"):
                 continue

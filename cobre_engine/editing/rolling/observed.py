@@ -56,13 +56,20 @@ class Observed:
         ids = [member_named(self._draft, ENTITY_KINDS[family], name, argument)["id"] for name in names]
         return np.isin(self._horizon.case.system.families[family].ids, ids)
 
-    def simulated(self, family: str, column: str, stage: int, at_end: bool = False) -> Floats:
-        """[entity]: in the stage at that position, the mean over its hours, or with `at_end` the last block's value."""
+    def simulated(self, family: str, column: str, stage: int, weights: Floats | None = None) -> Floats:
+        """[entity]: in the stage at that position, the mean by `weights` [block, entity or 1], or else by hours."""
         own, key = self._horizon.case.stages[stage], ENTITY_KINDS[family].reference
-        weights = np.arange(len(own.block_ids)) == len(own.block_ids) - 1 if at_end else own.block_hours / own.hours
         ids = self._horizon.case.system.families[family].ids
         by_block = self.mean(FAMILIES[family].table.name, column, stage, {"block_id": own.block_ids, key: ids})
-        return np.asarray(weights[weights > 0] @ by_block[weights > 0])
+        weights = own.block_hours[:, None] if weights is None else weights
+        return np.asarray(np.where(weights > 0, weights / weights.sum(axis=0) * by_block, 0.0).sum(axis=0))
+
+    def final(self, family: str, column: str) -> Floats:
+        """[1, entity]: the simulated level when the last stage that has passed ends."""
+        last = self._horizon.dropped - 1
+        return self.simulated(family, column, last, np.eye(len(self._horizon.case.stages[last].block_ids))[:, -1:])[
+            None
+        ]
 
     def mean(self, table: str, column: str, stage: int, keys: Mapping[str, Any]) -> Floats:
         """Over the scenarios, with an axis for each of the `keys`, whose values are in rising order."""
@@ -78,7 +85,7 @@ class Observed:
                 share = 1.0 if self._scenarios else shares.probabilities[np.searchsorted(ids, rows["scenario_id"])]
                 np.add.at(total, cells, share * rows[column].to_numpy())
                 np.add.at(weight, cells, share)
-        return np.divide(total, weight, out=np.full_like(total, np.nan), where=weight > 0)
+        return np.asarray(np.divide(total, weight, out=np.full_like(total, np.nan), where=weight > 0))
 
     def markov_state(self) -> int | str | None:
         """Of the last stage that has passed, where it is known."""
@@ -119,7 +126,7 @@ def _as_mapping(argument: str, given: Any) -> Mapping[Any, Any]:
 def _numbers(argument: str, name: str, given: Any, count: int) -> list[float]:
     values = list(given) if isinstance(given, list | tuple | np.ndarray) else [given]
     if len(values) != count or not all(
-        isinstance(v, Real) and not isinstance(v, bool) and abs(v) < 1e15 for v in values
+        isinstance(v, Real) and not isinstance(v, bool) and abs(float(v)) < 1e15 for v in values
     ):
         remedy = "Give one number." if count == 1 else f"Give {count} numbers, one for each stage."
         raise refusal(argument, f"{argument} of {shown(name)} cannot be {shown(given)}.", remedy)

@@ -26,7 +26,7 @@ from cobre_engine.editing.rolling.shifting import shift_files
 from cobre_engine.editing.rolling.state import write_state
 from cobre_engine.editing.selecting.selection import ranges
 from cobre_engine.editing.validation import load_contents
-from cobre_engine.errors import CallError, CaseError, Diagnostic
+from cobre_engine.errors import CallError, CaseError, Diagnostic, Kind
 from cobre_engine.inputs import limits
 from cobre_engine.names import refusal, shown
 from cobre_engine.parallel.blas import one_blas_thread
@@ -50,6 +50,7 @@ def roll(
     *,
     storage_hm3: ByPlant | None = None,
     inflows_m3s: ByPlant | None = None,
+    outflows_m3s: ByPlant | None = None,
     soc_mwh: ByPlant | None = None,
     committed_mw: ByPlant | None = None,
     markov_state: int | str | None = None,
@@ -61,7 +62,7 @@ def roll(
 ) -> Rolled:
     """Write the case as it stands `stages` later, with `extend` new stages at its end, by default as many.
 
-    The observed state maps ids or names to values, and inflows go latest first. What it leaves out is that of
+    The observed state maps ids or names to values, and flows go latest first. What it leaves out is that of
     `scenario_id` in the run in `output_dir`, else the simulation's mean. That run's policy becomes the new case's
     start. `allow` and `allow_output` see each path of the case and each folder of the run first, and may raise.
     """
@@ -73,7 +74,13 @@ def roll(
     for path in layout.output, layout.policy:
         allow_output(path)
     stored = _stored_policy(layout, is_named=output_dir is not None)
-    given = {"storage_hm3": storage_hm3, "inflows_m3s": inflows_m3s, "soc_mwh": soc_mwh, "committed_mw": committed_mw}
+    given = {
+        "storage_hm3": storage_hm3,
+        "inflows_m3s": inflows_m3s,
+        "outflows_m3s": outflows_m3s,
+        "soc_mwh": soc_mwh,
+        "committed_mw": committed_mw,
+    }
     with one_blas_thread():
         before = prepare(case, stored.inputs.draw_keys if stored and stored.inputs else BY_ENTITY)
         draft, reuse = Draft(folder, allow), None
@@ -97,6 +104,9 @@ def roll(
 
 
 def _horizon(case: Case, stages: int, extend: int | None) -> Horizon:
+    if case.markov.is_tree:
+        remedy = "Write the later tree in stages.json, from the new forecasts."
+        raise CaseError.of(Kind.NOT_SUPPORTED, "A scenario tree cannot be rolled.", remedy, field="policy_graph.nodes")
     count, cycle = len(case.stages), case.stages[-1].successor
     for name, value, least, most in ("stages", stages, 1, count - 1), ("extend", extend or 0, 0, limits.STAGES.most):
         if isinstance(value, bool) or not isinstance(value, Integral) or not least <= value <= most:

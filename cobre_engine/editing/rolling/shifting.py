@@ -1,6 +1,7 @@
 """Moves all that a case's files give by stage to the stages' new ids, and repeats it for the added stages."""
 
 from copy import deepcopy
+from datetime import timedelta
 from itertools import pairwise, product
 from math import nan
 from typing import Any
@@ -107,15 +108,22 @@ def _shift_parameters(document: Any, horizon: Horizon) -> None:
 def _shift_stages(document: Entry, horizon: Horizon, earliest: int) -> None:
     old = {entry["id"]: entry for entry in document["stages"]}
     day = read_dates(entry[key] for entry in old.values() for key in ("start_date", "end_date"))
-    dated = [entry | {key: str(day[entry[key]]) for key in ("start_date", "end_date")} for entry in old.values()]
+    dated: list[Entry] = [
+        entry | {key: str(day[entry[key]]) for key in ("start_date", "end_date")} for entry in old.values()
+    ]
     periods = sorted(dated + entries_in(document.get("pre_study_stages")), key=lambda entry: entry["id"])
-    moved = [entry | {"id": horizon.moved(int(entry["id"]))} for entry in periods]
+    moved: list[Entry] = [entry | {"id": horizon.moved(int(entry["id"]))} for entry in periods]
     document["stages"] = [entry for entry in moved if entry["id"] >= 0]
     document["stages"] += [_added_stage(old[stage.source.id], stage, horizon) for stage in horizon.added]
     keys = "id", "start_date", "end_date", "season_id"
     before = [{key: entry[key] for key in keys if key in entry} for entry in moved if earliest <= entry["id"] < 0]
     if before or "pre_study_stages" in document:
         document["pre_study_stages"] = before
+    later = horizon.added[-1].end_date - horizon.case.stages[-1].end_date if horizon.added else timedelta()
+    for period in entries_in(document.get("post_study_water_stages")):
+        ends = read_dates([period["start_date"], period["end_date"]])
+        period |= {key: str(ends[period[key]] + later) for key in ("start_date", "end_date")}
+        period["id"] = horizon.moved(int(period["id"])) + len(horizon.added)
     if given := entries_in(document["policy_graph"].get("transitions")):
         document["policy_graph"]["transitions"] = _transitions(given, horizon)
 

@@ -14,12 +14,13 @@ from cobre_engine.editing.draft.draft import Draft
 from cobre_engine.editing.draft.kinds import ENTITY_KINDS, HYDROS, STAGES, THERMALS, EntityKind
 from cobre_engine.editing.rolling.horizon import Horizon
 from cobre_engine.editing.rolling.observed import Observed
+from cobre_engine.equipment.hydros.transit import IN_TRANSIT
 from cobre_engine.errors import CaseError, Kind
 from cobre_engine.inputs.report import listed
 from cobre_engine.names import as_id, folded_name, refusal, shown
 from cobre_engine.study.setup import Study
 
-_KNOWN_STATES = ("storage", "inflow_lag_", "gnl_commitment_", "battery_soc")
+_KNOWN_STATES = ("storage", "inflow_lag_", "gnl_commitment_", "battery_soc", IN_TRANSIT)
 # A list of dated windows in initial_conditions.json, to its name under each plant of boundary_conditions.json.
 _BY_PLANT = {"recent_observations": "recent_inflows", "past_anticipated_commitments": "commitments"}
 
@@ -31,6 +32,7 @@ def write_state(draft: Draft, horizon: Horizon, study: Study, observed: Observed
         raise CaseError.of(Kind.NOT_SUPPORTED, f"A case with the state {unknown[0]} cannot be rolled.", remedy)
     _storage(draft, horizon, observed)
     _inflows(draft, horizon, study, observed)
+    _outflows(draft, horizon, observed)
     _commitments(draft, horizon, observed)
     _batteries(draft, horizon, observed)
     _markov_state(draft, horizon, observed)
@@ -45,8 +47,8 @@ def _storage(draft: Draft, horizon: Horizon, observed: Observed) -> None:
     low, high = (np.array([one["reservoir"][f"{end}_storage_hm3"] for one in hydros]) for end in ("min", "max"))
     fills = np.array([bool(one.get("filling")) for one in hydros], bool)
     was_there = np.any([stage.hydros.present for stage in case.stages[: last + 1]], axis=0)
-    simulated = observed.simulated("hydros", "storage_final_hm3", last, at_end=True)
-    (values,) = observed.complete("storage_hm3", "hydros", simulated[None], (was_there & ((high > low) | fills))[None])
+    simulated = observed.final("hydros", "storage_final_hm3")
+    (values,) = observed.complete("storage_hm3", "hydros", simulated, (was_there & ((high > low) | fills))[None])
     if draft.format.name == NATIVE:  # which starts within the range, while a stage's floor is only priced
         is_filling = fills & np.array([(one.get("entry_stage_id") or 0) > 0 for one in hydros], bool)
         fitted = np.clip(values, np.where(is_filling, 0.0, low), np.where(is_filling, low, high))
@@ -94,6 +96,28 @@ def _inflows(draft: Draft, horizon: Horizon, study: Study, observed: Observed) -
         _put_windows(draft, HYDROS, "recent_observations", int(ids[at]), windows, keep_until=spans[0][0])
 
 
+def _outflows(draft: Draft, horizon: Horizon, observed: Observed) -> None:
+    """Those that are still on their way. In a chronological stage, that is the mean over its last hours."""
+    hydros, passed = horizon.case.system.hydros, horizon.case.stages[: horizon.dropped][::-1]
+    left_hours = hydros.travel_time_hours - np.cumsum([0.0, *(stage.hours for stage in passed[:-1])])[:, None]
+    simulated = np.full(left_hours.shape, np.nan)
+    for back, stage in enumerate(passed):
+        if (left_hours[back] > 0).any():
+            after = (stage.hours - np.cumsum(stage.block_hours))[:, None]
+            tail = np.clip(
+                np.where(left_hours[back] > 0, left_hours[back], np.inf) - after, 0, stage.block_hours[:, None]
+            )
+            flow = observed.simulated(
+                "hydros", "outflow_m3s", len(passed) - 1 - back, tail if stage.chronological else None
+            )
+            simulated[back] = np.maximum(flow, 0.0) * stage.hydros.present
+    flows = observed.complete("outflows_m3s", "hydros", simulated, left_hours > 0)
+    for at in np.flatnonzero(hydros.travel_time_hours):
+        own = [(stage, flow) for stage, flow in zip(passed, flows[:, at], strict=True) if not np.isnan(flow)]
+        windows = [_window(stage.start_date, stage.end_date, value_m3s=flow) for stage, flow in own[::-1]]
+        _put_windows(draft, HYDROS, "past_defluences", int(hydros.ids[at]), windows, passed[-1].start_date)
+
+
 def _known(values: Floats) -> list[float]:
     return [float(value) for value in values if not np.isnan(value)]
 
@@ -112,7 +136,7 @@ def _put_windows(
         document[kind.name] = plants = document.get(kind.name) or []
         if not (holder := next((one for one in plants if one[kind.reference] == id_), None)):
             plants.append(holder := owner)
-        key, owner = _BY_PLANT[key], {}
+        key, owner = _BY_PLANT.get(key, key), {}
     else:
         holder = draft.document("initial_conditions")
     entries = entries_in(holder.get(key))
@@ -165,8 +189,8 @@ def _commitments(draft: Draft, horizon: Horizon, observed: Observed) -> None:
 def _batteries(draft: Draft, horizon: Horizon, observed: Observed) -> None:
     case, last = horizon.case, horizon.dropped - 1
     was_there = np.any([stage.batteries.in_service for stage in case.stages[: last + 1]], axis=0)
-    simulated = observed.simulated("batteries", "soc_final_mwh", last, at_end=True)
-    (values,) = observed.complete("soc_mwh", "batteries", simulated[None], was_there[None])
+    simulated = observed.final("batteries", "soc_final_mwh")
+    (values,) = observed.complete("soc_mwh", "batteries", simulated, was_there[None])
     first, is_given = case.stages[last + 1].batteries, observed.is_given("soc_mwh", "batteries")
     values = np.where(np.isnan(values), case.system.batteries.initial_soc_mwh, values)
     values = np.where(is_given, values, np.clip(values, first.min_soc_mwh, first.max_soc_mwh))

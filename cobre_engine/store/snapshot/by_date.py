@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import asdict
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -85,7 +85,7 @@ def _match(old: Snapshot, was: int, new: Snapshot, now: int, limits_decisions: b
     return Match(was, next(iter(own), None), next(iter(onward), None), share)
 
 
-def _chain_at(inputs: Snapshot, stage: int) -> tuple[object, object]:
+def _chain_at(inputs: Snapshot, stage: int) -> tuple[list[Any], list[Any]]:
     """Its Markov states, and where each leads."""
     nodes = inputs.chain.nodes
     own = [nodes[index] for index in inputs.chain.by_stage[stage]]

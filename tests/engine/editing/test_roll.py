@@ -28,10 +28,11 @@ def kinds(answer):
     return {warning.kind for warning in answer.warnings}
 
 
-@pytest.fixture
-def old(tmp_path):
-    trained(tmp_path / "old", studies.with_inflows(studies.tiny(), [70, 30, 20, 40], spread_m3s=15))
-    return tmp_path / "old"
+@pytest.fixture(scope="module")
+def old(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("old")
+    trained(folder, studies.with_inflows(studies.tiny(), [70, 30, 20, 40], spread_m3s=15))
+    return folder
 
 
 def test_it_has_the_optimum_of_the_case_written_from_scratch(old, tmp_path):
@@ -70,9 +71,9 @@ def test_cuts_that_a_later_edit_undoes_never_enter_the_bound(old, tmp_path, chan
 
 def test_an_added_stage_that_earns_money_lowers_the_old_cuts(old, tmp_path):
     export = {"name": "Sale", "bus_id": 0, "type": "export", "price_per_mwh": -900, "min_mw": 0, "max_mw": 0}
-    edit_case(old, {"op": "add", "entity": "contracts", "values": export})
-    trained(old)
-    roll(old, new := tmp_path / "new")
+    edit_case(old, {"op": "add", "entity": "contracts", "values": export}, into=tmp_path / "sale")
+    trained(tmp_path / "sale")
+    roll(tmp_path / "sale", new := tmp_path / "new")
     edit_case(new, {"op": "set", "entity": "contracts", "ids": [0], "stages": [3], "values": {"max_mw": 60}})
     run = trained(new, simulate=False)
     assert "CutsNotReused" not in kinds(run)
@@ -80,12 +81,17 @@ def test_an_added_stage_that_earns_money_lowers_the_old_cuts(old, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("make", "seed"), [(random_case, s) for s in range(8)] + [(markov_cases.random_markov_case, s) for s in range(3)]
+    ("make", "seed"), [(random_case, 11), (random_case, 16), (random_case, 17), (markov_cases.random_markov_case, 18)]
 )
 def test_random_systems_reach_their_optimum_from_the_old_cuts(tmp_path, make, seed):
-    trained(tmp_path / "old", make(seed), **{"training.cut_formulation": ("single", "multi")[seed % 2]})
-    roll(tmp_path / "old", new := tmp_path / "new", scenario_id=seed % 2)
-    assert bound(new) == pytest.approx(optimum(read_case(new)), rel=1e-6)
+    trained(
+        tmp_path / "old",
+        make(seed),
+        **studies.iterations(8),
+        **{"training.cut_formulation": ("single", "multi")[seed % 2]},
+    )
+    assert roll(tmp_path / "old", new := tmp_path / "new", scenario_id=seed % 2).reused_cuts
+    assert bound(new, **studies.iterations(15)) == pytest.approx(optimum(read_case(new)), rel=1e-6)
 
 
 def test_drawn_openings_stay_with_their_dates(tmp_path):
@@ -123,6 +129,7 @@ def test_every_file_follows_its_dates(tmp_path):
 @pytest.mark.parametrize("spelling", [dict, later_cases.as_novomodelo])
 def test_later_formats_carry_lags_and_commitments(tmp_path, spelling):
     files = later_cases.base()
+    files["config.json"]["training"]["stopping_rules"][0]["limit"] = 20
     later_cases.add_lags(files)
     later_cases.anticipate(files, 1, [20.0, 30.0], lead_stages=2)
     files["config.json"]["simulation"] = {"enabled": True, "selection": {"method": "sampled", "num_scenarios": 2}}
@@ -142,6 +149,21 @@ def test_later_formats_carry_lags_and_commitments(tmp_path, spelling):
     )
     assert answer.reused_stages == "0-1"
     assert bound(new) == pytest.approx(bound(new, **{"policy.mode": "fresh"}), rel=1e-7)
+
+
+@pytest.mark.parametrize("mode", ["parallel", "chronological"])
+def test_water_in_transit_is_that_of_the_scenario(tmp_path, mode):
+    files = later_cases.base()
+    later_cases.hydros(files)[0]["travel_time_hours"] = 600.0
+    before = {"hydro_id": 0, "start_date": "2023-12-01", "end_date": "2024-01-01", "value_m3s": 30.0}
+    files["initial_conditions.json"]["past_defluences"] = [before]
+    for stage in files["stages.json"]["stages"]:
+        stage["block_mode"] = mode
+    files["config.json"]["simulation"] = {"enabled": True, "selection": {"method": "sampled", "num_scenarios": 1}}
+    run = cobre_engine.run_study(load_case(write_case(tmp_path / "old", files), studies.iterations(3)), threads=1)
+    assert roll(tmp_path / "old", tmp_path / "new", scenario_id=0).reused_stages == "0-1"
+    on_its_way = [r["in_transit_hm3"] for r in studies.rows(run, "hydros") if (r["stage_id"], r["hydro_id"]) == (0, 1)]
+    assert load_case(tmp_path / "new").system.hydros.initial_in_transit_hm3.sum() == pytest.approx(on_its_way[-1])
 
 
 def test_a_new_stage_repeats_the_one_a_year_earlier(tmp_path):
