@@ -24,6 +24,7 @@ import cobre_engine
 from cobre_engine.parallel.pieces import run_whole
 from cobre_engine.parallel.protocol import Arrays, Work
 from cobre_engine.parallel.threads import ThreadWorkers
+from cobre_engine.sddp.plugins.schedule import GivenSchedule
 from cobre_engine.sddp.training import Trainer
 from cobre_engine.study.method import method_of
 from cobre_engine.study.setup import prepare
@@ -106,7 +107,7 @@ def measure(folder: Path, passes: int, iterations: int) -> Measurements:
     case = cobre_engine.load_case(folder)
     with threadpool_limits(1), TimingWorkers() as workers:
         study = prepare(case)
-        solver, method = study.solver("auto"), replace(method_of(case), passes=passes)
+        solver, method = study.solver("auto"), replace(method_of(case, study.graph), schedule=GivenSchedule(passes))
         trainer = Trainer(study.graph, study.scenarios.training, solver, workers, method, None)
         for _ in range(iterations - 1):
             trainer.iterate(lambda: False)
@@ -114,7 +115,7 @@ def measure(folder: Path, passes: int, iterations: int) -> Measurements:
         solving, bounding = Stopwatch(), Stopwatch()
         for node in trainer.nodes:
             solving.wrap(node._loaded, "solve")
-        bounding.wrap(trainer.approximation, "lower_bound")
+        bounding.wrap(trainer.approximation, "solve_roots")
         trainer.iterate(lambda: False)
     last, states = trainer.history[-1], len(study.graph.initial_state)
     in_passes = sum(sum(step.seconds) for step in workers.steps)

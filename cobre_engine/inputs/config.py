@@ -27,6 +27,7 @@ from cobre_engine.inputs.document import (
 
 Scheme: TypeAlias = Literal["in_sample", "out_of_sample", "external", "historical"]
 UnsignedSeed: TypeAlias = Annotated[Seed, AfterValidator(lambda seed: abs(seed))]
+Passes: TypeAlias = Annotated[PositiveSize, within(limits.FORWARD_PASSES)]
 FolderName: TypeAlias = Annotated[str, Field(min_length=1, max_length=4096, pattern=r"^[^\x00]*$")]
 
 
@@ -195,14 +196,81 @@ class ScenarioSource(Document):
         return None if given is None else tuple(sorted(set(given)))
 
 
+class ForwardPass(Document):
+    type: Literal["default", "risk_adjusted", "revisiting", "complete_tree"] = about(
+        "`default` draws openings by their probability. `risk_adjusted` draws more often those that the risk measure "
+        "weighs most. `revisiting` also starts from states visited before. `complete_tree` follows every path, "
+        "whatever the number of passes, and gives an exact upper bound.",
+        "default",
+    )
+    share: Annotated[Positive, Field(le=1)] = about("Of the trajectories, those that revisit a state.", 0.25)
+
+    @model_validator(mode="after")
+    def _share_is_of_revisiting(self) -> Self:
+        if "share" in self.model_fields_set and self.type != "revisiting":
+            raise fault(Kind.INCOMPATIBLE_SETTINGS, "has a `share`, which only `revisiting` uses", "Remove it.")
+        return self
+
+
+class BackwardPass(Document):
+    type: Literal["complete", "sampled", "pipelined"] = about(
+        "`complete` solves every opening, stage by stage. `sampled` solves some, and bounds the rest from below by "
+        "their duals. `pipelined` solves all stages at once, with the cuts of the last iteration. Each gives a bound.",
+        "complete",
+    )
+    openings: Count | None = about("Those that `sampled` solves at a trial point.", None)
+
+    @model_validator(mode="after")
+    def _sampled_has_openings(self) -> Self:
+        if (self.type == "sampled") != (self.openings is not None):
+            clause = "needs both the type `sampled` and `openings`, or neither"
+            raise fault(Kind.INCOMPATIBLE_SETTINGS, clause, 'Write, for example, {"type": "sampled", "openings": 5}.')
+        return self
+
+
+class PassesChange(Document):
+    from_iteration: Count = about("The first iteration with so many passes.")
+    passes: Passes = about("Trajectories in each iteration from then on.")
+
+
+def _once_each(changes: tuple[PassesChange, ...]) -> tuple[PassesChange, ...]:
+    if len({change.from_iteration for change in changes}) < len(changes):
+        raise fault(Kind.DUPLICATE_ID, "names an iteration twice", "Keep one entry for each `from_iteration`.")
+    return changes
+
+
+PassesSchedule: TypeAlias = Annotated[
+    Annotated[Many[PassesChange], AfterValidator(_once_each), Tag("<list>")]
+    | Annotated[Literal["auto"], Tag("<name>")],
+    Discriminator(lambda given: "<name>" if isinstance(given, str) else "<list>"),
+]
+
+
 class Training(Document):
     enabled: Flag = about("Train a policy. When false, a run simulates the saved one.", True)
     tree_seed: UnsignedSeed = about("Seed of the opening tree. A seed's sign is dropped.", 42)
-    forward_passes: Annotated[PositiveSize, within(limits.FORWARD_PASSES)] = about("Trajectories in each iteration.")
+    strategy: Literal["classic", "fast"] = about(
+        "`classic` runs the passes exactly as configured. Under `fast` the engine picks what gives the best policy for "
+        "the same number of trajectories, wherever `forward_pass` and `backward_pass` have their default types.",
+        "classic",
+    )
+    forward_passes: Passes = about("Trajectories in each iteration.")
+    forward_passes_schedule: PassesSchedule | None = about(
+        "Other numbers of passes from some iterations on. `auto` starts with an eighth of `forward_passes`, and "
+        "doubles up to that number whenever an iteration raises the bound by under 1%.",
+        None,
+    )
+    forward_pass: ForwardPass = section("Where cuts are made.", ForwardPass)
+    backward_pass: BackwardPass = section("Which solves make them.", BackwardPass)
     cut_formulation: Literal["single", "multi"] = about(
         "`single` has one future cost a stage, `multi` one for each opening of the next stage.", "single"
     )
     cut_selection: CutSelection = section("Which cuts stay in the LPs.", CutSelection)
+    cut_memory_mb: Positive | None = about(
+        "Memory for the cuts of all stages. Past it, those that have not been binding for longest are dropped for "
+        "good. Left out, it is 3,000 under `fast`, and has no limit under `classic`.",
+        None,
+    )
     stopping_rules: Many[StoppingRule] = about("When to stop. One rule must be `iteration_limit`.")
     stopping_mode: Literal["any", "all", "all_or_limit"] = about(
         "Stop when any rule holds, or when all do. `all_or_limit` stops when all but `iteration_limit` hold, or at "
@@ -213,7 +281,12 @@ class Training(Document):
     scenario_source: ScenarioSource = section("The scenarios of the forward pass.", ScenarioSource)
 
     spellings: ClassVar = {"seed": "tree_seed"}
-    not_supported: ClassVar = {"forward_pass": 'Remove it, or give it the type "default".'}
+
+    @property
+    def most_passes(self) -> int:
+        """In any iteration."""
+        changes = self.forward_passes_schedule if isinstance(self.forward_passes_schedule, tuple) else ()
+        return max([self.forward_passes, *(change.passes for change in changes)])
 
 
 class Lipschitz(Document):
@@ -348,7 +421,9 @@ class Config(Document):
     @property
     def keeps_states(self) -> bool:
         """Whether anything reads the states that training visits."""
-        return self.exports.states or self.upper_bound_evaluation.enabled or self.training.cut_selection.enabled
+        training = self.training
+        reads = training.cut_selection.enabled or training.forward_pass.type == "revisiting"
+        return reads or self.exports.states or self.upper_bound_evaluation.enabled
 
     @property
     def simulation_source(self) -> ScenarioSource:

@@ -11,6 +11,8 @@ from cobre_engine.arrays import Bools, Bytes, Floats, Ints
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
+SOLVER_ALLOWANCE = 1e-9  # relative; covers what the solver's tolerances may take off an optimum
+
 # Runs a job on this thread, and on at most so many others that fall idle meanwhile. Returns when all have ended.
 Together: TypeAlias = Callable[[Callable[[], object], int], None]
 

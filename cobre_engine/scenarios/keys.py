@@ -17,6 +17,7 @@ class Stream(IntEnum):
     TREE = 1
     TRAINING = 2
     SIMULATION = 3
+    BACKWARD = 4
 
 
 def generator(*key: int) -> "np.random.Generator":

@@ -21,6 +21,7 @@ from cobre_engine.sddp.plugins.risk import RiskMeasure
 from cobre_engine.sddp.plugins.terminal_value import NoTerminalValue, TerminalValue
 
 NEGLIGIBLE_DISCOUNT = 1e-6
+SKIPPED = -1  # in place of a trial point's node, where solving after it would add nothing
 
 
 class Edge(NamedTuple):
@@ -167,11 +168,12 @@ class Graph:
         return nodes
 
     def branching_runs(self, nodes: Ints) -> tuple[tuple[Branching, range], ...]:
-        """The branching after each trajectory's node, with the consecutive trajectories that share it."""
+        """The branching after each trial point's node, with the consecutive points that share it."""
         runs, start = [], 0
         for branching, run in groupby(map(self._branchings.__getitem__, nodes.tolist())):
             stop = start + len(list(run))
-            runs.append((branching, range(start, stop)))
+            if branching is not None:
+                runs.append((branching, range(start, stop)))
             start = stop
         return tuple(runs)
 
@@ -194,8 +196,8 @@ class Graph:
         return targets, probabilities, counts
 
     @cached_property
-    def _branchings(self) -> list[Branching]:
-        """By node. Nodes with the same children share one."""
+    def _branchings(self) -> list[Branching | None]:
+        """By node, and None for `SKIPPED`. Nodes with the same children share one."""
         children = [tuple(edge.node for edge in node.children) for node in self.nodes]
         by_first_child = defaultdict(list)
         for node in self.nodes:
@@ -206,10 +208,11 @@ class Graph:
             candidates = sorted(other for child in own for other in by_first_child[stage, (child,)])
             return self._branching([other for other in candidates if set(children[other]) <= set(own)], own)
 
-        return [
+        by_node = (
             shared(node.stage, own) if own else self._branching([node.index], own)
             for node, own in zip(self.nodes, children, strict=True)
-        ]
+        )
+        return [*by_node, None]
 
     def _branching(self, parents: Sequence[int], children: tuple[int, ...]) -> Branching:
         ends = accumulate((len(self.nodes[child].openings) for child in children), initial=0)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array, eye_array, hstack, vstack
 
 from cobre_engine.arrays import Bytes, Floats
-from cobre_engine.lp.protocol import LinearProgram, Solver, Unsolved
+from cobre_engine.lp.protocol import SOLVER_ALLOWANCE, LinearProgram, Solver, Unsolved
 from cobre_engine.parallel.protocol import Arrays, Workers
 from cobre_engine.sddp.extension import with_columns, with_parameters, with_rows
 from cobre_engine.sddp.graph import Graph, Node
@@ -18,7 +18,6 @@ from cobre_engine.sddp.stepping import NodeSolves, NodeUnsolved, solve_openings
 MOST_VERTICES = 1000
 VERTICES_PER_UNIT = 16  # consecutive vertices warm-start one another; fixed, so that bits do not depend on workers
 LAPS = 3
-SOLVER_ALLOWANCE = 1e-9  # relative; covers what the solver's tolerances may take off an optimum
 
 _ByNode: TypeAlias = Mapping[int, Vertices | None]
 

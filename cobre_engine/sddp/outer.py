@@ -1,24 +1,19 @@
-"""The outer approximation: each node's future cost, bounded from below by cuts."""
+"""A node's LP, with its future cost bounded from below by cuts."""
 
-from collections import defaultdict
-from collections.abc import Sequence
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from cobre_engine.arrays import Bools, Bytes, Floats, Ints
-from cobre_engine.lp.protocol import LinearProgram, Solver, Together, Unsolved
-from cobre_engine.parallel.protocol import Arrays, Work, Workers
+from cobre_engine.lp.protocol import LinearProgram, Solutions, Solver, Together, Unsolved
 from cobre_engine.sddp.extension import with_columns, with_rows
 from cobre_engine.sddp.graph import Graph, Node
-from cobre_engine.sddp.plugins.cut_formulation import CutFormulation, Mix
-from cobre_engine.sddp.plugins.cut_selection import highest_somewhere
+from cobre_engine.sddp.plugins.cut_formulation import Mix
 from cobre_engine.sddp.plugins.risk import RiskMeasure
 from cobre_engine.sddp.policy import WHOLE, Cuts
 from cobre_engine.sddp.pool import CutPool
-from cobre_engine.sddp.stepping import NodeSolves, NodeUnsolved, joined, rows_of, solve_openings, units_per_call
+from cobre_engine.sddp.stepping import NodeSolves, NodeUnsolved
 
 
 class OuterNode:
@@ -54,9 +49,9 @@ class OuterNode:
         self.pool.append(intercept, gradient, origin)
         self._load_cuts(gradient, origin[:, 0])
 
-    def keep_new_cuts(self, kept: Bools) -> None:
-        """Forget the others among the cuts that are not yet settled."""
-        self.pool = self.pool.with_new(kept)
+    def keep_cuts(self, kept: Bools) -> None:
+        """Forget the others."""
+        self.pool = self.pool.only(kept)
         self._load(self.pool.current())
 
     def solve(
@@ -64,15 +59,37 @@ class OuterNode:
     ) -> NodeSolves:
         node = self.node
         parameters, values = node.realise(states, draws, replayed)
-        try:
-            cut_rhs = self._cut_rhs(states, values)
-            solutions = self._loaded.solve(
-                parameters, cut_rhs, bases, full=full, cut_duals=self.reports_cut_duals, together=self._together
-            )
-        except Unsolved as cause:
-            raise NodeUnsolved.at(node, parameters, cause) from None
+        solutions = self._solved(states, parameters, node.lags.remembered(values), bases, full)
         future_cost = node.discount * solutions.watched
         return NodeSolves(node, states, parameters, values, solutions, solutions.objective, future_cost)
+
+    def bound_openings(self, phase: str, states: Floats, mixes: Floats, bases: Bytes, first_unit: int) -> NodeSolves:
+        """A lower bound on every opening's cost, from solves at `mixes` [unit or 1, solve, opening] of the openings.
+
+        Openings differ only in the LP's parameters and newest lags z, in which its cost Q is convex. So the duals of
+        any solve j hold for every opening k: Q(z_k) >= max_j Q(z_j) + g_j·(z_k - z_j). An opening gets the solution of
+        its best j, with that bound as the objective.
+        """
+        node, lags = self.node, self.node.lags
+        parameters, values = node.realise(states, node.openings[None], False)
+        newest = lags.remembered(values)
+        solved_at = mixes @ parameters, mixes @ newest
+        try:
+            found = self._solved(states, *solved_at, bases, False)
+        except NodeUnsolved as error:
+            raise error.within(phase, range(first_unit, first_unit + len(states)), None) from None
+        gradients = [found.parameter_gradient]
+        if lags.size:
+            gradients.append(self._through_cuts(found.cut_duals, np.s_[node.decided : node.decided + lags.series]))
+        bounds = found.objective[..., None]  # [unit, solve, opening]
+        for gradient, here, there in zip(gradients, solved_at, (parameters, newest), strict=False):
+            bounds = bounds + (gradient @ there.swapaxes(1, 2) - (gradient * here).sum(axis=2, keepdims=True))
+        best = np.arange(len(states))[:, None], bounds.argmax(axis=1)
+        by_solve = {
+            name: getattr(found, name)[best] for name in ("state", "watched", "parameter_gradient", "cut_duals")
+        }
+        own = replace(found, objective=bounds.max(axis=1), **by_solve)
+        return NodeSolves(node, states, parameters, values, own, own.objective, node.discount * own.watched)
 
     def gradients(self, solves: NodeSolves, mix: Mix) -> Floats:
         """In the incoming state, of each mix of the solves' objectives: [unit, mix, state].
@@ -100,13 +117,22 @@ class OuterNode:
             np.matmul(own[:, binding], gradient[binding, states], out=into)
         return found
 
-    def _cut_rhs(self, states: Floats, values: Floats) -> Floats:
+    def _solved(self, states: Floats, parameters: Floats, newest_lags: Floats, bases: Bytes, full: bool) -> Solutions:
+        cut_rhs = self._cut_rhs(states, newest_lags)
+        try:
+            return self._loaded.solve(
+                parameters, cut_rhs, bases, full=full, cut_duals=self.reports_cut_duals, together=self._together
+            )
+        except Unsolved as cause:
+            raise NodeUnsolved.at(self.node, parameters, cause) from None
+
+    def _cut_rhs(self, states: Floats, newest_lags: Floats) -> Floats:
         """The outgoing lags are known, so their part of each cut moves into its right-hand side."""
         decided, lags, gradient = self.node.decided, self.node.lags, self.pool.gradient
         if not lags.size:
             return self.pool.offsets
         # Products are taken unit by unit, so that a unit's bits do not depend on which others share its call.
-        newest = lags.remembered(values) @ gradient[:, decided : decided + lags.series].T
+        newest = newest_lags @ gradient[:, decided : decided + lags.series].T
         older = lags.older(states[:, None, decided:]) @ gradient[:, decided + lags.series :].T
         return np.asarray(newest + (older + self.pool.offsets))
 
@@ -136,114 +162,3 @@ def _with_outcome_costs(
         rows[0, level], rows[0, excess] = -risk.weight, -risk.weight / (risk.tail_share * one_in)
         rows[each, excess], rows[each, costs], rows[each, level] = 1.0, -1.0, 1.0
     return with_rows(program, csr_array(rows), np.zeros(len(rows)), np.full(len(rows), np.inf))
-
-
-class OuterApproximation:
-    """All the nodes with their cuts and bases: what the passes work on.
-
-    Every rank has every cut. A trajectory's bases and trial states live on the rank that solves it, so a method that
-    gathers them must be called on all ranks together.
-    """
-
-    def __init__(
-        self,
-        graph: Graph,
-        cuts: Sequence[Cuts],
-        solver: Solver,
-        workers: Workers,
-        formulation: CutFormulation,
-        trajectories: int,
-        binding_dual: float | None,
-    ) -> None:
-        """With `binding_dual`, the cuts whose dual is above it are noted."""
-        self.graph, self.workers, self.formulation, self.trajectories = graph, workers, formulation, trajectories
-        together = workers.together if workers.threads > 1 else None
-        self.nodes = [
-            OuterNode(graph, node, own, solver, formulation.by_outcome, together)
-            for node, own in zip(graph.nodes, cuts, strict=True)
-        ]
-        self.batch = units_per_call(max(node.program.matrix.nnz * len(node.openings) for node in graph.nodes))
-        self.trial_states = np.empty((len(graph.path), trajectories, len(graph.initial_state)))  # as each step ends
-        # By node: a row for each trajectory, and a last one for the lower bound.
-        self.bases: list[Bytes] = [np.zeros((trajectories + 1, node.basis_width), np.uint8) for node in self.nodes]
-        self._binding_dual, self._binding = binding_dual, [np.zeros(len(own), dtype=bool) for own in cuts]
-        for node in self.nodes:
-            node.reports_cut_duals |= binding_dual is not None
-
-    def map(self, work: Work) -> Arrays:
-        """Share `work` on the trajectories among the workers."""
-        return self.workers.map(work, self.trajectories, batch=self.batch)
-
-    def bases_of(self, rows: slice, node: int) -> Bytes:
-        return self.bases[node][rows]
-
-    def solve_openings(self, phase: str, node: int, states: Floats, rows: slice) -> NodeSolves:
-        """Every opening of `node`, from the `states` and the bases of the trajectories in `rows`."""
-        solves = solve_openings(phase, self.nodes[node], states, self.bases[node][rows], rows.start)
-        self.note_binding(solves)
-        return solves
-
-    def add_cuts(self, node: int, intercept: Floats, gradient: Floats, origin: Ints) -> None:
-        """`origin` holds each cut's opening, iteration and trajectory."""
-        self.nodes[node].add_cuts(intercept, gradient, origin)
-        bases = self.bases[node]
-        self.bases[node] = np.concatenate((bases, np.zeros((len(bases), len(intercept)), np.uint8)), axis=1)
-        if self._binding_dual is not None:
-            self._binding[node] = np.concatenate((self._binding[node], np.zeros(len(intercept), dtype=bool)))
-
-    def lower_bound(self) -> tuple[float, int, int]:
-        """The first stage's risk measure of its own outcomes, with the number of solves and of fallbacks."""
-        graph, own_basis = self.graph, slice(self.trajectories, None)
-        roots = [
-            self.solve_openings("lower bound", root.node, graph.initial_state[None], own_basis) for root in graph.roots
-        ]
-        costs = joined([solves.objective[0] for solves in roots])
-        bound = graph.nodes[0].risk.of(costs, graph.outcome_probabilities(graph.roots))
-        return float(bound), len(costs), sum(int(solves.solutions.fallbacks[0]) for solves in roots)
-
-    def drop_superseded_cuts(self, visits: Ints) -> None:
-        """Each lap of a cycle gives its nodes cuts, and lifts the future cost above most of the lap before."""
-        for stage in self.graph.cycle:
-            for index, states in self.trial_points(visits, stage).items():
-                node = self.nodes[index]
-                new = highest_somewhere(node.pool.current(), states)[node.pool.settled_count :]
-                if not new.all():
-                    node.keep_new_cuts(new)
-                    self.bases[index] = _with_last(self.bases[index], new)
-                    if self._binding_dual is not None:
-                        self._binding[index] = _with_last(self._binding[index], new)
-
-    def trial_points(self, visits: Ints, stage: int) -> dict[int, Floats]:
-        """By node of `stage`: the states at which the nodes visited, [trajectory, step], give it cuts. Gathers."""
-        found = defaultdict(list)
-        for step in (step for step, visited in enumerate(self.graph.path) if visited == stage):
-            states = self._gathered(self.trial_states[step])
-            for branching, run in self.graph.branching_runs(visits[:, step]):
-                for parent in branching.parents:
-                    found[parent].append(states[rows_of(run)])
-        return {node: np.concatenate(parts) for node, parts in found.items()}
-
-    def note_binding(self, solves: NodeSolves) -> None:
-        if self._binding_dual is not None:
-            binding = (solves.solutions.cut_duals > self._binding_dual).any(axis=(0, 1))
-            self._binding[solves.node.index][binding] = True  # threads only ever write True, so they need no lock
-
-    def take_binding(self, node: int) -> Bools:
-        """Which cuts were binding, on any rank, since this was last asked. Gathers."""
-        (flags,) = self.workers.map(lambda _: (self._binding[node][None],), self.trajectories, batch=self.trajectories)
-        binding = np.asarray(flags.any(axis=0))
-        self._binding[node] = np.zeros_like(binding)
-        return binding
-
-    def gathered_bases(self, bases: Bytes) -> Bytes:
-        """One node's bases, with every trajectory's row taken from its own rank."""
-        return np.concatenate((self._gathered(bases), bases[-1:]))
-
-    def _gathered(self, by_trajectory: NDArray[Any]) -> NDArray[Any]:
-        count = self.trajectories
-        return self.workers.map(lambda part: (by_trajectory[rows_of(part)],), count, batch=count)[0]
-
-
-def _with_last(array: NDArray[Any], kept: Bools) -> NDArray[Any]:
-    """`kept` says which of the last entries along the last axis stay."""
-    return array.compress(np.append(np.ones(array.shape[-1] - len(kept), dtype=bool), kept), axis=-1)

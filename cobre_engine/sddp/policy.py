@@ -12,7 +12,7 @@ WHOLE = -1  # the `opening` of a cut on the whole future cost
 
 @dataclass(frozen=True, kw_only=True)
 class Cuts:
-    """future cost >= intercept + gradient·(outgoing state), undiscounted. Training only appends cuts."""
+    """future cost >= intercept + gradient·(outgoing state), undiscounted. Training appends cuts."""
 
     intercept: Floats
     gradient: Floats  # [cut, state]
@@ -57,6 +57,7 @@ class NodePolicy:
     states: Floats | None = None  # [visit, state]; trial points, only ever appended
     vertices: Vertices | None = None
     bases: Bases | None = None
+    opening_costs: Floats | None = None  # [its own opening]; at the latest trial points, where training goes by them
 
 
 @dataclass(frozen=True, kw_only=True)

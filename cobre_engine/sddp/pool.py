@@ -57,9 +57,11 @@ class CutPool:
     def current(self) -> Cuts:
         return self._first(len(self))
 
-    def with_new(self, kept: Bools) -> "CutPool":
-        """The settled cuts, and those added since that `kept` marks."""
-        pool, rows = CutPool(self.settled), self.settled_count + np.flatnonzero(kept)
+    def only(self, kept: Bools) -> "CutPool":
+        """The cuts that `kept` marks."""
+        settled, (old, new) = self.settled, np.split(kept, [self.settled_count])
+        pool = CutPool(settled if old.all() else Cuts(**{name: own[old] for name, own in vars(settled).items()}))
+        rows = self.settled_count + np.flatnonzero(new)
         if len(rows):
             pool.append(self._intercept.view[rows], self.gradient[rows], self._origin.view[rows])
         return pool

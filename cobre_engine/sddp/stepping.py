@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Protocol, TypeVar, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from cobre_engine.arrays import Bytes, Floats
+from cobre_engine.arrays import Bytes, Floats, Ints
 from cobre_engine.lp.protocol import Solutions, Unsolved
 from cobre_engine.scenarios.process import Sampler
 from cobre_engine.sddp.graph import Graph, Node
@@ -95,10 +95,22 @@ def sample_paths(graph: Graph, sampler: Sampler, iteration: int, units: range, s
     if len(graph.nodes) == len(graph.stages):
         yield Path(units, stages, sampler.draw(iteration, units, stages), sampler.replays_inflows)
         return
-    for nodes, run in groupby(graph.follow(sampler.transitions(iteration, units, len(stages))).tolist()):
+    for nodes, run in runs_of_nodes(graph.follow(sampler.transitions(iteration, units, len(stages))), units):
+        yield Path(run, nodes, sampler.draw(iteration, run, nodes), sampler.replays_inflows)
+
+
+def runs_of_nodes(nodes: Ints, units: range) -> Iterator[tuple[list[int], range]]:
+    """Each row of `nodes` [unit, step], with the consecutive `units` that share it."""
+    for own, run in groupby(nodes.tolist()):
         count = len(list(run))
-        yield Path(units[:count], nodes, sampler.draw(iteration, units[:count], nodes), sampler.replays_inflows)
+        yield own, units[:count]
         units = units[count:]
+
+
+def stratified(uniform: Floats) -> Floats:
+    """Numbers in [0, 1) [trajectory, step], moved so that each step has one in each of as many equal intervals."""
+    ranks = uniform.argsort(axis=0, kind="stable").argsort(axis=0, kind="stable")
+    return np.asarray((ranks + uniform * 2**20 % 1) / len(uniform))  # the low digits do not depend on the rank
 
 
 @dataclass(frozen=True)

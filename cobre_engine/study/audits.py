@@ -19,7 +19,6 @@ from cobre_engine.study.lipschitz import lipschitz_constants
 class Certifier:
     run: Run
     trainer: Trainer
-    best: float | None
     _latest: tuple[int, Certificate] | None = None
 
     def __call__(self, record: Iteration) -> Iteration:
@@ -27,7 +26,7 @@ class Certifier:
         since_first = record.number - max(settings.initial_iteration, 1)
         if since_first >= 0 and since_first % settings.interval_iterations == 0:
             self.evaluate()
-        return replace(record, certified_upper_bound=self.best)
+        return replace(record, certified_upper_bound=self.trainer.certified_bound)
 
     def evaluate(self) -> None:
         """Bring the bound and the vertices up to date, unless the run is told to stop."""
@@ -42,7 +41,7 @@ class Certifier:
         except Abandoned:
             return
         self._latest = number, certificate
-        self.best = certificate.upper_bound if self.best is None else min(self.best, certificate.upper_bound)
+        self.trainer.certify(certificate.upper_bound)
 
     def with_vertices(self, policy: Policy) -> Policy:
         if self._latest is None:

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cobre_engine.arrays import Ints
-from cobre_engine.sddp.plugins.forward_pass import Trace
+from cobre_engine.sddp.graph import SKIPPED
+from cobre_engine.sddp.trace import Trace
 from cobre_engine.study.context import Run
 from cobre_engine.study.setup import Study
 
@@ -22,18 +23,19 @@ def export_stochastic(run: Run) -> None:
         run.output.export("stochastic/correlation.json", export.correlation)
 
 
-def export_details(run: Run, iteration: int, trace: Trace) -> None:
+def export_details(run: Run, iteration: int, traces: list[Trace]) -> None:
     exports = run.study.case.config.exports
 
-    def write(kind: str, columns: dict[str, NDArray[Any]]) -> None:
+    def write(kind: str, sweeps: list[dict[str, NDArray[Any]]]) -> None:
+        columns = {name: np.concatenate([sweep[name] for sweep in sweeps]) for name in sweeps[0]}
         columns = {"iteration": np.full(len(columns["step"]), iteration, dtype=np.int32), **columns}
         path = f"training/{kind}_detail/iteration_{iteration:04d}.parquet"
         run.workers.on_first_rank(lambda: run.output.export(path, columns))
 
     if exports.forward_detail:
-        write("forward", _forward(run.study, trace))
-    if exports.backward_detail and trace.outcome_costs:
-        write("backward", _backward(run.study, trace))
+        write("forward", [_forward(run.study, trace) for trace in traces])
+    if exports.backward_detail and (solved := [trace for trace in traces if trace.outcome_costs]):
+        write("backward", [_backward(run.study, trace) for trace in solved])
 
 
 def _node_columns(study: Study, nodes: Ints) -> dict[str, NDArray[Any]]:
@@ -44,22 +46,23 @@ def _node_columns(study: Study, nodes: Ints) -> dict[str, NDArray[Any]]:
 
 
 def _forward(study: Study, trace: Trace) -> dict[str, NDArray[Any]]:
-    forward_pass, step = np.indices(trace.immediate_cost.shape, dtype=np.int32).reshape(2, -1)
+    forward_pass, step, node, immediate_cost, future_cost = map(np.ravel, np.broadcast_arrays(*trace.forward))
     return {
-        "forward_pass": forward_pass,
-        "step": step,
-        **_node_columns(study, trace.sampled_nodes.ravel()),
-        "immediate_cost": trace.immediate_cost.ravel(),
-        "future_cost": trace.future_cost.ravel(),
+        "forward_pass": forward_pass.astype(np.int32),
+        "step": step.astype(np.int32),
+        **_node_columns(study, node),
+        "immediate_cost": immediate_cost,
+        "future_cost": future_cost,
     }
 
 
 def _backward(study: Study, trace: Trace) -> dict[str, NDArray[Any]]:
     steps, nodes = sorted(trace.outcome_costs), study.graph.nodes
     solved = [
-        (trajectory, step, child, opening)
+        (trace.sweep.trajectories.start + trajectory, step, child, opening)
         for step in steps
-        for trajectory, parent in enumerate(trace.nodes[:, step - 1].tolist())
+        for trajectory, parent in enumerate(trace.wanted[step - 1].tolist())
+        if parent != SKIPPED
         for child, _ in nodes[parent].children
         for opening in range(len(nodes[child].openings))
     ]

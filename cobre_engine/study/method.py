@@ -6,28 +6,83 @@ from typing import assert_never
 
 from cobre_engine.case.resolved import Case
 from cobre_engine.inputs import config as settings
+from cobre_engine.inputs.limits import MIB
+from cobre_engine.sddp.graph import Graph
 from cobre_engine.sddp.plugins import stopping
-from cobre_engine.sddp.plugins.backward_pass import CompleteBackwardPass
+from cobre_engine.sddp.plugins.backward_pass import BackwardPass, PipelinedBackwardPass, SequentialBackwardPass
 from cobre_engine.sddp.plugins.cut_formulation import MultiCut, SingleCut
-from cobre_engine.sddp.plugins.cut_selection import Criterion, Domination, Level1, LimitedMemory, Selection
-from cobre_engine.sddp.plugins.forward_pass import DefaultForwardPass, ExploringForwardPass
+from cobre_engine.sddp.plugins.cut_selection import Criterion, CutLimit, Domination, Level1, LimitedMemory, Selection
+from cobre_engine.sddp.plugins.forward_pass import (
+    CompleteTreeForwardPass,
+    DefaultForwardPass,
+    ExploringForwardPass,
+    ForwardPass,
+    RevisitingForwardPass,
+    RiskAdjustedForwardPass,
+)
+from cobre_engine.sddp.plugins.opening_choice import SampledOpenings
+from cobre_engine.sddp.plugins.schedule import DoublingSchedule, GivenSchedule, Schedule
 from cobre_engine.sddp.training import Method
 
 
-def method_of(case: Case) -> Method:
+def method_of(case: Case, graph: Graph) -> Method:
     config, training = case.config, case.config.training
+    follows_risk = training.forward_pass.type == "risk_adjusted"
     return Method(
-        passes=training.forward_passes,
-        forward_pass=ExploringForwardPass() if case.markov.has_states else DefaultForwardPass(),
-        backward_pass=CompleteBackwardPass(),
+        schedule=_schedule(training),
+        forward_pass=_forward_pass(case),
+        backward_pass=_backward_pass(training),
         formulation=MultiCut() if training.cut_formulation == "multi" else SingleCut(),
         selection=_selection(training.cut_selection),
         keeps_states=config.keeps_states,
+        cut_limit=_cut_limit(training.cut_memory_mb, graph),
+        splits_iterations=training.strategy == "fast",
+        keeps_opening_costs=follows_risk,
     )
 
 
+def _schedule(training: settings.Training) -> Schedule:
+    given = training.forward_passes_schedule
+    if given == "auto":
+        return DoublingSchedule(training.forward_passes)
+    changes = sorted((change.from_iteration, change.passes) for change in given or ())
+    return GivenSchedule(training.forward_passes, tuple(changes))
+
+
+def _forward_pass(case: Case) -> ForwardPass:
+    given, usual = (
+        case.config.training.forward_pass,
+        ExploringForwardPass() if case.markov.has_states else DefaultForwardPass(),
+    )
+    passes: dict[str, ForwardPass] = {
+        "default": usual,
+        "risk_adjusted": RiskAdjustedForwardPass(),
+        "revisiting": RevisitingForwardPass(usual, given.share),
+        "complete_tree": CompleteTreeForwardPass(),
+    }
+    return passes[given.type]
+
+
+def _backward_pass(training: settings.Training) -> BackwardPass:
+    given = training.backward_pass
+    if given.type == "pipelined":
+        return PipelinedBackwardPass()
+    if given.openings is None:
+        return SequentialBackwardPass()
+    return SequentialBackwardPass(SampledOpenings(given.openings, training.scenario_source.seed))
+
+
+def _cut_limit(memory_mb: float | None, graph: Graph) -> CutLimit | None:
+    """A cut's gradient stands once in the pool, and its decided part twice in the solver, with room to grow."""
+    if memory_mb is None:
+        return None
+    one_each = sum(8 * (len(graph.initial_state) + 3 * node.decided + 12) for node in graph.nodes if node.children)
+    return CutLimit(max(1, int(memory_mb * MIB / max(one_each, 1))))
+
+
 def stopping_of(config: settings.Config) -> stopping.Stopping:
-    rules = [_rule(rule, config.upper_bound_evaluation.enabled) for rule in config.training.stopping_rules]
+    certified = config.upper_bound_evaluation.enabled or config.training.forward_pass.type == "complete_tree"
+    rules = [_rule(rule, certified) for rule in config.training.stopping_rules]
     if config.training.stopping_mode == "all_or_limit":
         is_limit = [isinstance(rule, stopping.IterationLimit) for rule in rules]
         return stopping.Stopping(rules, partial(_all_or_limit, is_limit))

@@ -8,6 +8,7 @@ from cobre_engine.case.resolved import Case
 from cobre_engine.inputs.config import IterationLimit
 from cobre_engine.parallel.blas import one_blas_thread
 from cobre_engine.parallel.threads import ThreadWorkers
+from cobre_engine.sddp.plugins.schedule import GivenSchedule
 from cobre_engine.sddp.policy import Iteration
 from cobre_engine.sddp.training import Trainer
 from cobre_engine.study.method import method_of
@@ -38,7 +39,10 @@ def probe(case: Case, solver: str = "auto", *, passes: int, seconds: float) -> P
     with one_blas_thread(), ThreadWorkers(1) as workers:
         started = perf_counter()
         study = prepare(case)
-        chosen, method = study.working_solver(solver)[0], replace(method_of(case), passes=passes)
+        chosen, method = (
+            study.working_solver(solver)[0],
+            replace(method_of(case, study.graph), schedule=GivenSchedule(passes)),
+        )
         trainer = Trainer(study.graph, study.scenarios.training, chosen, workers, method, None)
         clock = [perf_counter()]
         while len(trainer.history) < limit and (len(trainer.history) < 2 or clock[-1] - clock[0] < seconds):

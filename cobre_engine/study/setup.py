@@ -17,6 +17,7 @@ from cobre_engine.model.state import StateVariable, each_entity
 from cobre_engine.scenarios.build import Scenarios, build_scenarios
 from cobre_engine.scenarios.keys import BY_ENTITY
 from cobre_engine.scenarios.process import StageProcess
+from cobre_engine.scenarios.size import tree_solves
 from cobre_engine.sddp.graph import Edge, Graph, Node
 from cobre_engine.sddp.lags import Lags
 from cobre_engine.sddp.plugins.risk import RiskMeasure
@@ -47,12 +48,16 @@ class Study:
     def check_training_size(self) -> None:
         """One iteration's trial points and cuts must fit. `estimate` predicts what later iterations add."""
         training, graph = self.case.config.training, self.graph
-        is_multi = training.cut_formulation == "multi"
+        is_multi, passes, key = training.cut_formulation == "multi", training.most_passes, "training.forward_passes"
         cuts = sum(graph.outcome_count(node.children) if is_multi else 1 for node in graph.nodes)
-        if clause := past_memory(training.forward_passes * (len(graph.path) + cuts) * graph.initial_state.nbytes):
-            field = self.case.setting_keys.get("training.forward_passes", "training.forward_passes")
+        points = passes * (len(graph.path) + cuts)
+        if training.forward_pass.type == "complete_tree":
+            passes, key = tree_solves(self.case) or 0, "training.forward_pass.type"
+            points = 3 * passes
+        if clause := past_memory(points * graph.initial_state.nbytes):
+            field = self.case.setting_keys.get(key, key)
             each = f", each with a cut for every one of {cuts:,} openings" if is_multi else ""
-            message = f"config.json: `{field}` gives {training.forward_passes:,} passes{each}, which {clause}."
+            message = f"config.json: `{field}` gives {passes:,} passes{each}, which {clause}."
             remedy = f"Use fewer passes{' or openings, or single cuts' * is_multi}. {MORE_MEMORY}"
             raise CaseError.of(Kind.LIMIT_EXCEEDED, message, remedy, file="config.json", field=field)
 

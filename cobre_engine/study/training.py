@@ -9,7 +9,6 @@ import numpy as np
 from cobre_engine.errors import Diagnostic
 from cobre_engine.events import TrainingProgress
 from cobre_engine.host.os_calls import peak_memory_mb
-from cobre_engine.sddp.plugins.forward_pass import Trace
 from cobre_engine.sddp.plugins.stopping import (
     IterationLimit,
     SimulationAgreement,
@@ -18,7 +17,8 @@ from cobre_engine.sddp.plugins.stopping import (
     relative_gap,
 )
 from cobre_engine.sddp.policy import Iteration, Policy
-from cobre_engine.sddp.stepping import NodeUnsolved
+from cobre_engine.sddp.stepping import NodeUnsolved, joined
+from cobre_engine.sddp.trace import Trace
 from cobre_engine.sddp.training import Trainer, milliseconds
 from cobre_engine.study.audits import Certifier, Sampling
 from cobre_engine.study.context import Run
@@ -36,22 +36,20 @@ class Training:
         self._run, self._stopping, self._started = run, stopping_of(config), perf_counter()
         start, bounds_hold = _starting_policy(run)
         self._trainer = Trainer(
-            study.graph, study.scenarios.training, run.solver, run.workers, method_of(study.case), start
+            study.graph, study.scenarios.training, run.solver, run.workers, method_of(study.case, study.graph), start
         )
         self._resumed_ms = sum(record.time_total_ms for record in self._trainer.history)
         self._first = len(self._trainer.history)
         if not bounds_hold:
-            self._trainer.proven_bound = -np.inf
-        self._certifier = None
-        if config.upper_bound_evaluation.enabled:
-            known = self._trainer.history[-1].certified_upper_bound if self._first and bounds_hold else None
-            self._certifier = Certifier(run, self._trainer, known)
+            self._trainer.proven_bound, self._trainer.certified_bound = -np.inf, None
+        self._certifier = Certifier(run, self._trainer) if config.upper_bound_evaluation.enabled else None
         self.summary: TrainingSummary | None = None
 
     def run(self) -> Policy:
         try:
             reason = self._iterate()
-            if self._certifier is not None and reason != SHUTDOWN and any(map(len, self._trainer.visited)):
+            has_states = any(len(states.view) for states in self._trainer.approximation.visited)
+            if self._certifier is not None and reason != SHUTDOWN and has_states:
                 self._certifier.evaluate()
         except NodeUnsolved:
             self._finish("error")
@@ -62,7 +60,7 @@ class Training:
         run, trainer, history = self._run, self._trainer, self._trainer.history
         self._steer(None)
         while (reason := self._reason()) is None:
-            if run.should_stop() or (trace := trainer.iterate(run.should_stop)) is None:
+            if run.should_stop() or (traces := trainer.iterate(run.should_stop)) is None:
                 return SHUTDOWN
             for audit in self._audits():
                 started = perf_counter()
@@ -70,17 +68,18 @@ class Training:
                 history[-1] = replace(
                     record, time_total_ms=record.time_total_ms + milliseconds(perf_counter() - started)
                 )
-            export_details(run, history[-1].number, trace)
+            export_details(run, history[-1].number, traces)
             if run.output.checkpoint_due(history[-1].number):
                 self._checkpoint()
             run.emit(self._progress())
-            self._steer(trace)
+            self._steer(traces)
         return reason
 
-    def _steer(self, trace: Trace | None) -> None:
+    def _steer(self, traces: list[Trace] | None) -> None:
         """Wait out a pause, which is no training time, and take up new stopping rules."""
         run = self._run
-        self._started += run.steering.wait(lambda: trace and self._checkpoint(), trace and trace.immediate_cost)
+        costs = None if traces is None else joined([trace.stage_costs for trace in traces])
+        self._started += run.steering.wait(lambda: traces and self._checkpoint(), costs)
         if config := run.steering.new_config(run.study.case.config):
             self._stopping = stopping_of(config)
 
@@ -123,7 +122,7 @@ class Training:
             total_cuts=self._trainer.total_cuts,
             lp_solves=sum(record.lp_solves for record in history),
             wall_time_ms=self._wall_time_ms(),
-            certified_upper_bound=None if self._certifier is None else self._certifier.best,
+            certified_upper_bound=self._trainer.certified_bound,
             solver=self._run.solver.name,
             lp_fallbacks=sum(record.lp_fallbacks for record in history),
         )
@@ -188,5 +187,5 @@ def _as_new(policy: Policy) -> Policy:
     for node in policy.nodes:
         zeros = np.zeros(len(node.cuts), dtype=np.int64)
         cuts = replace(node.cuts, iteration=zeros, last_binding_iteration=zeros)
-        nodes.append(replace(node, cuts=cuts, bases=None, vertices=None))
+        nodes.append(replace(node, cuts=cuts, bases=None, vertices=None, opening_costs=None))
     return Policy(nodes=tuple(nodes), history=())

@@ -20,8 +20,6 @@ def retire_old_settings(config: Any, report: Report) -> None:
     if isinstance(config, dict):
         config.pop("version", None)
     training = _object(config, "training")
-    if training.get("forward_pass") == {"type": "default"}:
-        del training["forward_pass"]
     if _object(training, "cut_selection").pop("basis_activity_window", None) is not None:
         field = "training.cut_selection.basis_activity_window"
         report.warn("IgnoredSetting", CONFIG, field, "tunes another solver, and has no effect here", "Remove it.")
@@ -36,7 +34,12 @@ def _object(parent: Any, key: str) -> dict[str, Any]:
 
 
 def check_settings(inputs: Inputs) -> None:
-    rules = partial(_gap_has_a_bound, inputs), _has_iteration_limit, _inner_has_vertices
+    rules = (
+        partial(_gap_has_a_bound, inputs),
+        partial(_pass_fits_the_study, inputs),
+        _has_iteration_limit,
+        _inner_has_vertices,
+    )
     check(inputs.config, lambda _: CONFIG, inputs.report, *rules)
     for phase in ("training", "simulation"):
         for noise_class in inputs.noise_families:
@@ -50,7 +53,8 @@ def _has_iteration_limit(config: Config) -> None:
 
 
 def _gap_has_a_bound(inputs: Inputs, config: Config) -> None:
-    if config.upper_bound_evaluation.enabled or all(rule.type != "gap" for rule in config.training.stopping_rules):
+    is_certified = config.upper_bound_evaluation.enabled or config.training.forward_pass.type == "complete_tree"
+    if is_certified or all(rule.type != "gap" for rule in config.training.stopping_rules):
         return
     for stage in inputs.stages:
         risk = stage.risk_measure
@@ -59,6 +63,18 @@ def _gap_has_a_bound(inputs: Inputs, config: Config) -> None:
             remedy = "Set `upper_bound_evaluation.enabled` to true, or use `bound_stalling`."
             inputs.report.error(Kind.INCOMPATIBLE_SETTINGS, CONFIG, _RULES, clause, remedy)
             return
+
+
+def _pass_fits_the_study(inputs: Inputs, config: Config) -> None:
+    training, field = config.training, "training.forward_pass.type"
+    if (kind := training.forward_pass.type) == "risk_adjusted":
+        for noise_class, family in inputs.noise_families.items():
+            if (scheme := getattr(training.scenario_source, noise_class).scheme) != "in_sample" and family.positions:
+                clause = f"is `{kind}`, which draws from the openings, but the scheme for {noise_class} is `{scheme}`"
+                raise Wrong(Kind.INCOMPATIBLE_SETTINGS, field, clause, "Use `in_sample`, or another forward pass.")
+    if kind == "complete_tree" and training.forward_passes_schedule:
+        clause = f"is `{kind}`, which follows every path, so `forward_passes_schedule` cannot act"
+        raise Wrong(Kind.INCOMPATIBLE_SETTINGS, field, clause, "Remove the schedule.")
 
 
 def _inner_has_vertices(config: Config) -> None:

@@ -1,4 +1,4 @@
-"""Which cuts stay in the LPs. A cut that is set aside stays in the policy."""
+"""Which cuts stay in the LPs. A cut that is set aside stays in the policy, unless `CutLimit` drops it."""
 
 from dataclasses import dataclass, replace
 from typing import Protocol
@@ -8,6 +8,7 @@ import numpy as np
 from cobre_engine.arrays import Bools, Floats
 from cobre_engine.sddp.policy import Cuts
 
+BINDING_DUAL = 1e-6  # where no selection sets its own
 ROUNDING = 1e-12  # relative; cuts closer than this are equal
 # Only the latest visited states are looked at, so that the work does not grow with the square of the cuts.
 PROTECTED_STATES = 256
@@ -62,6 +63,24 @@ class Selection:
             return cuts
         kept = self.criterion.keeps(cuts, visited, iteration) | _supporting(cuts, visited[-PROTECTED_STATES:])
         return replace(cuts, active=kept | (cuts.iteration == iteration))  # the newest have had no chance to bind
+
+
+@dataclass(frozen=True)
+class CutLimit:
+    """A node with more than `most` cuts drops a fifth for good: those that have not been binding for longest."""
+
+    most: int
+
+    def is_near(self, count: int) -> bool:
+        """From here on it matters which cuts bind."""
+        return 2 * count > self.most
+
+    def kept(self, cuts: Cuts) -> Bools:
+        kept = np.ones(len(cuts), dtype=bool)
+        if len(cuts) > self.most:
+            order = np.lexsort((cuts.times_binding, cuts.last_binding_iteration, cuts.active))
+            kept[order[: len(cuts) - max(1, 4 * self.most // 5)]] = False
+        return kept
 
 
 def highest_somewhere(cuts: Cuts, states: Floats) -> Bools:

@@ -206,4 +206,5 @@ def _read_node(files: VerifiedFiles, stage: int, entry: dict[str, Any], dimensio
         states=np.concatenate(states) if states else None,
         vertices=vertices[0] if vertices else None,
         bases=bases[0] if bases else None,
+        opening_costs=np.array(entry["opening_costs"]) if "opening_costs" in entry else None,
     )

@@ -1,4 +1,4 @@
-"""Saving a policy. Each save adds files for what is new, and rewrites none of the cuts that are on disk."""
+"""Saving a policy. Each save adds files for what is new, and rewrites the cuts only once some are forgotten."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from cobre_engine.arrays import Ints
+from cobre_engine.arrays import Floats, Ints
 from cobre_engine.case.markov.chain import MarkovNode
 from cobre_engine.errors import RunError
 from cobre_engine.sddp.policy import Cuts, NodePolicy, Policy
@@ -42,6 +42,7 @@ class _SavedStage:
     activity: Ints = field(default_factory=lambda: np.empty((0, 3), np.int64))  # [cut, the three that change]
     states: int = 0
     files: dict[str, int] = field(default_factory=lambda: {"cuts": 0, "states": 0})
+    intercepts: Floats = field(default_factory=lambda: np.empty(0))  # which tell whether a cut has been forgotten
 
 
 @dataclass(frozen=True)
@@ -141,7 +142,7 @@ class PolicyWriter:
             add("vertices", policy_tables.encode_vertices(stage, node.vertices))
         if node.bases is not None:
             add("basis", policy_tables.encode_bases(stage, iteration, node.bases))
-        return _SavedStage(activity, _state_count(node), files)
+        return _SavedStage(activity, _state_count(node), files, node.cuts.intercept)
 
     def _metadata(self, policy: Policy, saved: _Saved) -> dict[str, Any]:
         # Cobre 0.5.1 would take these dollars for thousands. It cannot, because its `warm_start_cuts` is left out.
@@ -188,13 +189,13 @@ def _stage_entry(stage_id: int, node: NodePolicy, on_disk: _SavedStage) -> dict[
         "risk_tail_share": float(node.risk_tail_share),
         "openings": int(node.openings),
         "files": on_disk.files,
-    }
+    } | ({} if node.opening_costs is None else {"opening_costs": node.opening_costs.tolist()})
 
 
 def _already_saved(stored: StoredPolicy) -> _Saved:
     metadata = stored.metadata
     stages = tuple(
-        _SavedStage(_activity(node.cuts), _state_count(node), entry["files"])
+        _SavedStage(_activity(node.cuts), _state_count(node), entry["files"], node.cuts.intercept)
         for node, entry in zip(stored.policy.nodes, metadata["stages"], strict=True)
     )
     return _Saved(stages, len(stored.policy.history), metadata["checkpoints"], metadata["files"])
@@ -203,7 +204,7 @@ def _already_saved(stored: StoredPolicy) -> _Saved:
 def _extends(policy: Policy, saved: _Saved) -> bool:
     """False when something on disk is no longer part of the policy, as states are once nothing needs them."""
     return len(policy.history) >= saved.iterations and all(
-        len(node.cuts) >= len(stage.activity)
+        np.array_equal(node.cuts.intercept[: len(stage.intercepts)], stage.intercepts)
         and _state_count(node) >= stage.states
         and (node.states is not None or not stage.files["states"])
         for node, stage in zip(policy.nodes, saved.stages, strict=True)

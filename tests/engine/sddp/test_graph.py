@@ -14,11 +14,12 @@ from cobre_engine.sddp import stepping
 from cobre_engine.sddp.graph import Edge, Graph, Node
 from cobre_engine.sddp.inner import InnerBound
 from cobre_engine.sddp.lags import Lags
-from cobre_engine.sddp.plugins.backward_pass import CompleteBackwardPass
+from cobre_engine.sddp.plugins.backward_pass import SequentialBackwardPass
 from cobre_engine.sddp.plugins.cut_formulation import MultiCut, SingleCut
 from cobre_engine.sddp.plugins.cut_selection import Level1, Selection
 from cobre_engine.sddp.plugins.forward_pass import DefaultForwardPass
 from cobre_engine.sddp.plugins.risk import RiskMeasure
+from cobre_engine.sddp.plugins.schedule import GivenSchedule
 from cobre_engine.sddp.policy import WHOLE, Cuts, Vertices, future_cost
 from cobre_engine.sddp.training import Method, Trainer
 
@@ -123,9 +124,9 @@ class Draws:
 
 def trained(graph, formulation, selection=None, threads=1, iterations=12):
     method = Method(
-        passes=5,
+        schedule=GivenSchedule(5),
         forward_pass=DefaultForwardPass(),
-        backward_pass=CompleteBackwardPass(),
+        backward_pass=SequentialBackwardPass(),
         formulation=formulation,
         selection=selection,
         keeps_states=True,

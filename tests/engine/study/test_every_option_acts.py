@@ -101,6 +101,7 @@ def selecting(method):
 INNER = {"upper_bound_evaluation.enabled": True, "upper_bound_evaluation.initial_iteration": 1}
 SAVING = {"policy.checkpointing": {"enabled": True, "initial_iteration": 1, "interval_iterations": 1}}
 SAMPLING = {"replications": 4, "period": 1, "bound_window": 1, "distance_tol": 0.01, "bound_tol": 0.5}
+SCHEDULE = {"training.forward_passes_schedule": [{"from_iteration": 1, "passes": 9}]}
 ONCE = iterations(1)
 EXPERIMENTS = {
     "modeling.inflow_non_negativity.method": Experiment("penalty", "truncation"),
@@ -111,6 +112,18 @@ EXPERIMENTS = {
     "training.enabled": Experiment(True, False, first=ONCE),
     "training.tree_seed": Experiment(1, 2),
     "training.forward_passes": Experiment(1, 2),
+    "training.strategy": Experiment("classic", "fast", {"training.forward_passes": 9}),
+    "training.forward_passes_schedule.from_iteration": Experiment(
+        1, 2, SCHEDULE, key="training.forward_passes_schedule.0.from_iteration"
+    ),
+    "training.forward_passes_schedule.passes": Experiment(
+        1, 2, SCHEDULE, key="training.forward_passes_schedule.0.passes"
+    ),
+    "training.forward_pass.type": Experiment("default", "complete_tree"),
+    "training.forward_pass.share": Experiment(0.01, 1, {"training.forward_pass.type": "revisiting"}),
+    "training.backward_pass.type": Experiment("complete", "pipelined"),
+    "training.backward_pass.openings": Experiment(1, 2, {"training.backward_pass.type": "sampled"}),
+    "training.cut_memory_mb": Experiment(1e-4, 1),
     "training.cut_formulation": Experiment("single", "multi"),
     "training.cut_selection.enabled": Experiment(False, True, selecting("level1")),
     "training.cut_selection.method": Experiment("level1", "domination", selecting("level1")),
