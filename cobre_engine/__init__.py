@@ -42,6 +42,8 @@ if TYPE_CHECKING:
     from cobre_engine.names import refusal as refusal
     from cobre_engine.names import shown as shown
     from cobre_engine.names import unknown_name as unknown_name
+    from cobre_engine.planning.data import Sweep
+    from cobre_engine.planning.sweeping import sweep
     from cobre_engine.planning.whole_run import run
     from cobre_engine.schemas import Described, get_schema
     from cobre_engine.schemas import Listed as Listed
@@ -76,6 +78,7 @@ __all__ = [
     "SimulationProgress",
     "SimulationSummary",
     "Started",
+    "Sweep",
     "Terminated",
     "TrainingProgress",
     "TrainingSummary",
@@ -99,6 +102,7 @@ __all__ = [
     "run",
     "run_study",
     "simulate",
+    "sweep",
     "train",
     "validate",
     "validate_case",
@@ -136,6 +140,8 @@ __getattr__ = lazy_exports(
             "validate",
         ],
         "importing": ["ImportedCase", "import_case"],
+        "planning.data": ["Sweep"],
+        "planning.sweeping": ["sweep"],
         "planning.whole_run": ["run"],
         "schemas": ["Described", "get_schema", "Listed", "Subject"],  # the last two for cobre_mcp
         "store.policy.reader": ["open_policy"],

@@ -41,6 +41,7 @@ class TrainingProgress:
     active_cuts: int = 0
     lp_solves: int = 0
     peak_memory_mb: float = 0.0
+    variant: str | None = None  # in a sweep
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,12 +51,13 @@ class SimulationProgress:
     scenarios_complete: int
     scenarios_total: int
     elapsed_ms: int
+    variant: str | None = None  # in a sweep
 
 
 @dataclass(frozen=True, kw_only=True)
 class Terminated:
     type: Literal["terminated"] = "terminated"
-    reason: str  # a stopping rule's name, "shutdown", "error", or "completed" when the run only simulated
+    reason: str  # a stopping rule's name, "shutdown", "error", or "completed" for a simulation or a sweep
     iterations: int
     final_lb: float | None
     final_ub: float | None

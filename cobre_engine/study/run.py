@@ -75,8 +75,7 @@ def run_study(
     after it has saved what it finished. `workers` and `steer` are for jobs. Raises a `CobreError` on any failure.
     """
     phases = phases_of(case, train, simulate, None if policy_dir is None else Path(policy_dir))
-    if threads is not None and threads < 1:
-        raise CallError.of(Kind.INVALID_ARGUMENT, f"`threads` is {threads}.", "Give 1 or more.", field="threads")
+    check_threads(threads)
     with ExitStack() as stack:
         stack.enter_context(one_blas_thread())
         workers = workers or stack.enter_context(ThreadWorkers(threads or available_cores()))
@@ -93,6 +92,11 @@ def run_study(
         warnings = list(study.warnings)
         run = Run(study, chosen, workers, output, on_event or (lambda _: None), stop or Event(), warnings, steer)
         return phases.execute(run)
+
+
+def check_threads(threads: int | None) -> None:
+    if threads is not None and threads < 1:
+        raise CallError.of(Kind.INVALID_ARGUMENT, f"`threads` is {threads}.", "Give 1 or more.", field="threads")
 
 
 @dataclass

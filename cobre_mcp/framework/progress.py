@@ -11,9 +11,14 @@ class Position(NamedTuple):
     done: int
     total: int | None
     detail: str
+    variant: str | None = None
 
     def __str__(self) -> str:
-        return f"{self.phase} {self.fraction}{': ' if self.detail else ''}{self.detail}"
+        return f"{self.label} {self.fraction}{': ' if self.detail else ''}{self.detail}"
+
+    @property
+    def label(self) -> str:
+        return f"{self.variant}: {self.phase}" if self.variant else self.phase
 
     @property
     def fraction(self) -> str:
@@ -27,9 +32,9 @@ def position(event: Mapping[str, Any]) -> Position | None:
             detail = (
                 "" if None in (lower, gap) else f"lower bound {lower:,.{0 if abs(lower) >= 1e4 else 2}f}, gap {gap:.1%}"
             )
-            return Position("training", done, event.get("iteration_limit"), detail)
+            return Position("training", done, event.get("iteration_limit"), detail, event.get("variant"))
         case {"phase": "simulation", "scenarios_complete": done, "scenarios_total": total}:
-            return Position("simulation", done, total, "")
+            return Position("simulation", done, total, "", event.get("variant"))
     return None
 
 

@@ -65,7 +65,22 @@ def _work(folder: Path, stop: threading.Event) -> int:
         answer = run_job(job, Context(stop=stop, guard=Guard(job.record.study.allowed_dirs)), workers=workers)
         for fault in answer.errors:
             _log(f"{fault.kind}: {fault.message}")
+        if answer.data:
+            _close_sweep(job)
     return int(results.as_envelope(job, answer)["exit_code"])
+
+
+def _close_sweep(job: "Job") -> None:
+    """The last task to end makes the sweep's table, so that whoever asks for it need not."""
+    from cobre_engine import CobreError
+    from cobre_mcp.jobs.following import status
+    from cobre_mcp.jobs.records import results
+
+    if sweep_id := job.record.study.sweep_id:
+        with contextlib.suppress(CobreError):
+            sweep = job.open(job.folder.with_name(sweep_id))
+            if all(map(results.exists, sweep.tasks())):
+                status.observe(sweep)
 
 
 def _redirect_output(log: Path) -> None:

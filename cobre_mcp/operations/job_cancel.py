@@ -32,7 +32,7 @@ def job_cancel(request: CancelRequest, context: Context) -> Reply[StudyData]:
     job = index.find(request.job_id.strip(), context.guard)
     if has_ended(answer := status.observe(job)):
         return _as_asked(replace(answer, warnings=[*answer.warnings, ALREADY_ENDED]))
-    if request.force and not (job.has(LOG) or job.submission()):
+    if request.force and not (job.has(LOG) or job.submission() or job.tasks()):
         message = "The job runs inside a command or a server, which force would have to kill with it."
         raise CallError.of(Kind.INVALID_ARGUMENT, message, "Cancel it without force.", field="force")
 

@@ -27,6 +27,7 @@ class ReportRequest(Request):
 
 class Report(analysis.Report, StudyData):
     jobs: SkipJsonSchema[None] = Field(default=None, exclude=True)
+    variants: SkipJsonSchema[None] = Field(default=None, exclude=True)
 
 
 def report(request: ReportRequest, context: Context) -> Reply[Report]:

@@ -19,8 +19,8 @@ CASE/output unless output_dir says otherwise; a new run there replaces the last.
 _STUDY = """\
 A study: run, which validates, trains, simulates and gives the headlines; report has the detail. With no case at \
 hand, init_case writes one. A job waits up to 45 s; if data.status is then "running", call job_status with \
-data.job.id until it ends, and do not start it again. A what-if: edit_case with `into` for a variant, run both, \
-compare. inspect_case shows a case, query and plot its results, water_values what stored water is worth, get_schema \
+data.job.id until it ends, and do not start it again. What-ifs: sweep runs variants beside the base, and gives one \
+table. inspect_case shows a case, query and plot its results, water_values what stored water is worth, get_schema \
 any file's fields. validate checks a case without running it."""
 
 _READ_ONLY = "This server is read-only: it examines cases and finished runs, and can start or change nothing."

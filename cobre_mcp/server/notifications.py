@@ -20,6 +20,7 @@ class ProgressNotifier:
         self._session = session
         self._pending: deque[Event | Mapping[str, Any]] = deque(maxlen=BACKLOG)
         self._iterations = 0
+        self._counts: dict[str, int] = {}
         self._sent = -1
 
     def add(self, event: Event | Mapping[str, Any]) -> None:
@@ -36,6 +37,9 @@ class ProgressNotifier:
         now = position(event)
         if now is None:
             return (0, None, start_line(event)) if event["type"] == "started" else (-1, None, "")
+        if now.variant:  # each counts from 1 again
+            self._counts[now.label] = now.done
+            return sum(self._counts.values()), None, str(now)
         if now.phase == "training":
             self._iterations = now.done
             return now.done, now.total and max(now.done, now.total), str(now)

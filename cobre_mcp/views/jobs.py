@@ -8,6 +8,7 @@ from cobre_mcp.framework.progress import position
 if TYPE_CHECKING:
     from rich.console import RenderableType
 
+    from cobre_engine.planning import VariantResult
     from cobre_mcp.jobs.records.answers import JobInfo, StudyData
 
 
@@ -17,6 +18,8 @@ def study_view(data: "StudyData") -> "RenderableType":
     from cobre_mcp.views.terminal import render
 
     parts = [render(dict(_facts(data)))] if data.job else []
+    if data.variants:
+        parts += ["", _variant_table(data.variants)]
     if data.findings:
         from cobre_mcp.views.report import bullets
 
@@ -33,7 +36,7 @@ def _facts(data: "StudyData") -> Iterator[tuple[str, str]]:
     from cobre_mcp.views.terminal import number
 
     if job := data.job:
-        yield "job", f"{job.id}, {job.state}"
+        yield "job", f"{job.id}, {'paused' if job.paused else job.state}"
         slurm = f", SLURM job {job.slurm_job_id}" if job.slurm_job_id else ""
         yield "executor", f"{job.executor}{slurm}. {job.executor_reason}"
         if job.state != "completed" and (now := _progress(job)):
@@ -56,10 +59,37 @@ def _facts(data: "StudyData") -> Iterator[tuple[str, str]]:
         yield "next", job.detail
 
 
+def _variant_table(variants: "list[VariantResult]") -> "RenderableType":
+    from cobre_mcp.views.terminal import table
+
+    columns = {
+        "variant": "name",
+        "lower bound": "final_lower_bound",
+        "mean cost": "mean_cost",
+        "difference": "difference",
+        "± sampling": "difference_ci_95",
+        "± training": "training_error",
+        "exceeds error": "exceeds_error",
+        "$/MWh": "mean_price_per_mwh",
+        "deficit risk": "deficit_probability",
+    }
+    return table(list(columns), [[getattr(variant, field) for field in columns.values()] for variant in variants])
+
+
 def _job_table(jobs: "list[JobInfo]") -> "RenderableType":
     from cobre_mcp.views.terminal import table
 
-    rows = [(job.id, job.state, job.operation, job.case_directory.name, job.executor, _progress(job)) for job in jobs]
+    rows = [
+        (
+            job.id,
+            "paused" if job.paused else job.state,
+            job.operation,
+            job.case_directory.name,
+            job.executor,
+            _progress(job),
+        )
+        for job in jobs
+    ]
     grid = table(("job", "state", "operation", "case", "executor", "progress"), rows)
     grid.columns[0].no_wrap = True  # an id has to be copied
     return grid

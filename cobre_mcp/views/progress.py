@@ -36,10 +36,15 @@ class ProgressDisplay:
             self._console.print(str(now), soft_wrap=True)
 
     def _draw(self, now: Position) -> None:
+        from rich.markup import escape
+
         self._bars = self._bars or self._start_bars()
         if now.phase not in self._tasks:
             self._tasks[now.phase] = self._bars.add_task(now.phase, total=now.total, count="", detail="")
-        self._bars.update(self._tasks[now.phase], completed=now.done, count=now.fraction, detail=now.detail)
+        detail = escape(f"{now.variant}  {now.detail}" if now.variant else now.detail)
+        self._bars.update(
+            self._tasks[now.phase], completed=now.done, total=now.total, count=now.fraction, detail=detail
+        )
 
     def _start_bars(self) -> "Progress":
         from rich.progress import BarColumn, Progress, TimeElapsedColumn

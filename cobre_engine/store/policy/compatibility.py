@@ -27,6 +27,7 @@ _HARMLESS = ("initial_", "past_", "inflow_history", "external_", "correlation", 
 # The price of minimum storage is lifted to the water's worth, which follows these.
 _MOVES_STORAGE_PRICE = ("min_", "max_", "productivity", "planes", "present", "filling", "withdrawal", "evaporat")
 _SHAPE_THE_MODEL = ("modeling.", "estimation.", "training.tree_seed", "training.scenario_source")
+_RISK = {("stages", "risk_weight"), ("stages", "risk_tail_share")}
 _FIXED_ON_RESUME = tuple(
     f"training.{key}" for key in ("tree_seed", "forward_passes", "cut_formulation", "cut_selection", "scenario_source")
 )
@@ -46,11 +47,36 @@ def check_compatibility(stored: StoredPolicy, inputs: Snapshot, purpose: Purpose
     if structure and strict:
         remedy = "Train a new policy, or set `policy.validate_compatibility` to false to use this one anyway."
         raise _refusal(stored, "was trained on a system of another structure", _in_words(structure), remedy)
-    data = [c for c in changes if c.family != "config" and not c.field.startswith(_HARMLESS)]
+    data = [c for c in changes if _may_void_cuts(c)]
+    if purpose == "warm_start" and stored.inputs and _is_as_averse(stored.inputs, inputs):
+        data = [c for c in data if (c.family, c.field) not in _RISK]
     warnings = list(_change_warnings(stored, is_corrected, structure, [c for c in data if not _is_among(c, structure)]))
     if purpose == "resume":
         warnings.extend(_resume_warnings(stored, changes, strict))
     return warnings
+
+
+def cuts_stay_valid(before: Snapshot, after: Snapshot) -> bool:
+    """Whether every cut of the first problem is proven to lie under the second's future cost."""
+    changes = {(c.family, c.field) for c in differences(before, after) if _may_void_cuts(c)}
+    return before.draw_keys == after.draw_keys and changes <= _RISK and _is_as_averse(before, after)
+
+
+def _may_void_cuts(change: Difference) -> bool:
+    return change.family != "config" and not change.field.startswith(_HARMLESS)
+
+
+def _is_as_averse(before: Snapshot, after: Snapshot) -> bool:
+    """ρ = (1 - λ)·E + λ·CVaR_α is at least E, rises with λ and falls with α, and is monotone in the costs.
+
+    So where no stage's ρ is lower, no future cost is, by induction from the last stage.
+    """
+    return len(before.stages) == len(after.stages) and all(
+        old.risk_weight == 0
+        or old.risk_tail_share == 1
+        or (new.risk_weight >= old.risk_weight and new.risk_tail_share <= old.risk_tail_share)
+        for old, new in zip(before.stages, after.stages, strict=True)
+    )
 
 
 def _is_corrected(stored: StoredPolicy, inputs: Snapshot, changes: Sequence[Difference]) -> bool:

@@ -34,7 +34,7 @@ def check_path(output_dir: Path) -> None:
         raise refusal("output_dir", message, "Choose another output folder, or another executor.")
 
 
-def submit(jobs: Sequence[Job], site: Slurm) -> list[Diagnostic]:
+def submit(jobs: Sequence[Job], site: Slurm, after: Job | None = None) -> list[Diagnostic]:
     """Several jobs go as one array. If SLURM's answer is lost they stay on record, to be found by their name."""
     first = jobs[0]
     script = first.folder / SCRIPT
@@ -43,6 +43,8 @@ def submit(jobs: Sequence[Job], site: Slurm) -> list[Diagnostic]:
     log = str(first.folder).replace("%", "%%") + ("/task-%a.txt" if len(jobs) > 1 else f"/{LOG}")
     # On the command line these win over any variable, and need no quoting.
     fixed = [f"--job-name={_name(first)}", f"--chdir={first.folder}", f"--output={log}", f"--error={log}"]
+    if (earlier := after and after.submission()) and earlier.slurm_job_id:
+        fixed.append(f"--dependency=afterany:{earlier.slurm_job_id}")
     variables = _users_defaults(site)
     _record(jobs, None, _cluster_asked_for(site, variables))  # first, since this process may be killed as it waits
     try:

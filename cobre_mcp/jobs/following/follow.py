@@ -52,6 +52,9 @@ def ask_to_stop(job: Job, *, force: bool = False) -> None:
     for name in (CANCEL, KILL) if force else (CANCEL,):
         if not job.has(name):
             job.mark(name)
+    for task in reversed(job.tasks()):  # those that wait for the base go first, or its end would start them
+        if not results.exists(task):
+            ask_to_stop(task, force=force)
     if submission := job.submission():
         state, _, found_id = scheduler.queue_state(job, submission)
         slurm_job_id = submission.slurm_job_id or found_id

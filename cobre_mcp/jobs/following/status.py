@@ -4,8 +4,9 @@ import socket
 from contextlib import suppress
 from dataclasses import replace
 
-from cobre_engine import CobreError, Diagnostic, Kind
+from cobre_engine import CobreError, Diagnostic, Kind, Terminated
 from cobre_mcp.jobs import scheduler
+from cobre_mcp.jobs.following import tasks
 from cobre_mcp.jobs.records import results
 from cobre_mcp.jobs.records.folder import CANCEL, OWNER_LOCK, RECORD, STATE, SUBMISSION, WORKER_LOCK, Job
 from cobre_mcp.jobs.records.record import HEARTBEAT_SECONDS, Submission
@@ -25,6 +26,8 @@ def observe(job: Job, *, read_only: bool = False) -> Answer:
         return stored
     if job.is_deleted():
         return results.deleted(job)
+    if own_tasks := job.tasks():
+        return _by_tasks(job, own_tasks, read_only)
     if submission := job.submission():
         return _on_cluster(job, submission, read_only)
     if alive is None:
@@ -47,6 +50,14 @@ def _alive(job: Job) -> Answer:
     waits_for = "It has been asked to stop, and is saving its policy." if job.has(CANCEL) else ""
     starting = job.record.placement.executor == "slurm" and not job.has(STATE)
     return results.unfinished(job, "queued" if starting else "running", waits_for)
+
+
+def _by_tasks(job: Job, own_tasks: list[Job], read_only: bool) -> Answer:
+    answers = [observe(task, read_only=read_only) for task in own_tasks]
+    if unfinished := tasks.unfinished(job, answers):
+        return unfinished
+    answer, closing = tasks.gathered(job, own_tasks, answers)
+    return _record_end(job, answer, read_only, closing)
 
 
 def _seconds_without_heartbeat(job: Job) -> float:
@@ -109,8 +120,8 @@ def _end_on_cluster(job: Job, submission: Submission, state: str, reason: str) -
     return results.with_log(job, saved)
 
 
-def _record_end(job: Job, answer: Answer, read_only: bool) -> Answer:
+def _record_end(job: Job, answer: Answer, read_only: bool, closing: Terminated | None = None) -> Answer:
     if read_only:
         return answer
-    results.store(job, answer)
+    results.store(job, answer, closing)
     return results.load(job) or answer

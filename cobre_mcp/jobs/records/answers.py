@@ -7,6 +7,7 @@ from pydantic import Field
 
 from cobre_engine import SimulationSummary, TrainingSummary
 from cobre_engine.analysis import Convergence
+from cobre_engine.planning import VariantResult
 from cobre_mcp.framework.definition import Result
 from cobre_mcp.jobs.records.record import Executor, Phases
 
@@ -28,6 +29,8 @@ class JobInfo(Result):
     host: str | None = None
     slurm_job_id: str | None = None
     restarts: int = 0
+    paused: bool = Field(default=False, description="By job_control. The state is then still `running`.")
+    stopping_rules: list[dict[str, Any]] | None = Field(default=None, description="Those taken from job_control.")
     detail: str | None = Field(default=None, description="What an unfinished job waits for, and how to follow it.")
     log_tail: list[str] | None = Field(
         default=None, description="The log's last lines, when the job failed or was stopped."
@@ -44,6 +47,7 @@ class StudyData(Result):
     training: TrainingSummary | None = None
     convergence: Convergence | None = None
     simulation: SimulationSummary | None = None
-    findings: list[str] = Field(default=[], description="Of a finished `run`: the report in sentences.")
+    findings: list[str] = Field(default=[], description="A finished `run` or `sweep`, in sentences.")
+    variants: list[VariantResult] | None = Field(default=None, description="Of a sweep, the base first.")
     job: JobInfo | None = None
     jobs: list[JobInfo] | None = Field(default=None, description="Of a list of jobs, or of a job array.")

@@ -7,7 +7,7 @@ from typing import Any
 import orjson
 
 from cobre_mcp.framework.envelope import Json, plain
-from cobre_mcp.jobs.records.folder import EVENTS, Job, tail
+from cobre_mcp.jobs.records.folder import EVENTS, RESULT, Job, tail
 
 CHUNK_BYTES = 1 << 20
 
@@ -51,8 +51,27 @@ def started(job: Job) -> Json | None:
 
 
 class Reader:
-    """Gives each whole line once, as the log grows."""
+    """Gives each event once, as the log grows. A sweep's tasks come one after another, as if it ran them itself."""
 
+    def __init__(self, job: Job, *, from_start: bool) -> None:
+        self._own, self._has_started = _Log(job, from_start=from_start), not from_start
+        self._tasks = [(task, _Log(task, from_start=from_start)) for task in job.tasks()]
+
+    def new_events(self) -> Iterator[Json]:
+        while self._tasks:
+            task, log = self._tasks[0]
+            has_ended = task.has(RESULT)
+            for event in log.new_events():
+                if event["type"] == "progress" or (event["type"] == "started" and not self._has_started):
+                    self._has_started = True
+                    yield event
+            if not has_ended:
+                return
+            del self._tasks[0]
+        yield from self._own.new_events()
+
+
+class _Log:
     def __init__(self, job: Job, *, from_start: bool) -> None:
         self._path = job.folder / EVENTS
         self._offset = 0

@@ -11,12 +11,13 @@ from typing import Any, BinaryIO, Self, TypeVar
 
 from cobre_engine import Kind, RunError
 from cobre_engine.host import LOCKS_ARE_INHERITED, as_write_failure, is_lock_held, wait_for_lock, write_atomically
-from cobre_mcp.jobs.records.record import FORMAT_VERSION, Record, Stored, Submission, WorkerState
+from cobre_mcp.jobs.records.record import FORMAT_VERSION, NewRules, Record, Stored, Submission, Tasks, WorkerState
 
 JOBS = "jobs"
 RECORD, STATE, SUBMISSION, RESULT = "job.json", "state.json", "slurm.json", "result.json"
 EVENTS, LOG, SCRIPT = "events.jsonl", "log.txt", "job.sbatch"
-CANCEL, KILL = "cancel", "kill"
+CANCEL, KILL, PAUSE = "cancel", "kill", "pause"
+RULES, TASKS, PASSES = "rules.json", "tasks.json", "passes.json"
 OWNER_LOCK, WORKER_LOCK = "owner.lock", "worker.lock"
 LOG_LINES, LOG_LINE_CHARACTERS = 15, 240
 
@@ -74,6 +75,14 @@ class Job:
 
     def submission(self) -> Submission | None:
         return self._stored(SUBMISSION, Submission)
+
+    def new_rules(self) -> NewRules | None:
+        return self._stored(RULES, NewRules)
+
+    def tasks(self) -> "list[Job]":
+        """Those of a sweep on SLURM, in the order of its variants."""
+        listed = self._stored(TASKS, Tasks) if self.record.study.operation == "sweep" else None
+        return [Job.open(self.folder.with_name(task_id)) for task_id in listed.ids] if listed else []
 
     def read(self, name: str) -> Any:
         with _readable(self.folder / name), contextlib.suppress(FileNotFoundError):

@@ -62,6 +62,8 @@ def open_confined(folder: Path, guard: Guard) -> Job:
     job = Job.open(guard.check_tree(folder, field="job_id"))
     for path in job.record.study.case_dir, job.record.study.output_dir:
         guard.check(path, field="job_id")
+    for task in job.tasks():
+        guard.check_tree(task.folder, field="job_id")
     return job
 
 

@@ -1,7 +1,7 @@
 """What a job was asked to do: the contents of its `job.json`, which never change."""
 
 from pathlib import Path
-from typing import Any, Literal, TypeAlias
+from typing import Annotated, Any, Literal, TypeAlias
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -13,7 +13,7 @@ CLUSTER_PATTERN = r"[\w.,-]+"
 HEARTBEAT_SECONDS = 2.0  # how often a live worker touches `state.json`
 
 Executor: TypeAlias = Literal["in_process", "local", "mpi", "slurm"]
-Phases: TypeAlias = Literal["train", "simulate", "run"]
+Phases: TypeAlias = Literal["train", "simulate", "run", "sweep"]
 
 
 class Stored(BaseModel):
@@ -31,6 +31,8 @@ class Study(Stored):
     solver: str = "auto"
     case_digest: str = ""  # of the input files at submission
     allowed_dirs: tuple[Path, ...] | None = None
+    variants: tuple[dict[str, Any], ...] = ()  # of a sweep, the base first; a task has one
+    sweep_id: str | None = Field(None, pattern=f"^{ID_PATTERN}$")  # of a task: the job that it is part of
 
 
 class Placement(Stored):
@@ -71,3 +73,17 @@ class WorkerState(Stored):
     training_ms: int = 0  # spent by the attempts that were stopped
     trained: TrainingSummary | None = None  # by an attempt that was stopped in its simulation
     paused: dict[str, Any] | None = None  # the result of an attempt that SLURM stopped, and may yet start again
+    is_held: bool = False  # paused by job_control
+    stopping_rules: list[dict[str, Any]] | None = None  # those of job_control that it has taken up
+
+
+class NewRules(Stored):
+    """`rules.json`: the stopping rules that job_control asks for."""
+
+    stopping_rules: list[dict[str, Any]]
+
+
+class Tasks(Stored):
+    """`tasks.json`: the jobs beside a sweep's own that run its variants on SLURM."""
+
+    ids: list[Annotated[str, Field(pattern=f"^{ID_PATTERN}$")]]

@@ -8,8 +8,10 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from cobre_engine import CobreError, Diagnostic, Kind, RunSummary, Terminated, analysis
+from cobre_engine.planning import Sweep
 from cobre_mcp.framework.definition import Reply
 from cobre_mcp.framework.envelope import Json, envelope
+from cobre_mcp.framework.progress import COMPILING
 from cobre_mcp.jobs.records import event_log, index
 from cobre_mcp.jobs.records.answers import JobInfo, State, StudyData
 from cobre_mcp.jobs.records.folder import CANCEL, LOG, RESULT, Job, damaged, write_json
@@ -36,6 +38,8 @@ def describe(job: Job, state: State, detail: str | None = None) -> JobInfo:
         host=worker.host if worker else None,
         slurm_job_id=scheduled.slurm_job_id if scheduled else None,
         restarts=worker.attempt - 1 if worker else 0,
+        paused=bool(worker and worker.is_held and state == "running"),
+        stopping_rules=worker.stopping_rules if worker else None,
         detail=detail,
     )
 
@@ -44,6 +48,10 @@ def unfinished(job: Job, state: State, waits_for: str = "", warnings: Sequence[D
     """The answer for a job that is queued or running."""
     detail = f"{waits_for} Follow it with job_status and wait_seconds=45, or `cobre watch {job.id}`.".strip()
     info = describe(job, state, detail)
+    if info.paused:
+        info.detail = f"It is paused. Resume it with job_control, or `cobre control {job.id} --action resume`."
+    elif info.progress is None and (event_log.started(job) or {}).get("compiling"):
+        info.detail = f"{COMPILING} {detail}"
     return Reply(StudyData(output_directory=job.record.study.output_dir, status="running", job=info), warnings)
 
 
@@ -67,6 +75,22 @@ def finished(job: Job, summary: RunSummary) -> Answer:
     if summary.training and not data.convergence:
         data.convergence = analysis.convergence_of(summary.output_directory)
     return Reply(data, warnings, [] if completed else [_interruption(job, summary)])
+
+
+def swept(job: Job, sweep: Sweep) -> Answer:
+    """The answer for a sweep that returned, whole, stopped or with variants that failed."""
+    errors = list(sweep.errors)
+    if was_stopped := any(row.status in ("partial", "not_started") for row in sweep.variants):
+        message, remedy = "The sweep was stopped, and what it had done is saved.", "Make the same call again to resume."
+        errors.append(Diagnostic(Kind.INTERRUPTED, message, remedy, {"job_id": job.id}))
+    data = StudyData(
+        output_directory=sweep.output_directory,
+        status=sweep.status,
+        findings=sweep.findings,
+        variants=sweep.variants,
+        job=describe(job, "cancelled" if was_stopped else "failed" if errors else "completed"),
+    )
+    return Reply(data, sweep.warnings, errors)
 
 
 def failed(job: Job, errors: Sequence[Diagnostic], warnings: Sequence[Diagnostic] = ()) -> Answer:
@@ -133,13 +157,13 @@ def restore(job: Job, stored: Any, name: str = RESULT) -> Answer:
     return answer
 
 
-def store(job: Job, answer: Answer) -> None:
+def store(job: Job, answer: Answer, closing: Terminated | None = None) -> None:
     """The first result stands. When the output's disk is full, it goes beside the index."""
     stored = as_envelope(job, answer)
     try:
         if job.write(RESULT, stored, replace=False):
             event_log.end_last_line(job)
-            if closing := missing_terminated(job, answer):
+            if closing := closing or missing_terminated(job, answer):
                 event_log.append(job, closing)
             event_log.append(job, {"type": "result", **stored})
     except CobreError:
@@ -197,6 +221,8 @@ def ended_without_result(job: Job, kind: Kind, cause: str) -> Answer:
         return deleted(job)
     kind = Kind.INTERRUPTED if job.has(CANCEL) else kind
     checkpoints = f"If it had saved a checkpoint, that is whole. {RESUME}"
+    if job.record.study.operation == "sweep":
+        checkpoints = "Make the same call again to resume."
     remedy = checkpoints if job.state() else "It had not started, and changed nothing. Start it again."
     if kind != Kind.INTERRUPTED:
         remedy = f"See the log's last lines; a kill often means that memory ran out. {remedy}"

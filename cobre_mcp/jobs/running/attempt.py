@@ -5,16 +5,21 @@ import os
 import socket
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from cobre_engine import CobreError, Diagnostic, Event, Started, Terminated, TrainingProgress
 from cobre_mcp.framework.context import Context
+from cobre_mcp.framework.envelope import Json
 from cobre_mcp.jobs.records import event_log, results
-from cobre_mcp.jobs.records.folder import CANCEL, JOBS, STATE, WORKER_LOCK, Job, writing
+from cobre_mcp.jobs.records.folder import CANCEL, JOBS, PASSES, PAUSE, STATE, WORKER_LOCK, Job, writing
 from cobre_mcp.jobs.records.record import HEARTBEAT_SECONDS, WorkerState
 from cobre_mcp.jobs.records.results import Answer
 from cobre_mcp.jobs.running import requeue
+
+if TYPE_CHECKING:
+    from cobre_engine.study import Boundary, Orders
 
 CANCEL_POLL_SECONDS = 0.1
 
@@ -30,20 +35,23 @@ class Attempt:
         self._iterations = self._training_ms = 0
         self._has_saved: Callable[[], bool] = lambda: False
         self._done = threading.Event()
+        self._orders: tuple[bool, list[Json] | None] = False, None  # whether to pause, and the stopping rules
+        self.spent_seconds = 0.0  # in training, by the attempts that this one resumes
 
-    def begin(self, policy_dir: Path) -> WorkerState | None:
+    def begin(self, policy_dirs: Sequence[Path]) -> WorkerState | None:
         """What earlier attempts did, if they saved a policy to resume from. One from before the job does not count."""
-        job, stamp = self._job, requeue.policy_stamp(policy_dir)
-        self._has_saved = lambda: requeue.policy_stamp(policy_dir) != stamp
+        job, stamp = self._job, requeue.policy_stamp(*policy_dirs)
+        self._has_saved = lambda: requeue.policy_stamp(*policy_dirs) != stamp
         earlier = job.state() or (_state_before_restart(job) if requeue.is_restart() else None)
         carried = earlier.model_dump() | {"attempt": earlier.attempt + 1} if earlier else {"policy_at_start": stamp}
         own = {"host": socket.gethostname(), "pid": os.getpid(), "slurm_job_id": requeue.slurm_job_id(), "paused": None}
-        self._state = WorkerState.model_validate(carried | own)
+        self._state = WorkerState.model_validate(carried | own | {"is_held": False})
         with writing(job.folder / WORKER_LOCK):
             self._resources.enter_context(job.lock(WORKER_LOCK))
         job.write(STATE, self._state)
         event_log.end_last_line(job)
         self._look_for_stop()
+        self._look_for_orders()
         threading.Thread(target=self._heartbeat_loop, daemon=True).start()
         return self._state if stamp not in (None, self._state.policy_at_start) else None
 
@@ -56,6 +64,23 @@ class Attempt:
         elif not (isinstance(event, Started) and event_log.started(self._job)):
             event_log.append(self._job, event)
         self._context.emit(event)
+
+    def steer(self, boundary: "Boundary") -> "Orders":
+        """The present orders. The state says what the run has done about them."""
+        from cobre_engine.study import Orders
+
+        (paused, rules), state = self._orders, self._state
+        if state is None:
+            return Orders()
+        taken = rules if boundary.is_training and rules is not None else state.stopping_rules
+        is_held = boundary.is_paused and paused
+        if (is_held, taken) != (state.is_held, state.stopping_rules):
+            self._state = state.model_copy(update={"is_held": is_held, "stopping_rules": taken})
+            with contextlib.suppress(CobreError):
+                if boundary.forward_costs is not None:
+                    self._job.write(PASSES, {"stage_costs": boundary.forward_costs.tolist()})
+                self._job.write(STATE, self._state)
+        return Orders(paused=paused, stopping_rules=tuple(rules) if rules else None, spent_seconds=self.spent_seconds)
 
     def end(self, answer: Answer) -> Answer:
         self._done.set()
@@ -103,6 +128,7 @@ class Attempt:
         last_beat = time.monotonic()
         while not self._done.wait(CANCEL_POLL_SECONDS):
             self._look_for_stop()
+            self._look_for_orders()
             if time.monotonic() - last_beat >= HEARTBEAT_SECONDS:
                 last_beat = time.monotonic()
                 with contextlib.suppress(OSError):
@@ -115,6 +141,11 @@ class Attempt:
                 self._job.mark(CANCEL)
         if closing or self._job.has(CANCEL) or self._job.is_deleted():
             self._context.stop.set()
+
+    def _look_for_orders(self) -> None:
+        with contextlib.suppress(CobreError):
+            paused, asked = self._job.has(PAUSE), self._job.new_rules()  # in this order, as rules precede a resume
+            self._orders = paused, asked.stopping_rules if asked else None
 
 
 def _state_before_restart(job: Job) -> WorkerState | None:

@@ -1,5 +1,6 @@
 """Near its time limit a batch job gets USR1. It saves, goes back into the queue, and resumes when it starts again."""
 
+import contextlib
 import os
 import threading
 from pathlib import Path
@@ -48,10 +49,11 @@ def not_requeued(why: str) -> Diagnostic:
     return Diagnostic("NotRequeued", message, "Submit it again with a longer time limit.")
 
 
-def policy_stamp(policy_dir: Path) -> str | None:
+def policy_stamp(*policy_dirs: Path) -> str | None:
     """Changes with every save."""
-    try:
-        found = (policy_dir / "metadata.json").stat()
-    except OSError:
-        return None
-    return f"{found.st_mtime_ns}:{found.st_ino}:{found.st_size}"
+    stamps = []
+    for folder in policy_dirs:
+        with contextlib.suppress(OSError):
+            found = (folder / "metadata.json").stat()
+            stamps.append(f"{found.st_mtime_ns}:{found.st_ino}:{found.st_size}")
+    return ",".join(stamps) or None

@@ -1,4 +1,4 @@
-"""A call of train, simulate or run, and the study that it asks for."""
+"""A call of train, simulate, run or sweep, and the study that it asks for."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
@@ -9,17 +9,19 @@ from cobre_mcp.framework.context import Context
 from cobre_mcp.jobs.records.record import Phases, Study
 from cobre_mcp.jobs.running.runner import PHASES, case_digest_of
 from cobre_mcp.jobs.submitting.creation import refuse_if_busy
-from cobre_mcp.jobs.submitting.options import RunOptions
+from cobre_mcp.jobs.submitting.options import JobOptions
 
 if TYPE_CHECKING:
     from cobre_engine import Case
+    from cobre_engine.planning import Variant
 
 
 class Call(NamedTuple):
     operation: Phases
-    options: RunOptions
+    options: JobOptions
     context: Context
     policy_dir: Path | None = None
+    variants: tuple["Variant", ...] = ()
 
     @property
     def waits_to_the_end(self) -> bool:
@@ -41,6 +43,7 @@ class Call(NamedTuple):
             solver=self.options.solver,
             case_digest=case_digest_of(case),
             allowed_dirs=self.context.guard.roots,
+            variants=tuple(variant.model_dump(exclude_defaults=True) for variant in self.variants),
         )
 
     def _check_start(self, case: "Case", output_dir: Path) -> None:
@@ -50,7 +53,7 @@ class Call(NamedTuple):
 
         wanted, policy = PHASES[self.operation], case.config.policy
         trains = phases_of(case, wanted["train"], wanted["simulate"], self.policy_dir).trains
-        if trains and policy.mode in ("fresh", "rolled"):
+        if self.variants or (trains and policy.mode in ("fresh", "rolled")):
             return
         try:
             folder = find_policy(self.policy_dir or output_dir / policy.path)

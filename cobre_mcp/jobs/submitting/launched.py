@@ -15,7 +15,7 @@ from cobre_mcp.jobs.running import requeue
 from cobre_mcp.jobs.running.runner import run_job
 from cobre_mcp.jobs.submitting import creation
 from cobre_mcp.jobs.submitting.call import Call
-from cobre_mcp.jobs.submitting.options import RunOptions
+from cobre_mcp.jobs.submitting.options import JobOptions
 from cobre_mcp.jobs.submitting.placement import SLURM_ONLY
 
 LAUNCHER_POLL_SECONDS = 0.5
@@ -67,11 +67,11 @@ def _stop_with_launcher(parent: int, stop: threading.Event) -> None:
             stop.set()
 
 
-def _check_launched(options: RunOptions, ranks: int) -> None:
+def _check_launched(options: JobOptions, ranks: int) -> None:
     conflicts = {
         "ranks": options.ranks not in (1, ranks),
         "executor": options.executor in ("local", "slurm"),
-        **{name: getattr(options, name) for name in ("detach", *SLURM_ONLY)},
+        **{name: getattr(options, name, None) for name in ("detach", *SLURM_ONLY)},
     }
     if name := next((name for name, conflicts_with_launch in conflicts.items() if conflicts_with_launch), None):
         message = f"A launcher has already started this command as {ranks} ranks, so this {name} cannot apply."

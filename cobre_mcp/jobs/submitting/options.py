@@ -1,4 +1,4 @@
-"""The arguments that train, simulate, run and estimate share."""
+"""The arguments that train, simulate, run, sweep and estimate share."""
 
 from pathlib import Path
 from typing import Annotated, Literal
@@ -24,19 +24,22 @@ class StudyOptions(Request):
     solver: Literal["auto", "highs", "kernel"] = Field("auto", description="The LP solver.")
 
 
-class RunOptions(StudyOptions):
+class JobOptions(StudyOptions):
     nodes: int | None = Field(None, ge=1, le=100_000, description="slurm only: nodes to spread the ranks over.")
     time_minutes: int | None = Field(
         None, ge=1, le=525_600, description="slurm only: the time limit, near which the job saves and requeues."
-    )
-    array: list[Path] = Field(
-        default_factory=list,
-        max_length=1000,
-        description="slurm only: more cases to submit with this one as a job array, each into its CASE/output.",
     )
     wait_seconds: Annotated[float, Option(only="tool")] = Field(
         LONGEST_WAIT_SECONDS, ge=0, description="Wait this long, 45 at most, then answer with the job to follow."
     )
     detach: Annotated[bool, Option(only="command")] = Field(
         False, description="Answer with the job at once, and leave it running."
+    )
+
+
+class RunOptions(JobOptions):
+    array: list[Path] = Field(
+        default_factory=list,
+        max_length=1000,
+        description="slurm only: more cases to submit with this one as a job array, each into its CASE/output.",
     )

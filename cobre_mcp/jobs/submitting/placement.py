@@ -9,12 +9,12 @@ from cobre_engine.host import available_cores
 from cobre_mcp.framework.context import Context
 from cobre_mcp.jobs.records.record import Executor, Placement
 from cobre_mcp.jobs.settings import Site
-from cobre_mcp.jobs.submitting.options import RunOptions
+from cobre_mcp.jobs.submitting.options import JobOptions
 
 SLURM_ONLY = ("nodes", "time_minutes", "array")
 
 
-def place(options: RunOptions, work: Workload, site: Site, context: Context) -> Placement:
+def place(options: JobOptions, work: Workload, site: Site, context: Context) -> Placement:
     """The call decides, else the server's --executor, else the size of the study."""
     executor: Executor
     if options.executor != "auto":
@@ -27,11 +27,11 @@ def place(options: RunOptions, work: Workload, site: Site, context: Context) -> 
     return within_caps(_resources(executor, reason, options, site), site)
 
 
-def _choose(options: RunOptions, work: Workload, site: Site, context: Context) -> tuple[Executor, str]:
+def _choose(options: JobOptions, work: Workload, site: Site, context: Context) -> tuple[Executor, str]:
     large = work.rough_seconds > site.auto.small_seconds
     size = f"The study is {'large' if large else 'small'} (up to {work.solves:,} LP solves)"
     waits = context.caller == "command" and not options.detach
-    needs_cluster = any(getattr(options, name) for name in SLURM_ONLY)
+    needs_cluster = any(getattr(options, name, None) for name in SLURM_ONLY)
     cluster = site.auto.slurm and "SLURM_JOB_ID" not in os.environ
     ranks_are_open = "ranks" not in options.model_fields_set
     choices: list[tuple[bool, Executor, str]] = [
@@ -48,19 +48,19 @@ def _choose(options: RunOptions, work: Workload, site: Site, context: Context) -
     return (allowed or wanted)[0]
 
 
-def _check_fit(executor: Executor, options: RunOptions) -> None:
+def _check_fit(executor: Executor, options: JobOptions) -> None:
     if executor in ("in_process", "local") and options.ranks > 1:
         remedy = "Use the executor mpi or slurm, or use threads."
         raise refusal("ranks", f"The executor {executor} runs one rank, not {options.ranks}.", remedy)
     if executor == "in_process" and options.detach:
         raise refusal("detach", "An in_process job ends with the command.", "Use --executor local to detach.")
     for name in SLURM_ONLY:
-        if executor != "slurm" and getattr(options, name):
+        if executor != "slurm" and getattr(options, name, None):
             message = f"{name} applies to the executor slurm, and this job would run on {executor}."
             raise refusal(name, message, f"Set executor to slurm, or leave {name} out.")
 
 
-def _resources(executor: Executor, reason: str, options: RunOptions, site: Site) -> Placement:
+def _resources(executor: Executor, reason: str, options: JobOptions, site: Site) -> Placement:
     asked = options.ranks if "ranks" in options.model_fields_set else None
     if executor == "slurm":
         slurm = site.slurm

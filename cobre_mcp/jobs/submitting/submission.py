@@ -1,4 +1,4 @@
-"""What train, simulate and run do: check the case, place the job, start it and wait."""
+"""What train, simulate, run and sweep do: check the case, place the job, start it and wait."""
 
 import math
 import threading
@@ -22,7 +22,7 @@ from cobre_mcp.jobs.records.results import Answer, with_warnings
 from cobre_mcp.jobs.running import requeue
 from cobre_mcp.jobs.running.runner import PHASES, run_job
 from cobre_mcp.jobs.settings import Site, load_site
-from cobre_mcp.jobs.submitting import creation
+from cobre_mcp.jobs.submitting import creation, sweeps
 from cobre_mcp.jobs.submitting.call import Call
 from cobre_mcp.jobs.submitting.launched import run_as_rank
 from cobre_mcp.jobs.submitting.options import LONGEST_WAIT_SECONDS
@@ -51,18 +51,25 @@ def submit(call: Call) -> Answer:
     may_run_here = call.waits_to_the_end and options.executor in ("auto", "in_process") and options.ranks == 1
     case = call.open(options.case_dir, validate=not may_run_here)
     work = Workload.of(case, **PHASES[call.operation])
+    if count := len(call.variants):
+        work = replace(work, iterations=count * work.iterations, scenarios=count * work.scenarios)
     placement = place(options, work, site, context)
+    variants = sweeps.prepare(call, case)
     if call.waits_to_the_end and placement.executor == "in_process":
-        return _run_here(call, case, placement, site)
+        return with_warnings(_run_here(call, case, placement, site), variants.warnings)
     if may_run_here:
         case = call.open(options.case_dir, validate=True)
     if context.stop.is_set():
         return Reply(None, errors=[STOPPED_EARLY])
-    jobs, warnings = _start(call, case, placement, site)
+    if call.variants and placement.executor == "slurm":
+        with _starting:
+            jobs, warnings = sweeps.submit_to_slurm(call.study(case), variants.follow_base, placement, site)
+    else:
+        jobs, warnings = _start(call, case, placement, site)
     answer = _wait(call, jobs, deadline)
     if placement.executor == "in_process" and work.rough_seconds > site.auto.small_seconds and not has_ended(answer):
         warnings = [*warnings, ENDS_WITH_SERVER]
-    return with_warnings(answer, [*(() if has_ended(answer) else case.warnings), *warnings])
+    return with_warnings(answer, [*(() if has_ended(answer) else case.warnings), *variants.warnings, *warnings])
 
 
 def _run_here(call: Call, case: "Case", placement: Placement, site: Site) -> Answer:
@@ -113,7 +120,7 @@ def _submit_to_slurm(studies: list[Study], placement: Placement, site: Site) -> 
 
 
 def _array_studies(call: Call) -> list[Study]:
-    folders = [call.context.guard.check(folder, field="array") for folder in call.options.array]
+    folders = [call.context.guard.check(folder, field="array") for folder in getattr(call.options, "array", ())]
     if folders and (call.options.output_dir or len({call.options.case_dir, *folders}) <= len(folders)):
         message = "Each case of an array writes to its own CASE/output."
         raise refusal("array", message, "Leave output_dir out, and name each case once.")

@@ -94,7 +94,7 @@ def test_any_arguments(entry, context):
     names = st.sampled_from([name for name in properties if name not in FIXED])
     change = names.flatmap(lambda name: st.tuples(st.just(name), near(properties[name]) | ANYTHING))
 
-    @seeded({"estimate": 8, "plot": 20, "run": 10, "train": 20, "simulate": 20}.get(entry.tool, 60))
+    @seeded({"estimate": 8, "plot": 20, "run": 10, "sweep": 15, "train": 20, "simulate": 20}.get(entry.tool, 60))
     @given(st.lists(change, min_size=1, max_size=2))
     def check(changes):
         answer = operate(entry.module, context, **copy.deepcopy(start) | dict(changes))

@@ -21,7 +21,18 @@ from tests.support.command import cobre, finish, start
 from tests.support.schemas import check_envelope, data, kinds
 
 BRIEF = {"training.stopping_rules": [{"type": "iteration_limit", "limit": 5}]}
-WRITERS = {"run", "train", "simulate", "init_case", "import_case", "edit_case", "export", "job_cancel"}
+WRITERS = {
+    "run",
+    "sweep",
+    "job_control",
+    "train",
+    "simulate",
+    "init_case",
+    "import_case",
+    "edit_case",
+    "export",
+    "job_cancel",
+}
 READERS = {"validate", "report", "get_schema", "job_status", "inspect_case", "query", "water_values", "compare"}
 
 

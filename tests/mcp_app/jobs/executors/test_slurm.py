@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 from cobre_mcp.bundled import bundled
+from cobre_mcp.framework.context import Context
 from tests.support.client import agent_in
 from tests.support.command import COBRE, operate
 from tests.support.jobs import (
@@ -44,6 +45,30 @@ def cluster():
 
 def submit(case, overrides=ENDLESS, operation="train", **options):
     return job_of(operate(operation, case_dir=case, overrides=overrides, executor="slurm", detach=True, **options))
+
+
+def test_a_sweep_is_an_array_that_can_be_steered_and_gives_the_table_of_any_executor(cluster, tmp_path):
+    case, averse = copy_case(tmp_path / "case"), {"cvar_lambda": 0.5, "cvar_alpha": 0.5}
+    variants = [{"name": "averse", "overrides": averse}, {"name": "more", "overrides": {"load_factor": 1.1}}]
+    job_id = submit(case, operation="sweep", variants=variants)["id"]
+    operate("job_control", job_id=job_id, action="pause")
+    until(lambda: job_of(operate("job_status", job_id=job_id))["paused"])
+    queue = cluster.run("squeue", "--noheader", "--format=%i %r")
+    assert sorted(line.split()[1] if "_" not in line else "task" for line in queue.splitlines()) == [
+        "Dependency",
+        "task",
+        "task",
+    ]
+    operate("job_control", job_id=job_id, action="resume", stopping_rules=iterations(6)["training.stopping_rules"])
+    table = data(once_ended(job_id))["variants"]
+    here = operate("sweep", case_dir=case, output_dir=tmp_path / "here", variants=variants, overrides=iterations(6))
+    assert [row["start"] for row in table] == ["fresh", "warm_start", "fresh"]
+    for ours, theirs in zip(table, data(here)["variants"], strict=True):
+        assert ours | {"output_directory": None} == theirs | {"output_directory": None}
+    events = []
+    operate("watch", Context(emit=events.append), job_id=job_id)
+    assert [event["type"] for event in events if event["type"] != "progress"] == ["started", "terminated"]
+    assert list(dict.fromkeys(event["variant"] for event in events[1:-1])) == ["base", "averse", "more"]
 
 
 def test_an_agent_runs_two_ranks_and_cancels_another_job(cluster, tmp_path):
