@@ -134,6 +134,25 @@ def tailrace_curves(draft: Draft, random: Random) -> None:
             ]
 
 
+@feature(0.25)
+def tailrace_flow(draft: Draft, random: Random) -> None:
+    def influences(hydros: list[Json]) -> list[Json]:
+        return [{"hydro_id": hydro["id"], "factor": between(random, 0.1, 1.2)} for hydro in some(random, hydros)]
+
+    for hydro in draft.lists["hydros"] if draft.is_novomodelo else ():
+        hydro["tailrace_flow"] = {
+            "own_outflow_factor": random.choice([None, between(random, 0, 1.5)]),
+            "outflow_influences": influences([other for other in draft.lists["hydros"] if other is not hydro]),
+            "incremental_inflow_influences": influences(draft.lists["hydros"]),
+        }
+
+
+@feature(0.2)
+def plane_reduction(draft: Draft, random: Random) -> None:
+    rule = {"method": "angle", "tolerance_deg": between(random, 0.2, 4)}
+    draft.documents["system/hydro_production_models.json"] = {"fpha_plane_reduction": rule}
+
+
 @feature(0.3)
 def reference_volumes(draft: Draft, random: Random) -> None:
     for hydro in some(random, draft.lists["hydros"]):

@@ -367,6 +367,11 @@ class Exports(Document):
     forward_detail: Flag = about("Write a row for each solve of the forward passes.", False)
     backward_detail: Flag = about("Write a row for each solve of the backward passes.", False)
     stochastic: Flag = about("Write the fitted model and the openings to `stochastic/`, as input tables.", False)
+    fpha_deviation_points: Flag = about(
+        "Write the computed FPHA planes to `hydro_models/`, as an input table, and in `fpha_deviation_points` their "
+        "power beside the exact one at each point of the fit.",
+        False,
+    )
     compression: Literal["zstd", "lz4", "none"] = about("Codec of the Parquet files.", "zstd")
 
 

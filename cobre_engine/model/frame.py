@@ -1,6 +1,6 @@
 """What the equipment families share while a stage is built, and while its solutions are read."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar
 
@@ -90,6 +90,7 @@ class Outputs(NamedTuple):
 
     table: Callable[[Solved], Columns] | None
     outgoing: Affine | None = None  # its states, made of columns alone
+    other_tables: Mapping[str, Callable[[Solved], Columns]] = {}  # by name
 
 
 def operative_state(in_service: Bools) -> Ints:

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cobre_engine.arrays import Ints
+from cobre_engine.equipment.hydros.production.export import fit_tables
 from cobre_engine.sddp.graph import SKIPPED
 from cobre_engine.sddp.trace import Trace
 from cobre_engine.study.context import Run
@@ -21,6 +22,13 @@ def export_stochastic(run: Run) -> None:
         run.output.export(f"stochastic/{name}.parquet", columns)
     if export.correlation is not None:
         run.output.export("stochastic/correlation.json", export.correlation)
+
+
+def export_fits(run: Run) -> None:
+    """Rank 0 only."""
+    case = run.study.case
+    for name, columns in fit_tables(case.system.hydros, case.stages).items():
+        run.output.export(f"hydro_models/{name}.parquet", columns)
 
 
 def export_details(run: Run, iteration: int, traces: list[Trace]) -> None:

@@ -1,5 +1,7 @@
 """Builds a stage's LP from the equipment families."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from cobre_engine.arrays import Floats
@@ -8,7 +10,7 @@ from cobre_engine.equipment.families import FAMILIES, NOISE_FAMILIES, family_sta
 from cobre_engine.lp.merging import merge_columns
 from cobre_engine.model.affine import Affine, concatenated
 from cobre_engine.model.builder import Builder
-from cobre_engine.model.frame import Draw, Frame
+from cobre_engine.model.frame import Columns, Draw, Frame, Solved
 from cobre_engine.model.problem import StageProblem
 from cobre_engine.model.stage import Stage
 from cobre_engine.model.system import System
@@ -23,7 +25,7 @@ def build_problem(case: Case, stage: Stage, process: StageProcess, *, literal: b
     draws, none = _draws(lp, system, process), Draw(Affine.of(np.zeros(0)), np.zeros(0, bool), np.zeros(0))
     injections: list[Affine] = []
     variables: dict[str, Affine] = {}
-    tables = {}
+    tables: dict[str, Callable[[Solved], Columns]] = {}
     for family in sorted(FAMILIES.values(), key=lambda family: family.build_order):
         if not (entities := system.families[family.name]):
             continue
@@ -41,7 +43,8 @@ def build_problem(case: Case, stage: Stage, process: StageProcess, *, literal: b
             incoming=state[family.name],
             draw=draws.get(family.name, none),
         )
-        table, outgoing = family.build(frame)
+        table, outgoing, other_tables = family.build(frame)
+        tables |= other_tables
         if table is not None:
             tables[family.table.name] = table
         if outgoing is not None:

@@ -26,7 +26,7 @@ from cobre_engine.store.results.records import Machine
 from cobre_engine.store.run import RunWriter
 from cobre_engine.study.caveats import merged
 from cobre_engine.study.context import Run
-from cobre_engine.study.exports import export_stochastic
+from cobre_engine.study.exports import export_fits, export_stochastic
 from cobre_engine.study.setup import prepare
 from cobre_engine.study.steering import Steer
 from cobre_engine.study.training import SHUTDOWN, Training
@@ -151,6 +151,8 @@ class _Phases:
 
     def _train_and_simulate(self, run: Run) -> bool:
         run.workers.on_first_rank(lambda: export_stochastic(run))
+        if run.study.case.config.exports.fpha_deviation_points:
+            run.workers.on_first_rank(lambda: export_fits(run))
         if self.trains:
             self.training = Training(run)
             policy = self.training.run()

@@ -11,7 +11,7 @@ from tests.support.extensive_form_data import given, in_service, stage_hours
 from tests.support.extensive_form_water import add_water
 
 WHOLE_STAGE = ("hydro_storage", "hydro_evaporation", "hydro_withdrawal", "battery_soc")
-TERM = re.compile(r"([+-]?)(?:([\d.]+)\*)?(?:([a-z_]+)\((\d+)(?:,(\d+))?\)|([\d.]+))")
+TERM = re.compile(r"([+-]?)(?:([\d.]+)\*)?(?:([a-z_]+)\((\d+)(?:,(\d+))?(?:,bus=(\d+))?\)|([\d.]+))")
 
 
 class Outcome(NamedTuple):
@@ -164,8 +164,9 @@ class Node:
 
     def expression(self, text, default_blocks):
         total = ZERO
-        for sign, factor, name, entity, block, constant in TERM.findall(text.replace(" ", "")):
+        for sign, factor, name, entity, block, bus, constant in TERM.findall(text.replace(" ", "")):
             blocks = [None] if name in WHOLE_STAGE else [int(block)] if block else default_blocks
+            name += f"@{bus}" * bool(bus)
             value = float(constant) if constant else sum(self.named[name, int(entity), b] for b in blocks)
             total += value * float(sign + (factor or "1"))
         return total

@@ -17,16 +17,70 @@ ABOVE_ANY_WORTH = 2e7
 def add_water(node, initial):
     """Returns each plant's final storage."""
     gain = defaultdict(lambda: ZERO)  # m³/s into a reservoir, by plant and block
+    node.river = River(node, initial.get("parcels"), gain)
     plants = [Plant(node, h, initial[h["id"]], gain) for h in node.data.hydros if is_present(h, node.id)]
     for hydro in node.data.hydros:
         add_inflow(node, hydro, gain)
     for station in node.data.pumps:
         add_pump(node, station, gain)
     for plant in plants:
+        for block in node.blocks:
+            plant.generate(block)
         plant.balance()
     final = initial | {plant.id: plant.levels[-1] for plant in plants}
     node.named.update({("hydro_storage", hydro, None): ZERO + level for hydro, level in final.items()})
-    return final
+    return final | {"parcels": node.river.parcels}
+
+
+def overlap(first, second):
+    return max(min(first[1], second[1]) - max(first[0], second[0]), 0.0)
+
+
+class River:
+    """Water under way, as parcels: the plant that gets one, the hours of the study over which it does, and its flow."""
+
+    def __init__(self, node, parcels, gain):
+        self.node, self.gain, self.earlier, start = node, gain, [], 0.0
+        for stage in node.data.stages[: node.data.stages.index(node.stage)]:
+            self.earlier.append((start, start := start + stage_hours(stage)))
+        self.span, self.in_order = (start, start + node.hours), node.stage.get("block_mode") == "chronological"
+        self.block_spans = {block: (start, start := start + hours) for block, hours in node.blocks.items()}
+        self.parcels = list(self.past() if parcels is None else parcels)
+        for target, span, flow in self.parcels:
+            for block, share in self.profile(target).items():
+                gain[receiver(node, target), block] += flow * (overlap(span, self.span) * share / node.blocks[block])
+
+    def past(self):
+        data = self.node.data
+        first = date.fromisoformat(data.stages[0]["start_date"])
+        for entry in data.files["initial_conditions.json"].get("past_defluences", []):
+            hydro = data.hydro[entry["hydro_id"]]
+            ends = [24 * (date.fromisoformat(entry[key]) - first).days for key in ("start_date", "end_date")]
+            yield hydro["downstream_id"], [end + hydro["travel_time_hours"] for end in ends], entry["value_m3s"]
+
+    def profile(self, target):
+        """By block: as one volume from each earlier stage would arrive, or else by the hours."""
+        delays = [h.get("travel_time_hours", 0) for h in self.node.data.hydros if h["downstream_id"] == target]
+        weights = {
+            block: sum(overlap((a + delay, b + delay), span) / (b - a) for a, b in self.earlier for delay in delays)
+            for block, span in self.block_spans.items()
+        }
+        weights = weights if self.in_order and sum(weights.values()) else self.node.blocks
+        return {block: weight / sum(weights.values()) for block, weight in weights.items()}
+
+    def send(self, hydro, block, flow):
+        node, target, delay = self.node, hydro["downstream_id"], hydro.get("travel_time_hours", 0)
+        if not delay or target is None or receiver(node, target) != target:
+            self.gain[receiver(node, target), block] += flow
+        elif self.in_order:
+            span = [end + delay for end in self.block_spans[block]]
+            self.parcels.append((target, span, flow))
+            for later, own in self.block_spans.items():
+                self.gain[target, later] += flow * (overlap(span, own) / node.blocks[later])
+        else:
+            span = [end + delay for end in self.span]
+            self.parcels.append((target, span, flow * (node.blocks[block] / node.hours)))
+            self.gain[target, block] += flow * (overlap(span, self.span) / node.hours)
 
 
 def is_filling(hydro, stage_id):
@@ -84,10 +138,7 @@ class Plant:
         self.diversion = given(hydro.get("diversion"))
         self.limits = given(hydro["reservoir"] | hydro["outflow"] | hydro["generation"])
         self.limits["max_diversion_m3s"] = self.diversion.get("max_flow_m3s", 0.0)
-        self.limits |= node.override("hydro_bounds", hydro_id=self.id)
-        if self.filling:
-            self.limits |= {f"{side}_{x}": 0.0 for side in ("min", "max") for x in ("turbined_m3s", "generation_mw")}
-            self.limits["max_diversion_m3s"] = 0.0  # water leaves by the spillway only
+        self.limits |= given(hydro.get("spillage")) | node.override("hydro_bounds", hydro_id=self.id, block_id=None)
         chronological = node.stage.get("block_mode") == "chronological"
         self.spans = [[block] for block in node.blocks] if chronological else [list(node.blocks)]
         self.levels = [initial, *(self.lp.variable(0.0, self.limits["max_storage_hm3"]) for _ in self.spans)]
@@ -102,41 +153,85 @@ class Plant:
         now = self.node.id
         return next((r for r in ranges if r["start_stage_id"] <= now <= r.get("end_stage_id", now)), self.limits)
 
+    def limits_in(self, block, table="hydro_bounds", own=None, **keys):
+        limits = own or self.limits
+        for block_id in None, block:
+            limits = limits | self.node.override(table, hydro_id=self.id, block_id=block_id, **keys)
+        if self.filling:  # water leaves by the spillway only
+            names = "turbined_m3s", "generation_mw", "diversion_m3s"
+            limits |= {f"{side}_{name}": 0.0 for side in ("min", "max") for name in names}
+        return limits
+
     def release(self, block):
-        node, limits, prices = self.node, self.limits, self.prices
+        node, limits, prices = self.node, self.limits_in(block), self.prices
         planes = self.model["model"] == "fpha"
         turbined = node.priced(prices["fpha_turbined_cost"] * planes, block, upper=limits["max_turbined_m3s"])
-        spilled = node.priced(prices["spillage_cost"], block)
-        diverted = node.priced(prices["diversion_cost"], block, upper=limits["max_diversion_m3s"])
-        power, outflow = self.power(turbined, spilled), turbined + spilled
-        violations = {
-            "turbined_violation_below_cost": limits["min_turbined_m3s"] - turbined,
-            "outflow_violation_below_cost": limits["min_outflow_m3s"] - outflow,
-            "outflow_violation_above_cost": outflow - limits.get("max_outflow_m3s", outflow),
-            "generation_violation_below_cost": limits["min_generation_mw"] - power,
-        }
-        for price, violation in violations.items():
-            node.cost += node.blocks[block] * prices[price] * self.lp.positive_part(violation)
+        least, most = limits.get("min_spillage_m3s", 0.0), limits.get("max_spillage_m3s")
+        spilled = node.priced(prices["spillage_cost"], block, least, most)
+        least, most = limits.get("min_diversion_m3s", 0.0), limits["max_diversion_m3s"]
+        diverted = node.priced(prices["diversion_cost"], block, least, most)
+        outflow = turbined + spilled
+        self.charge("outflow_violation_below_cost", block, limits["min_outflow_m3s"] - outflow)
+        self.charge("outflow_violation_above_cost", block, outflow - limits.get("max_outflow_m3s", outflow))
         self.gain[self.id, block] -= outflow + diverted
-        self.gain[receiver(node, self.hydro["downstream_id"]), block] += outflow
+        node.river.send(self.hydro, block, outflow)
         self.gain[receiver(node, self.diversion.get("downstream_id")), block] += diverted
-        node.supply[self.hydro["bus_id"], block] += power
         named = {"turbined": turbined, "spillage": spilled, "diversion": diverted, "outflow": outflow}
-        for name, value in (named | {"generation": power}).items():
+        for name, value in named.items():
             node.named[f"hydro_{name}", self.id, block] = value
 
-    def power(self, turbined, spilled):
-        power = self.lp.variable(0.0, self.limits["max_generation_mw"])
-        if self.model["model"] != "fpha":
-            productivity = self.model.get("productivity_override") or self.limits["productivity_mw_per_m3s"]
-            self.lp.equal(power, productivity * turbined)
-        elif not self.filling:
-            table, rows = "system/fpha_hyperplanes", self.node.data.rows
-            own = rows(table, hydro_id=self.id, stage_id=self.node.id) or rows(table, hydro_id=self.id, stage_id=None)
-            for p in own:
-                slopes = p["gamma_v"] * self.mean_storage + p["gamma_q"] * turbined + p["gamma_s"] * spilled
-                self.lp.at_most(power, p.get("kappa", 1.0) * p["gamma_0"] + slopes)
-        return power
+    def charge(self, price, block, *violations):
+        """The largest of them."""
+        largest = self.lp.variable()
+        for violation in violations:
+            self.lp.at_most(violation, largest)
+        self.node.cost += self.node.blocks[block] * self.prices[price] * largest
+
+    def generate(self, block):
+        """Each unit group has a flow and a power of its own. A plant without any is one group with no minimum."""
+        node, limits = self.node, self.limits_in(block)
+        whole = limits | {"bus_id": self.hydro["bus_id"], "min_turbined_m3s": 0.0, "min_generation_mw": 0.0}
+        declared = self.hydro.get("unit_groups", [])
+        groups = [self.limits_in(block, "hydro_unit_group_bounds", g, hydro_unit_group_id=g["id"]) for g in declared]
+        total, short = defaultdict(lambda: ZERO), defaultdict(lambda: ZERO)
+        for bus in sorted({group["bus_id"] for group in groups or [whole]}):
+            own = [group for group in groups or [whole] if group["bus_id"] == bus]
+            flows = [self.lp.variable(0.0, group["max_turbined_m3s"]) for group in own]
+            powers = [self.lp.variable(0.0, group["max_generation_mw"]) for group in own]
+            if self.model["model"] != "fpha":
+                productivity = self.model.get("productivity_override") or self.limits["productivity_mw_per_m3s"]
+                for flow, power in zip(flows, powers, strict=True):
+                    self.lp.equal(power, productivity * flow)
+            elif not self.filling:
+                capacity = [(group["bus_id"] == bus, group["max_turbined_m3s"]) for group in declared or [whole]]
+                share = sum(here * most for here, most in capacity) / sum(most for _, most in capacity)
+                self.under_planes(block, sum(powers), sum(flows), share)
+            node.supply[bus, block] += sum(powers)
+            node.named[f"hydro_generation@{bus}", self.id, block] = sum(powers)
+            for name, amount in ("turbined_m3s", sum(flows)), ("generation_mw", sum(powers)):
+                total[name] += amount
+                short[name] += self.lp.positive_part(sum(group[f"min_{name}"] for group in own) - amount)
+        self.lp.equal(total["turbined_m3s"], node.named["hydro_turbined", self.id, block])
+        self.lp.at_most(total["generation_mw"], limits["max_generation_mw"])
+        node.named["hydro_generation", self.id, block] = total["generation_mw"]
+        for name in total:
+            price = f"{name.partition('_')[0]}_violation_below_cost"
+            self.charge(price, block, limits[f"min_{name}"] - total[name], short[name])
+
+    def under_planes(self, block, power, turbined, share):
+        node, flow = self.node, self.hydro.get("tailrace_flow", {})
+        lateral = flow.get("own_outflow_factor", 1.0) * node.named["hydro_spillage", self.id, block]
+        for one in flow.get("outflow_influences", []):
+            lateral += one["factor"] * node.named["hydro_outflow", one["hydro_id"], block]
+        for one in flow.get("incremental_inflow_influences", []):
+            inflow = node.outcome.inflow[one["hydro_id"]]
+            lateral += one["factor"] * (max(inflow, 0.0) if node.data.negative_inflow == "truncation" else inflow)
+        if price := self.prices.get("fpha_violation_cost"):
+            power -= node.priced(price, block)
+        table, rows = "system/fpha_hyperplanes", node.data.rows
+        for p in rows(table, hydro_id=self.id, stage_id=node.id) or rows(table, hydro_id=self.id, stage_id=None):
+            head = p.get("kappa", 1.0) * p["gamma_0"] + p["gamma_v"] * self.mean_storage + p["gamma_s"] * lateral
+            self.lp.at_most(power, share * head + p["gamma_q"] * turbined)
 
     def balance(self):
         lost, (floor, price) = self.evaporation() + self.withdrawal(), self.floor()

@@ -14,6 +14,7 @@ from cobre_engine.analysis.plots import canvas, choice
 from cobre_engine.analysis.plots.canvas import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED, Chart, Subject
 from cobre_engine.analysis.runs.run import DEFICIT, LOAD, MARGINAL_COST, Measure, Run
 from cobre_engine.arrays import Floats
+from cobre_engine.equipment.hydros.results import BY_BUS
 
 # From the bottom of the stack up. Any other family's follows them, in a spare colour.
 _COLOURS = {"hydros": BLUE, "thermals": ORANGE, "non_controllables": GREEN, "contracts": PURPLE}
@@ -33,17 +34,19 @@ class _Layer(NamedTuple):
         return replace(self.net, pooled=True, only_negative=True)
 
 
-def _layers() -> list[_Layer]:
+def _layers(run: Run) -> list[_Layer]:
     sources = {source.family: source for source in ENERGY_SOURCES}
+    if run.has(BY_BUS.name):
+        sources["hydros"] = sources["hydros"]._replace(table=BY_BUS.name)
     colours = _COLOURS | dict(zip((family for family in sources if family not in _COLOURS), cycle(_SPARE_COLOURS)))
     ordered = ((sources[family], colour) for family, colour in colours.items())
     layers = [_Layer(each.label, colour, Measure(each.table, each.column, "bus_id")) for each, colour in ordered]
     return [*layers, _Layer("deficit", RED, DEFICIT)]
 
 
-def generation_measures() -> list[Measure]:
+def generation_measures(run: Run) -> list[Measure]:
     """What `generation` reads."""
-    return [LOAD, *(measure for layer in _layers() for measure in (layer.net, layer.taken))]
+    return [LOAD, *(measure for layer in _layers(run) for measure in (layer.net, layer.taken))]
 
 
 def marginal_cost(subject: Subject) -> Chart:
@@ -69,20 +72,20 @@ def generation(subject: Subject) -> Chart:
     choice.refuse_unused(subject, "generation")
     choice.need_table(run, "buses")
     buses = choice.named(subject, "buses") or list(range(len(names)))
-    run.load(generation_measures())
+    run.load(generation_measures(run))
 
     def power_mw(measure: Measure) -> Floats:
         return np.asarray(run.series(measure)[:, :, buses].sum(axis=2) / run.stage_hours)
 
     load = power_mw(LOAD)
-    present = {each: (power_mw(each.net), power_mw(each.taken)[0]) for each in _layers() if run.has(each.net.table)}
+    present = {each: (power_mw(each.net), power_mw(each.taken)[0]) for each in _layers(run) if run.has(each.net.table)}
     supply = {each: powers for each, powers in present.items() if max(np.abs(mw).max() for mw in powers) > _NO_POWER_MW}
     size, unit = canvas.scaled(
         max(np.abs(mw).max() for mw in (load, *(net for net, _ in supply.values()))), ("MW", "GW")
     )
 
     def draw(figure: Figure) -> None:
-        fans = {each.label: each for each in supply if each.net.table in ("hydros", "thermals")}
+        fans = {each.label: each for each in supply if each.net.table in ("hydros", BY_BUS.name, "thermals")}
         figure.set_size_inches(canvas.WIDTH_INCHES, 7.4 if fans else 4.8)
         mosaic: Any = [["mix"] * len(fans), list(fans)] if fans else [["mix"]]
         axes = figure.subplot_mosaic(mosaic)

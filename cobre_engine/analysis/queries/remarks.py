@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from cobre_engine.analysis.queries.aggregates import Aggregate
 from cobre_engine.analysis.queries.grouping import Grouping
 from cobre_engine.analysis.queries.source import BLOCK, STAGE
+from cobre_engine.equipment.hydros.results import BY_BUS
 from cobre_engine.errors import Diagnostic
 
 _TOTALS = (
@@ -32,6 +33,11 @@ class Remarks:
         return [*dict.fromkeys(found), *weighs]
 
     def doubtful_sums(self) -> Iterator[Diagnostic]:
+        by_bus = {"bus_id", "bus_name"} & {*self._grouping.keys, *self._grouping.selection.tested}
+        is_split = self._source.table.name == "hydros" and BY_BUS.name in self._source.results.tables
+        if by_bus and is_split and {column for _, column in self._aggregates} & {one.name for one in BY_BUS.columns}:
+            message = "Some plant's unit groups feed other buses, and this table counts all of a plant at its own bus."
+            yield Diagnostic("MisleadingSum", message, f"Query {BY_BUS.name}.")
         added = (column for function, column in self._aggregates if function == "sum" or self._per_scenario)
         for column in dict.fromkeys(added):
             how = self._source.aggregation(column)

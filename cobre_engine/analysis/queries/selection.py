@@ -24,8 +24,9 @@ class Selection:
         self.warnings: list[Diagnostic] = []
         self._scenarios: Ints | None = None
         self._row_tests: list[tuple[str, _Test]] = []
-        for condition in conditions:
-            self._add(condition._replace(column=column_named(source, condition.column, "where")))
+        self.tested = [column_named(source, condition.column, "where") for condition in conditions]
+        for condition, column in zip(conditions, self.tested, strict=True):
+            self._add(condition._replace(column=column))
 
     @property
     def tests_rows(self) -> bool:

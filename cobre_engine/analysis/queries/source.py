@@ -16,6 +16,7 @@ import pyarrow as pa
 
 from cobre_engine.analysis.columns import TABLE_ALIASES, Aggregation, aggregation_of, entity_column, row_spans
 from cobre_engine.arrays import Floats, Ints
+from cobre_engine.equipment.hydros.results import BY_BUS, plants_and_buses
 from cobre_engine.errors import CallError
 from cobre_engine.model.tables import Column, Table
 from cobre_engine.names import unknown_name
@@ -110,7 +111,7 @@ class ScenarioSource(Source):
     def __init__(self, results: Results, table: Table) -> None:
         inputs, names = results.inputs, [column.name for column in table.columns]
         self.entity = entity_column(table)
-        self._keys = [name for name in names if name in (STAGE, BLOCK, self.entity, LAG)]
+        self._keys = [name for name in names if name in (STAGE, BLOCK, self.entity, LAG, "bus_id")]
         slots = [(stage, block) for stage in inputs.stages for block in _blocks(table, stage)]
         members = _members(results, table, self.entity)
         width = len(members) or 1
@@ -217,12 +218,16 @@ def _members(results: Results, table: Table, entity: str | None) -> pa.Table:
         entity: pa.array(inputs.ids[table.family], pa.int32()),
         entity.removesuffix("_id") + "_name": pa.array(inputs.names[table.family], pa.string()),
     }
+    tags = (inputs.tags or {}).get(table.family, {})
+    owners = np.arange(len(inputs.ids[table.family]))
     if (table.family, "bus") in inputs.arrays:
         buses = inputs.field(table.family, "bus")[0, :, 0].astype(np.int64)
+        if table.name == BY_BUS.name:
+            owners, buses = plants_and_buses(buses, inputs.field("hydros", "group_buses")[0].astype(np.int64))
+            columns = {name: values.take(owners) for name, values in columns.items()}
         names = dict(zip(inputs.ids["buses"].tolist(), inputs.names["buses"], strict=True))
         columns |= {"bus_id": pa.array(buses, pa.int32()), "bus_name": [names[bus] for bus in buses.tolist()]}
-    tags = (inputs.tags or {}).get(table.family, {})
-    members = pa.table(columns | {tag: pa.array(values, pa.string()) for tag, values in tags.items()})
+    members = pa.table(columns | {tag: pa.array(values, pa.string()).take(owners) for tag, values in tags.items()})
     if LAG not in (column.name for column in table.columns):
         return members
     lags = sum(variable.type.startswith("inflow_lag") for variable in inputs.state_variables) // len(members)

@@ -33,7 +33,7 @@ def measures(run: Run) -> list[Measure]:
     """What the charts will read."""
     if not run.results.simulation:
         return []
-    return [*generation_measures(), STORAGE, WATER_DUAL.of(run.hydrology.ids[choice.reservoirs(Subject(run))])]
+    return [*generation_measures(run), STORAGE, WATER_DUAL.of(run.hydrology.ids[choice.reservoirs(Subject(run))])]
 
 
 def write_page(path: Path, run: Run, data: Report) -> list[Diagnostic]:

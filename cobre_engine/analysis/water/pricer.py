@@ -12,6 +12,7 @@ from cobre_engine.analysis.columns import entity_column
 from cobre_engine.analysis.runs.hydrology import Hydrology
 from cobre_engine.analysis.runs.positions import entity_position, node_position, stage_position
 from cobre_engine.analysis.runs.run import STORAGE, Measure, Run
+from cobre_engine.analysis.water.transit import in_transit_hm3, transit_positions
 from cobre_engine.arrays import Floats
 from cobre_engine.equipment.families import FAMILIES
 from cobre_engine.errors import Diagnostic, Kind, PolicyError
@@ -27,6 +28,7 @@ _T = TypeVar("_T")
 STEP_HM3 = 1e-5  # far enough to leave a kink, and too short to reach another
 _COMMITMENT, _COMMITTED = "gnl_commitment_", Measure("thermals", "gnl_committed_mw", "thermal_id")
 _DECIDED = Measure("thermals", "gnl_decision_mw", "thermal_id")
+_OUTFLOW = Measure("hydros", "outflow_m3s", "hydro_id")
 _FAR_SHARE = 0.1  # of a reservoir's useful storage
 _LIMIT_TOLERANCE = 1e-6  # a simulated storage may pass its limit by the solver's tolerance
 
@@ -164,6 +166,8 @@ class WaterPricer:
                 simulated = self._mean(Measure(family.table.name, column, entity_column(family.table)))
                 own = [variable.type == kind for variable in inputs.state_variables]
                 state[own] = simulated[self.position]
+        if (in_transit := transit_positions(inputs)) and self._is_simulated("hydros"):
+            state[in_transit] = in_transit_hm3(inputs, self.position, self._mean(_OUTFLOW))
         is_lag = np.array([variable.type.startswith("inflow_lag") for variable in inputs.state_variables], bool)
         lags = _expected_lags(inputs, inputs.initial_state[is_lag].reshape(-1, max(1, self._hydros)), self._index)
         for hydro, given in _by_position(inputs, inflows_m3s, "inflows_m3s").items():

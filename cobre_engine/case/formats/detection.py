@@ -26,7 +26,14 @@ NOVOMODELO_KEYS = {
     "constraints/generic_constraints.json": "penalty_basis active_when",
 }
 # Those of them that the native format has too.
-_ALSO_NATIVE = {"post_study_water_stages", "spillage"}
+_ALSO_NATIVE = {
+    "post_study_water_stages",
+    "spillage",
+    "tailrace_flow",
+    "fpha_violation_cost",
+    "spillage_fit_max_m3s",
+    "turbined_fit_max_m3s",
+}
 # For each file, keys that only the native format has, and keys that only the other two have.
 _KEYS = {
     "config.json": ("", ""),
@@ -40,14 +47,13 @@ _KEYS = {
     "system/non_controllable_sources.json": ("", "allow_curtailment operational_start_date"),
     "system/pumping_stations.json": ("", "operational_start_date"),
     "system/energy_contracts.json": ("", "operational_start_date"),
-    "system/hydro_production_models.json": ("productivity_override", "productivity_mw_per_m3s reference_volume"),
+    "system/hydro_production_models.json": ("productivity_override", "productivity_mw_per_m3s"),
     "constraints/generic_constraints.json": ("sense", "expressions"),
 }
 _FILES = {
     "constraints/exchange_factors.json": _OLD,
     "constraints/generic_parameters.json": _NEWER,
     "system/hydro_energy_productivity.parquet": _NEWER,
-    "system/tailrace_curves.parquet": _NEWER,
     "post_study_stages.json": _NEWER,
     "boundary_conditions.json": _NEWEST,
     "constraints/penalty_overrides_bus_deficit.parquet": _NEWEST,

@@ -13,6 +13,9 @@ from cobre_engine.editing.draft.kinds import ENTITY_KINDS
 from cobre_engine.editing.history.records import edit_numbers
 from cobre_engine.editing.inspection.resolved import Resolved
 from cobre_engine.editing.selecting.selection import ranges
+from cobre_engine.equipment.hydros.resolved import Hydros, HydroStage
+from cobre_engine.equipment.hydros.results import plants_and_buses
+from cobre_engine.equipment.hydros.rows.generation import feeders
 from cobre_engine.errors import CaseError
 
 
@@ -64,6 +67,18 @@ def _storage(case: Case) -> dict[str, float]:
     return {name: round(float(own[first.present].sum()), 1) for name, own in zip(names, volumes, strict=True)}
 
 
+def _hydro_mw(hydros: Hydros, stage: HydroStage) -> Any:
+    """[block, plant and bus]. Groups that could pass their plant's maximum share it."""
+    plant, _ = plants_and_buses(hydros.bus, hydros.group_buses)
+    most_mw, on_buses, (split, rank) = (
+        stage.max_generation_mw[:, plant],
+        stage.by_bus.max_generation_mw,
+        feeders(hydros),
+    )
+    most_mw[:, np.isin(plant, split)] *= (on_buses / np.maximum(on_buses.sum(axis=0), 1e-12))[rank, :, split].T
+    return most_mw
+
+
 def _buses(case: Case) -> list[dict[str, Any]]:
     """Load and capacity are means over the study's hours and Markov states."""
     system, stages, layers, chain = case.system, case.node_stages, Resolved(case).layers, case.markov
@@ -75,9 +90,10 @@ def _buses(case: Case) -> list[dict[str, Any]]:
     def mean(by_stage: list[Any], bus: Any) -> Any:
         return np.bincount(bus, hours @ np.concatenate(by_stage) / hours.sum(), len(system.buses))
 
+    _, hydro_bus = plants_and_buses(system.hydros.bus, system.hydros.group_buses)
     columns = {
         "mean_load_mw": mean([s.buses.load_factor * loads[t] for t, s in enumerate(stages)], np.arange(loads.shape[1])),
-        "hydro_capacity_mw": mean([stage.hydros.max_generation_mw for stage in stages], system.hydros.bus),
+        "hydro_capacity_mw": mean([_hydro_mw(system.hydros, stage.hydros) for stage in stages], hydro_bus),
         "thermal_capacity_mw": mean([stage.thermals.max_mw for stage in stages], system.thermals.bus),
     }
     return [

@@ -81,7 +81,12 @@ def hydro_family(rules: HydroRules) -> Family[Hydros, HydroStage]:
         table=TABLE,
         costs=HYDRO_COSTS,
         supply=Supply("hydro", "generation_mwh"),
-        references={"downstream": "hydros", "diversion_target": "hydros", "group_buses": "buses"},
+        references={
+            "downstream": "hydros",
+            "diversion_target": "hydros",
+            "group_buses": "buses",
+            "tailrace.sources": "hydros",
+        },
         structure=_STRUCTURE,
         code=(0, "hydro"),
         bounds=_BOUNDS,

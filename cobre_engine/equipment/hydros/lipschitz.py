@@ -25,15 +25,19 @@ def storage_worth(system: System, stage: Stage) -> Worth:
         np.maximum.at(most, data.planes.hydro, np.abs(slopes))
         return most
 
+    tailrace, loss_mw_per_m3s = system.hydros.tailrace, steepest(data.planes.mw_per_spilled_m3s)
     mw_per_m3s = np.where(
         data.uses_planes,
-        steepest(data.planes.mw_per_turbined_m3s) + steepest(data.planes.mw_per_spilled_m3s),
+        steepest(data.planes.mw_per_turbined_m3s) + loss_mw_per_m3s * tailrace.spillage_factor,
         data.productivity_mw_per_m3s,
     )
+    loss = (tailrace.outflow_factors + tailrace.inflow_factors).T * loss_mw_per_m3s * (power + prices.above_planes)
+    to_others = np.bincount(np.maximum(tailrace.sources.T, 0).ravel(), loss.ravel(), len(system.hydros))
     stations = system.pumping_stations
     mw_per_m3s += np.bincount(stations.source, stations.consumption_mw_per_m3s, len(system.hydros))
     flow = (
         mw_per_m3s * power
+        + to_others
         + prices.spillage
         + prices.turbined
         + prices.diversion

@@ -1,8 +1,10 @@
 """The hydros as later code reads them."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from cobre_engine.arrays import Bools, Floats, Ints
+from cobre_engine.equipment.hydros.production.planes import Fit
 from cobre_engine.model.system import Entities
 
 
@@ -32,6 +34,16 @@ class EnergyRating:
 
 
 @dataclass(frozen=True, kw_only=True)
+class TailraceFlows:
+    """The flow that a plane's γs multiplies: the plant's spillage, and others' outflows and incremental inflows."""
+
+    spillage_factor: Floats  # [hydro]
+    sources: Ints  # [hydro, source], as are the factors; padded with NONE
+    outflow_factors: Floats
+    inflow_factors: Floats
+
+
+@dataclass(frozen=True, kw_only=True)
 class Hydros(Entities):
     bus: Ints
     downstream: Ints
@@ -45,6 +57,7 @@ class Hydros(Entities):
     initial_in_transit_hm3: Floats  # [hydro, stage]; what arrives at this plant from before the study
     group_buses: Ints  # [hydro, rank]; those of its unit groups. All NONE where it feeds `bus` alone
     group_shares: Floats  # [hydro, rank]; of its groups' flow capacity
+    tailrace: TailraceFlows
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,6 +77,7 @@ class Planes:
     mw_per_hm3: Floats
     mw_per_turbined_m3s: Floats
     mw_per_spilled_m3s: Floats
+    fits: Mapping[int, Fit]  # by position, of the plants whose planes are computed
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -123,4 +137,4 @@ class HydroStage:
     prices: HydroPrices
     later_hours: tuple[float, ...]  # of the next stages, as far as a release can reach
     delayed_shares: Floats  # [lag, hydro]; of its release over the stage, what arrives 1, 2, … stages later
-    arrival_by_block: Floats  # [block, hydro]; the shares in which it receives the water that was in transit
+    arrival_by_block: Floats  # [block, hydro]; the shares in which it receives water from transit, if any

@@ -2,6 +2,9 @@
 
 from dataclasses import replace
 
+import numpy as np
+
+from cobre_engine.arrays import NONE, Ints
 from cobre_engine.model.tables import (
     OPERATIVE_STATE,
     Column,
@@ -62,6 +65,23 @@ TABLE = block_table(
     ),
     replace(stock_column("in_transit_hm3", "hm3", "Water on its way to this plant at the stage's end"), nullable=True),
 )
+BY_BUS = block_table(
+    "hydros",
+    "What each hydro plant gives to each bus. It is written if some plant's unit groups feed another bus than its own",
+    "plant and bus",
+    id_column("hydro_id", "Hydro id"),
+    id_column("bus_id", "Bus id"),
+    flow_column("turbined_m3s", "Flow through the plant's turbines on that bus"),
+    *power_and_energy("generation", "Their generation"),
+    name="hydro_bus_generation",
+)
+
+
+def plants_and_buses(bus: Ints, group_buses: Ints) -> tuple[Ints, Ints]:
+    """The plant's position and the bus in each row of `BY_BUS`. Buses may be given by position or by id."""
+    buses = np.column_stack((np.where((group_buses != NONE).any(axis=1), NONE, bus), group_buses))
+    plant, rank = np.nonzero(buses != NONE)
+    return plant, buses[plant, rank]
 
 
 _VIOLATIONS = (

@@ -10,6 +10,7 @@ from typing import Self, TypeAlias
 import numpy as np
 import pyarrow as pa
 
+from cobre_engine.equipment.hydros.results import BY_BUS
 from cobre_engine.model.tables import SCENARIO_ID
 from cobre_engine.store.files import remove_files, writing
 from cobre_engine.store.layout import TABLES_OWNER, batch_file, scenario_file
@@ -26,12 +27,14 @@ _TABLE_FILE = re.compile(r"scenario_id=\d{4,}/data\.parquet|batch_\d{6,}\.parque
 def tables_of(inputs: Snapshot) -> tuple[str, ...]:
     """The simulation tables of a case: those of the equipment that it has."""
     has_lags = any(variable.type.startswith("inflow_lag") for variable in inputs.state_variables)
+    has_feeders = (inputs.arrays.get(("hydros", "group_buses"), np.zeros(0)) >= 0).any()
     return tuple(
         name
         for name, table in TABLES.items()
         if table.by_scenario
         and (table.family is None or len(inputs.ids[table.family]))
         and (has_lags or name != "inflow_lags")
+        and (has_feeders or table is not BY_BUS)
     )
 
 

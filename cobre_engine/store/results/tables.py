@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from cobre_engine.equipment.families import FAMILIES
+from cobre_engine.equipment.hydros.results import BY_BUS
 from cobre_engine.model.tables import (
     BLOCK_ID,
     SCENARIO_ID,
@@ -82,6 +83,7 @@ TABLES = {
             "hydros",
         ),
         *(family.table for family in FAMILIES.values() if not family.code),
+        BY_BUS,
     )
 }
 MARKOV_STATE = id_column("markov_state", "The stage's Markov state, or its node in a scenario tree; else -1")

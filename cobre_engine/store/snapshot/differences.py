@@ -15,7 +15,8 @@ from cobre_engine.store.snapshot.inputs import Snapshot
 EXISTS = "exists"  # the field of an entity or stage that only one side has
 DERIVED = {"lag_coefficients", "ar_order", "openings", "planes"}  # computed from other inputs
 _DIGESTS = {"planes", "openings", "expression", "inflow_history"}  # their values would tell a reader nothing
-PADDED_WITH_ZEROS = ("segment_", "deficit_", "lag_")
+PADDED_WITH_ZEROS = ("segment_", "deficit_", "lag_", "initial_in_", "delayed_", "group_", "by_bus.", "tailrace.")
+_PADDED_WITH_NO_ID = ("group_buses", "tailrace.sources")
 
 
 @dataclass(frozen=True)
@@ -142,7 +143,7 @@ def _field_differences(
     stage_ids, *stages = _shared(*([stage.id for stage in side.stages] for side in (before, after)))
     entity_ids, *entities = _shared(*(side.ids.get(family, [0]) for side in (before, after)))
     width = max(side.field(family, name).shape[2] for side in (before, after))
-    padding = 0.0 if name.startswith(PADDED_WITH_ZEROS) else np.nan
+    padding = -1.0 if name in _PADDED_WITH_NO_ID else 0.0 if name.startswith(PADDED_WITH_ZEROS) else np.nan
     old, new = np.broadcast_arrays(
         _aligned(before.field(family, name), stages[0], entities[0], width, padding),
         _aligned(after.field(family, name), stages[1], entities[1], width, padding),

@@ -33,6 +33,9 @@ EXAMPLES = {
     "diversion_after_filling": (8, "filling diversion"),
     "pooled_correlation": (0, "history estimated_correlation short_history"),
     "planes_at_one_storage": (2, "computed_planes run_of_river"),
+    "merged_planes": (8, "computed_planes plane_reduction"),
+    "plant_maximum": (3, "groups_on_two_buses most_turbined_by_stage"),
+    "past_outflow": (2, "chronological travel_time"),
     "external_source_factors": (379, "sources external source_factors"),
     "lags_without_seasons": (0, "given_lags no_season_definitions"),
     "historical_residuals": (0, "history one_historical_year"),
@@ -58,6 +61,14 @@ AGREED = {
         42732599.81784532,
     ),
     "floor after filling": (True, 205, "weeks_in_months blocks chronological filling", 1399959.1521944753),
+    "transit in chronological blocks": (True, 2, "travel_time blocks chronological", 2853978.7345729494),
+    "release to a plant that has left": (True, 221, "travel_time blocks plant_out_of_service", 21321545.516795587),
+    "merged planes and lateral flows": (
+        True,
+        3,
+        "computed_planes plane_reduction tailrace_flow groups_on_two_buses",
+        152536016.89046595,
+    ),
     "window within the range": (True, 3, "computed_planes run_of_river outflow_limits", 174446922.32309476),
 }
 

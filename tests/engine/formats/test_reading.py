@@ -108,8 +108,6 @@ def test_a_field_that_tunes_the_peer_gets_one_warning(tmp_path, key, value):
     [
         ("config.training.selection", {"method": "enumerated"}),
         ("config.policy.boundary", {"path": "other"}),
-        ("config.exports.fpha_deviation_points", True),
-        ("hydros.hydros.0.tailrace_flow", {"own_outflow_factor": 0.5}),
         ("generic_constraints.constraints.0.active_when", "bus_load_value(0) > 1"),
         ("generic_constraints.constraints.0.expression", "hydro_generation(0) <= hydro_availability(0)"),
     ],

@@ -53,6 +53,12 @@ def cascade():
     return read_case(EXAMPLES / "cascade")
 
 
+def with_computed_planes():
+    files = evaporating()
+    files["system/hydros.json"]["hydros"][0]["generation"]["model"] = "fpha"
+    return files
+
+
 def capped():
     """A hard limit on the lake, which leaves the Lipschitz constant to the user."""
     files = river()
@@ -182,6 +188,7 @@ EXPERIMENTS = {
             "stochastic",
         )
     },
+    "exports.fpha_deviation_points": Experiment(False, True, ONCE, with_computed_planes),
     "exports.compression": Experiment("zstd", "none"),
     "estimation.max_order": Experiment(0, 1, ONCE, cascade),
     "estimation.order_selection": Experiment("pacf", "pacf_annual", ONCE, cascade),

@@ -13,6 +13,7 @@ from cobre_engine.case.resolved import Case
 from cobre_engine.case.time.checks import has_inflow_lags
 from cobre_engine.equipment.hydros.resolved import HydroStage
 from cobre_engine.inputs.given import Inputs
+from cobre_engine.inputs.members import field_of
 from cobre_engine.inputs.report import Place
 
 KIND = "DiffersFromOwnSolver"
@@ -124,6 +125,42 @@ def storage_outside_limits(inputs: Inputs, case: Case) -> object:
 )
 def plant_minimum(inputs: Inputs, case: Case) -> object:
     return any((inputs.tables["hydro_bounds"][name] > 0).any() for name in ("min_turbined_m3s", "min_generation_mw"))
+
+
+@_difference(
+    "hydros",
+    "holds a plant with unit groups on several buses to its maximum on each bus, and not on their sum",
+    "The maximum is that of the whole plant, as in Novomodelo.",
+    only=COBRE,
+)
+def plant_maximum(inputs: Inputs, case: Case) -> object:
+    return any(
+        (getattr(stage.hydros.by_bus, name).sum(axis=0) > getattr(stage.hydros, name) * (1 + 1e-9)).any()
+        for stage in case.stages
+        for name in ("max_turbined_m3s", "max_generation_mw")
+    )
+
+
+@_difference(
+    "initial_conditions",
+    "loses past outflow that is due in the last stage, or later than the first stage's own outflow can arrive",
+    "All of it arrives, as in Novomodelo.",
+    only=COBRE,
+)
+def past_outflow(inputs: Inputs, case: Case) -> object:
+    due = case.system.hydros.initial_in_transit_hm3
+    return due[:, min(len(case.stages) - 1, len(case.stages[0].hydros.later_hours)) :].any()
+
+
+@_difference(
+    "hydro_production_models",
+    "merges planes by random samples under `distance`, and in an order left to rounding where a plant's head is fixed",
+    "The distance is exact, and the planes go by their slopes, so that `fpha_plane_reduction` has one outcome.",
+)
+def merged_planes(inputs: Inputs, case: Case) -> object:
+    rule = field_of(inputs.documents.get("hydro_production_models"), "fpha_plane_reduction")
+    fits = (fit for stage in case.stages for fit in stage.hydros.planes.fits.values())
+    return rule and any(rule.method == "distance" or (fit.planes[:, 1] == 0).sum() > 1 for fit in fits)
 
 
 @_difference(

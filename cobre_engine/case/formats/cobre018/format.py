@@ -57,6 +57,7 @@ HYDRO_RULES = HydroRules(
     negative_inflow=negative_inflow,
     prices_every_turbine=True,
     derives_inflow_price=False,
+    derives_plane_price=False,
     min_storage_is_hard=True,
     mean_storage_by_block=True,
     limits_slacks=True,

@@ -5,6 +5,7 @@ from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
 
 from cobre_engine.equipment.hydros.inputs.schema import Hydro, PiecewiseTailrace
+from cobre_engine.equipment.hydros.inputs.tailrace_flow import check_tailrace_flow
 from cobre_engine.equipment.hydros.inputs.travel import check_travel
 from cobre_engine.equipment.hydros.inputs.unit_groups import check_unit_groups
 from cobre_engine.equipment.hydros.production.checks import check_production
@@ -28,6 +29,7 @@ def check_hydros(inputs: Inputs) -> None:
         ordered("generation.min_generation_mw", "generation.max_generation_mw"),
         ordered("spillage.min_spillage_m3s", "spillage.max_spillage_m3s"),
         partial(check_unit_groups, inputs),
+        partial(check_tailrace_flow, inputs),
         _filling_ends,
         _tailrace_rises,
     )

@@ -1,6 +1,6 @@
 """The hydros' section of `penalties.json`, and the prices that a plant may override."""
 
-from cobre_engine.inputs.document import Document, NonNegative, about
+from cobre_engine.inputs.document import Document, NonNegative, Positive, about
 
 HYDRO_PRICES = {
     "spillage_cost": "Spilled flow, in $/(m³/s·h).",
@@ -19,6 +19,7 @@ HYDRO_PRICES = {
     "water_withdrawal_violation_pos_cost": "The same for too much withdrawal alone.",
     "water_withdrawal_violation_neg_cost": "The same for too little withdrawal alone.",
     "inflow_nonnegativity_cost": "Water added to a negative inflow, in $/(m³/s·h).",
+    "fpha_violation_cost": "Generation above the FPHA planes, in $/MWh.",
 }
 
 
@@ -43,6 +44,12 @@ class HydroOverrides(Document):
         HYDRO_PRICES["water_withdrawal_violation_neg_cost"], None
     )
     inflow_nonnegativity_cost: NonNegative | None = about(HYDRO_PRICES["inflow_nonnegativity_cost"], None)
+    fpha_violation_cost: Positive | None = about(
+        f"{HYDRO_PRICES['fpha_violation_cost']} Left out, the planes are hard; but a native plant with "
+        "`tailrace_flow` or the fit `least_squares`, whose planes can fall below zero, pays 10 times the dearest "
+        "deficit.",
+        None,
+    )
 
 
 class HydroPenalties(HydroOverrides):

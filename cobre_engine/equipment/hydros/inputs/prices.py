@@ -33,7 +33,6 @@ def resolve_hydro_prices(grid: Grid, filling: Bools, pays_for_turbining: Bools) 
     def one_way(name: str, way: str) -> Floats:
         return hydro_price(grid, f"{name}_violation_{way}_cost", f"{name}_violation_cost")
 
-    has_soft_planes = getattr(grid.inputs.penalties.hydro, "fpha_violation_cost", None) is not None
     inflow_default = number_at(grid.inputs.config, "modeling.inflow_non_negativity.penalty_cost")
     return HydroPrices(
         spillage=hydro_price(grid, "spillage_cost"),
@@ -49,7 +48,7 @@ def resolve_hydro_prices(grid: Grid, filling: Bools, pays_for_turbining: Bools) 
         withdrawal_above=one_way("water_withdrawal", "pos"),
         withdrawal_below=one_way("water_withdrawal", "neg"),
         inflow_slack=hydro_price(grid, "inflow_nonnegativity_cost", default=inflow_default),
-        above_planes=violation("fpha_violation") if has_soft_planes else np.zeros(filling.shape),
+        above_planes=hydro_price(grid, "fpha_violation_cost", default=0.0),
     )
 
 

@@ -15,9 +15,10 @@ from cobre_engine.equipment.hydros.inputs.limits import (
     resolve_hydro_limits,
 )
 from cobre_engine.equipment.hydros.inputs.prices import has_no_inflow_price, resolve_hydro_prices
+from cobre_engine.equipment.hydros.inputs.tailrace_flow import resolve_tailrace_flows
 from cobre_engine.equipment.hydros.inputs.travel import resolve_travel
 from cobre_engine.equipment.hydros.inputs.unit_groups import resolve_groups
-from cobre_engine.equipment.hydros.inputs.water_worth import lift_inflow_price, lift_storage_price
+from cobre_engine.equipment.hydros.inputs.water_worth import lift_inflow_price, lift_storage_price, price_plane_overrun
 from cobre_engine.equipment.hydros.production.resolve import Production, resolve_production
 from cobre_engine.equipment.hydros.resolved import HydroPrices, Hydros, HydroStage, NegativeInflow, TurbineLimits
 from cobre_engine.errors import Kind
@@ -48,6 +49,7 @@ class HydroRules:
     negative_inflow: Callable[[str], NegativeInflow] = _native_treatment  # by method
     prices_every_turbine: bool = False  # else only those of plants under FPHA
     derives_inflow_price: bool = True  # where none is given; else the default stands
+    derives_plane_price: bool = True  # likewise, for planes that can fall below zero; else they are hard
     min_storage_is_hard: bool = False  # its price must pass the inflow slack's; after filling it is a stage's target
     mean_storage_by_block: bool = False  # in chronological stages
     limits_slacks: bool = False  # evaporation stays within twice a full reservoir's, and a return never withdraws
@@ -69,6 +71,7 @@ def resolve_hydros(rules: HydroRules, grid: Grid) -> Hydros:
         initial_in_transit_hm3=travel.initial_hm3,
         group_buses=groups.buses,
         group_shares=groups.shares,
+        tailrace=resolve_tailrace_flows(inputs),
         energy=rate_plants(inputs),
     )
 
@@ -134,6 +137,7 @@ def resolve_hydro_stages(rules: HydroRules, grid: Grid) -> list[HydroStage]:
 
 
 def lift_prices(rules: HydroRules, grid: Grid, system: System, stages: list[HydroStage]) -> list[HydroStage]:
+    stages = price_plane_overrun(grid.inputs, system, stages) if rules.derives_plane_price else stages
     return lift_inflow_price(grid, system, lift_storage_price(grid.inputs, system, stages, rules.min_storage_is_hard))
 
 

@@ -1,10 +1,11 @@
 """`system/hydros.json` and `system/hydro_production_models.json`."""
 
-from typing import Annotated, ClassVar, Literal, TypeAlias
+from typing import Annotated, ClassVar, Literal, Self, TypeAlias
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from cobre_engine.equipment.hydros.inputs.penalties import HydroOverrides
+from cobre_engine.errors import Kind
 from cobre_engine.inputs import limits
 from cobre_engine.inputs.document import (
     Count,
@@ -18,6 +19,7 @@ from cobre_engine.inputs.document import (
     Share,
     Whole,
     about,
+    fault,
     number,
     within,
 )
@@ -74,6 +76,18 @@ class TailracePoint(Document):
 class PiecewiseTailrace(Document):
     type: Literal["piecewise"] = about("Straight lines between points.")
     points: Annotated[Many[TailracePoint], Field(min_length=1)] = about("The points.")
+
+
+class Influence(Document):
+    hydro_id: Whole = about("The plant whose flow counts.")
+    factor: NonNegative = about("Multiplies that flow.")
+
+
+class TailraceFlow(Document):
+    own_outflow_factor: NonNegative = about("Multiplies the plant's own turbined and spilled flow.", 1.0)
+    counts_spillage: Flag = about("False leaves its own spillage out, as where the spillway lies elsewhere.", True)
+    outflow_influences: Many[Influence] = about("Other plants whose turbined and spilled flow counts.", ())
+    incremental_inflow_influences: Many[Influence] = about("Plants whose incremental inflow counts.", ())
 
 
 class LossFactor(Document):
@@ -143,6 +157,9 @@ class Hydro(Equipment):
     tailrace: Annotated[PolynomialTailrace | PiecewiseTailrace, Field(discriminator="type")] | None = about(
         "The level below the plant, for computed FPHA and `linearized_head`.", None
     )
+    tailrace_flow: TailraceFlow | None = about(
+        "The flow that sets that level under FPHA. Left out, the plant's own outflow.", None
+    )
     hydraulic_losses: Annotated[LossFactor | ConstantLoss, Field(discriminator="type")] | None = about(
         "Head lost in the conduits, for the same models.", None
     )
@@ -171,11 +188,33 @@ class FittingWindow(Document):
 
 class FphaConfig(Document):
     source: Literal["computed", "precomputed"] = about("Fit planes to hydro_geometry, or take fpha_hyperplanes.")
+    method: Literal["envelope", "least_squares"] = about(
+        "`envelope` keeps a few planes that never understate the power. `least_squares` keeps every face of the hull "
+        "of the power, capped at the plant's capacity, and scales them to the least error, as Novomodelo does.",
+        "envelope",
+    )
     volume_discretization_points: GridPoints = about("Storage points of the fit, 2 or more.", 5)
     turbine_discretization_points: GridPoints = about("Turbined flow points of the fit, 2 or more.", 5)
-    spillage_discretization_points: GridPoints = about("Spillage points of the fit, 2 or more.", 5)
-    max_planes_per_hydro: Count = about("The most planes to keep.", 10)
+    spillage_discretization_points: GridPoints = about("Spillage points of the fit, 2 or more; `envelope` only.", 5)
+    max_planes_per_hydro: Count = about("The most planes to keep; `envelope` only.", 10)
     fitting_window: FittingWindow | None = about("The storage range to fit on. Left out, the operating range.", None)
+    turbined_fit_max_m3s: Positive | None = about("The end of the fit's flow axis. Left out, the plant's most.", None)
+    spillage_fit_max_m3s: Positive | None = about(
+        "The spillage up to which its loss is fitted. Left out, twice the mean inflow of the history; under "
+        "`envelope`, the end of the flow axis.",
+        None,
+    )
+
+
+class ReferenceVolume(Document):
+    volume_hm3: NonNegative | None = about("In hm³.", None)
+    percentile: Share | None = about("Or as a share of the operating range, 0 to 1.", None)
+
+    @model_validator(mode="after")
+    def _has_one_value(self) -> Self:
+        if (self.volume_hm3 is None) == (self.percentile is None):
+            raise fault(Kind.SCHEMA_VIOLATION, "needs exactly one value", "Give `volume_hm3` or `percentile`.")
+        return self
 
 
 class ModelChoice(Document):
@@ -184,6 +223,10 @@ class ModelChoice(Document):
         "Left out, the plant's rows in fpha_hyperplanes are used if it has any, and planes are computed if not.", None
     )
     productivity_override: Positive | None = about("Replaces the plant's MW per m³/s. Not for `fpha`.", None)
+    reference_volume: ReferenceVolume | None = about(
+        "The storage whose level chooses among the tailrace_curves of the plants above. Left out, 65% of the range.",
+        None,
+    )
 
 
 class StageRange(ModelChoice):
@@ -205,7 +248,21 @@ class ProductionModel(Document):
     seasons: Many[SeasonChoice] | None = about("The model by season.", None)
 
 
+class AngleReduction(Document):
+    method: Literal["angle"] = about("By the angle between the planes' normals, in MW, hm³ and m³/s.")
+    tolerance_deg: Annotated[float, number(ge=0, le=90)] = about("Planes closer than this are merged, in degrees.")
+
+
+class DistanceReduction(Document):
+    method: Literal["distance"] = about("By the mean squared difference of their power over the fit's range.")
+    tolerance_pct: NonNegative = about("Planes closer than this are merged, in percent of the peak power squared.")
+    n_samples: Count | None = about("Accepted from other solvers, which sample that mean. Here it is exact.", None)
+
+
 class ProductionFile(Document):
     """Production models that change with the stage or the season."""
 
     production_models: Many[ProductionModel] = about("At most one entry for each plant.")
+    fpha_plane_reduction: Annotated[AngleReduction | DistanceReduction, Field(discriminator="method")] | None = about(
+        "Replaces neighbouring computed planes that are nearly the same by their mean. It changes the optimum.", None
+    )

@@ -37,6 +37,19 @@ TABLES = (
         ),
     ),
     TableFile(
+        "system/tailrace_curves",
+        "Tailrace levels for computed FPHA, as quartic segments. They replace the plant's `tailrace`.",
+        (
+            HYDRO,
+            key("family_id", "One curve."),
+            key("segment_id", "One piece of it."),
+            optional(signed("downstream_reference_level_m", "The next reservoir's level for this curve, in m.")),
+            amount("outflow_min_m3s", "Where the piece starts, in m³/s."),
+            amount("outflow_max_m3s", "Where it ends, in m³/s."),
+            *(signed(f"coefficient_{degree}", f"Of the outflow to the power {degree}.") for degree in range(5)),
+        ),
+    ),
+    TableFile(
         "constraints/hydro_bounds",
         "Limits of hydros by stage or block. Storage, filling and withdrawal are by stage only.",
         (

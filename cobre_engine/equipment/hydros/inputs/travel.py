@@ -64,8 +64,8 @@ def resolve_travel(grid: Grid) -> Travel:
     travel_hours = np.where(downstream == NONE, 0.0, np.nan_to_num(hydros.numbers("travel_time_hours", 0.0)))
     by_hours = [np.tile(own / own.sum(), (len(hydros), 1)).T for own in map(grid.block_hours, range(len(grid)))]
     if not travel_hours.any():
-        no_lags = np.zeros((len(grid), 0, len(hydros)))
-        return Travel(travel_hours, 0 * downstream, np.zeros((len(hydros), 0)), [()] * len(grid), no_lags, by_hours)
+        no_lags, by_block = np.zeros((len(grid), 0, len(hydros))), [0 * own for own in by_hours]
+        return Travel(travel_hours, 0 * downstream, np.zeros((len(hydros), 0)), [()] * len(grid), no_lags, by_block)
     calendar = _Calendar(grid, int(travel_hours.argmax()), float(travel_hours.max()))
     first, later_hours = calendar.reached(0), [calendar.reached(t + 1) for t in range(len(grid))]
     depth = max(map(len, (first, *later_hours)))
@@ -88,7 +88,9 @@ def resolve_travel(grid: Grid) -> Travel:
         transit_stages[below] = max(transit_stages[below], deepest)
     for even, own in zip(by_hours, arrivals, strict=True):
         np.divide(own, own.sum(axis=0), out=even, where=own.any(axis=0))
-    return Travel(travel_hours, transit_stages, initial, later_hours, shares, by_hours)
+    return Travel(
+        travel_hours, transit_stages, initial, later_hours, shares, [own * (transit_stages > 0) for own in by_hours]
+    )
 
 
 class _Calendar:

@@ -17,6 +17,7 @@ from cobre_engine.model.stage import HM3_PER_M3S_HOUR
 from cobre_engine.model.system import System
 
 LIFT_MARGIN = 1.5  # room for a higher head than the typical one
+PLANE_MARGIN = 10.0
 SLACK_MAKES_WATER = "SlackMakesWater"
 
 
@@ -102,6 +103,19 @@ def lift_inflow_price(grid: Grid, system: System, stages: list[HydroStage]) -> l
     held = HM3_PER_M3S_HOUR * (steps @ np.nan_to_num(floors))
     worth = worth_per_m3s_hour(system, stages, np.maximum(_unmet_losses(stages), held))
     return _lifted(stages, "inflow_slack", derived <= worth, worth)
+
+
+def price_plane_overrun(inputs: Inputs, system: System, stages: list[HydroStage]) -> list[HydroStage]:
+    """Flows that a plant cannot hold back may push its planes below zero, which hard planes would make infeasible."""
+    can_fall = np.array([hydro.tailrace_flow is not None for hydro in inputs.hydros], dtype=bool)
+    for entry in inputs.production_models:
+        configs = (choice.fpha_config for choice in entry.stage_ranges or entry.seasons or ())
+        can_fall[inputs.hydros.positions[entry.hydro_id]] |= any(c and c.method == "least_squares" for c in configs)
+    if not can_fall.any():
+        return stages
+    unpriced = np.array([can_fall & (stage.prices.above_planes == 0) for stage in stages])
+    price = np.full(len(can_fall), PLANE_MARGIN * system.buses.deficit_cost_per_mwh.max())
+    return _lifted(stages, "above_planes", unpriced, price / LIFT_MARGIN)
 
 
 def _lifted(stages: list[HydroStage], price: str, where: Bools, worth: Floats) -> list[HydroStage]:

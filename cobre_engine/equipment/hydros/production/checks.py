@@ -20,6 +20,7 @@ def check_production(inputs: Inputs) -> None:
         check(model, place, inputs.report, *rules)
         _check_choices(inputs, model, place(model))
     _check_geometry(inputs)
+    _check_tailrace_curves(inputs)
     attempt(_check_validity_ranges, inputs)
 
 
@@ -57,6 +58,11 @@ def _choice(choice: ModelChoice) -> None:
         return
     if choice.productivity_override is not None:
         raise Wrong(Kind.INCOMPATIBLE_SETTINGS, "productivity_override", "has no effect under `fpha`", "Remove it.")
+    config = choice.fpha_config
+    if config and "method" in config.model_fields_set and config.method == "least_squares":
+        for name in sorted({"spillage_discretization_points", "max_planes_per_hydro"} & config.model_fields_set):
+            clause = "has no effect under the method `least_squares`"
+            raise Wrong(Kind.INCOMPATIBLE_SETTINGS, f"fpha_config.{name}", clause, "Remove it.")
     for axis in ("volume", "turbine", "spillage") if choice.fpha_config else ():
         if getattr(choice.fpha_config, name := f"{axis}_discretization_points") in (0, 1):
             raise Wrong(Kind.OUT_OF_RANGE, f"fpha_config.{name}", "is below 2", "Give 2 or more.")
@@ -70,6 +76,12 @@ def _check_geometry(inputs: Inputs) -> None:
             Kind.PHYSICAL_CONSTRAINT, "falls to {} as the volume rises", "Correct this row or the one before."
         )
         table.refuse(falls, column, fault, inputs.report)
+
+
+def _check_tailrace_curves(inputs: Inputs) -> None:
+    table = inputs.tables["tailrace_curves"]
+    fault = Fault(Kind.PHYSICAL_CONSTRAINT, "is {}, below `outflow_min_m3s`", "End each piece where the next starts.")
+    table.refuse(table["outflow_max_m3s"] < table["outflow_min_m3s"], "outflow_max_m3s", fault, inputs.report)
 
 
 def _check_validity_ranges(inputs: Inputs) -> None:

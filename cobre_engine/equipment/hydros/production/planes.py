@@ -17,7 +17,17 @@ SPILLAGE_SHARE = 1.0  # of the turbines' capacity: the range over which the loss
 class Fit:
     planes: Floats  # [plane, 4]: MW, MW per hm³, MW per m³/s turbined, MW per m³/s spilled
     productivity_mw_per_m3s: float  # at the reference storage and full flow
-    overestimate: float  # the planes' worst excess over the exact function on the grid, as a share of full power
+    points: Floats  # [point, 3]: the grid's storage and turbined flow, and the exact power there
+
+    @property
+    def fitted_mw(self) -> Floats:
+        """[point]"""
+        return np.asarray((self.planes[:, 0] + self.points[:, :2] @ self.planes[:, 1:3].T).min(axis=1))
+
+    @property
+    def overestimate(self) -> float:
+        """The planes' worst excess over the exact power, as a share of full power."""
+        return float((self.fitted_mw - self.points[:, 2]).max() / (self.points[:, 2].max() or np.inf))
 
 
 def fitting_window(
@@ -55,26 +65,28 @@ def fit_planes(
     turbine_points: int = 5,
     spillage_points: int = 5,
     max_planes: int = 10,
+    max_spilled_m3s: float | None = None,
+    own_outflow_factor: float = 1.0,
 ) -> Fit:
     reference = reference_storage_hm3(storage_hm3)
     if max_turbined_m3s <= 0:
-        return Fit(np.zeros((1, 4)), head.productivity_mw_per_m3s or 0.0, 0.0)
-    head = head.calibrated(reference, max_turbined_m3s)
+        return Fit(np.zeros((1, 4)), head.productivity_mw_per_m3s or 0.0, np.zeros((1, 3)))
+    head = head.calibrated(reference, own_outflow_factor * max_turbined_m3s)
     volumes = np.unique(np.linspace(*(window_hm3 or storage_hm3), volume_points))
     storage, flow = _grid(volumes, np.linspace(0, max_turbined_m3s, turbine_points), storage_hm3[0])
-    power = flow * head.productivity(storage, flow)
+    power = flow * head.productivity(storage, own_outflow_factor * flow)
     if power.max() <= 0:
         raise ValueError("the net head is not above zero anywhere in the fitting window")
     planes = upper_hull(storage, flow, power)
     excess = (planes[:, :1] + planes[:, 1:2] * storage + planes[:, 2:] * flow - power) / power.max()  # [plane, point]
     kept = _most_useful(excess, flow == 0, max_planes)
-    spilled = np.linspace(0, SPILLAGE_SHARE * max_turbined_m3s, spillage_points)
+    spilled = np.linspace(0, max_spilled_m3s or SPILLAGE_SHARE * max_turbined_m3s, spillage_points)
     touches = excess[kept] < 1e-9
-    per_spilled = [_spillage_slope(head, storage[at], flow[at], spilled) for at in touches]
+    per_spilled = [_spillage_slope(head, storage[at], flow[at], spilled, own_outflow_factor) for at in touches]
     return Fit(
         np.column_stack([planes[kept], per_spilled]),
-        float(head.productivity(reference, max_turbined_m3s)),
-        float(excess[kept].min(axis=0).max()),
+        float(head.productivity(reference, own_outflow_factor * max_turbined_m3s)),
+        np.column_stack([storage, flow, power]),
     )
 
 
@@ -115,11 +127,11 @@ def _most_useful(excess: Floats, idle: Bools, limit: int) -> list[int]:
     return kept
 
 
-def _spillage_slope(head: Head, storage: Floats, flow: Floats, spilled: Floats) -> float:
+def _spillage_slope(head: Head, storage: Floats, flow: Floats, spilled: Floats, own_outflow_factor: float) -> float:
     """The least-squares loss to spillage where a plane touches the surface, at the lowest flow that it does.
 
     A plane that reaches zero flow so gets none: it would turn negative as soon as an idle plant spilled.
     """
     least = flow.min()
-    power = least * head.productivity(float(storage.mean()), least + spilled)
+    power = least * head.productivity(float(storage.mean()), own_outflow_factor * least + spilled)
     return min(0.0, float(((power - power[0]) * spilled).sum() / (spilled * spilled).sum()))

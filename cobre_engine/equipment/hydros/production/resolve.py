@@ -1,5 +1,7 @@
 """Each plant's production model in each stage."""
 
+from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple, NoReturn
 
 import numpy as np
@@ -8,7 +10,6 @@ from cobre_engine.arrays import Bools, Floats
 from cobre_engine.equipment.hydros.inputs.geometry import curve_of
 from cobre_engine.equipment.hydros.inputs.schema import (
     ConstantLoss,
-    FittingWindow,
     FphaConfig,
     Hydro,
     LossFactor,
@@ -16,14 +17,16 @@ from cobre_engine.equipment.hydros.inputs.schema import (
     PiecewiseTailrace,
     ProductionModel,
 )
+from cobre_engine.equipment.hydros.production import computed
 from cobre_engine.equipment.hydros.production.head import (
     Head,
     Tailrace,
     linearize_head,
     piecewise_tailrace,
     polynomial_tailrace,
+    reference_storage_hm3,
 )
-from cobre_engine.equipment.hydros.production.planes import fit_planes, fitting_window
+from cobre_engine.equipment.hydros.production.planes import Fit
 from cobre_engine.equipment.hydros.resolved import Planes
 from cobre_engine.errors import Kind
 from cobre_engine.inputs import limits
@@ -33,6 +36,7 @@ from cobre_engine.inputs.report import Place, Unusable, attempt, needed
 from cobre_engine.inputs.seasons import Seasons
 
 FEWEST_PLANES = 3
+NO_CAPACITY = 1e-9
 
 
 class Production(NamedTuple):
@@ -50,6 +54,11 @@ class PlantModel(NamedTuple):
     planes: Floats | None = None  # [plane, 4]
     head_gain: float = 0.0
     head_reference: float = 0.0
+    fit: Fit | None = None
+
+    @staticmethod
+    def of(fit: Fit) -> "PlantModel":
+        return PlantModel(fit.productivity_mw_per_m3s, fit.planes, fit=fit)
 
 
 UNKNOWN_MODEL = PlantModel(np.nan)
@@ -59,10 +68,18 @@ def resolve_production(grid: Grid, seasons: Seasons | None, operating: Bools) ->
     inputs = grid.inputs
     entries = {entry.hydro_id: entry for entry in inputs.production_models}
     season_ids = [None if at is None else seasons.seasons[at].id for at in seasons.of_stage] if seasons else None
-    by_plant = [
-        attempt(Plant(inputs, hydro).models, entries.get(id_), season_ids) or [UNKNOWN_MODEL] * len(grid)
-        for id_, hydro in zip(inputs.hydros.positions, inputs.hydros, strict=True)
-    ]
+
+    @cache
+    def choices(hydro_id: int) -> list[ModelChoice]:
+        entry, own = entries.get(hydro_id), inputs.hydros[inputs.hydros.positions[hydro_id]].generation
+        is_seasonal = entry is not None and entry.selection_mode == "seasonal"
+        default = usual_choice((entry.default_model if entry and is_seasonal else None) or own.model)
+        return [
+            chosen_model(entry, stage_id, needed(season_ids)[t] if is_seasonal else None) or default
+            for stage_id, t in inputs.stages.positions.items()
+        ]
+
+    by_plant = [attempt(Plant(inputs, hydro).models, choices) or [UNKNOWN_MODEL] * len(grid) for hydro in inputs.hydros]
     return production_of(grid, by_plant, operating)
 
 
@@ -93,6 +110,7 @@ def _stage_planes(models: list[PlantModel], uses_planes: Bools) -> Planes:
         mw_per_hm3=per_hm3,
         mw_per_turbined_m3s=per_turbined,
         mw_per_spilled_m3s=per_spilled,
+        fits={at: fit for at in own if (fit := models[at].fit)},
     )
 
 
@@ -101,24 +119,31 @@ class Plant:
         self.inputs, self.hydro = inputs, hydro
         self.table = inputs.tables["fpha_hyperplanes"]
 
-    def models(self, entry: ProductionModel | None, season_ids: list[int | None] | None) -> list[PlantModel]:
+    def models(self, choices: Callable[[int], list[ModelChoice]]) -> list[PlantModel]:
+        """`choices` gives those of a plant's id, by stage."""
         self.rows = np.flatnonzero(self.table["hydro_id"] == self.hydro.id)
         with_planes = set(self.table["stage_id"][self.rows].tolist())
-        is_seasonal = entry is not None and entry.selection_mode == "seasonal"
-        name = entry.default_model if entry and is_seasonal else None
-        default = ModelChoice.of(
-            model=name or self.hydro.generation.model, fpha_config=None, productivity_override=None
-        )
+        has_curves = self.hydro.id in self.inputs.tables["tailrace_curves"]["hydro_id"]
         known: dict[object, PlantModel] = {}
         models = []
-        for stage_id, t in self.inputs.stages.positions.items():
-            choice = chosen_model(entry, stage_id, needed(season_ids)[t] if is_seasonal else None) or default
-            settings = choice.fpha_config and repr(choice.fpha_config)
-            key = choice.model, settings, choice.productivity_override, stage_id if stage_id in with_planes else None
+        for t, (stage_id, choice) in enumerate(zip(self.inputs.stages.positions, choices(self.hydro.id), strict=True)):
+            level_m = self.level_below_m(choices, t) if has_curves and choice.model == "fpha" else None
+            settings = choice.model, choice.fpha_config and repr(choice.fpha_config), choice.productivity_override
+            key = settings, level_m, stage_id if stage_id in with_planes else None
             if key not in known:
-                known[key] = self.model(choice, stage_id)
+                known[key] = self.model(choice, stage_id, np.nan if level_m is None else level_m)
             models.append(known[key])
         return models
+
+    def level_below_m(self, choices: Callable[[int], list[ModelChoice]], t: int) -> float | None:
+        """That of the next reservoir at its reference volume, if it has a geometry."""
+        table, below_id = self.inputs.tables["hydro_geometry"], self.hydro.downstream_id
+        table.require_whole()
+        if below_id is None or not (rows := table["hydro_id"] == below_id).any():
+            return None
+        below = self.inputs.hydros[self.inputs.hydros.positions[below_id]]
+        volume_hm3 = computed.reference_volume_hm3(below, choices(below_id)[t])
+        return float(np.interp(volume_hm3, table["volume_hm3"][rows], table["height_m"][rows]))
 
     def refuse(self, kind: Kind, field: str, clause: str, remedy: str) -> NoReturn:
         self.inputs.report.error(kind, self.inputs.hydros.place(self.hydro), field, clause, remedy)
@@ -126,11 +151,13 @@ class Plant:
 
     @property
     def storage_hm3(self) -> tuple[float, float]:
-        return self.hydro.reservoir.min_storage_hm3, self.hydro.reservoir.max_storage_hm3
+        return computed.storage_range_hm3(self.hydro)
 
-    def model(self, choice: ModelChoice, stage_id: int) -> PlantModel:
+    def model(self, choice: ModelChoice, stage_id: int, level_below_m: float) -> PlantModel:
         try:
-            return self.fpha(choice.fpha_config, stage_id) if choice.model == "fpha" else self.linear(choice)
+            if choice.model == "fpha":
+                return self.fpha(choice.fpha_config, stage_id, level_below_m)
+            return self.linear(choice)
         except ValueError as error:
             remedy = "Check its geometry, `tailrace`, `hydraulic_losses` and fitting window."
             self.refuse(
@@ -146,10 +173,12 @@ class Plant:
             return PlantModel(productivity)
         return PlantModel(productivity, None, *linearize_head(self.head(productivity), self.storage_hm3))
 
-    def fpha(self, config: FphaConfig | None, stage_id: int) -> PlantModel:
+    def fpha(self, config: FphaConfig | None, stage_id: int, level_below_m: float) -> PlantModel:
         self.table.require_whole()
         config = config or FphaConfig(source="precomputed" if len(self.rows) else "computed")
-        return self.given_planes(stage_id) if config.source == "precomputed" else self.fitted_planes(config)
+        return (
+            self.given_planes(stage_id) if config.source == "precomputed" else self.fitted_planes(config, level_below_m)
+        )
 
     def given_planes(self, stage_id: int) -> PlantModel:
         table, stages = self.table, self.table["stage_id"][self.rows]
@@ -170,25 +199,21 @@ class Plant:
         power = (planes[:, :3] @ [1.0, sum(self.storage_hm3) / 2, flow]).min()
         return PlantModel(max(power, 0.0) / flow if flow > 1e-9 else 0.0, planes)
 
-    def fitted_planes(self, config: FphaConfig) -> PlantModel:
-        window = config.fitting_window or FittingWindow()
-        fit = fit_planes(
-            self.head(self.hydro.generation.productivity_mw_per_m3s),
-            self.storage_hm3,
-            self.hydro.generation.max_turbined_m3s,
-            window_hm3=fitting_window(
-                *self.storage_hm3,
-                volume_min_hm3=window.volume_min_hm3,
-                volume_max_hm3=window.volume_max_hm3,
-                volume_min_percentile=window.volume_min_percentile and 100 * window.volume_min_percentile,
-                volume_max_percentile=window.volume_max_percentile and 100 * window.volume_max_percentile,
-            ),
-            volume_points=config.volume_discretization_points,
-            turbine_points=config.turbine_discretization_points,
-            spillage_points=config.spillage_discretization_points,
-            max_planes=config.max_planes_per_hydro,
-        )
-        return PlantModel(fit.productivity_mw_per_m3s, fit.planes)
+    def fitted_planes(self, config: FphaConfig, level_below_m: float) -> PlantModel:
+        inputs, hydro, own = self.inputs, self.hydro, self.hydro.generation
+        head = computed.with_tailrace_curves(inputs, hydro, self.head(own.productivity_mw_per_m3s), level_below_m)
+        if config.method == "envelope":
+            return PlantModel.of(computed.envelope_fit(inputs, hydro, config, head))
+        if min(own.max_turbined_m3s, own.max_generation_mw) <= NO_CAPACITY:
+            return PlantModel(0.0)
+        reference_hm3, (low, high) = reference_storage_hm3(self.storage_hm3), computed.window_hm3(hydro, config)
+        if head.tailrace is None or head.efficiency is None:
+            head = head.calibrated(reference_hm3, own.max_turbined_m3s)
+        window = self.within_range(low), self.within_range(high)
+        return PlantModel.of(computed.least_squares_fit(inputs, hydro, config, head, window, reference_hm3))
+
+    def within_range(self, storage_hm3: float) -> float:
+        return min(max(storage_hm3, self.storage_hm3[0]), self.storage_hm3[1])
 
     def head(self, productivity: float | None) -> Head:
         curve = curve_of(self.inputs, self.hydro, "generation.model")
@@ -205,6 +230,10 @@ class Plant:
             efficiency=hydro.efficiency.value if hydro.efficiency else None,
             productivity_mw_per_m3s=productivity,
         )
+
+
+def usual_choice(model: str) -> ModelChoice:
+    return ModelChoice.of(model=model, fpha_config=None, productivity_override=None, reference_volume=None)
 
 
 def chosen_model(entry: ProductionModel | None, stage_id: int, season_id: int | None) -> ModelChoice | None:

@@ -1,12 +1,14 @@
 """Hydro plants: the water balance that joins reservoirs, releases and pumps into cascades."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from cobre_engine.arrays import Floats, Ints
 from cobre_engine.equipment.hydros.cascade import energy_per_hm3
 from cobre_engine.equipment.hydros.resolved import Hydros, HydroStage
+from cobre_engine.equipment.hydros.results import BY_BUS, plants_and_buses
 from cobre_engine.equipment.hydros.rows.generation import feeders
 from cobre_engine.equipment.hydros.rows.releases import Releases, add_releases
 from cobre_engine.equipment.hydros.rows.reservoirs import (
@@ -90,7 +92,8 @@ def add_hydros(frame: Frame[Hydros, HydroStage]) -> Outputs:
             "operative_state_code": operative_state(frame.data.present & ~frame.data.filling),
         }
 
-    return Outputs(table, concatenated([storage.final, river.in_transit_hm3]))
+    by_bus = {BY_BUS.name: partial(_bus_columns, frame, releases)} if hydros.group_buses.size else {}
+    return Outputs(table, concatenated([storage.final, river.in_transit_hm3]), by_bus)
 
 
 def _water_balance(
@@ -149,6 +152,25 @@ def _release_columns(frame: Frame[Hydros, HydroStage], solved: Solved, releases:
         "outflow_slack_below_m3s": solved(releases.outflow_below),
         "outflow_slack_above_m3s": solved(releases.outflow_above),
         "generation_slack_mw": solved(releases.generation.below_mw),
+    }
+
+
+def _bus_columns(frame: Frame[Hydros, HydroStage], releases: Releases, solved: Solved) -> Columns:
+    hydros, generation = frame.entities, releases.generation
+    plant, bus = plants_and_buses(hydros.bus, hydros.group_buses)
+    is_feeder = np.isin(plant, feeders(hydros)[0])
+
+    def by_row(of_plants: Affine, of_feeders: Affine) -> Floats:
+        return solved(of_plants[:, plant] * ~is_feeder + of_feeders.sent_to(np.flatnonzero(is_feeder), len(plant)))
+
+    power_mw = by_row(generation.mw, generation.feeder_mw)
+    return {
+        "block_id": frame.stage.block_ids[:, None],
+        "hydro_id": hydros.ids[plant],
+        "bus_id": frame.system.buses.ids[bus],
+        "turbined_m3s": by_row(releases.turbined, generation.feeder_m3s),
+        "generation_mw": power_mw,
+        "generation_mwh": power_mw * frame.hours,
     }
 
 

@@ -34,9 +34,11 @@ def add_generation(frame: Frame[Hydros, HydroStage], outflows: Outflows, mean_st
     count, is_split = len(hydros), (hydros.group_buses != NONE).any(axis=1)
     productivity = data.productivity_mw_per_m3s * ~data.uses_planes
 
+    lateral = _lateral_flow(frame, outflows)
+
     def power(turbined: Affine, limits: TurbineLimits, owner: Ints, share: Floats) -> Affine:
         return turbined * productivity[owner] + _under_planes(
-            frame, turbined, limits, owner, share, mean_storage, outflows.spilled
+            frame, turbined, limits, owner, share, mean_storage, lateral
         )
 
     own_limits = TurbineLimits(**{name: getattr(data, name) * ~is_split for name in vars(data.by_bus)})
@@ -73,6 +75,18 @@ def add_generation(frame: Frame[Hydros, HydroStage], outflows: Outflows, mean_st
     )
 
 
+def _lateral_flow(frame: Frame[Hydros, HydroStage], outflows: Outflows) -> Affine:
+    """[block, hydro]: what raises the tailrace beside the plant's own turbines."""
+    flows = frame.entities.tailrace
+    plant, place = np.nonzero(flows.sources != NONE)
+    own, source = outflows.spilled * flows.spillage_factor, flows.sources[plant, place]
+    if not len(plant):
+        return own
+    released = (outflows.turbined + outflows.spilled)[:, source] * flows.outflow_factors[plant, place]
+    natural = frame.draw.value[source] * flows.inflow_factors[plant, place]
+    return own + (released + natural).sent_to(plant, len(frame.entities))
+
+
 def _shortfall(
     frame: Frame[Hydros, HydroStage], quantity: str, amount: Affine, floor: Floats, owner: Ints | None = None
 ) -> Affine:
@@ -86,9 +100,9 @@ def _under_planes(
     owner: Ints,
     share: Floats,
     mean_storage: Affine,
-    spilled: Affine,
+    lateral: Affine,
 ) -> Affine:
-    """[block, unit], for whole plants or feeders: power <= γq·turbined + share·(γ0 + γv·storage + γs·spilled)."""
+    """[block, unit], for whole plants or feeders: power <= γq·turbined + share·(γ0 + γv·storage + γs·lateral flow)."""
     lp, data, planes = frame.lp, frame.data, frame.data.planes
     # A plane's intercept would let a plant whose turbines are out generate from nothing.
     running = data.uses_planes[owner] & (limits.max_turbined_m3s > 0) & (limits.max_generation_mw > 0)
@@ -100,7 +114,7 @@ def _under_planes(
     rise = (
         mean_storage[..., plant] * (planes.mw_per_hm3[plane] * share[unit])
         + turbined[:, unit] * planes.mw_per_turbined_m3s[plane]
-        + spilled[:, plant] * (planes.mw_per_spilled_m3s[plane] * share[unit])
+        + lateral[:, plant] * (planes.mw_per_spilled_m3s[plane] * share[unit])
     )
     above = lp.slack(frame.label("plane overrun", owner), running & (price > 0))
     lp.charge("generation_violation_cost", above * (price * frame.hours))

@@ -21,10 +21,11 @@ class River:
 def add_river(frame: Frame[Hydros, HydroStage], released: Affine, passed: Affine, incoming_hm3: Affine) -> River:
     """in transit[lag] = incoming[lag + 1] + Σ share[lag]·released volume, and incoming[1] arrives now.
 
-    What passes an absent plant takes no time.
+    What is released to an absent plant, or passes one, takes no time.
     """
     hydros, count = frame.entities, len(frame.entities)
-    arriving = (released * (hydros.travel_time_hours == 0) + passed).sent_to(hydros.downstream, count)
+    is_delayed = (hydros.travel_time_hours > 0) & frame.data.present[hydros.downstream]
+    arriving = (released * ~is_delayed + passed).sent_to(hydros.downstream, count)
     if not incoming_hm3.size:
         return River(arriving, incoming_hm3)
     lag, plant = transit_states(hydros)
@@ -33,7 +34,7 @@ def add_river(frame: Frame[Hydros, HydroStage], released: Affine, passed: Affine
     state_at[lag, plant] = np.arange(len(lag))
     due_hm3 = incoming_hm3.sent_to(np.where(lag == 1, plant, -1), count) * frame.data.arrival_by_block
     later_hm3 = incoming_hm3.sent_to(state_at[lag - 1, plant], len(lag))
-    for source in np.flatnonzero(hydros.travel_time_hours).tolist():
+    for source in np.flatnonzero(is_delayed).tolist():
         below, shares = hydros.downstream[source], _shares(frame, source)
         block, period = np.nonzero(shares)
         parts_hm3 = (released * volume_hm3)[block, source] * shares[block, period]

@@ -1,26 +1,26 @@
 """Each plant's production model in each stage."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from cobre_engine.arrays import Bools
-from cobre_engine.case.formats.cobre018.hydros.planes import fit_planes
 from cobre_engine.case.formats.cobre018.hydros.productivity import TABLE, Productivities
-from cobre_engine.case.formats.cobre018.hydros.tailrace import family_tailrace
 from cobre_engine.case.formats.cobre018.inputs import as_cobre
 from cobre_engine.case.formats.cobre018.schema.hydros import FphaConfig
 from cobre_engine.equipment.hydros.inputs.schema import FittingWindow
+from cobre_engine.equipment.hydros.production import computed
 from cobre_engine.equipment.hydros.production.head import Head
-from cobre_engine.equipment.hydros.production.planes import fitting_window
-from cobre_engine.equipment.hydros.production.resolve import UNKNOWN_MODEL, Plant, PlantModel, Production, production_of
+from cobre_engine.equipment.hydros.production.resolve import (
+    NO_CAPACITY,
+    UNKNOWN_MODEL,
+    Plant,
+    PlantModel,
+    Production,
+    production_of,
+)
 from cobre_engine.errors import Kind
 from cobre_engine.inputs.grid import Grid
 from cobre_engine.inputs.report import Unusable, attempt
 from cobre_engine.inputs.seasons import Seasons
-
-NO_CAPACITY = 1e-9
-POOR_FIT = 0.05
 
 
 def resolve_production(grid: Grid, seasons: Seasons | None, operating: Bools) -> Production:
@@ -51,7 +51,7 @@ class _Plant(Plant):
         if min(generation.max_turbined_m3s, generation.max_generation_mw) <= NO_CAPACITY:
             return PlantModel(0.0)
         if choice.fpha_config and choice.fpha_config.source == "computed":
-            model = self.computed(choice.fpha_config, t)
+            model = self.fit_in_stage(choice.fpha_config, t)
         else:
             self.table.require_whole()
             model = self.given_planes(stage_id)
@@ -77,7 +77,7 @@ class _Plant(Plant):
         self.inputs.report.error(kind, place, "productivity_mw_per_m3s", clause, remedy)
         raise Unusable
 
-    def computed(self, config: FphaConfig, t: int) -> PlantModel:
+    def fit_in_stage(self, config: FphaConfig, t: int) -> PlantModel:
         level_m = self.downstream_level_m(t)
         key = id(config), -np.inf if np.isnan(level_m) else level_m
         if key not in self.fits:
@@ -94,56 +94,25 @@ class _Plant(Plant):
         return float(head.forebay_m(self.energy.reference_volume[t, below])) if head else np.nan
 
     def head_against(self, downstream_level_m: float) -> Head:
-        head, curves = self.energy.heads[self.position], self.inputs.tables["tailrace_curves"]
-        curves.require_whole()
-        if head is None:
-            remedy = f"Add its volumes, levels and areas to {self.inputs.tables['hydro_geometry'].file}."
+        tables = self.inputs.tables
+        if (head := self.energy.heads[self.position]) is None:
+            remedy = f"Add its volumes, levels and areas to {tables['hydro_geometry'].file}."
             self.refuse(Kind.COVERAGE_MISMATCH, "generation.model", "needs the reservoir's geometry", remedy)
-        if len(rows := np.flatnonzero(curves["hydro_id"] == self.hydro.id)):
-            return replace(head, tailrace=family_tailrace(curves, rows, downstream_level_m))
+        head = computed.with_tailrace_curves(self.inputs, self.hydro, head, downstream_level_m)
         if head.tailrace is None:
-            remedy = f"Add it, or the plant's rows in {curves.file}."
+            remedy = f"Add it, or the plant's rows in {tables['tailrace_curves'].file}."
             self.refuse(Kind.SCHEMA_VIOLATION, "tailrace", "is missing, and computed FPHA needs it", remedy)
         return head
 
     def fitted(self, config: FphaConfig, head: Head) -> PlantModel:
-        generation = self.hydro.generation
-        most_m3s = config.turbined_fit_max_m3s or generation.max_turbined_m3s
-        fit = fit_planes(
-            head,
-            np.unique(np.linspace(*self.window_hm3(config, head), config.volume_discretization_points)),
-            np.linspace(0.0, most_m3s, config.turbine_discretization_points),
-            generation.max_generation_mw,
-            config.spillage_fit_max_m3s or 2 * (self.mean_inflow_m3s() or generation.max_turbined_m3s),
-            over_faces=as_cobre(self.inputs).dialect.averages_spillage_loss,
-        )
-        if fit.deviation > POOR_FIT:
-            clause = f"is `fpha`, with planes that miss the exact power by {fit.deviation:.0%} on average"
-            remedy = "Narrow its `fitting_window`."
-            self.inputs.report.warn(
-                "ModelQuality", self.inputs.hydros.place(self.hydro), "generation.model", clause, remedy
-            )
-        typical = head.productivity(self.energy.reference_volume[0, self.position], most_m3s)
-        return PlantModel(float(typical), fit.planes)
-
-    def window_hm3(self, config: FphaConfig, head: Head) -> tuple[float, float]:
-        """A percentile is of the operating range. The window never leaves the geometry."""
-        window, (first, last) = config.fitting_window or FittingWindow(), head.volume_hm3[[0, -1]].tolist()
-        low, high = fitting_window(
-            *self.storage_hm3,
-            volume_min_hm3=window.volume_min_hm3,
-            volume_max_hm3=window.volume_max_hm3,
-            volume_min_percentile=window.volume_min_percentile and 100 * window.volume_min_percentile,
-            volume_max_percentile=window.volume_max_percentile and 100 * window.volume_max_percentile,
-        )
-        if as_cobre(self.inputs).dialect.fits_the_whole_geometry:
-            low = first if window.volume_min_hm3 is window.volume_min_percentile is None else low
-            high = last if window.volume_max_hm3 is window.volume_max_percentile is None else high
+        dialect, window = as_cobre(self.inputs).dialect, config.fitting_window or FittingWindow()
+        low, high = computed.window_hm3(self.hydro, config)
+        if dialect.fits_the_whole_geometry:
+            low = -np.inf if window.volume_min_hm3 is window.volume_min_percentile is None else low
+            high = np.inf if window.volume_max_hm3 is window.volume_max_percentile is None else high
         else:
-            low, high = (min(max(end, self.storage_hm3[0]), self.storage_hm3[1]) for end in (low, high))
-        return min(max(low, first), last), min(max(high, first), last)
-
-    def mean_inflow_m3s(self) -> float:
-        history = self.inputs.tables["inflow_history"]
-        own = history["value_m3s"][slice(*np.searchsorted(history["hydro_id"], [self.hydro.id, self.hydro.id + 1]))]
-        return max(float(own.mean()), 0.0) if len(own) else 0.0
+            low, high = self.within_range(low), self.within_range(high)
+        reference_hm3, over_faces = self.energy.reference_volume[0, self.position], dialect.averages_spillage_loss
+        return PlantModel.of(
+            computed.least_squares_fit(self.inputs, self.hydro, config, head, (low, high), reference_hm3, over_faces)
+        )

@@ -10,8 +10,9 @@ from cobre_engine.case.formats.cobre018.inputs import as_cobre
 from cobre_engine.case.formats.cobre018.schema.hydros import ModelChoice
 from cobre_engine.equipment.hydros.cascade import down_the_river
 from cobre_engine.equipment.hydros.inputs import schema as native
-from cobre_engine.equipment.hydros.production.head import REFERENCE_SHARE, Head
-from cobre_engine.equipment.hydros.production.resolve import chosen_model, tailrace_of
+from cobre_engine.equipment.hydros.production.computed import reference_volume_hm3
+from cobre_engine.equipment.hydros.production.head import Head
+from cobre_engine.equipment.hydros.production.resolve import chosen_model, tailrace_of, usual_choice
 from cobre_engine.inputs.grid import Grid
 from cobre_engine.inputs.seasons import resolve_seasons
 from cobre_engine.model.stage import HM3_PER_M3S_HOUR
@@ -42,7 +43,7 @@ class Productivities:
 
     def _choices(self, hydro: native.Hydro, entry: native.ProductionModel | None) -> list[Any]:
         model = (entry and entry.default_model) or hydro.generation.model
-        default = ModelChoice.of(model=model, fpha_config=None, productivity_override=None, reference_volume=None)
+        default = usual_choice(model)
         periods = zip(self.grid.stage_ids.tolist(), self.season_ids, strict=True)
         return [(entry and chosen_model(entry, *period)) or default for period in periods]
 
@@ -85,10 +86,9 @@ class Productivities:
 
     @cached_property
     def reference_volume(self) -> Floats:
-        volume = self._by_choice(lambda choice: choice.reference_volume and choice.reference_volume.volume_hm3)
-        share = self._by_choice(lambda choice: choice.reference_volume and choice.reference_volume.percentile)
-        by_share = self.min_storage + np.nan_to_num(share, nan=REFERENCE_SHARE) * (self.max_storage - self.min_storage)
-        return np.where(np.isnan(volume), by_share, volume)
+        plants = zip(self.hydros, self.choices, strict=True)
+        by_plant = [[reference_volume_hm3(hydro, choice) for choice in own] for hydro, own in plants]
+        return np.array(by_plant, dtype=float).reshape(len(self.hydros), len(self.grid)).T
 
     @cached_property
     def reference_turbine(self) -> Floats:

@@ -5,7 +5,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import model_validator
 
-from cobre_engine.case.formats.cobre018.schema.status import choice, tuning, unbuilt
+from cobre_engine.case.formats.cobre018.schema.status import choice, tuning
 from cobre_engine.errors import Kind
 from cobre_engine.inputs import config as native
 from cobre_engine.inputs import limits
@@ -121,10 +121,6 @@ class Simulation(native.Simulation):
     cut_set: Any = tuning("simulation uses the cuts that selection kept")
 
 
-class Exports(native.Exports):
-    fpha_deviation_points: Any = unbuilt("Set it to false; a poor fit gets a warning.", False)
-
-
 class Estimation(native.Estimation):
     history_years: native.YearRange | None = about("The years of the history to fit on. Left out, all.", None)
 
@@ -135,5 +131,4 @@ class Config(native.Config):
     modeling: Modeling = section("Choices that change the optimum.", Modeling)
     training: Training = about("The SDDP iterations.")
     simulation: Simulation = section("Simulation of the policy.", Simulation)
-    exports: Exports = section("What is written to the output folder.", Exports)
     estimation: Estimation = section("Fitting the inflow model to the history.", Estimation)

@@ -13,7 +13,6 @@ from cobre_engine.inputs.files import (
     InputFile,
     JsonFile,
     TableFile,
-    amount,
     key,
     optional,
     override,
@@ -89,7 +88,6 @@ _CHANGED: tuple[InputFile, ...] = (
     _table(
         "penalty_overrides_hydro",
         override("turbined_cost", hydros.TURBINED_COST),
-        override("fpha_violation_cost", "Generation above the FPHA planes, in $/MWh; Novomodelo only."),
         without="fpha_turbined_cost",
     ),
     TableFile(
@@ -102,19 +100,6 @@ _CHANGED: tuple[InputFile, ...] = (
             override("reference_outflow_m3s", "The parameter `reference_turbine`, in m³/s."),
             override("specific_productivity_mw_per_m3s_per_m", "Replaces the plant's own."),
             override("integrated_equivalent_productivity_mw_per_m3s", "Replaces the mean over the storage range."),
-        ),
-    ),
-    TableFile(
-        "system/tailrace_curves",
-        "Tailrace levels for computed FPHA, as quartic segments. They replace the plant's `tailrace`.",
-        (
-            HYDRO,
-            key("family_id", "One curve."),
-            key("segment_id", "One piece of it."),
-            optional(signed("downstream_reference_level_m", "The next reservoir's level for this curve, in m.")),
-            amount("outflow_min_m3s", "Where the piece starts, in m³/s."),
-            amount("outflow_max_m3s", "Where it ends, in m³/s."),
-            *(signed(f"coefficient_{degree}", f"Of the outflow to the power {degree}.") for degree in range(5)),
         ),
     ),
 )

@@ -1,30 +1,26 @@
 # mypy: disable-error-code="assignment, misc"
 """`system/hydros.json`, `system/hydro_production_models.json` and `penalties.json`."""
 
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from cobre_engine.case import files
 from cobre_engine.case.formats.cobre018.schema.equipment import Dated
-from cobre_engine.case.formats.cobre018.schema.status import tuning, unbuilt
+from cobre_engine.case.formats.cobre018.schema.status import tuning
 from cobre_engine.equipment.hydros.inputs import penalties as prices
 from cobre_engine.equipment.hydros.inputs import schema as native
-from cobre_engine.errors import Kind
-from cobre_engine.inputs.document import Document, Many, NonNegative, Positive, Share, about, fault
+from cobre_engine.inputs.document import Many, NonNegative, about
 
 TURBINED_COST = "Turbined flow of any plant, in $/(m³/s·h)."
-_FPHA_VIOLATION_COST = "Generation above the FPHA planes, in $/MWh."
 
 
 class HydroOverrides(prices.HydroOverrides):
     fpha_turbined_cost: NonNegative | None = about(TURBINED_COST, None, alias="turbined_cost")
-    fpha_violation_cost: Positive | None = about(_FPHA_VIOLATION_COST, None)
 
 
 class HydroPenalties(prices.HydroPenalties):
     fpha_turbined_cost: NonNegative = about(TURBINED_COST, alias="turbined_cost")
-    fpha_violation_cost: Positive | None = about(_FPHA_VIOLATION_COST, None)
 
 
 class Penalties(files.Penalties):
@@ -47,11 +43,6 @@ class Hydro(native.Hydro, Dated):
     specific_productivity_mw_per_m3s_per_m: NonNegative | None = about("For stored energy, not for dispatch.", None)
     filling: Filling | None = about("Filling of the dead volume before the plant enters service.", None)
     penalties: HydroOverrides | None = about("Replaces prices of penalties.json.", None)
-    tailrace_flow: Any = unbuilt(
-        "Remove it, so that the plant's own outflow sets its tailrace.",
-        {},
-        holds="own_outflow_factor outflow_influences incremental_inflow_influences",
-    )
 
 
 class HydroFile(native.HydroFile):
@@ -59,23 +50,10 @@ class HydroFile(native.HydroFile):
 
 
 class FphaConfig(native.FphaConfig):
+    method: ClassVar = "least_squares"
+
     spillage_discretization_points: Any = tuning("the fit has no spillage axis, as in the peer")
     max_planes_per_hydro: Any = tuning("every face of the hull is kept, as in the peer")
-    turbined_fit_max_m3s: Positive | None = about("The end of the fit's flow axis. Left out, the plant's most.", None)
-    spillage_fit_max_m3s: Positive | None = about(
-        "The spillage up to which its loss is fitted. Left out, twice the mean inflow of the history.", None
-    )
-
-
-class ReferenceVolume(Document):
-    volume_hm3: NonNegative | None = about("In hm³.", None)
-    percentile: Share | None = about("Or as a share of the operating range, 0 to 1.", None)
-
-    @model_validator(mode="after")
-    def _has_one_value(self) -> Self:
-        if (self.volume_hm3 is None) == (self.percentile is None):
-            raise fault(Kind.SCHEMA_VIOLATION, "needs exactly one value", "Give `volume_hm3` or `percentile`.")
-        return self
 
 
 class ModelChoice(native.ModelChoice):
@@ -84,7 +62,7 @@ class ModelChoice(native.ModelChoice):
     productivity_override: NonNegative | None = about(
         "MW per m³/s turbined, unless hydro_energy_productivity gives it.", None, alias="productivity_mw_per_m3s"
     )
-    reference_volume: ReferenceVolume | None = about(
+    reference_volume: native.ReferenceVolume | None = about(
         "The storage for its equivalent productivity, and for the tailrace above it. Left out, 65% of the range.", None
     )
 
@@ -104,7 +82,3 @@ class ProductionModel(native.ProductionModel):
 
 class ProductionFile(native.ProductionFile):
     production_models: Many[ProductionModel] = about("At most one entry for each plant.")
-    fpha_plane_reduction: Any = tuning(
-        "planes enter an LP only when they are violated, so none is merged",
-        "method tolerance_deg tolerance_pct n_samples",
-    )

@@ -1,11 +1,9 @@
-"""Computed FPHA as Cobre 0.18 and Novomodelo define it.
+"""The FPHA fit `least_squares`, which is that of Cobre 0.18 and Novomodelo.
 
 The planes are the upper hull of the power on a grid of storage and flow, capped at the plant's capacity. One factor
 scales them to the least squared error, and each takes the slope of the loss to spillage, at its highest
 point or as a mean over its face.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,16 +14,19 @@ from cobre_engine.equipment.hydros.production.planes import upper_hull
 ROUNDING = 1e-9  # of full power
 
 
-class Fit(NamedTuple):
-    planes: Floats  # [plane, 4]: MW, MW per hm³, MW per m³/s turbined, MW per m³/s spilled
-    deviation: float  # mean absolute, as a share of the mean power
-
-
 def fit_planes(
-    head: Head, volumes_hm3: Floats, flows_m3s: Floats, capacity_mw: float, spillage_m3s: float, *, over_faces: bool
-) -> Fit:
+    head: Head,
+    volumes_hm3: Floats,
+    flows_m3s: Floats,
+    capacity_mw: float,
+    spillage_m3s: float,
+    *,
+    own_outflow_factor: float,
+    over_faces: bool,
+) -> tuple[Floats, Floats]:
+    """The `planes` and `points` of a `Fit`."""
     storage, flow = (axis.ravel() for axis in np.meshgrid(volumes_hm3, flows_m3s, indexing="ij"))
-    power = np.minimum(flow * head.productivity(storage, flow), capacity_mw)
+    power = np.minimum(flow * head.productivity(storage, own_outflow_factor * flow), capacity_mw)
     if power.max() <= 0:
         raise ValueError("the net head is not above zero anywhere in the fitting window")
     tolerance = ROUNDING * power.max()
@@ -46,7 +47,7 @@ def fit_planes(
         weights = highest[:, None] == np.arange(len(flow))
         spilled = np.linspace(0.0, spillage_m3s, 9)
         lever = spilled - spilled.mean()  # a line with an intercept; the other passes through the origin
-    spilling_mw = flow[:, None] * head.productivity(storage[:, None], flow[:, None] + spilled)
+    spilling_mw = flow[:, None] * head.productivity(storage[:, None], own_outflow_factor * flow[:, None] + spilled)
     slopes = weights @ ((spilling_mw - spilling_mw[:, :1]) @ lever) / (lever @ lever)
     slopes = np.where(slopes < -1e-10, slopes, 0.0)
-    return Fit(np.column_stack([factor * planes, slopes]), float(np.abs(factor * envelope - power).sum() / power.sum()))
+    return np.column_stack([factor * planes, slopes]), np.column_stack([storage, flow, power])
