@@ -9,7 +9,7 @@ from cobre_mcp.framework.envelope import Json
 from cobre_mcp.framework.schemas import request_schema, without_limits
 from cobre_mcp.jobs.submitting.options import RunOptions
 
-_ENVELOPE = {"type": "object", "required": ["success", "errors", "warnings", "data"]}  # `get_schema` gives the whole
+_ENVELOPE = {"type": "object", "required": ["success"]}  # `get_schema` gives the whole
 
 _PURPOSE = """\
 Hydrothermal planning by SDDP. A case is a folder (config.json, stages.json, system/, scenarios/). Training finds a \
@@ -47,7 +47,8 @@ def tool_definition(name: str, operation: Operation[Any, Any], read_only: bool =
         _refer_to_run(arguments["properties"])
     hints = {"readOnlyHint": operation.effect == "reads" or read_only, "openWorldHint": False}
     if not hints["readOnlyHint"]:  # the protocol gives the others a meaning only then
-        hints |= {"destructiveHint": operation.effect == "replaces", "idempotentHint": operation.idempotent}
+        hints["destructiveHint"] = operation.effect == "replaces"
+        hints |= {"idempotentHint": True} if operation.idempotent else {}
     return {
         "name": name,
         "description": operation.description,

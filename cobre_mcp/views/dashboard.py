@@ -12,8 +12,9 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from cobre_engine.analysis import duration
+from cobre_engine.analysis import Sheet, duration
 from cobre_mcp.views.chart import Series, line_chart
+from cobre_mcp.views.report import sheet_view
 from cobre_mcp.views.terminal import console, number
 
 BOUNDS = {
@@ -22,7 +23,7 @@ BOUNDS = {
     "lower_bound": ("lower bound", "green"),
 }
 PHASES = {"forward_time_ms": "forward", "backward_time_ms": "backward"}
-LINES_BESIDE_CHART = 14
+LINES_BESIDE_CHART, LINES_BESIDE_SHEET = 15, 9
 LARGEST_NUMBER = 1e100
 
 Numbers = dict[str, float]
@@ -33,7 +34,10 @@ class Dashboard:
 
     def __init__(self, title: str) -> None:
         self.title, self.state = title, "waiting for events"
+        self.paused, self.footer = False, ""
+        self.sheet: tuple[Sheet, int] | None = None  # shown in place of the run, from that row on
         self._case = ""
+        self._variant: object = None
         self._size: Numbers = {}
         self._iterations: list[Numbers] = []
         self._simulation: Numbers = {}
@@ -46,8 +50,12 @@ class Dashboard:
             match event.get("type"), event.get("phase"):
                 case "started", _:
                     self._case, self._size, self.state = str(event.get("case", "")), numbers, "running"
+                    if event.get("compiling"):
+                        self.state = "compiling the solver, once for this machine"
                     self._ended = False
                 case "progress", "training" if "iteration" in numbers:
+                    if event.get("variant") != self._variant:
+                        self._variant, self._iterations, self._simulation = event.get("variant"), [], {}
                     while self._iterations and self._iterations[-1]["iteration"] >= numbers["iteration"]:
                         self._iterations.pop()  # a restarted job repeats those after its checkpoint
                     self._iterations.append(numbers)
@@ -63,7 +71,15 @@ class Dashboard:
             series = [Series(style, self._points(key)) for key, (_, style) in BOUNDS.items()]
             chart = line_chart(series, options.max_width - 4, height, unicode=not options.ascii_only)
             body = Group(self._heading(), self._legend(), chart, self._figures(), self._progress())
-        yield Panel(body, title=Text(f"{self.title}: {self.state}", "bold"), title_align="left")
+        if self.sheet:
+            sheet, first = self.sheet
+            rows = sheet.rows[first : first + max(1, screen.height - LINES_BESIDE_SHEET)]
+            body = Group(sheet_view(sheet._replace(rows=rows)))
+        variant = f", {self._variant}" if self._variant else ""
+        title = Text(f"{self.title}{variant}: {'paused' if self.paused else self.state}", "bold")
+        yield Panel(body, title=title, title_align="left")
+        if self.footer:
+            yield Text(self.footer, "dim")
 
     @property
     def _last(self) -> Numbers:

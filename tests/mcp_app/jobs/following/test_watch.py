@@ -66,6 +66,26 @@ def test_the_dashboard_follows_a_job_and_leaves_it_running(terminal, case):
     operate("job_cancel", job_id=job_id)
 
 
+def test_keys_steer_a_job_and_show_its_cuts_and_scenarios(terminal, case):
+    job_id = job_of(operate("run", case_dir=case, overrides=ENDLESS, threads=1, detach=True))["id"]
+    open_window(terminal, shlex.join([*COBRE, "watch", job_id]))
+    screen_with(terminal, r"5,940,000.*p pause")
+    terminal("send-keys", "c")
+    screen_with(terminal, "A pause saves it")
+    terminal("send-keys", "p", "Right")
+    # Water kept by stage 1 is worth 125 $/MWh up to 30 units, and a unit is 2.592 hm³ and 720 MWh.
+    screen_with(terminal, rf"paused.*Stage 1: .*Lake storage +-({125 * 720 / 2.592:,.0f}|27,778|6,944) \$/hm3")
+    terminal("send-keys", "s")
+    screen_with(terminal, r"Forward pass \d, number 1 of 4.* 0 +1,800,000 +1,800,000 +0")
+    done = job_of(operate("job_status", job_id=job_id))["progress"]["iteration"]
+    terminal("send-keys", "i", *str(done + 1), "Enter", "r")
+    screen = screen_with(terminal, r"completed.*Scenario \d, number 1 of 7")
+    assert re.search(r" 0 +1,800,000 +1,800,000 .* 103.68 +103.68", screen)
+    terminal("send-keys", "q")
+    screen_with(terminal, "exit code 0")
+    assert data(operate("job_status", job_id=job_id))["training"]["iterations"] == done + 1
+
+
 def test_the_dashboard_reads_a_pipe_to_its_end(terminal, case):
     run = [*COBRE, "run", str(case), "--output-format", "json-lines", *flags(iterations(6))]
     open_window(terminal, f"{shlex.join(run)} | {shlex.join([*COBRE, 'watch', '-'])}")
