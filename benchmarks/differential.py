@@ -58,17 +58,6 @@ CAUSES = {
     "lags_without_seasons": "no_season_definitions",
     "historical_residuals": "one_historical_year",
 }
-SERVE = """
-import importlib, json, sys
-run = importlib.import_module(sys.argv[1] + ".run").run
-for line in sys.stdin:
-    case, output, overrides = json.loads(line)
-    try:
-        answer = run(case, output_dir=output, threads=1, config_overrides=overrides)["lower_bound"]
-    except BaseException as error:
-        answer = str(error)
-    print(json.dumps(answer), flush=True)
-"""
 
 
 class Outcome(NamedTuple):
@@ -95,7 +84,7 @@ class Pair:
 
     def __init__(self, peer: Peer, folder: Path) -> None:
         self.peer, self.folder = peer, folder
-        command = [str(peer.install()), "-c", SERVE, peer.module]
+        command = [str(peer.install()), str(Path(__file__).with_name("peer_process.py")), peer.module]
         self.process = subprocess.Popen(
             command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True
         )

@@ -8,13 +8,13 @@ from collections.abc import Collection
 from pathlib import Path
 from random import Random
 
-from peer_cases import calendar, constraints, hydros, network, production, uncertainty
+from peer_cases import calendar, constraints, horizon, hydros, network, production, uncertainty
 from peer_cases.draft import Draft, Feature
 
 # In the order in which they apply: a feature may read what an earlier one wrote.
 FEATURES: dict[str, Feature] = {
     feature.name: feature
-    for module in (calendar, network, hydros, production, uncertainty, constraints)
+    for module in (calendar, network, hydros, production, uncertainty, constraints, horizon)
     for feature in module.FEATURES
 }
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from cobre_engine.case.terminal.tables import CUT_TABLES
 from cobre_engine.case.uncertainty.correlation_file import CorrelationFile
 from cobre_engine.case.uncertainty.tables import SCENARIO_TABLES
 from cobre_engine.equipment.buses.inputs import BusPenalties
@@ -34,6 +35,7 @@ _FILES: tuple[InputFile, ...] = (
     JsonFile("initial_conditions.json", InitialConditions, required=True),
     *(file for family in FAMILIES.values() for file in family.input_files),
     *SCENARIO_TABLES,
+    *CUT_TABLES,
     JsonFile("scenarios/correlation.json", CorrelationFile),
 )
 

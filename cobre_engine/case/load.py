@@ -20,6 +20,8 @@ from cobre_engine.case.io.folder import Allow, Folder
 from cobre_engine.case.markov.rows import check_loads, check_row_states, equipment_varies, in_layer, without_states
 from cobre_engine.case.markov.transitions import check_states
 from cobre_engine.case.resolved import Case, Layer
+from cobre_engine.case.terminal.extra_years import add_extra_years
+from cobre_engine.case.terminal.resolve import check_terminal, resolve_terminal_cuts
 from cobre_engine.case.time.advice import advise_on_time
 from cobre_engine.case.time.checks import check_time
 from cobre_engine.case.time.graph import Graph, resolve_graph
@@ -47,22 +49,37 @@ def load_case(
     format_ = detect_format(folder)
     try:
         case = _load(format_, folder, overrides, report)
+        if case.config.policy.end_value.extra_years:
+            case = replace(case, extended=_extended(format_, folder, case))
     except CaseError as error:
         raise CaseError(format_.respelled(error.errors), format_.respelled(error.warnings)) from None
-    freeze((case.system, case.stages, case.uncertainty, case.layers))
+    freeze((case.system, case.stages, case.uncertainty, case.layers, case.terminal_cuts))
     return replace(case, warnings=format_.respelled(report.warnings))
 
 
 def _load(format_: Format, folder: Folder, overrides: Mapping[str, Any], report: Report) -> Case:
-    inputs = format_.read(folder, overrides, report)
-    checks = check_settings, check_time, check_states, check_rows, check_row_states, check_equipment
-    for check in (*checks, format_.check_initial):
-        check(inputs)
-    attempt(check_iteration_size, inputs)
+    inputs = _checked(format_, folder, overrides, report)
     case = _resolve(format_, inputs, folder, overrides)
     for layer, nodes in enumerate(case.markov.layers):
         _advise(format_, in_layer(inputs, [case.markov.nodes[node] for node in nodes]), case.in_layer(layer))
     return case
+
+
+def _extended(format_: Format, folder: Folder, case: Case) -> Case:
+    """Read anew, since resolving changes the inputs. Its warnings would only repeat the case's."""
+    inputs = _checked(format_, folder, case.overrides, Report())
+    add_extra_years(inputs)
+    extended = _resolve(format_, inputs, folder, case.overrides)
+    return replace(extended, extra_stages=len(extended.stages) - len(case.stages))
+
+
+def _checked(format_: Format, folder: Folder, overrides: Mapping[str, Any], report: Report) -> Inputs:
+    inputs = format_.read(folder, overrides, report)
+    checks = check_settings, check_time, check_states, check_rows, check_row_states, check_equipment, check_terminal
+    for check in (*checks, format_.check_initial):
+        check(inputs)
+    attempt(check_iteration_size, inputs)
+    return inputs
 
 
 def _advise(format_: Format, inputs: Inputs, case: Case) -> None:
@@ -123,6 +140,7 @@ def _resolve(format_: Format, inputs: Inputs, folder: Folder, overrides: Mapping
             other = attempt(stages_on, grid) if varies.any() and grid is not grids[0] else stages
             if stages and other and own:
                 layers.append(Layer(tuple((other if v else stages)[t] for t, v in enumerate(varies)), own))
+    terminal_cuts = None if inputs.report.error_count else attempt(resolve_terminal_cuts, inputs)
     inputs.report.raise_errors()
     return Case(
         directory=folder.directory,
@@ -135,6 +153,7 @@ def _resolve(format_: Format, inputs: Inputs, folder: Folder, overrides: Mapping
         uncertainty=needed(uncertainty),
         markov=needed(graph).markov,
         layers=tuple(layers),
+        terminal_cuts=terminal_cuts,
         file_hashes=dict(sorted(folder.hashes.items())),
         warnings=(),
         setting_keys=format_.settings,

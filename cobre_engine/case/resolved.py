@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, cast
 
 from cobre_engine.case.markov.chain import MarkovChain
 from cobre_engine.case.spelling import respelled
+from cobre_engine.case.terminal.cuts import DatedCuts
 from cobre_engine.case.uncertainty.resolved import Uncertainty
 from cobre_engine.equipment.hydros.resolved import Hydros, NegativeInflow
 from cobre_engine.errors import Diagnostic
@@ -43,6 +44,9 @@ class Case:
     uncertainty: Uncertainty
     markov: MarkovChain
     layers: tuple[Layer, ...] = ()  # empty without Markov states
+    terminal_cuts: DatedCuts | None = None  # those of its own tables
+    extra_stages: int = 0  # the last ones, which are trained and not reported
+    extended: "Case | None" = None  # the same with its extra years
     file_hashes: Mapping[str, str]  # each input file's relative path to its SHA-256
     warnings: tuple[Diagnostic, ...]
     spellings: Mapping[str, str] = field(default_factory=dict)  # a native name to the one that its files use
@@ -55,6 +59,21 @@ class Case:
     @property
     def negative_inflow(self) -> NegativeInflow:
         return cast(Hydros, self.system.hydros).negative_inflow
+
+    @property
+    def boundary_directory(self) -> Path | None:
+        """Where the policy that values the final state is."""
+        boundary = self.config.policy.boundary
+        return None if boundary is None else self.directory / boundary.path
+
+    @property
+    def reported_stages(self) -> int:
+        return len(self.stages) - self.extra_stages
+
+    @property
+    def as_trained(self) -> "Case":
+        """With its extra years."""
+        return replace(self.extended, config=self.config, warnings=self.warnings) if self.extended else self
 
     def in_layer(self, layer: int) -> "Case":
         if not self.layers:
@@ -69,8 +88,8 @@ class Case:
 
     @property
     def path_count(self) -> int:
-        """The ways through the nodes and their openings, from the first stage to the last."""
-        return self.markov.path_count([stage.openings for stage in self.stages])
+        """The ways through the nodes and their openings, from the first stage to the last that is reported."""
+        return self.markov.path_count([stage.openings for stage in self.stages[: self.reported_stages]])
 
     def __repr__(self) -> str:
         counts = ", ".join(f"{name}={len(family)}" for name, family in self.system.families.items() if len(family))

@@ -15,7 +15,7 @@ from cobre_engine.editing.draft.draft import Contents, Draft
 from cobre_engine.editing.history import commit, records
 from cobre_engine.editing.request import EXAMPLES, Change, as_list
 from cobre_engine.editing.validation import Verdict, as_warnings, check_contents, refuse_harm
-from cobre_engine.errors import CallError, Kind, RunError
+from cobre_engine.errors import CallError, CaseError, Kind, RunError
 from cobre_engine.names import refusal
 from cobre_engine.store.layout import real_path
 
@@ -48,6 +48,8 @@ def edit_case(
         if in_place:
             commit.finish_pending(case)
         draft = Draft(case, allow)
+        if variant:
+            _keep_boundary(draft, variant)
         after, record, verdict = _undone(draft) if undo else _changed(draft, wanted)
         paths = [path for path in draft.original | after if draft.original.get(path) != after.get(path)]
         files = [file_change(draft, path, after.get(path)) for path in paths]
@@ -93,6 +95,14 @@ def _changed(draft: Draft, changes: list[Change]) -> tuple[Contents, records.Fil
 def _undone(draft: Draft) -> tuple[Contents, records.Files, Verdict]:
     before, deletions = records.before_last_edit(draft)
     return before, deletions, check_contents(before)
+
+
+def _keep_boundary(draft: Draft, variant: Path) -> None:
+    """A relative `policy.boundary.path` must lead from the variant to the same policy."""
+    with suppress(CaseError, KeyError, TypeError, ValueError):  # validation tells what is wrong with it
+        boundary = draft.document("config")["policy"]["boundary"] if draft.has("config") else {}
+        if not Path(boundary["path"]).is_absolute():
+            boundary["path"] = Path(os.path.relpath(real_path(draft.directory / boundary["path"]), variant)).as_posix()
 
 
 def companions(draft: Draft, allow: Allow) -> Contents:

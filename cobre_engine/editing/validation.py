@@ -5,6 +5,7 @@ import tempfile
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -37,7 +38,7 @@ def load_contents(contents: Contents, load: Callable[[str], Case]) -> Case:
 def check_contents(contents: Contents) -> Verdict:
     """Validate files that are not yet written."""
     try:
-        case = load_contents(contents, validate_case)
+        case = load_contents(contents, partial(validate_case, opens_boundary=False))  # its path starts elsewhere
     except CaseError as error:
         return Verdict(None, error.errors, error.warnings)
     return Verdict(case, (), case.warnings)

@@ -30,6 +30,7 @@ class Workload:
     @classmethod
     def of(cls, case: "Case", train: bool | None = None, simulate: bool | None = None) -> Self:
         """`train` and `simulate` are those of `run_study`: None leaves a phase to the configuration."""
+        case = case.as_trained
         training, simulation = case.config.training, case.config.simulation
         trains = training.enabled if train is None else train
         simulates = simulation.enabled if simulate is None else simulate

@@ -17,7 +17,9 @@ from cobre_engine.inputs.document import (
     Positive,
     PositiveSize,
     Seed,
+    Share,
     Size,
+    Whole,
     Year,
     about,
     fault,
@@ -315,6 +317,46 @@ class Checkpointing(Document):
         return self
 
 
+class Boundary(Document):
+    path: FolderName = about(
+        "Another study's policy or output folder, written here, by Cobre 0.18 or by Novomodelo. A relative path starts "
+        "at the case's folder. Its cuts for the day on which this study ends value the final state."
+    )
+    strict: Flag = about(
+        "Refuse the policy if it prices a state that this study lacks. Otherwise that is a warning.", False
+    )
+    markov_state: Natural | None = about("Which of its Markov states or nodes, if it has several on that day.", None)
+
+
+class PlantEndValue(Document):
+    hydro_id: Whole = about("The plant.")
+    water_value_per_hm3: NonNegative | None = about("Replaces `water_value_per_mwh` for it, in $/hm³.", None)
+    target_storage_hm3: NonNegative | None = about("Replaces `target_share` for it; dead volume included.", None)
+    shortfall_cost_per_hm3: NonNegative | None = about("Replaces `shortfall_cost_per_mwh` for it, in $/hm³.", None)
+
+
+class EndValue(Document):
+    water_value_per_mwh: NonNegative | None = about(
+        "Credited for each MWh that the water left above the dead volumes could make down its cascade, in $/MWh.", None
+    )
+    target_share: Share | None = about("The share of its useful storage that each reservoir should end with.", None)
+    shortfall_cost_per_mwh: NonNegative | None = about(
+        "Charged for each MWh that the water missing from a target could make, in $/MWh. Left out, 95% of the lowest "
+        "deficit cost, so that thermals run to meet a target and no load is shed for it.",
+        None,
+    )
+    hydros: Many[PlantEndValue] = about("Values and targets of single plants.", ())
+    extra_years: Annotated[Size, within(limits.EXTRA_YEARS)] = about(
+        "Repeat the study's last year so often after it. Those years are trained, and neither simulated nor reported. "
+        "Any other end value follows them.",
+        0,
+    )
+
+    @property
+    def prices_storage(self) -> bool:
+        return bool(self.hydros) or self.water_value_per_mwh is not None or self.target_share is not None
+
+
 class PolicySettings(Document):
     path: FolderName = about("The policy's folder. A relative path starts at the output folder.", "./policy")
     mode: Literal["fresh", "warm_start", "resume", "rolled"] = about(
@@ -326,10 +368,8 @@ class PolicySettings(Document):
         "Refuse a saved policy whose system has another structure. When false, only other states are refused.", True
     )
     checkpointing: Checkpointing = section("Periodic saves.", Checkpointing)
-
-    not_supported: ClassVar = {
-        "boundary": "Remove it, and extend the horizon or make it cyclic to value the final storage."
-    }
+    boundary: Boundary | None = about("Take the cost that follows the last stage from another policy.", None)
+    end_value: EndValue = section("Value the water left at the end without another study.", EndValue)
 
 
 class Simulation(Document):

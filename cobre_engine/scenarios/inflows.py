@@ -41,7 +41,8 @@ class InflowModel:
 
 def build_inflow_model(context: Context) -> InflowModel:
     levels, dynamics = stage_levels(context), stage_dynamics(context)
-    lags = _lag_count(dynamics)
+    priced = context.case.uncertainty.inflows.priced_lags
+    lags = max(_lag_count(dynamics), priced)
     pre_study = pre_study_levels(context, levels, lags)
     unknown_before = pre_study.unknown
     pre_study = pre_study.otherwise(levels[:1])
@@ -57,6 +58,7 @@ def build_inflow_model(context: Context) -> InflowModel:
         "a lag reaches a season before the study that has no statistics, so the first stage's stand in,",
         "Add rows for stages -1, -2 and so on, as far back as the lags go.",
     )
+    needed_before[: max(priced - len(coefficients), 0)] = True
     _warn_of_other_annual_mean(context, lag_mean)
     return InflowModel(
         levels=levels,

@@ -14,7 +14,7 @@ from cobre_engine.scenarios.outcomes import Outcomes
 def node_classes(context: Context) -> list[NoiseClass]:
     """Those whose values a node's `scenario_id` gives."""
     case, source = context.case, context.case.config.training.scenario_source
-    if all(node.scenario_id is None for node in case.markov.nodes):
+    if not case.markov.takes_scenarios:
         return []
     tabled = list(case.uncertainty.external)
     return [name for name in tabled if getattr(source, name).scheme == "external"] or tabled

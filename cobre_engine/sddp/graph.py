@@ -18,7 +18,7 @@ from cobre_engine.arrays import Bools, Floats, Ints
 from cobre_engine.lp.protocol import LinearProgram
 from cobre_engine.sddp.lags import Lags
 from cobre_engine.sddp.plugins.risk import RiskMeasure
-from cobre_engine.sddp.plugins.terminal_value import NoTerminalValue, TerminalValue
+from cobre_engine.sddp.plugins.terminal_value import TerminalValue
 
 NEGLIGIBLE_DISCOUNT = 1e-6
 SKIPPED = -1  # in place of a trial point's node, where solving after it would add nothing
@@ -93,7 +93,7 @@ class Graph:
     roots: tuple[Edge, ...]  # into the first stage, whose risk measure also weighs them
     initial_state: Floats
     max_path_length: int
-    terminal_value: TerminalValue = field(default_factory=NoTerminalValue)
+    terminal_value: TerminalValue = field(default_factory=TerminalValue)
 
     @cached_property
     def stages(self) -> tuple[tuple[Node, ...], ...]:

@@ -37,6 +37,9 @@ class OuterNode:
         if node.children and (multi_cut or (cuts.opening != WHOLE).any()):
             outcomes = graph.outcome_count(node.children)
             program = _with_outcome_costs(program, outcomes, graph.outcome_probabilities(node.children), node.risk)
+        elif (cuts.opening != WHOLE).any() and (end := graph.terminal_value.known):
+            risk = RiskMeasure(end.risk_weight, end.risk_tail_share)
+            program = _with_outcome_costs(program, end.openings, end.probabilities, risk)
         self.rows, self.columns = program.matrix.shape
         self._program, self._solver, self._together = program, solver, together
         self._load(cuts)

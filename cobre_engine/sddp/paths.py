@@ -1,11 +1,13 @@
 """Every path through a graph's nodes and their openings, numbered so that those which share a prefix are neighbours."""
 
 from bisect import bisect_right
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from itertools import accumulate
 from typing import NamedTuple
 
-from cobre_engine.sddp.graph import Edge, Graph
+from cobre_engine.sddp.graph import Graph
+
+_START = -1  # in place of a node
 
 
 class Turn(NamedTuple):
@@ -16,25 +18,25 @@ class Turn(NamedTuple):
 
 
 class Paths:
-    """Of a graph without a cycle."""
+    """Through the first `stages` of a graph."""
 
-    def __init__(self, graph: Graph) -> None:
+    def __init__(self, graph: Graph, stages: int) -> None:
+        self._edges = {node.index: node.children if node.stage + 1 < stages else () for node in reversed(graph.nodes)}
+        self._edges[_START] = graph.roots
         self._graph, self._after = graph, [1] * len(graph.nodes)  # by node, the paths on from one of its openings
-        self._starts: dict[int, list[int]] = {}  # by node, or -1 for the roots: the first path along each edge
-        for index, edges in (*((node.index, node.children) for node in reversed(graph.nodes)), (-1, graph.roots)):
+        self._starts: dict[int, list[int]] = {}  # by node: the first path along each edge
+        for index, edges in self._edges.items():
             sizes = (len(graph.nodes[edge.node].openings) * self._after[edge.node] for edge in edges)
             self._starts[index] = list(accumulate(sizes, initial=0))
-            if edges and index >= 0:
+            if edges and index != _START:
                 self._after[index] = self._starts[index][-1]
 
     def turns(self, path: int) -> Iterator[Turn]:
         """One for each stage."""
-        node, rest = -1, path
-        edges: Sequence[Edge] = self._graph.roots
-        while edges:
+        node, rest = _START, path
+        while edges := self._edges[node]:
             at = bisect_right(self._starts[node], rest) - 1
             rest -= self._starts[node][at]
             node, probability = edges[at]
             opening, rest = divmod(rest, self._after[node])
             yield Turn(node, opening, probability / len(self._graph.nodes[node].openings), path - rest)
-            edges = self._graph.nodes[node].children

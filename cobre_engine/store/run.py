@@ -30,7 +30,7 @@ from cobre_engine.store.results.records import Machine as Machine
 from cobre_engine.store.results.records import Record
 from cobre_engine.store.results.scenario_writer import ScenarioWriter, remove_tables, table_files, tables_of
 from cobre_engine.store.results.tables import TABLES
-from cobre_engine.store.snapshot.inputs import Snapshot
+from cobre_engine.store.snapshot.inputs import TERMINAL_VALUE, Snapshot
 from cobre_engine.store.snapshot.pairing import scenario_fingerprint
 from cobre_engine.summaries import SimulationSummary, TrainingSummary
 from cobre_engine.weights import Weights
@@ -49,6 +49,11 @@ _OLDER_THAN_TRAINING = Diagnostic(
     "The saved policy is not the one that this folder's last training made.",
     "Train again with `exports.cuts` true, or name the intended policy with `policy_dir`.",
 )
+
+
+def _has_same_end(stored: Snapshot | None, inputs: Snapshot) -> bool:
+    before, now = (np.ravel(side.arrays.get(TERMINAL_VALUE, np.nan) if side else np.nan) for side in (stored, inputs))
+    return bool(np.array_equal(before, now, equal_nan=True))
 
 
 class RunWriter:
@@ -116,6 +121,7 @@ class RunWriter:
         self._policy = self._policy_fields(stored.directory, stored.metadata.get("save_id"))
         if purpose != "simulate":
             continues = purpose == "resume" and stored.inputs is not None and stored.directory == self.policy_directory
+            continues = continues and _has_same_end(stored.inputs, self._inputs)  # else its cuts are written anew
             proven = all(warning.kind != BOUND_NOT_PROVEN for warning in warnings)
             self._policy_writer = self._new_policy_writer(stored if continues else None, proven)
         elif directory is None and self._earlier(layout.TRAINING_RECORD).get("policy_save_id", "") is None:
@@ -187,7 +193,7 @@ class RunWriter:
         total = self._config.simulation.num_scenarios
         record = self._simulation_record("complete" if len(ids) >= total else "partial") | {
             "scenarios": {"total": total, "completed": len(ids), "failed": 0},
-            "scenario_fingerprint": scenario_fingerprint(self._inputs),
+            "scenario_fingerprint": scenario_fingerprint(self._inputs.reported),
             "tables": self._tables,
             "batches": self._batches(),
         }

@@ -13,6 +13,7 @@ from cobre_engine.errors import CaseError, Diagnostic
 from cobre_engine.parallel.blas import one_blas_thread
 from cobre_engine.scenarios.build import Scenarios, check_scenarios
 from cobre_engine.study.droughts import drought_warnings
+from cobre_engine.study.terminal.value import Terminal
 
 
 def validate_case(
@@ -20,12 +21,19 @@ def validate_case(
     overrides: Mapping[str, Any] | None = None,
     *,
     allow: Callable[[Path], object] | None = None,
+    opens_boundary: bool = True,
 ) -> Case:
-    """Load a case and make every check that a run makes before it solves. Raises `CaseError` with all the faults."""
+    """Load a case and make every check that a run makes before it solves. Raises `CaseError` with all the faults.
+
+    Without `opens_boundary`, the policy that `policy.boundary` names is not looked at.
+    """
     case = load_case(case_dir, overrides, allow=allow)
     try:
         with one_blas_thread():
-            return replace(case, warnings=caveats(case, check_scenarios(case)))
+            trained = case.as_trained
+            terminal = Terminal.of(trained, allow) if opens_boundary else Terminal(trained, trained.terminal_cuts)
+            scenarios = check_scenarios(terminal.case)
+            return replace(case, warnings=(*caveats(terminal.case, scenarios), *terminal.on_state(scenarios)[1]))
     except CaseError as error:
         raise CaseError(error.errors, merged(case.warnings, error.warnings)) from None
 

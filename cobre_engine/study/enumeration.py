@@ -34,14 +34,14 @@ class PathSimulator(Simulator):
 
     @cached_property
     def _tree(self) -> Paths:
-        return Paths(self._study.graph)
+        return Paths(self._study.graph, self._study.case.reported_stages)
 
     def _warm_up(self) -> None:
         """The first path leaves the bases that the others start from. Last nodes with one LP all take its last."""
         self._prefixes: dict[tuple[int, int], _Prefix] = {}  # by step and first path
         *_, last = self._shared_visits(0, self._bases.__getitem__)
         for node in self._study.graph.stages[-1]:
-            if node.program is last.solves.node.program:
+            if node.program is last.solves.node.program and node.stage == last.solves.node.stage:
                 self._bases[node.index] = self._bases[last.solves.node.index]
 
     def _along(self, path: int, tabulate: bool) -> Simulated:

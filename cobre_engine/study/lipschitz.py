@@ -19,8 +19,16 @@ def lipschitz_constants(study: Study, cut_gradients: Sequence[Floats]) -> Floats
     """[node, state]. No constant is below a slope that a cut has shown."""
     settings = study.case.config.upper_bound_evaluation.lipschitz
     decided = {name: _constants(study, family.worth) for name, family in FAMILIES.items() if family.worth}
+    at_the_end = np.abs(study.graph.terminal_value.cuts(len(study.graph.initial_state)).gradient).max(
+        axis=0, initial=0.0
+    )
+    *of_families, of_lags = np.split(at_the_end, np.cumsum([own.shape[1] for own in decided.values()]))
+    # A unit of a family's state may end as any other of that family.
+    decided = {
+        name: own + slopes.max(initial=0.0) for (name, own), slopes in zip(decided.items(), of_families, strict=True)
+    }
     storage = decided["hydros"][:, : len(study.case.system.hydros)]
-    derived = np.hstack((*decided.values(), _lag_constants(study, storage)))
+    derived = np.hstack((*decided.values(), _lag_constants(study, storage, of_lags)))
     seen = np.array([np.abs(gradient).max(axis=0, initial=0.0) for gradient in cut_gradients])
     return np.asarray(settings.scale_factor * np.maximum(derived, seen))
 
@@ -36,11 +44,12 @@ def _constants(study: Study, worth_in: Callable[[System, Stage], Worth]) -> Floa
     )
 
 
-def _lag_constants(study: Study, storage: Floats) -> Floats:
+def _lag_constants(study: Study, storage: Floats, at_the_end: Floats) -> Floats:
     """A lag moves a child's inflow, which is worth its volume in storage and moves the inflows after it."""
     nodes = study.graph.nodes
     constants = np.zeros((len(nodes), *nodes[0].lags.coefficients.shape))
     slopes = [_steepest(node, study.graph.initial_state) for node in nodes] if constants.size else []
+    constants[study.graph.stages[-1][0].index :] = at_the_end.reshape(constants.shape[1:])
     for _ in range(MOST_LAPS if constants.size else 0):
         before = constants.copy()
         for node in reversed(nodes):

@@ -13,7 +13,9 @@ from cobre_engine.model.builder import Builder
 from cobre_engine.model.frame import Columns, Draw, Frame, Solved
 from cobre_engine.model.problem import StageProblem
 from cobre_engine.model.stage import Stage
+from cobre_engine.model.state import StateVariable, each_entity
 from cobre_engine.model.system import System
+from cobre_engine.scenarios.build import Scenarios
 from cobre_engine.scenarios.process import StageProcess
 
 NOISE_CLASSES = ("inflow", "load", "ncs")  # their order in a draw
@@ -59,6 +61,14 @@ def build_problem(case: Case, stage: Stage, process: StageProcess, *, literal: b
         tables=tables,
         column_labels=lp.column_labels,
         row_labels=lp.row_labels,
+    )
+
+
+def state_variables(case: Case, scenarios: Scenarios) -> tuple[StateVariable, ...]:
+    system, lags = case.system, range(1, len(scenarios.initial_lags_m3s) + 1)
+    return (
+        *(variable for state in family_states(system).values() for variable in state.variables),
+        *(variable for lag in lags for variable in each_entity(f"inflow_lag_{lag}", "hydro", system.hydros, "m3s")),
     )
 
 

@@ -13,7 +13,7 @@ from cobre_engine.inputs.limits import MORE_MEMORY, past_memory
 from cobre_engine.lp.choose import choose_solver, kernel_fault
 from cobre_engine.lp.protocol import Solver
 from cobre_engine.model.problem import StageProblem
-from cobre_engine.model.state import StateVariable, each_entity
+from cobre_engine.model.state import StateVariable
 from cobre_engine.scenarios.build import Scenarios, build_scenarios
 from cobre_engine.scenarios.keys import BY_ENTITY
 from cobre_engine.scenarios.process import StageProcess
@@ -21,9 +21,11 @@ from cobre_engine.scenarios.size import tree_solves
 from cobre_engine.sddp.graph import Edge, Graph, Node
 from cobre_engine.sddp.lags import Lags
 from cobre_engine.sddp.plugins.risk import RiskMeasure
+from cobre_engine.sddp.plugins.terminal_value import TerminalValue
 from cobre_engine.store.snapshot.inputs import Snapshot, take_snapshot
 from cobre_engine.study.caveats import caveats
-from cobre_engine.study.problem import build_problem, fixed_draws
+from cobre_engine.study.problem import build_problem, fixed_draws, state_variables
+from cobre_engine.study.terminal.value import Terminal, digest_of
 
 
 @dataclass(frozen=True)
@@ -72,21 +74,21 @@ class Study:
 
     @property
     def state_variables(self) -> tuple[StateVariable, ...]:
-        system, lags = self.case.system, range(1, len(self.scenarios.initial_lags_m3s) + 1)
-        return (
-            *(variable for state in family_states(system).values() for variable in state.variables),
-            *(variable for lag in lags for variable in each_entity(f"inflow_lag_{lag}", "hydro", system.hydros, "m3s")),
-        )
+        return state_variables(self.case, self.scenarios)
 
     @cached_property
     def snapshot(self) -> Snapshot:
         scenarios, state = self.scenarios, self.graph.initial_state
         inputs = take_snapshot(self.case, scenarios.nodes, self.state_variables, state, orders=scenarios.orders)
+        inputs = inputs.with_terminal_value(digest_of(self.graph.terminal_value.known))
         return replace(inputs, draw_keys=scenarios.draw_keys, given_draws=scenarios.given_draws())
 
 
 def prepare(case: Case, draw_keys: int = BY_ENTITY) -> Study:
+    terminal = Terminal.of(case.as_trained)
+    case = terminal.case
     scenarios = build_scenarios(case, draw_keys)
+    end, mismatches = terminal.on_state(scenarios)
     if scenarios.simulated_count != case.config.simulation.num_scenarios:
         simulation = case.config.simulation.model_copy(update={"num_scenarios": scenarios.simulated_count})
         case = replace(case, config=case.config.model_copy(update={"simulation": simulation}))
@@ -95,8 +97,14 @@ def prepare(case: Case, draw_keys: int = BY_ENTITY) -> Study:
     roots = tuple(Edge(node, probability) for node, probability in enumerate(case.markov.initial) if probability)
     decided = [state.initial for state in family_states(case.system).values()]
     initial_state = np.concatenate((*decided, scenarios.initial_lags_m3s.ravel()))
-    graph = Graph(nodes=nodes, roots=roots, initial_state=initial_state, max_path_length=case.max_horizon_length)
-    return Study(case, scenarios, problems, graph, caveats(case, scenarios))
+    graph = Graph(
+        nodes=nodes,
+        roots=roots,
+        initial_state=initial_state,
+        max_path_length=case.max_horizon_length,
+        terminal_value=TerminalValue(end),
+    )
+    return Study(case, scenarios, problems, graph, (*caveats(case, scenarios), *mismatches))
 
 
 def _problems(case: Case, scenarios: Scenarios) -> tuple[StageProblem, ...]:

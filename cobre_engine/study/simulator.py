@@ -21,6 +21,7 @@ from cobre_engine.sddp.stepping import NodeSolver, NodeSolves, Path, Walk, joine
 from cobre_engine.study.problem import build_problem
 from cobre_engine.study.setup import Study
 from cobre_engine.study.tables import Tables, cost_columns, lag_columns, scenario_tables
+from cobre_engine.study.terminal.stored import with_terminal_value
 
 WARM_UP_SCENARIOS = 32  # the most that are looked at for a first visit to each node
 HEAD_ROUNDS = 12
@@ -52,7 +53,7 @@ def followed(visits: Iterable[Visit], count: int, tabulate: bool) -> Simulated:
         total += discount * tables["costs"]["immediate_cost"].ravel()
         fallbacks += solves.solutions.fallbacks
         stages.append((node_columns, tables))
-    total += discount * solves.future_cost[:, 0]  # the terminal value, or the rest of a cycle
+    total += discount * solves.future_cost[:, 0]  # the terminal value, the extra years or the rest of a cycle
     by_scenario = scenario_tables(stages, count) if tabulate else []
     return Simulated(total, np.full(count, len(stages)), fallbacks, np.ones(count), by_scenario)
 
@@ -69,7 +70,7 @@ class Simulator:
     """Of scenarios that are drawn or replayed."""
 
     def __init__(self, study: Study, policy: Policy, solver: Solver) -> None:
-        self._study, self._load = study, _loader(study, policy, solver)
+        self._study, self._load = study, _loader(study, with_terminal_value(study.graph, policy), solver)
         self._solvers = [self._load(node) for node in study.graph.nodes]
         self._heads = [index for index, problem in enumerate(study.problems) if follows_head(problem.stage)]
         self.batch = 1 if self._heads else units_per_call(max(node.program.matrix.nnz for node in study.graph.nodes))
@@ -88,11 +89,13 @@ class Simulator:
 
     def _paths(self, scenarios: range) -> Iterator[Path]:
         graph = self._study.graph
-        return sample_paths(graph, self._study.scenarios.simulation, 0, scenarios, range(len(graph.stages)))
+        return sample_paths(
+            graph, self._study.scenarios.simulation, 0, scenarios, range(self._study.case.reported_stages)
+        )
 
     def _warm_up(self) -> None:
         """Every scenario starts from the bases that the first few leave, so that none depends on the one before."""
-        cold = set(range(len(self._bases)))
+        cold = {node.index for node in self._study.graph.nodes if node.stage < self._study.case.reported_stages}
         for scenario in range(WARM_UP_SCENARIOS):
             for path in self._paths(range(scenario, scenario + 1)) if cold else ():
                 if cold.intersection(path.nodes):

@@ -25,6 +25,7 @@ from cobre_engine.study.context import Run
 from cobre_engine.study.exports import export_details
 from cobre_engine.study.method import method_of, stopping_of
 from cobre_engine.study.rolled import rolled_start
+from cobre_engine.study.terminal.stored import with_terminal_value
 from cobre_engine.summaries import TrainingSummary
 
 SHUTDOWN = "shutdown"
@@ -35,6 +36,7 @@ class Training:
         config, study = run.study.case.config, run.study
         self._run, self._stopping, self._started = run, stopping_of(config), perf_counter()
         start, bounds_hold = _starting_policy(run)
+        start = start and with_terminal_value(study.graph, start)
         self._trainer = Trainer(
             study.graph, study.scenarios.training, run.solver, run.workers, method_of(study.case, study.graph), start
         )
@@ -95,7 +97,7 @@ class Training:
         return reason
 
     def _policy(self) -> Policy:
-        policy = self._trainer.policy()
+        policy = with_terminal_value(self._run.study.graph, self._trainer.policy(), once=True)
         return policy if self._certifier is None else self._certifier.with_vertices(policy)
 
     def _checkpoint(self) -> None:

@@ -31,6 +31,8 @@ def confine_run(case: "Case", output_dir: Path | None, context: Context) -> Path
             context.guard.check_tree(output / folder, file="config.json", field=key)
     if case.config.policy.mode == "rolled":
         context.guard.check_output(case.directory / EARLIER_POLICY, field="case_dir")
+    if case.boundary_directory:
+        context.guard.check_output(case.boundary_directory, file="config.json", field="policy.boundary.path")
     return output
 
 

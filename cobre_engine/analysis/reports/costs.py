@@ -16,7 +16,7 @@ MEASURES = (DISCOUNT, *(Measure("costs", column) for column in _PARTS))
 
 
 def discounted_parts(run: Run) -> dict[str, Floats]:
-    """Each is [scenario]. The future cost is that after the last stage, which only a cyclic horizon has."""
+    """Each is [scenario]. The future cost is that after the last stage, which a cycle or an end value gives."""
     run.load(MEASURES)
     discount, *parts = (run.series(measure)[:, :, 0] for measure in MEASURES)
     by_stage = dict(zip(_PARTS, (discount * part for part in parts), strict=True))

@@ -93,8 +93,8 @@ def stored_energy(run: Run) -> StoredEnergy | None:
 
 
 def no_end_value(run: Run, energy: StoredEnergy | None) -> Diagnostic | None:
-    """The warning for a finite horizon at whose end the reservoirs have drained."""
-    if energy is None or not energy.capacity_mwh or run.inputs.stages[-1].successor is not None:
+    """The warning for a horizon at whose end water is worth nothing, and the reservoirs have drained."""
+    if energy is None or not energy.capacity_mwh or run.inputs.has_end_value:
         return None
     if energy.final_mwh >= max(DRAINED_OF_START * energy.initial_mwh, DRAINED_OF_CAPACITY * energy.capacity_mwh):
         return None
@@ -104,8 +104,8 @@ def no_end_value(run: Run, energy: StoredEnergy | None) -> Diagnostic | None:
         f"The horizon has no end value: water left after stage {run.inputs.stages[-1].id} is worth nothing, so the"
         f" policy lets the reservoirs drain. They start at {percent(start)} of capacity and end at {percent(end)}."
         " The cost is too low, and so are the later stages' prices, water values and deficit risk.",
-        "Add years after those that you report on, make `policy_graph` cyclic, or set `min_storage_hm3` for the last"
-        " stage in hydro_bounds.",
+        "Give `policy.end_value` its `extra_years`, a `target_share` or a `water_value_per_mwh`, or name a longer"
+        " study's policy in `policy.boundary`.",
         {"initial_share": rounded(start), "final_share": rounded(end)},
     )
 

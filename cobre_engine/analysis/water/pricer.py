@@ -46,17 +46,21 @@ class WaterPricer:
         self._run, self.position = run, stage_position(run.inputs, stage_id)
         self._index = node_position(run.inputs, self.position, markov_state)
         self.stage, self.place = run.inputs.stages[self.position], run.inputs.chain.nodes[self._index]
+        self._has_future = self.stage.successor is not None or run.inputs.has_end_value
         self.hydrology = Hydrology(run.inputs.in_layer(self.place.layer))
         self._scenarios = run.scenarios_at(self._index) if run.has("costs") else np.zeros(0, dtype=bool)
         stored = open_policy(run.results.policy_directory, stages=[self.stage.id])
         self.warnings = list(stored.warnings)
         _check_fits(run.inputs, stored.inputs)
-        self._whole, self._hydros = stored.policy.nodes[self._index], len(self.hydrology.ids)
+        self._whole, self._hydros = (
+            stored.policy.nodes[run.inputs.chain.holder_of_cuts(self._index)],
+            len(self.hydrology.ids),
+        )
         self._node = _in_storage_alone(self._whole, self._state(inflows_m3s or {}), self._hydros)
 
     def at(self, storage_hm3: Floats) -> tuple[float, Floats]:
         """The future cost and its gradient."""
-        if self.stage.successor is None:
+        if not self._has_future:
             return 0.0, np.zeros(self._hydros)
         cost, gradient = future_cost(self._node, storage_hm3)
         return self.stage.discount * cost, self.stage.discount * gradient
@@ -92,17 +96,19 @@ class WaterPricer:
 
     def caveats(self, storage_hm3: Floats) -> Iterator[Diagnostic]:
         cost, gradient = self.at(storage_hm3)
-        if self.stage.successor is None:
+        if not self._has_future:
             message = f"Stage {self.stage.id} is the last, so water left after it is worth nothing to this policy."
             yield Diagnostic(
-                "NoFutureCost", message, "Ask for an earlier stage, or train on a longer or cyclic horizon."
+                "NoFutureCost",
+                message,
+                "Ask for an earlier stage, or train with `policy.end_value` or `policy.boundary`.",
             )
         elif not gradient.any() and cost == self.stage.discount * self._node.floor:
             message = "No cut rises above the future cost's floor at this storage, so the policy values no water here."
             yield Diagnostic("NoCutApplies", message, "If that is unexpected, train further, or from a storage nearby.")
 
     def far_from_simulated(self, given: Mapping[int, float]) -> Iterator[Diagnostic]:
-        if not given or not self._is_simulated("hydros") or self.stage.successor is None:
+        if not given or not self._is_simulated("hydros") or not self._has_future:
             return
         seen = self._run.series(STORAGE)[self._scenarios, self.position]
         margin = _FAR_SHARE * (self.hydrology.max_hm3 - self.hydrology.min_hm3)[self.position] + _LIMIT_TOLERANCE
@@ -189,7 +195,7 @@ def _check_fits(inputs: Snapshot, trained_on: Snapshot | None) -> None:
         nodes = [(snapshot.stages[node.stage].id, node.state_id) for node in snapshot.chain.nodes]
         return nodes, [(v.type, v.entity_id) for v in snapshot.state_variables]
 
-    if trained_on is not None and shape(trained_on) != shape(inputs):
+    if trained_on is not None and shape(trained_on.reported) != shape(inputs):
         message = "The policy that these results name has been replaced by one of another system."
         raise PolicyError.of(Kind.INCOMPATIBLE_POLICY, message, "Train or simulate into this folder again.")
 

@@ -67,6 +67,10 @@ class MarkovChain:
         return self.nodes[0].in_tree
 
     @cached_property
+    def takes_scenarios(self) -> bool:
+        return any(node.scenario_id is not None for node in self.nodes)
+
+    @cached_property
     def by_stage(self) -> list[list[int]]:
         """The nodes of each stage."""
         found: list[list[int]] = [[] for _ in range(self.nodes[-1].stage + 1)]
@@ -80,14 +84,19 @@ class MarkovChain:
         most = 1 + max(node.layer for node in self.nodes)
         return [[own[min(layer, len(own) - 1)] for own in self.by_stage] for layer in range(most)]
 
+    def holder_of_cuts(self, node: int) -> int:
+        """The last nodes all have the terminal value, which a stored policy keeps at the first of them."""
+        return node if self.nodes[node].children else self.by_stage[-1][0]
+
     def path_count(self, openings: Sequence[int]) -> int:
-        """The ways from the first stage to the last, through one of each stage's `openings`."""
+        """The ways through as many stages as `openings` has counts, by one node and one opening of each."""
+        last = self.by_stage[len(openings) - 1]
         arriving = [int(probability > 0) for probability in self.initial] + [0] * (len(self.nodes) - len(self.initial))
-        for index, node in enumerate(self.nodes):
+        for index, node in enumerate(self.nodes[: last[-1] + 1]):
             arriving[index] *= openings[node.stage]
             for child, _ in node.children:
                 arriving[child] += arriving[index] * (self.nodes[child].stage > node.stage)
-        return sum(arriving[index] for index in self.by_stage[-1])
+        return sum(arriving[index] for index in last)
 
     @cached_property
     def probabilities(self) -> Floats:

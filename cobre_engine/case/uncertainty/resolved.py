@@ -58,6 +58,7 @@ class Inflows:
     history: History | None
     residual_years: tuple[int, ...] | None = None  # `historical_residuals` draws only on studies that start in these
     fit_rules: FitRules = FitRules()
+    priced_lags: int = 0  # by the terminal value, for which the state keeps them whatever the model's order
 
 
 @dataclass(frozen=True, kw_only=True)

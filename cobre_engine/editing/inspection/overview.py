@@ -52,12 +52,22 @@ def _horizon(case: Case) -> dict[str, Any]:
         "start_date": str(case.stages[0].start_date),
         "end_date": str(case.stages[-1].end_date),
         "cyclic": case.stages[-1].successor is not None,
+        **({"end_value": end_value} if (end_value := _end_value(case)) else {}),
         "most_blocks": max(len(stage.block_ids) for stage in case.stages),
         "most_openings": max(stage.openings for stage in case.stages),
         "risk_averse": any(stage.risk.weight > 0 for stage in case.stages),
         **({"most_markov_states": len(case.layers)} if case.layers else {}),
         **({"nodes": len(case.markov.nodes), "paths": min(case.path_count, 10**15)} if case.markov.is_tree else {}),
     }
+
+
+def _end_value(case: Case) -> dict[str, Any]:
+    """What follows the last stage."""
+    policy, cuts = case.config.policy, case.terminal_cuts
+    given = policy.end_value.model_dump(exclude_defaults=True, exclude={"hydros"})
+    given |= {"hydros": len(policy.end_value.hydros)} if policy.end_value.hydros else {}
+    given |= {"boundary": policy.boundary.path} if policy.boundary else {}
+    return given | ({"terminal_cuts": len(cuts.intercept)} if cuts else {})
 
 
 def _storage(case: Case) -> dict[str, float]:

@@ -111,6 +111,9 @@ class Root:
     def integer(self, slot: int) -> int:
         return int(self._table.GetSlot(4 + 2 * slot, 0, number_types.Uint32Flags))
 
+    def real(self, slot: int) -> float:
+        return float(self._table.GetSlot(4 + 2 * slot, 0.0, number_types.Float64Flags))
+
     def vector_position(self, slot: int) -> int:
         offset = self._table.Offset(4 + 2 * slot)
         return int(self._table.Vector(offset)) if offset else 0

@@ -135,7 +135,7 @@ class Results:
 
     def _snapshot(self, name: str) -> Snapshot:
         with reading(self.directory / name):
-            return Snapshot.from_parquet((self.directory / name).read_bytes())
+            return Snapshot.from_parquet((self.directory / name).read_bytes()).reported
 
     def _schema(self, name: str, columns: Sequence[str] | None) -> pa.Schema:
         if name not in TABLES:

@@ -16,13 +16,14 @@ from cobre_engine.model.state import StateVariable
 from cobre_engine.scenarios.keys import BY_POSITION
 from cobre_engine.store.files import json_bytes
 from cobre_engine.store.parquet import parquet_bytes, read_parquet
-from cobre_engine.store.snapshot.fields import case_fields, tree_fields
+from cobre_engine.store.snapshot.fields import SCENARIOS, case_fields, tree_fields
 
 if TYPE_CHECKING:
     from cobre_engine.case.resolved import Case
     from cobre_engine.model.stage import Stage
     from cobre_engine.scenarios.process import StageProcess
 
+TERMINAL_VALUE = SCENARIOS, "terminal_value"
 _LAYER = "@"  # in a stored field's name, before the number of a layer of Markov states
 
 
@@ -68,7 +69,27 @@ class Snapshot:
     markov: MarkovChain | None = None  # None without Markov states
     layers: tuple[Mapping[tuple[str, str], Floats], ...] = ()  # from the second on: the arrays that differ there
 
+    reported_stages: int | None = None  # where extra years follow them
+
     __repr__ = brief
+
+    @cached_property
+    def reported(self) -> Self:
+        """Without the extra years."""
+        count = self.reported_stages
+        if count is None:
+            return self
+        stages = *self.stages[: count - 1], replace(self.stages[count - 1], successor=None)
+        return replace(self, stages=stages, arrays={key: array[:count] for key, array in self.arrays.items()})
+
+    @property
+    def has_end_value(self) -> bool:
+        """Whether the state after the last of the `reported` stages is worth anything."""
+        is_priced = not np.isnan(self.arrays.get(TERMINAL_VALUE, np.nan)).all()
+        return is_priced or self.reported_stages is not None or self.stages[-1].successor is not None
+
+    def with_terminal_value(self, digest: float) -> Self:
+        return replace(self, arrays={**self.arrays, TERMINAL_VALUE: np.full((1, 1, 1), digest)})
 
     @cached_property
     def chain(self) -> MarkovChain:
@@ -120,7 +141,9 @@ class Snapshot:
             layers[int(layer or 0)][family, name] = values.values.to_numpy().reshape(shape)
         return cls(
             **{name: header[name] for name in ("case_name", "case_format", "settings", "overrides", "file_hashes")},
-            **{name: header[name] for name in ("draw_keys", "given_draws", "tags") if name in header},
+            **{
+                name: header[name] for name in ("draw_keys", "given_draws", "tags", "reported_stages") if name in header
+            },
             stages=tuple(map(_read_stage, header["stages"])),
             ids={family: np.array(ids, dtype=np.int64) for family, ids in header["ids"].items()},
             names={family: tuple(names) for family, names in header["names"].items()},
@@ -158,6 +181,7 @@ def take_snapshot(
         initial_state=np.array(initial_state, dtype=np.float64),
         arrays=first | tree_fields(case, process) if case.markov.is_tree else first,
         markov=case.markov if case.markov.has_states else None,
+        reported_stages=case.reported_stages if case.extra_stages else None,
         layers=tuple(
             {key: array for key, array in own.items() if not np.array_equal(array, first[key], equal_nan=True)}
             for own in others

@@ -20,7 +20,8 @@ from cobre_engine.sddp.plugins.cut_selection import Level1, Selection
 from cobre_engine.sddp.plugins.forward_pass import DefaultForwardPass
 from cobre_engine.sddp.plugins.risk import RiskMeasure
 from cobre_engine.sddp.plugins.schedule import GivenSchedule
-from cobre_engine.sddp.policy import WHOLE, Cuts, Vertices, future_cost
+from cobre_engine.sddp.plugins.terminal_value import TerminalValue
+from cobre_engine.sddp.policy import WHOLE, Cuts, NodePolicy, future_cost
 from cobre_engine.sddp.training import Method, Trainer
 
 CAPACITY, DISCOUNT, START = 6, 0.9, 1
@@ -177,22 +178,16 @@ def test_neither_threads_nor_pieces_change_a_cut(shape, monkeypatch):
     assert cuts(3) == together
 
 
-class Resale:
+def resale():
     """What is left is sold at 3."""
-
-    floor, ceiling = -3.0 * CAPACITY, 0.0
-
-    def cuts(self, state_size):
-        counts = dict.fromkeys(("iteration", "trajectory", "times_binding", "last_binding_iteration"), np.zeros(1, int))
-        line = {"intercept": np.zeros(1), "gradient": np.array([[-3.0]])}
-        return Cuts(**line, **counts, opening=np.array([WHOLE]), active=np.ones(1, bool))
-
-    def vertices(self, states, lipschitz):
-        return Vertices(states=states, values=-3.0 * states[:, 0], lipschitz=lipschitz)
+    counts = dict.fromkeys(("iteration", "trajectory", "times_binding", "last_binding_iteration"), np.zeros(1, int))
+    line = {"intercept": np.zeros(1), "gradient": np.array([[-3.0]])}
+    cuts = Cuts(**line, **counts, opening=np.array([WHOLE]), active=np.ones(1, bool))
+    return TerminalValue(NodePolicy(cuts=cuts, floor=-3.0 * CAPACITY, risk_weight=0, risk_tail_share=1, openings=0))
 
 
 def test_a_terminal_value_needs_no_change_to_the_loop():
-    graph = replace(graph_of("tree", RiskMeasure()), terminal_value=Resale())
+    graph = replace(graph_of("tree", RiskMeasure()), terminal_value=resale())
     policy, upper = trained(graph, SingleCut(), Selection(Level1(0), 1, 1e-9))
     expected = optimum("tree", RiskMeasure(), left_over_price=3.0)
     assert expected < optimum("tree", RiskMeasure()) - 0.1
