@@ -19,6 +19,7 @@ from cobre_engine.case.formats.decks import refuse_unimported
 from cobre_engine.case.io.folder import Allow, Folder
 from cobre_engine.case.markov.rows import check_loads, check_row_states, equipment_varies, in_layer, without_states
 from cobre_engine.case.markov.transitions import check_states
+from cobre_engine.case.markov.tree import solve_as_a_tree
 from cobre_engine.case.resolved import Case, Layer
 from cobre_engine.case.terminal.extra_years import add_extra_years
 from cobre_engine.case.terminal.resolve import check_terminal, resolve_terminal_cuts
@@ -75,6 +76,7 @@ def _extended(format_: Format, folder: Folder, case: Case) -> Case:
 
 def _checked(format_: Format, folder: Folder, overrides: Mapping[str, Any], report: Report) -> Inputs:
     inputs = format_.read(folder, overrides, report)
+    attempt(solve_as_a_tree, inputs)
     checks = check_settings, check_time, check_states, check_rows, check_row_states, check_equipment, check_terminal
     for check in (*checks, format_.check_initial):
         check(inputs)

@@ -202,7 +202,8 @@ class ForwardPass(Document):
     type: Literal["default", "risk_adjusted", "revisiting", "complete_tree"] = about(
         "`default` draws openings by their probability. `risk_adjusted` draws more often those that the risk measure "
         "weighs most. `revisiting` also starts from states visited before. `complete_tree` follows every path, "
-        "whatever the number of passes, and gives an exact upper bound.",
+        "whatever the number of passes, and gives an exact upper bound; it is the default for `nodes` that have one "
+        "opening and one parent each.",
         "default",
     )
     share: Annotated[Positive, Field(le=1)] = about("Of the trajectories, those that revisit a state.", 0.25)

@@ -11,7 +11,7 @@ from cobre_engine.arrays import Bools, Bytes, Floats, Ints
 from cobre_engine.lp.protocol import Solver
 from cobre_engine.parallel.protocol import Arrays, Work, Workers
 from cobre_engine.sddp.graph import Graph
-from cobre_engine.sddp.outer import OuterNode
+from cobre_engine.sddp.outer import OuterNode, load_nodes
 from cobre_engine.sddp.plugins.cut_formulation import CutFormulation
 from cobre_engine.sddp.plugins.cut_selection import highest_somewhere
 from cobre_engine.sddp.policy import NodePolicy
@@ -37,10 +37,9 @@ class OuterApproximation:
     ) -> None:
         self.graph, self.workers, self.formulation = graph, workers, formulation
         together = workers.together if workers.threads > 1 else None
-        self.nodes = [
-            OuterNode(graph, node, known.cuts, solver, formulation.by_outcome, together)
-            for node, known in zip(graph.nodes, start, strict=True)
-        ]
+        self.nodes = load_nodes(
+            graph, lambda node: OuterNode(graph, node, start[node.index].cuts, solver, formulation.by_outcome, together)
+        )
         self.batch = units_per_call(max(node.program.matrix.nnz * len(node.openings) for node in graph.nodes))
         self.trajectories = max((len(known.bases.status) - 1 for known in start if known.bases is not None), default=0)
         # By node: a row for each trajectory, and the `SHARED` one.

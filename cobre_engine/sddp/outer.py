@@ -1,5 +1,7 @@
 """A node's LP, with its future cost bounded from below by cuts."""
 
+from collections.abc import Callable
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -146,6 +148,18 @@ class OuterNode:
 
     def _load_cuts(self, gradient: Floats, opening: Ints) -> None:
         self._loaded.add_cuts(np.ascontiguousarray(gradient[:, : self.node.decided]), self._future + 1 + opening)
+
+
+def load_nodes(graph: Graph, load: Callable[[Node], OuterNode]) -> list[OuterNode]:
+    """Last nodes with one LP share one loaded copy, since a wide tree may end in thousands of terminal cuts."""
+    loaded, last = [], dict[int, OuterNode]()
+    for node in graph.nodes:
+        own = copy(last[id(node.program)]) if id(node.program) in last else load(node)
+        own.node = node
+        loaded.append(own)
+        if not node.children:
+            last[id(node.program)] = own
+    return loaded
 
 
 def _with_outcome_costs(

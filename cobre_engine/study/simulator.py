@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from cobre_engine.model.frame import Columns, Solved
 from cobre_engine.model.problem import StageProblem
 from cobre_engine.sddp.graph import Node
 from cobre_engine.sddp.inner import InnerNode
-from cobre_engine.sddp.outer import OuterNode
+from cobre_engine.sddp.outer import OuterNode, load_nodes
 from cobre_engine.sddp.policy import Policy
 from cobre_engine.sddp.stepping import NodeSolver, NodeSolves, Path, Walk, joined, sample_paths, units_per_call
 from cobre_engine.study.problem import build_problem
@@ -71,7 +71,11 @@ class Simulator:
 
     def __init__(self, study: Study, policy: Policy, solver: Solver) -> None:
         self._study, self._load = study, _loader(study, with_terminal_value(study.graph, policy), solver)
-        self._solvers = [self._load(node) for node in study.graph.nodes]
+        self._solvers: Sequence[NodeSolver] = (
+            load_nodes(study.graph, cast(Callable[[Node], OuterNode], self._load))
+            if study.case.config.simulation.policy_type == "outer"
+            else list(map(self._load, study.graph.nodes))
+        )
         self._heads = [index for index, problem in enumerate(study.problems) if follows_head(problem.stage)]
         self.batch = 1 if self._heads else units_per_call(max(node.program.matrix.nnz for node in study.graph.nodes))
         self._bases = [np.zeros((1, solver.basis_width), dtype=np.uint8) for solver in self._solvers]

@@ -8,10 +8,11 @@ from cobre_engine.case.markov.chain import MarkovChain, MarkovNode
 from cobre_engine.case.markov.transitions import TOLERANCE, shares_of
 from cobre_engine.errors import Kind
 from cobre_engine.inputs import limits
+from cobre_engine.inputs.config import ForwardPass
 from cobre_engine.inputs.given import Inputs, place_of
 from cobre_engine.inputs.members import Members
 from cobre_engine.inputs.report import Unusable, listed
-from cobre_engine.inputs.rules import Wrong, check, check_each, entry_place, refers, unique
+from cobre_engine.inputs.rules import Wrong, check, check_each, entry_place, first_repeat, refers, unique
 from cobre_engine.inputs.stages import Transition, TreeNode
 
 _NODES = "policy_graph.nodes"
@@ -54,6 +55,20 @@ def resolve_tree(inputs: Inputs) -> MarkovChain:
     if report.error_count > errors_before:
         raise Unusable
     return MarkovChain(nodes=tuple(found), initial=initial)
+
+
+def solve_as_a_tree(inputs: Inputs) -> None:
+    """Where each node has one opening and one parent, following every path costs no more than one pass over them."""
+    graph, training = inputs.time.policy_graph, inputs.config.training
+    if not graph.nodes or training.model_fields_set & {"forward_pass", "forward_passes_schedule"}:
+        return
+    schemes = {getattr(training.scenario_source, name).scheme for name in inputs.noise_families}
+    is_given = schemes == {"in_sample"} or (
+        schemes <= {"in_sample", "external"} and graph.nodes[-1].scenario_id is not None
+    )
+    joins = first_repeat(transition.target_id for transition in graph.transitions) is not None
+    if is_given and not joins and all(stage.num_scenarios == 1 for stage in inputs.stages):
+        vars(training)["forward_pass"] = ForwardPass(type="complete_tree")
 
 
 def _refuse_other_graphs(inputs: Inputs) -> None:

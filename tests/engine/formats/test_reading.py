@@ -106,7 +106,6 @@ def test_a_field_that_tunes_the_peer_gets_one_warning(tmp_path, key, value):
 @pytest.mark.parametrize(
     ("path", "value"),
     [
-        ("config.training.selection", {"method": "enumerated"}),
         ("generic_constraints.constraints.0.active_when", "bus_load_value(0) > 1"),
         ("generic_constraints.constraints.0.expression", "hydro_generation(0) <= hydro_availability(0)"),
     ],

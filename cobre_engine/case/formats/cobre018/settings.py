@@ -27,7 +27,10 @@ def native_config(config: own.Config, default_inflow_method: str, default_evapor
         "training": _shared(
             training,
             native.Training,
-            forward_passes=training.selection.forward_passes,
+            forward_passes=training.selection.forward_passes or 1,
+            forward_pass={"type": "complete_tree"}
+            if training.selection.method == "enumerated"
+            else training.forward_pass,
             cut_selection=_cut_selection(training.cut_selection.selection),
             stopping_mode="any" if training.stopping_mode == "any" else "all_or_limit",
             solver=_shared(training.solver, native.SolverRetries),

@@ -5,7 +5,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import model_validator
 
-from cobre_engine.case.formats.cobre018.schema.status import choice, tuning
+from cobre_engine.case.formats.cobre018.schema.status import tuning
 from cobre_engine.errors import Kind
 from cobre_engine.inputs import config as native
 from cobre_engine.inputs import limits
@@ -74,8 +74,8 @@ class Solver(native.SolverRetries):
 
 
 class TrainingSelection(Document):
-    method: Literal["sampled", "enumerated"] = choice(
-        "How trajectories are chosen.", "sampled", ("enumerated",), "Use `sampled`, with `forward_passes`."
+    method: Literal["sampled", "enumerated"] = about(
+        "`enumerated` follows every path, as the forward pass `complete_tree` does.", "sampled"
     )
     forward_passes: Annotated[PositiveSize, within(limits.FORWARD_PASSES)] | None = about(
         "Trajectories in each iteration; `sampled` needs it.", None
@@ -84,7 +84,7 @@ class TrainingSelection(Document):
 
     @model_validator(mode="after")
     def _has_a_count(self) -> Self:
-        if self.forward_passes is None:
+        if self.forward_passes is None and self.method == "sampled":
             raise fault(Kind.SCHEMA_VIOLATION, "has no `forward_passes`", "Add the trajectories of each iteration.")
         return self
 
