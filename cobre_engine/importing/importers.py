@@ -1,6 +1,7 @@
 """The list of importers, and the import itself: find what the source is, convert it, write the case."""
 
 import os
+import re
 from collections.abc import Callable
 from importlib import import_module
 from importlib.util import find_spec
@@ -19,6 +20,9 @@ from cobre_engine.inputs.report import listed
 from cobre_engine.names import refusal, shown
 from cobre_engine.store.layout import real_path
 from cobre_engine.version import __version__
+
+# How CCEE names the versions of a deck that it has corrected: NW202503_2aPublicacao.zip.
+_EDITION = re.compile(r"(?<!\d)(\d\d?)\D{0,2}publica[^/]*$", re.IGNORECASE)
 
 
 class Importer(NamedTuple):
@@ -54,8 +58,8 @@ def import_case(
     allow(folder)
     if os.path.lexists(folder) and not (folder.is_dir() and next(folder.iterdir(), None) is None):
         raise refusal("into", f"{folder} exists, and nothing is ever overwritten.", "Name a new or empty folder.")
-    importer, found = _recognised(open_source(path, allow))
     ledger = Ledger()
+    importer, found = _recognised(open_source(path, allow), ledger)
     files = _convert(importer, found, ledger, stages and int(stages))
     ledger.close(found.files)
     facts = {"source": found.name, "source_format": importer.name, "cobre_version": __version__}
@@ -79,9 +83,14 @@ def _convert(importer: Importer, source: Source, ledger: Ledger, stages: int | N
     return files
 
 
-def _recognised(source: Source) -> tuple[Importer, Source]:
+def _recognised(source: Source, ledger: Ledger) -> tuple[Importer, Source]:
     """The one folder to import: the shallowest, and one inside a further zip only if there is no other."""
     found = _shallowest([source]) or _shallowest(list(source.archives()))
+    editions = {int(at[1]): one for one in found if (at := _EDITION.search(one[1].name))}
+    if len(editions) == len(found) > 1:
+        found = [editions[max(editions)]]
+        message = f"{source.name} holds {len(editions)} publications of a deck. The last is taken: {found[0][1].name}."
+        ledger.warn("LastPublication", message, "For another, unpack the source and give that one.")
     if len(found) > 1:
         message = f"{source.name} holds several things to import: {listed(place.name for _, place in found)}."
         raise refusal("source", message, "Give one of them, after unpacking it if need be.")

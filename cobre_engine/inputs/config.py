@@ -34,10 +34,11 @@ FolderName: TypeAlias = Annotated[str, Field(min_length=1, max_length=4096, patt
 
 
 class InflowNonNegativity(Document):
-    method: Literal["none", "penalty", "truncation", "truncation_with_penalty"] = about(
+    method: Literal["none", "penalty", "truncation", "truncation_with_penalty", "last_resort"] = about(
         "What happens to an inflow below zero. `none` takes it out of the reservoir, which may be infeasible. "
         "`penalty` buys water up to zero at least. `truncation` raises it, and the lag it becomes, to zero for free. "
-        "`truncation_with_penalty` does the same and charges for it.",
+        "`truncation_with_penalty` does the same and charges for it. `last_resort` takes it out of the reservoir, "
+        "and buys water only where that is cheaper; it suits rivers that lose water between two plants.",
         "penalty",
     )
     penalty_cost: NonNegative = about(

@@ -31,12 +31,12 @@ from cobre_engine.model.system import System
 
 
 def _native_treatment(method: str) -> NegativeInflow:
-    has_slack = method in ("penalty", "truncation_with_penalty")
+    reaches_zero = method in ("penalty", "truncation_with_penalty")
     return NegativeInflow(
         truncates_inflow=method == "truncation",
         truncates_lag=method in ("truncation", "truncation_with_penalty"),
-        has_slack=has_slack,
-        slack_reaches_zero=has_slack,
+        has_slack=reaches_zero or method == "last_resort",
+        slack_reaches_zero=reaches_zero,
     )
 
 
