@@ -145,7 +145,8 @@ class DeckFile:
     def may_be_cut_off(self) -> bool:
         """It has no end mark, and stops without a line end in a line that is shorter than the one before."""
         before, last = (len(line.text.rstrip()) for line in (self._lines * 2)[-2:])
-        return self._lacks_line_end and not self.ended_at_mark and 0 < last < before
+        is_whole = self.ended_at_mark or self._lines[-1].text[-1:].isalpha()  # a remark follows the values
+        return self._lacks_line_end and not is_whole and 0 < last < before
 
     def cut_off(self, clause: str) -> CaseError:
         return fault(Kind.PARSE_ERROR, self.name, max(self._last, 1), f"the file ends here, {clause}", _CUT_OFF)

@@ -49,7 +49,6 @@ _BY_LABEL = {
     "seasonal_VMAXT": ("SAZ. VMAXT",),
     "seasonal_VMINP": ("SAZ. VMINP",),
     "seasonal_levels": ("SAZ. CFUGA",),
-    "seasonal_thermals": ("SAZ. GTM", "SAZ GTM"),
     "emissions": ("REST. EMISSAO",),
     "annual_term": ("AFLUENCIA ANUAL",),
     "gas": ("REST. FORNEC",),

@@ -43,13 +43,13 @@ def thermal_files(deck: Deck, system: System, blocks: Blocks) -> tuple[CaseFiles
         _read_block_minimums(deck, plants, len(blocks))
     classes = _read_classes(deck)
     committed = _read_commitments(deck, plants, len(blocks)) if deck.asks_for("adterm", "anticipation") else {}
-    at = deck.horizon.repeated if deck.settings["seasonal_thermals"] else deck.horizon.held
+    at = deck.horizon.held
     entities, bounds, pipeline = [], [], []
     for code, plant in plants.items():
         if plant.status == "NC":
             continue
         fuel, prices = classes[plant.record.code("class", classes, deck.name("clast"))]
-        most, price = plant.max_mw[at], prices[deck.horizon.held]
+        most, price = plant.max_mw[at], prices[at]
         least = plant.figures["GTMIN"][at, None] * (1 if plant.min_factors is None else plant.min_factors[at])
         if (least > most[:, None] + 1).any():
             how, effect = "A minimum above the available power is lowered to it.", "Less forced output than given."
