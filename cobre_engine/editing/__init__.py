@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from cobre_engine.lazy import lazy_exports
 
 if TYPE_CHECKING:
-    from cobre_engine.editing.data import Edit, Inspection, NewCase, Rolled, Template, ValidCase
+    from cobre_engine.editing.data import Edit, Inspection, NewCase, Rolled, Step, Template, ValidCase
     from cobre_engine.editing.edit import edit_case
     from cobre_engine.editing.inspection.inspector import inspect_case, shortened
     from cobre_engine.editing.request import EXAMPLES, Change, Filter, Names, as_list
@@ -22,6 +22,7 @@ __all__ = [
     "Names",
     "NewCase",
     "Rolled",
+    "Step",
     "Template",
     "ValidCase",
     "as_list",
@@ -35,7 +36,7 @@ __all__ = [
 __getattr__ = lazy_exports(
     __name__,
     {
-        "data": ["Edit", "Inspection", "NewCase", "Rolled", "Template", "ValidCase"],
+        "data": ["Edit", "Inspection", "NewCase", "Rolled", "Step", "Template", "ValidCase"],
         "edit": ["edit_case"],
         "inspection.inspector": ["inspect_case", "shortened"],
         "request": ["EXAMPLES", "Change", "Filter", "Names", "as_list"],

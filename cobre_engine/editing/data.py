@@ -90,13 +90,15 @@ class ValidCase(Answer):
         return cls.model_validate({"valid": True, "warnings": case.warnings, **facts})
 
 
-Template: TypeAlias = Literal["tiny", "cascade", "national"]
+Template: TypeAlias = Literal["tiny", "cascade", "national", "workbook"]
+Step: TypeAlias = Literal["day", "week", "month", "quarter", "year"]
 
 
 class NewCase(Answer):
     case_directory: Path
     template: str
     files: list[str]
+    workbook: Path | None = Field(default=None, description="The file to fill in and give to import_case.")
 
 
 class Rolled(Answer):

@@ -15,6 +15,7 @@ from cobre_engine.errors import CaseError, Kind
 from cobre_engine.importing.data import ImportedCase
 from cobre_engine.importing.ledger import Ledger
 from cobre_engine.importing.source import Source, open_source
+from cobre_engine.importing.workbook.names import has_sheets
 from cobre_engine.importing.writer import CaseFiles, write_case
 from cobre_engine.inputs.report import listed
 from cobre_engine.names import refusal, shown
@@ -37,6 +38,7 @@ class Importer(NamedTuple):
 # The first that recognises a folder takes it.
 IMPORTERS: tuple[Importer, ...] = (
     Importer("newave", "a NEWAVE deck (dger.dat)", lambda at: deck_program(at.names) == "NEWAVE", ("inewave",)),
+    Importer("workbook", "a workbook (.xlsx, or its sheets as CSV files)", lambda at: has_sheets(at.names)),
 )
 
 

@@ -23,7 +23,7 @@ _DIGITS = 10  # significant; more would only show the noise of the conversions
 
 def write_case(folder: Path, files: CaseFiles) -> tuple[Case, list[str]]:
     """Validate the files, then make the folder appear whole. Answers with the case and the names written."""
-    contents = {name: _encoded(name, content) for name, content in files.items() if content != []}
+    contents = contents_of(files)
     case, errors, warnings = check_contents(contents)
     if case is None:
         lead = "Nothing was written, since the imported case would not be valid."
@@ -33,6 +33,11 @@ def write_case(folder: Path, files: CaseFiles) -> tuple[Case, list[str]]:
             folder.rmdir()  # it is empty
     create_case(folder, contents)
     return case, sorted(contents)
+
+
+def contents_of(files: CaseFiles) -> dict[str, bytes]:
+    """The bytes that would be written."""
+    return {name: _encoded(name, content) for name, content in files.items() if content != []}
 
 
 def _encoded(name: str, content: Any) -> bytes:

@@ -3,7 +3,7 @@ from functools import partial
 from pydantic import Field
 
 import cobre_engine
-from cobre_engine.editing import NewCase, Template
+from cobre_engine.editing import NewCase, Step, Template
 from cobre_mcp.framework.context import Context
 from cobre_mcp.framework.definition import CaseDir, Operation, Reply, Request
 
@@ -13,10 +13,13 @@ class InitRequest(Request):
     template: Template = Field(
         "tiny",
         description="tiny can be checked by hand; cascade has several plants and buses, and PAR inflows; national is "
-        "a made-up system of 150 hydros and 120 thermals, with PAR(p)-A inflows and CVaR.",
+        "a made-up system of 150 hydros and 120 thermals, with PAR(p)-A inflows and CVaR; workbook is "
+        "an .xlsx to fill in for import_case.",
     )
-    stages: int | None = Field(None, description="For national: the monthly stages, 1 to 120. Without it, 60.")
+    stages: int | None = Field(None, description="For national (1 to 120; default 60) or workbook (12).")
     seed: int | None = Field(None, description="For national: each seed gives another system. Without it, 0.")
+    start: str | None = Field(None, description="For workbook: the first day.")
+    step: Step | None = Field(None, description="For workbook; default month.")
 
 
 def init_case(request: InitRequest, context: Context) -> Reply[NewCase]:
@@ -28,6 +31,8 @@ def _view(case: NewCase) -> str:
     import shlex
 
     folder = shlex.quote(str(case.case_directory))
+    if case.workbook:
+        return f"Fill in the workbook, and then:\n  cobre import {shlex.quote(str(case.workbook))} --into CASE"
     return f"Wrote the {case.template} case, {len(case.files)} files. Run it with:\n  cobre run {folder}"
 
 

@@ -8,7 +8,7 @@ from itertools import islice
 
 import numpy as np
 
-from cobre_engine.case.io.sheet import Sheet, Texts, header_key
+from cobre_engine.case.io.sheet import Cells, Sheet, Texts, header_key
 from cobre_engine.case.io.text import decode
 from cobre_engine.errors import Kind
 from cobre_engine.inputs import limits
@@ -56,7 +56,7 @@ def _records(text: str, skipped: int, separator: str) -> Iterator[tuple[int, lis
 
 
 def _sheet(records: Iterator[tuple[int, list[str]]], point_is_usual: bool) -> Sheet:
-    _, header = next(records)
+    header_row, header = next(records)
     while not header[-1].strip():
         header.pop()
     require(limits.TABLE_COLUMNS, len(header))
@@ -69,9 +69,8 @@ def _sheet(records: Iterator[tuple[int, list[str]]], point_is_usual: bool) -> Sh
         codes.extend([seen.setdefault(cell, len(seen)) for seen, cell in zip(distinct, cells, strict=False)])
     by_column = np.array(codes, dtype=np.int64).reshape(-1, len(header)).T
     columns = zip(header, distinct, by_column, strict=True)
-    return Sheet(
-        [(name, Texts(list(seen), at)) for name, seen, at in columns], np.array(lines, np.int64), point_is_usual
-    )
+    texts: list[tuple[str, Cells]] = [(name, Texts(list(seen), at)) for name, seen, at in columns]
+    return Sheet(texts, np.array(lines, np.int64), point_is_usual, header_row=header_row)
 
 
 def _check_width(line: int, cells: list[str], width: int) -> None:

@@ -28,6 +28,7 @@ class Sheet:
     rows: Ints  # the number by which a user finds each row: its line in a CSV file, counted from 1 in Parquet
     point_is_usual: bool = True
     rows_in_file: int | None = None  # where this is only the file's start
+    header_row: int = 1
 
 
 @lru_cache(maxsize=1024)

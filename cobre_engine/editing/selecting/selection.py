@@ -146,7 +146,7 @@ def _ids(draft: Draft, family: EntityKind, given: Any, field: str) -> list[Any]:
 
 def with_ids(draft: Draft, values: Entry) -> Entry:
     """A key such as `bus_id` may be given a name, and one such as `entry_stage_id` a date."""
-    families = {key: _referred(key) for key, value in values.items() if isinstance(value, str)}
+    families = {key: referred_kind(key) for key, value in values.items() if isinstance(value, str)}
     return values | {key: _id_named(draft, family, key, values[key]) for key, family in families.items() if family}
 
 
@@ -159,7 +159,8 @@ def _id_named(draft: Draft, family: EntityKind, key: str, given: str) -> Any:
     return ids[-1] if key.endswith("end_stage_id") else ids[0]
 
 
-def _referred(key: str) -> EntityKind | None:
+def referred_kind(key: str) -> EntityKind | None:
+    """The kind whose ids a key holds, if any."""
     key = "hydro_id" if key.endswith("downstream_id") else key
     return next((family for reference, family in BY_REFERENCE.items() if key.endswith(reference)), None)
 
@@ -180,7 +181,7 @@ def _meeting(
         is_own = is_literal or (condition.operator in ("in", "not in") and None in condition.value)
         values = {id(entry): [value_at(entry, key)] if is_own else values_of(entry, key) for entry in among}
         test = condition._replace(column=key)
-        if (referred := family if key == "id" else _referred(key)) and not (is_literal and key == "id"):
+        if (referred := family if key == "id" else referred_kind(key)) and not (is_literal and key == "id"):
             test = _by_id(draft, referred, test)
         if not is_literal:
             test = typed(test, [own for owns in values.values() for own in owns])
