@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from functools import cached_property
@@ -27,7 +28,9 @@ from cobre_engine.names import folded_name
 
 _FLAGS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 _FLAGS |= {"verdadeiro": True, "sim": True, "falso": False, "nao": False}
-_MONTH = re.compile(r"(\d{4})[-/.](\d\d?)|(\d\d?)[-/.](\d{4})")
+_MONTH = re.compile(r"(\d{4})[-/](\d\d?)|(\d\d?)[-/](\d{4})")
+_YEAR_LAST = re.compile(r"(?<![\d/.-])\d\d?[-/.]\d\d?[-/.]\d{4}(?!\d)")
+_SIGNS = re.compile(r"^(?:US\$|R\$|[$€£])|[%€]$")  # as a formatted cell is exported
 _NAMED_MONTH = re.compile(r"[^\W\d]{3,9}[-/., ]+\d{4}")
 _REMARK = re.compile(
     r"|notes?|comments?|remarks?|meaning|description|units?|total|sum|obs|index|unnamed\d+|guide|readme"
@@ -57,13 +60,13 @@ class Cell(NamedTuple):
 
     def refuse(self, kind: Kind, clause: str, remedy: str) -> NoReturn:
         """Report a fault, and end the step that needed the cell."""
-        self.sheet.report.error(kind, self.place, None, clause, remedy, **self.where)
+        self.sheet.book.report.error(kind, self.place, None, clause, remedy, **self.where)
         raise Unusable
 
     def text(self) -> str:
         value = self._sound()
         value = int(value) if isinstance(value, float) and value.is_integer() else value
-        return normalize("NFC", str(value).strip())
+        return normalize("NFC", str(value).replace("\xa0", " ").strip())
 
     def read(self, kind: Any, key: str = "") -> Any:
         """As a `Field` of that type and key. None for an empty cell."""
@@ -91,9 +94,11 @@ class Cell(NamedTuple):
         """A month stands for its first day."""
         if isinstance(value := self._sound(), date):
             return (value + timedelta(seconds=1)).date() if isinstance(value, datetime) else value
-        if isinstance(found := self.sheet.days.get(_as_day(self.text())), Fault):
+        try:
+            found = self.sheet.book.read_date(_as_day(self.text()))
+        except Fault as error:
             self.refuse(
-                found.kind, f"is {shown(self.text())}, which could have the day or the month first", found.remedy
+                error.kind, f"is {shown(self.text())}, which could have the day or the month first", error.remedy
             )
         is_serial = self.text().isdigit() and len(self.text()) == 5
         return found or self._wrong("a date", "Format the cell as a date. " * is_serial + dates.REMEDY)
@@ -103,7 +108,7 @@ class Cell(NamedTuple):
         if isinstance(value, str):
             text = value.strip()
             try:
-                value = read_number(text.removesuffix("%"), self.sheet.mark)
+                value = read_number(_SIGNS.sub("", text), self.sheet.mark)
             except Fault as error:
                 self.refuse(error.kind, error.clause, error.remedy)
             value = Percent(value / 100) if text.endswith("%") else value
@@ -126,7 +131,7 @@ class Cell(NamedTuple):
 class Sheet:
     file: str
     name: str  # as it is spelt there
-    report: Report
+    book: "Book"
     lines: list[tuple[int, list[Any]]]  # the header, and then each row that is not empty, with its number
     point_is_usual: bool
 
@@ -141,18 +146,7 @@ class Sheet:
     @cached_property
     def mark(self) -> str | None:
         """The decimal mark that the numbers in text prove."""
-        return decimal_mark((text.strip().removesuffix("%") for text in self._texts), self.point_is_usual)
-
-    @cached_property
-    def days(self) -> dict[Any, date | Fault]:
-        """The dates in text. Where either order of day and month reads, that in which all start a month wins."""
-        texts = [_as_day(text.strip()) for text in self._texts]
-        texts += [str(int(v)) for _, row in self.lines for v in row if isinstance(v, float) and 1e7 < v < 3e7]
-        while True:
-            try:
-                return dict(dates.read_dates([t for t in texts if _is_date_like(t)], _start_months))
-            except dates.AmbiguousDate as error:
-                return dict.fromkeys(texts, error)
+        return decimal_mark((_SIGNS.sub("", text.strip()) for text in self._texts), self.point_is_usual)
 
     def is_remark(self, column: int) -> bool:
         """Whether a column that is not known can be passed over in silence."""
@@ -178,17 +172,6 @@ def _as_day(text: str) -> str:
     return f"1 {text}" if _NAMED_MONTH.fullmatch(text) else text
 
 
-def _is_date_like(text: str) -> bool:
-    try:
-        return bool(dates.read_dates([text]))
-    except dates.AmbiguousDate:
-        return True
-
-
-def _start_months(reading: dict[Any, date]) -> bool:
-    return len(reading) > 2 and all(day.day == 1 for day in reading.values())
-
-
 class Book:
     """The sheets of a workbook or a folder, by the names of the layout."""
 
@@ -208,8 +191,28 @@ class Book:
                 remedy = f"If it holds {near}, name it so." if near else "A new workbook from init_case has the names."
                 ledger.warn("UnknownSheet", f"{file}: the sheet {shown(spelling)} was not read.", remedy, file=file)
 
-    def __contains__(self, name: str) -> bool:
-        return name in self._places
+    def read_date(self, text: str) -> date | None:
+        """All the sheets together settle whether the day or the month comes first."""
+        try:
+            return dates.read_dates([text]).get(text)
+        except dates.AmbiguousDate:
+            return self._year_last.get(_YEAR_LAST.findall(text)[0])
+
+    @cached_property
+    def _year_last(self) -> dict[dates.Written, date]:
+        texts = []
+        for file, spelling in self._places.values():
+            with suppress(Fault):
+                rows = self._xlsx.rows(spelling) if self._xlsx else [[decode(self._source.read(file))]]
+                texts += [
+                    text for row in rows for cell in row if type(cell) is str for text in _YEAR_LAST.findall(cell)
+                ]
+        with suppress(dates.AmbiguousDate):
+            return dates.read_dates(texts)
+        found = dates.read_dates(texts, lambda reading: len(reading) > 2 and all(d.day == 1 for d in reading.values()))
+        message = f"{shown(texts[-1])} was read as {found[texts[-1]]}, since every such date then starts a month."
+        self.ledger.warn("AssumedValue", message, dates.REMEDY)
+        return found
 
     def sheet(self, name: str, headers: Collection[str]) -> Sheet | None:
         """None where it is absent or has no rows. Its header is the row with most of `headers`."""
@@ -218,9 +221,9 @@ class Book:
         file, spelling = self._places[name]
         try:
             if self._xlsx:
-                sheet = Sheet(file, spelling, self.report, _under_header(self._xlsx.rows(spelling), headers), False)
+                sheet = Sheet(file, spelling, self, _under_header(self._xlsx.rows(spelling), headers), False)
             else:
-                sheet = Sheet(file, spelling, self.report, *_csv_lines(self._source.read(file), headers))
+                sheet = Sheet(file, spelling, self, *_csv_lines(self._source.read(file), headers))
         except Fault as error:
             place = Place(file, f"The sheet {spelling}")
             self.report.error(error.kind, place, None, error.clause, error.remedy, sheet=spelling, **error.context)
@@ -254,8 +257,6 @@ def _under_header(rows: list[list[Any]], headers: Collection[str]) -> list[tuple
 
 
 def _csv_lines(data: bytes, headers: Collection[str]) -> tuple[list[tuple[int, list[Any]]], bool]:
-    if not decode(data).strip(" \n,;\t"):
-        return [], True
     found = parse_csv(data, headers)
     columns = [[own.distinct[code] for code in own.codes] for _, own in found.columns if isinstance(own, Texts)]
     rows = [(int(number), list(row)) for number, row in zip(found.rows, zip(*columns, strict=True), strict=True)]

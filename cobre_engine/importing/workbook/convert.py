@@ -70,7 +70,11 @@ def _files(book: Book, origins: Origins, most_stages: int | None) -> CaseFiles |
             "past_inflows": _past_inflows(tables.values("inflow_history"), study),
         },
     }
-    if factors := study.load_factors(sorted({row["bus_id"] for row in tables.values("load_seasonal_stats")})):
+    loaded = {row["bus_id"] for row in tables.values("load_seasonal_stats")}
+    if idle := [name for name, id_ in equipment.ids[BUSES].items() if id_ not in loaded]:
+        remedy = "Give it a column in the sheet `load`, unless that is meant."
+        book.ledger.warn("AssumedValue", f"No load is given at {listed(idle)}.", remedy)
+    if factors := study.load_factors(sorted(loaded)):
         files["scenarios/load_factors.json"] = {"load_factors": factors}
     for kind, own in entries.items():
         if own or (FAMILIES[kind.name].registry.file.required):

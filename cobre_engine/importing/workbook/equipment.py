@@ -99,6 +99,10 @@ class Equipment:
             elif field.is_usual and field.key.rpartition(".")[2].startswith("min_"):
                 assign(entry, field.key, 0.0)
         _complete(kind, entry)
+        low, high = (value_at(entry, f"reservoir.{end}_storage_hm3") or 0 for end in ("min", "max"))
+        if high > low and row[INITIAL_STORAGE].is_empty:
+            remedy = "Give its total volume at the start, dead volume included."
+            attempt(row[INITIAL_STORAGE].refuse, Kind.SCHEMA_VIOLATION, f"gives no {INITIAL_STORAGE}", remedy)
         return entry
 
     def _value(self, cell: Cell, field: Field, starts: list[date]) -> Any:

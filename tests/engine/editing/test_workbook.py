@@ -1,6 +1,5 @@
 """A system typed into sheets is the case that the same numbers make."""
 
-import csv
 from datetime import date
 
 import openpyxl
@@ -8,63 +7,7 @@ import pytest
 
 import cobre_engine
 from cobre_engine import CallError, CaseError, import_case, init_case, load_case
-
-
-def system():
-    """Two months of 744 h. The lake holds 50 MW for one of them, and the line brings the City 20 MW of Coal.
-
-    Hydro has 2 × 20 + 50 MW to share, which keeps Oil off: Coal runs at 50 MW, and Gas makes up 2 × 80 - 90 = 70 MW.
-    """
-    return {
-        "study": [["setting", "value"], ["start_date", date(2031, 7, 1)], ["stages", 2], ["step", "month"]],
-        "buses": [["name"], ["City"], ["=Mine"]],
-        "lines": [["name", "source_bus", "target_bus", "direct_mw"], ["1-2", "=Mine", "City", 20]],
-        "hydros": [
-            ["name", "bus", "max_storage_hm3", "initial_storage_hm3", "productivity_mw_per_m3s", "max_generation_mw"],
-            ["São Simão", "City", 200, 66.96, 2, 80],
-        ],
-        "thermals": [
-            ["name", "bus", "fuel", "cost_per_mwh", "max_mw", "entry_stage"],
-            ["Coal", "=Mine", "coal", 10.5, 90, None],
-            ["Gas", "City", "gas", 50, 40, None],
-            ["Oil", "City", "oil", 200, 50, date(2031, 8, 1)],
-        ],
-        "load": [["date", "City", "=Mine"], [date(2031, 7, 1), 100, 30], [date(2031, 8, 1), 100, 30]],
-        "inflows": [["date", "São Simão"], [date(2031, 7, 1), 10], [date(2031, 8, 1), 10]],
-    }
-
-
-OPTIMUM = 744 * (2 * 50 * 10.5 + 70 * 50 + 2 * 20 * 0.001)
-
-
-def as_workbook(folder, sheets, dress=lambda book: None):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for name, rows in sheets.items():
-        sheet = book.create_sheet(name)
-        for row in rows:
-            sheet.append(row)
-        for cell in (cell for row in sheet.rows for cell in row if cell.value == "=Mine"):
-            cell.data_type = "s"
-    dress(book)
-    book.save(folder / "system.xlsx")
-    return folder / "system.xlsx"
-
-
-def as_csv_files(folder, sheets):
-    """As a spreadsheet in Brazil exports them."""
-
-    def written(value):
-        if isinstance(value, date):
-            return f"{value:%d/%m/%Y}" if value.month != 7 else f"{value:%b/%Y}"
-        return str(value).replace(".", ",") if isinstance(value, float) else value
-
-    (folder := folder / "sheets").mkdir()
-    for name, rows in sheets.items():
-        with (folder / f"Book1 - {name.title()}.csv").open("w", encoding="cp1252", newline="") as file:
-            lines = [["Our system"], [], *([written(value) for value in row] for row in rows)]
-            csv.writer(file, delimiter=";").writerows(lines)
-    return folder
+from tests.support.workbooks import OPTIMUM, as_csv_files, as_workbook, system
 
 
 def imported(source):
@@ -180,9 +123,18 @@ def test_a_fault_names_its_sheet_and_cell(tmp_path, sheet, cell, value, said):
     assert not (tmp_path / "case").exists()
 
 
+def test_dates_and_money_are_read_as_a_spreadsheet_exports_them(tmp_path):
+    sheets = system()
+    sheets["study"][1][1], sheets["thermals"][1][3] = "01/07/2031", "R$ 1.010,50"
+    sheets["load"] += [[date(2031, 9, 1), 1, 1]]
+    case = imported(as_csv_files(tmp_path, sheets))
+    assert (case.stages[0].start_date, case.stages[0].thermals.segment_cost_per_mwh[0, 0]) == (date(2031, 7, 1), 1010.5)
+
+
 def test_a_gap_in_a_csv_file_names_its_column(tmp_path):
     sheets = system()
-    sheets["thermals"][3][5], sheets["load"][2] = None, ["2031-08", None, 30]
+    sheets["inflows"][2][0] = sheets["thermals"][3][5] = "2031-08"
+    sheets["load"][2] = ["2031-08", None, 30]
     with pytest.raises(CaseError, match=r'Cell B3 of the sheet Load .* "City" in the stages 1 \(2031-08-01\)'):
         imported(as_csv_files(tmp_path, sheets))
 
