@@ -41,6 +41,7 @@ CAUSES = {
     "idle_planes": "turbines_off unit_group_off plant_out_of_service filling",
     "cuts_without_lags": "cuts_without_lags",
     "truncation_with_lags": "negative_inflow_method",
+    "lognormal_with_lags": "lognormal",
     "lags_by_stage": "weeks_in_months",
     "estimated_correlation": "estimated_correlation",
     "missing_lags": "history_ends_early",

@@ -111,7 +111,9 @@ def _plain_parameter(draft: Draft, random: Random) -> str:
     )
 
 
-def _constrain(draft: Draft, random: Random, expression: str, typical: float, *, is_hard: bool = False) -> None:
+def _constrain(
+    draft: Draft, random: Random, expression: str, typical: float, *, is_hard: bool = False, by_block: bool = True
+) -> None:
     id_, sense = (
         draft.first_id + len(draft.lists["constraints"]),
         "<=" if is_hard else random.choice(["<=", ">=", "==", "range"]),
@@ -124,7 +126,9 @@ def _constrain(draft: Draft, random: Random, expression: str, typical: float, *,
     text = f"{expression} {sense} {typical * between(random, 0.5, 1.2):.4f}" if is_inline else expression
     draft.lists["constraints"].append({"id": id_, "name": f"constraint-{id_}", "expression": text, "slack": slack})
     for stage in some(random, draft.stages, 0.7):
-        for block_id in random.choice([[None], [None], some(random, [block["id"] for block in stage["blocks"]])]):
+        for block_id in random.choice(
+            [[None], [None], some(random, [block["id"] for block in stage["blocks"]])][: 2 + by_block]
+        ):
             bound = (
                 None
                 if is_inline and random.random() < 0.6
@@ -189,3 +193,51 @@ def named_expression(draft: Draft, random: Random) -> None:
     terms = [_term(draft, random, name) for name in ("hydro_generation", "thermal_generation")]
     draft.lists["expressions"].append({"name": "net", "expression": f"{terms[0]} - 0.5 * {terms[1]}"})
     _constrain(draft, random, f"2 * (@net + {_term(draft, random, 'hydro_spillage')})", 50)
+
+
+def _load(draft: Draft, random: Random) -> str:
+    return f"bus_load_value({draft.any_id(random, 'buses')}{random.choice(['', ', 0'])})"
+
+
+def _condition(draft: Draft, random: Random) -> str:
+    first, second, third = (
+        f"{_load(draft, random)} {random.choice(['<', '<=', '>', '>='])} {between(random, 80, 110)}" for _ in range(3)
+    )
+    return random.choice(
+        [first, f"{first} or {second} and {third}", f"{_plain_parameter(draft, random)} > 1 or {first}"]
+    )
+
+
+@feature(0.2)
+def constraint_on_data(draft: Draft, random: Random) -> None:
+    if draft.is_novomodelo:
+        data = [
+            f"0.2 * {_load(draft, random)}",
+            f"0.3 * hydro_availability({draft.any_id(random, 'hydros')})",
+            f"if({_condition(draft, random)}, 25, 0.1 * {_load(draft, random)})",
+            f"{_load(draft, random)} * {_load(draft, random)} / (400 + {_load(draft, random)})",
+        ]
+        variable = _term(draft, random, random.choice(["hydro_generation", "thermal_generation", "hydro_storage"]))
+        _constrain(draft, random, f"{variable} + {' + '.join(some(random, data))}", 70)
+
+
+@feature(0.3)
+def active_when(draft: Draft, random: Random) -> None:
+    for constraint in some(random, draft.lists["constraints"], 0.7) if draft.is_novomodelo else ():
+        constraint["active_when"] = _condition(draft, random)
+
+
+@feature(0.15)
+def constraint_on_volumes(draft: Draft, random: Random) -> None:
+    if draft.is_novomodelo:
+        hydro = draft.any_id(random, "hydros")
+        terms = [f"hydro_outflow_volume({hydro})", f"2 * hydro_diversion_volume({hydro})", f"hydro_storage({hydro})"]
+        terms += [f"pumping_volume({station['id']})" for station in draft.lists["stations"]]
+        _constrain(draft, random, " + ".join(some(random, terms)), 130, by_block=False)
+
+
+@feature(0.15)
+def constraint_on_a_line_flow(draft: Draft, random: Random) -> None:
+    for line in draft.lists["lines"][:1] if draft.is_novomodelo else ():
+        source, target = random.sample([line["source_bus_id"], line["target_bus_id"]], 2)
+        _constrain(draft, random, f"line_flow(source_bus={source}, target_bus={target})", 12)

@@ -3,7 +3,7 @@
 import json
 from collections import defaultdict
 from collections.abc import Callable
-from datetime import date
+from datetime import date, timedelta
 from pathlib import Path
 from random import Random
 from typing import Any, NamedTuple
@@ -73,6 +73,8 @@ class Draft:
         self.documents: dict[str, Json] = {}
         self.tables: dict[str, list[Json]] = defaultdict(list)
         self.has_season_definitions = self.has_boundary_file = True
+        self.post_study: list[tuple[date, timedelta]] = []  # each period's start and length
+        self.post_study_bounds: list[Json] = []
         self.first_id, self.id_step = 0, 1
         self.river: list[Json] = []  # the hydros, from the headwaters down
 
@@ -93,13 +95,15 @@ class Draft:
         return (found or rows)[-1]
 
     def write(self, folder: Path) -> None:
+        initial = self._initial_state()
         documents = {
+            **self._post_study(initial.get("boundary_conditions.json")),
             "config.json": self.config,
             "stages.json": self.time
             | {"stages": self.stages}
             | ({} if self.has_season_definitions else {"season_definitions": None}),
             "penalties.json": self.penalties,
-            **self._initial_state(),
+            **initial,
             **self.documents,
         }
         for kind, (file, key) in _LISTS.items():
@@ -113,6 +117,25 @@ class Draft:
             if columns := dict.fromkeys(column for row in rows for column in row):
                 arrays = {column: pa.array([row.get(column) for row in rows], _type(column)) for column in columns}
                 pq.write_table(pa.table(arrays), folder / f"{name}.parquet", compression="none")
+
+    def _post_study(self, boundary: Json | None) -> dict[str, Json]:
+        """Into stages.json and the `boundary` file, or without that as a file of its own."""
+        first = self.stages[-1]["id"] + 1
+        if self.post_study and boundary:
+            self.time["post_study_thermal_stages"] = [
+                {"id": id_, "start_date": start, "end_date": start + length}
+                for id_, (start, length) in enumerate(self.post_study, first)
+            ]
+            boundary["thermals"][0]["post_study_bounds"] = [
+                {"stage_id": first + row["post_study_stage_index"]}
+                | {key: row[key] for key in ("cost_per_mwh", "min_mw", "max_mw")}
+                for row in self.post_study_bounds
+            ]
+        if boundary or not self.post_study:
+            return {}
+        periods = [{"start_date": start, "duration_hours": 24.0 * length.days} for start, length in self.post_study]
+        key = "thermal_stages" if self.is_novomodelo else "stages"
+        return {"post_study_stages.json": {key: periods, "thermal_bounds": self.post_study_bounds}}
 
     def _initial_state(self) -> dict[str, Json]:
         if not (self.is_novomodelo and self.has_boundary_file):
@@ -147,4 +170,6 @@ class Draft:
 def _type(column: str) -> pa.DataType:
     if column.endswith("_date"):
         return pa.date32()
+    if column == "segment_index":
+        return pa.int32()
     return pa.uint32() if column.endswith("_index") else pa.int32() if column.endswith(("_id", "lag")) else pa.float64()

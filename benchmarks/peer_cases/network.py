@@ -52,6 +52,18 @@ def deficit_segments(draft: Draft, random: Random) -> None:
         owner["deficit_segments"] = [first, {"depth_mw": None, "cost": between(random, 800, 1200)}]
 
 
+@feature(0.4)
+def deficit_depths(draft: Draft, random: Random) -> None:
+    for bus in draft.lists["buses"] if draft.is_novomodelo else ():
+        segments = bus.get("deficit_segments") or draft.penalties["bus"]["deficit_segments"]
+        for keys in (stage_and_block(draft, random) for _ in range(3)):
+            for index, segment in enumerate(segments):
+                row = draft.row(
+                    "constraints/penalty_overrides_bus_deficit", bus_id=bus["id"], segment_index=index, **keys
+                )
+                row["depth_mw"] = segment["depth_mw"] and between(random, 0, 30)
+
+
 @feature(0.5)
 def load_factors(draft: Draft, random: Random) -> None:
     for bus, stage in some(random, list(product(draft.lists["buses"], draft.stages)), 0.7):
@@ -90,7 +102,9 @@ def thermal_bounds(draft: Draft, random: Random) -> None:
         for _ in range(3):
             row = draft.row("constraints/thermal_bounds", thermal_id=thermal["id"], **stage_and_block(draft, random))
             cells = {"min_generation_mw": between(random, 0, 10), "max_generation_mw": between(random, 10, 25)}
-            cells |= {"cost_per_mwh": between(random, 10, 600)} if row["block_id"] is None else {}
+            cells |= (
+                {"cost_per_mwh": between(random, 10, 600)} if row["block_id"] is None or draft.is_novomodelo else {}
+            )
             row.update(some(random, list(cells.items())))
 
 
@@ -111,6 +125,20 @@ def anticipated(draft: Draft, random: Random) -> None:
         }
         for stage in draft.stages[:lead]
     ]
+
+
+@feature(0.5)
+def post_study(draft: Draft, random: Random) -> None:
+    """Two periods as long as the last stage, so that a lead in hours still makes a stage decide for one."""
+    last, anticipating = draft.stages[-1], [own for own in draft.lists["thermals"] if "anticipated_config" in own]
+    length = last["end_date"] - last["start_date"]
+    for thermal in anticipating:
+        draft.post_study = [(last["end_date"] + k * length, length) for k in range(2)]
+        draft.post_study_bounds = [
+            {"thermal_id": thermal["id"], "post_study_stage_index": k, "cost_per_mwh": between(random, 50, 300)}
+            | {"min_mw": between(random, 1, 10), "max_mw": between(random, 10, 25)}
+            for k in range(len(draft.initial["past_anticipated_commitments"]))
+        ]
 
 
 @feature(0.25)

@@ -331,6 +331,14 @@ def one_historical_year(draft: Draft, random: Random) -> None:
             stage |= {"sampling_method": "historical_residuals", "num_openings": 1}
 
 
+@feature(0.15)
+def lognormal(draft: Draft, random: Random) -> None:
+    source = draft.config["training"]["scenario_source"]
+    is_replayed = "inflow" in source or "scenario_source" in draft.config["simulation"]
+    if draft.is_novomodelo and not is_replayed:
+        draft.config["modeling"]["inflow_residual"] = {"distribution": "lognormal_3p"}
+
+
 @feature(0.04)
 def no_season_definitions(draft: Draft, random: Random) -> None:
     if draft.time["season_definitions"]["cycle_type"] == "monthly" and not draft.tables[HISTORY]:

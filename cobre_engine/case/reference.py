@@ -7,7 +7,7 @@ from typing import Any, Literal, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
-from cobre_engine.case.constraints.rows import VARIABLES
+from cobre_engine.case.constraints.variables import WORDS, usage
 from cobre_engine.case.files import NATIVE_FILES
 from cobre_engine.case.io.documents import alternatives, is_document
 from cobre_engine.inputs import limits
@@ -87,7 +87,7 @@ def case_format() -> Iterator[str]:
     yield "## Variables of generic constraints"
     yield markdown_table(
         ("Variable", "Unit", "Meaning"),
-        ((f"`{name}(id{'[, block]' * v.by_block})`", v.unit, v.meaning) for name, v in VARIABLES.items()),
+        ((f"`{usage(name)}`", word.unit, word.meaning) for name, word in WORDS.items()),
     )
     yield "## Files"
     for file in NATIVE_FILES.values():

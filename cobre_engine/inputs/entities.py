@@ -62,5 +62,5 @@ class Variable(NamedTuple):
     lower: str | None = None  # the fields of the family's stage that are its hard limits; else 0 and none
     upper: str | None = None
     is_signed: bool = False
-    is_native: bool = True  # else the native format has no word for it
+    is_written: bool = True  # else only rows use this name, and an expression has another word for it
     family: str = ""  # filled in from the list of families

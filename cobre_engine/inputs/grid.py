@@ -104,7 +104,11 @@ class Overrides:
 
     def by_slot(self, column: str, base: Floats | float) -> Floats:
         """[slot, entity]: a row for one block wins over a row for the stage."""
-        values = self.by_stage(column, base)[self.grid.stage_of_slot]
+        return self.by_block(column, self.by_stage(column, base)[self.grid.stage_of_slot])
+
+    def by_block(self, column: str, base: Floats | float = np.nan) -> Floats:
+        """[slot, entity]: the rows for one block alone."""
+        values = np.array(np.broadcast_to(base, (len(self.grid.slot_of), len(self.family))), dtype=float)
         rows = self.table.gives(column) & self.table.gives("block_id")
         pairs = zip(self.table["stage_id"][rows].tolist(), self.table["block_id"][rows].tolist(), strict=True)
         slots = np.array([self.grid.slot_of[pair] for pair in pairs], dtype=np.int64)

@@ -1,7 +1,8 @@
 """Collects columns, rows and costs into a `LinearProgram`, leaving out whatever cannot matter."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 NO_ROW = -1
+Derivation: TypeAlias = Callable[[Floats], Floats]  # from [..., parameter] to more of them
 
 
 class Builder:
@@ -21,6 +23,7 @@ class Builder:
         self.column_labels: list[Labelled] = []
         self.row_labels: list[Labelled] = []
         self.costs: dict[str, Affine] = {}
+        self.derivations: list[Derivation] = []
         self._lower: Floats = np.empty(0)
         self._upper: Floats = np.empty(0)
         self._parameter_count = 0
@@ -31,6 +34,11 @@ class Builder:
         """Numbers that each solve is given."""
         first, self._parameter_count = self._parameter_count, self._parameter_count + count
         return Affine((count,), np.arange(count), -1 - first - np.arange(count), np.ones(count))
+
+    def derived_parameters(self, count: int, derive: Derivation) -> Affine:
+        """Parameters that `derive` works out from the earlier ones. No given parameter may follow them."""
+        self.derivations.append(derive)
+        return self.parameters(count)
 
     def columns(self, label: Label, *, lower: Numbers = 0.0, upper: Numbers) -> Affine:
         """Decisions between bounds. Where the bounds meet there is a constant and no column."""
@@ -107,11 +115,12 @@ class Builder:
         self.costs[part] = self.costs[part] + cost.total() if part in self.costs else cost.total()
         return cost
 
-    def extremes(self, expression: Affine) -> tuple[Floats, Floats]:
-        """Bounds on an expression that hold for any columns within their bounds and any parameters."""
+    def extremes(self, expression: Affine, far: float = np.inf) -> tuple[Floats, Floats]:
+        """Bounds on an expression that hold for any columns within their bounds and any parameters, all within ±far."""
         unbounded = np.full(self._parameter_count, np.inf)
         ends = [
-            expression.coefficient * np.concatenate(([1.0], bounds, sign * unbounded))[expression.variable]
+            expression.coefficient
+            * np.concatenate(([1.0], bounds, sign * unbounded))[expression.variable].clip(-far, far)
             for bounds, sign in ((self._lower, -1.0), (self._upper, 1.0))
         ]
         least = np.bincount(expression.element, np.minimum(*ends), expression.size)

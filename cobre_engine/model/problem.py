@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from cobre_engine.lp.merging import Merged
 from cobre_engine.lp.protocol import LinearProgram
 from cobre_engine.model.affine import Affine
+from cobre_engine.model.builder import Derivation
 from cobre_engine.model.frame import Columns, Solved
 from cobre_engine.model.labels import Labelled
 from cobre_engine.model.stage import Stage
@@ -19,6 +20,7 @@ class StageProblem:
     stage: Stage
     program: LinearProgram  # as the labels and the tables number its columns
     merged: Merged  # what is solved
+    derivations: Sequence[Derivation]  # each adds parameters, after all that are given
     least_cost: float  # no state or draw makes the stage cheaper
     costs: Mapping[str, Affine]  # the objective's parts
     tables: Mapping[str, Callable[[Solved], Columns]]

@@ -9,6 +9,7 @@ from datetime import date
 from typing import Any, NamedTuple
 
 from cobre_engine.arrays import Floats, Ints, brief, named_part
+from cobre_engine.model.formulas import Formula
 
 HM3_PER_M3S_HOUR = 0.0036
 
@@ -21,7 +22,7 @@ class Term(NamedTuple):
 
 
 class GenericRow(NamedTuple):
-    """lower <= Σ terms <= upper, with the expression's constant moved into the bounds."""
+    """lower <= Σ terms + formula <= upper, with the expression's constant moved into the bounds."""
 
     constraint: int  # position
     block: int | None  # position; None for one row over the whole stage
@@ -29,6 +30,8 @@ class GenericRow(NamedTuple):
     lower: float
     upper: float
     slack_cost: float | None  # $ for one unit of violation, hours included; None makes the row hard
+    formula: Formula | None = None  # what is not linear in the loads
+    active_when: Formula | None = None  # the row holds only in scenarios where this is 1
 
 
 @dataclass(frozen=True, kw_only=True)

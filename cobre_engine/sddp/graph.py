@@ -43,6 +43,7 @@ class Node:
     children: tuple[Edge, ...]  # in index order
     discount: float  # the factor on the children's costs
     risk: RiskMeasure  # weighs the outcomes
+    derivations: Sequence[Callable[[Floats], Floats]] = ()  # each adds parameters that follow from the draw alone
 
     @cached_property
     def decided(self) -> int:
@@ -61,6 +62,8 @@ class Node:
         if self.lags.shows_shortfall:
             shortfall = np.broadcast_to(np.maximum(-values, 0.0), (*parameters.shape[:2], series))
             parameters = np.concatenate((parameters, shortfall), axis=-1)
+        for derive in self.derivations:
+            parameters = np.concatenate((parameters, derive(parameters)), axis=-1)
         return parameters, values
 
 

@@ -15,7 +15,7 @@ class Lags:
     coefficients: Floats  # [lag, series]
     clips_value: bool  # the LP sees max(0, value)
     clips_memory: bool  # the next lag is max(0, value)
-    shows_shortfall: bool = False  # the LP's last parameters are max(0, -value)
+    shows_shortfall: bool = False  # the LP's parameters after the draw are max(0, -value)
     residual: Lognormal | None = None  # without one, a value is its term plus what the lags carry
 
     @property

@@ -108,7 +108,9 @@ class OuterNode:
         newest, older = np.s_[decided : decided + lags.series], np.s_[decided + lags.series :]
         by_seen = by_parameter[..., newest]
         if lags.shows_shortfall:
-            by_seen = by_seen - by_parameter[..., -lags.series :] * (solves.values < 0)
+            by_seen = by_seen - by_parameter[..., decided + self.node.openings.shape[1] :][..., : lags.series] * (
+                solves.values < 0
+            )
         by_value = lags.by_value(solves.values, by_seen, self._through_cuts(duals, newest))
         by_carried = lags.by_carried(solves.incoming[:, decided:], solves.values, by_value)
         by_lag = lags.pulled_back(mix(by_carried), self._through_cuts(mix(duals), older))

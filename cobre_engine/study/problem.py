@@ -56,6 +56,7 @@ def build_problem(case: Case, stage: Stage, process: StageProcess, *, literal: b
         stage=stage,
         program=program,
         merged=merge_columns(program),
+        derivations=lp.derivations,
         least_cost=lp.least_cost(),
         costs=lp.costs,
         tables=tables,

@@ -124,6 +124,7 @@ def _node(case: Case, index: int, problem: StageProblem, process: StageProcess) 
         index=index,
         stage=case.markov.nodes[index].stage,
         program=problem.merged.program,
+        derivations=problem.derivations,
         least_cost=problem.least_cost,
         lags=Lags(
             process.lag_coefficients,

@@ -32,7 +32,7 @@ def check_hard_rows(
     blamed: set[int] = set()
     for t, own in enumerate(rows):
         stage = _StageCheck(inputs, t, {name: by_stage and by_stage[t] for name, by_stage in families.items()})
-        hard = [stage.expanded(row) for row in own if row.slack_cost is None]
+        hard = [stage.expanded(row) for row in own if (row.slack_cost, row.formula, row.active_when) == (None,) * 3]
         if all(map(stage.holds_at_rest, hard)):
             continue
         for row in hard:

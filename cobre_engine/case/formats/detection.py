@@ -27,6 +27,8 @@ NOVOMODELO_KEYS = {
 }
 # Those of them that the native format has too.
 _ALSO_NATIVE = {
+    "penalty_basis",
+    "active_when",
     "post_study_water_stages",
     "spillage",
     "tailrace_flow",
@@ -48,20 +50,18 @@ _KEYS = {
     "system/pumping_stations.json": ("", "operational_start_date"),
     "system/energy_contracts.json": ("", "operational_start_date"),
     "system/hydro_production_models.json": ("productivity_override", "productivity_mw_per_m3s"),
-    "constraints/generic_constraints.json": ("sense", "expressions"),
+    "constraints/generic_constraints.json": ("sense", ""),
 }
 _FILES = {
     "constraints/exchange_factors.json": _OLD,
-    "constraints/generic_parameters.json": _NEWER,
     "system/hydro_energy_productivity.parquet": _NEWER,
     "post_study_stages.json": _NEWER,
     "boundary_conditions.json": _NEWEST,
-    "constraints/penalty_overrides_bus_deficit.parquet": _NEWEST,
 }
 # A table, its native column, and those that replace it.
 _COLUMNS = (
     ("scenarios/inflow_history", "date", ("start_date", "end_date")),
-    ("constraints/generic_constraint_bounds", "bound", ("bound_lower", "bound_upper")),
+    ("constraints/generic_constraint_bounds", "bound", ()),
 )
 _HEADER_BYTES = 1 << 16
 

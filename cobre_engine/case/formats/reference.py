@@ -3,9 +3,8 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from cobre_engine.case.formats.cobre018.constraints.variables import NAMES, UNBUILT_NAMES
 from cobre_engine.case.formats.cobre018.differences import DIFFERENCES, SOLVERS
-from cobre_engine.case.formats.cobre018.schema.files import NOVOMODELO_FILES, UNBUILT_FILES
+from cobre_engine.case.formats.cobre018.schema.files import NOVOMODELO_FILES
 from cobre_engine.case.formats.cobre018.schema.status import status_of
 from cobre_engine.case.formats.detection import NOVOMODELO_KEYS
 from cobre_engine.case.reference import inner_documents, markdown_table
@@ -75,8 +74,3 @@ def field_statuses() -> Iterator[str]:
     for file in NOVOMODELO_FILES.values():
         yield f"### `{file.path}`"
         yield _table(rows_of(file))
-    yield "### Other files"
-    yield _table([Row(file, REFUSED, remedy) for file, remedy in UNBUILT_FILES.items()])
-    yield "### Variables of expressions"
-    yield f"These act: {', '.join(f'`{name}`' for name in NAMES)}."
-    yield _table([Row(name, REFUSED, remedy) for name, remedy in UNBUILT_NAMES.items()])

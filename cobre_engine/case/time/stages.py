@@ -34,7 +34,7 @@ def resolve_stages(
             data[family.name] = by_stage = attempt(family.stages, grid)
             if family.complete and by_stage and system and not grid.inputs.report.error_count:
                 data[family.name] = family.complete(grid, system, by_stage)
-    rows = generic_rows(grid, seasons)
+    rows = generic_rows(grid, data)
     check_hard_rows(grid.inputs, rows, data)
     return tuple(
         Stage(

@@ -8,7 +8,7 @@ from collections import defaultdict
 from typing import Any, TypeAlias
 
 from cobre_engine.case.constraints.parser import Reference, written_terms
-from cobre_engine.case.formats.cobre018.constraints.variables import NAMES as COBRE_NAMES
+from cobre_engine.case.constraints.variables import WORDS
 from cobre_engine.editing.draft.documents import Entry, discard, entries_in, id_of, lists_of, objects_in, value_at
 from cobre_engine.editing.draft.draft import Draft, label
 from cobre_engine.editing.draft.kinds import CONSTRAINTS, ENTITY_KINDS, HYDROS, STAGES, EntityKind
@@ -98,15 +98,9 @@ def _drop_terms(draft: Draft, family: EntityKind, gone: _Gone) -> tuple[dict[int
 
 def _owner(variable: Reference | None, family: EntityKind) -> int | None:
     """The id that a variable names, if it is the family's."""
-    return next(iter(variable.positional), None) if variable and _family_of(variable.name) == family.name else None
-
-
-def _family_of(written: str) -> str | None:
-    """A variable that is not built goes by its first word."""
-    if variable := ROW_VARIABLES.get(COBRE_NAMES.get(written, written)):
-        return variable.family
-    stem = written.partition("_")[0] + "_"
-    return next((one.family for name, one in ROW_VARIABLES.items() if name.startswith(stem)), None)
+    word = WORDS.get(variable.name) if variable else None
+    is_own = word and ROW_VARIABLES[word.variable].family == family.name
+    return next(iter(variable.positional), None) if variable and is_own else None
 
 
 def _warn_of_constraint(draft: Draft, constraint: Entry, named: str, is_removed: bool) -> None:

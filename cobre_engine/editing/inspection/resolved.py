@@ -67,6 +67,7 @@ class Resolved:
         values = {name: attrgetter(path)(part)[..., at] for name, path in family.editing.resolved.items()}
         if family is THERMALS:
             values["cost_per_mwh"] = part.segment_cost_per_mwh[at][part.segment_mw[at] > 0]
+            values["block_cost_per_mwh"] = np.where(part.has_block_cost, part.block_cost_per_mwh, np.nan)[:, at]
         elif family is BUSES:
             values |= {"mean_mw": self.loads.mean[t, at], "std_mw": self.loads.std[t, at]}
         elif family is HYDROS:

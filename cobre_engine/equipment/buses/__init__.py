@@ -33,6 +33,7 @@ BUSES = Family(
     variables={
         "bus_deficit": Variable("MW", "Unserved load"),
         "bus_excess": Variable("MW", "Unused generation"),
+        "bus_load_value": Variable("MW", "Data: the load in this scenario", is_signed=True),
     },
     table=TABLE,
     costs=(
@@ -41,5 +42,7 @@ BUSES = Family(
     ),
     structure=("deficit_depth_mw", "deficit_cost_per_mwh", "excess_cost_per_mwh"),
     code=(2, "bus"),
-    editing=Editing(resolved={"load_factor": "load_factor", "excess_cost": "excess_cost_per_mwh"}),
+    editing=Editing(
+        resolved={"load_factor": "load_factor", "excess_cost": "excess_cost_per_mwh", "depth_mw": "deficit_segment_mw"}
+    ),
 )

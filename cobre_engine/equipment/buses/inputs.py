@@ -1,21 +1,23 @@
 """Buses as the files give them, and as they resolve."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from math import inf
 from typing import Annotated, Any, ClassVar, TypeAlias
 
+import numpy as np
 from pydantic import Field
 
 from cobre_engine.arrays import Floats
 from cobre_engine.errors import Kind
 from cobre_engine.inputs.document import Document, Many, NonNegative, Positive, Whole, about
 from cobre_engine.inputs.entities import BlockFactor, Entity
-from cobre_engine.inputs.files import STAGE, TableFile, key, override
+from cobre_engine.inputs.files import BLOCK, STAGE, TableFile, key, override
 from cobre_engine.inputs.given import Inputs, place_of
 from cobre_engine.inputs.grid import Grid, padded
 from cobre_engine.inputs.members import field_of, number_at
+from cobre_engine.inputs.report import Fault
 from cobre_engine.inputs.rules import Wrong, check, check_each, few_segments
 from cobre_engine.model.stage import Stage
 from cobre_engine.model.system import Entities, System
@@ -66,6 +68,17 @@ TABLES = (
         "Prices at buses by stage.",
         (BUS, STAGE, override("excess_cost", "Generation that the bus cannot use, in $/MWh.")),
     ),
+    TableFile(
+        "constraints/penalty_overrides_bus_deficit",
+        "Sizes of deficit segments by stage or block. A block's row wins over a stage's, and the prices stay.",
+        (
+            BUS,
+            STAGE,
+            BLOCK,
+            key("segment_index", "The segment's position in the bus's curve, from 0.", minimum=0),
+            override("depth_mw", "Its size, in MW. Empty for the last segment, which has no end."),
+        ),
+    ),
 )
 
 
@@ -79,6 +92,7 @@ class Buses(Entities):
 class BusStage:
     load_factor: Floats  # [block, bus]
     excess_cost_per_mwh: Floats  # [bus]
+    deficit_segment_mw: Floats  # [block, segment, bus]; `Buses.deficit_depth_mw`, with the overrides
 
 
 def check_buses(inputs: Inputs) -> None:
@@ -116,7 +130,33 @@ def resolve_bus_stages(grid: Grid) -> list[BusStage]:
     default = number_at(grid.inputs.penalties, "bus.excess_cost")
     excess = grid.overrides("penalty_overrides_bus", grid.inputs.buses).by_stage("excess_cost", default)
     factor = grid.factors("load_factors", grid.inputs.buses, "bus_id")
-    return [BusStage(load_factor=factor[slots], excess_cost_per_mwh=excess[t]) for t, slots in enumerate(grid.slots)]
+    depth_mw = _deficit_segment_mw(grid)
+    return [
+        BusStage(load_factor=factor[slots], excess_cost_per_mwh=excess[t], deficit_segment_mw=depth_mw[slots])
+        for t, slots in enumerate(grid.slots)
+    ]
+
+
+def _deficit_segment_mw(grid: Grid) -> Floats:
+    """[slot, segment, bus]"""
+    own_mw, buses = resolve_buses(grid).deficit_depth_mw, grid.inputs.buses
+    given = grid.overrides("penalty_overrides_bus_deficit", buses)
+    table, report = given.table, grid.inputs.report
+    if not len(table):
+        return np.broadcast_to(own_mw.T, (len(grid.slot_of), *own_mw.T.shape))
+    segment, last = table["segment_index"], own_mw.argmax(axis=1)[given.entity]
+    if (segment > last).any():
+        remedy = "Count the bus's `deficit_segments` from 0, or add a segment to them."
+        table.tell(segment > last, "segment_index", Fault(Kind.OUT_OF_RANGE, "is {}, past the last", remedy), report)
+    if (wrong := (segment <= last) & (table.gives("depth_mw") == (segment == last))).any():
+        remedy = "Leave the last segment, and no other, without a depth, so that any load can be shed."
+        table.tell(wrong, "depth_mw", Fault(Kind.PENALTY_CONSISTENCY, "does not fit its segment", remedy), report)
+
+    def of_segment(index: int) -> Floats:
+        depths = table.columns | {"depth_mw": np.where(segment == index, table["depth_mw"], np.nan)}
+        return replace(given, table=replace(table, columns=depths)).by_slot("depth_mw", own_mw[:, index])
+
+    return np.stack([of_segment(index) for index in range(own_mw.shape[1])], axis=1)
 
 
 def advise_on_buses(inputs: Inputs, system: System, stages: Sequence[Stage]) -> None:

@@ -12,15 +12,14 @@ def add_buses(frame: Frame[Buses, BusStage]) -> Outputs:
     """Closes the load balance, so it follows every family that injects power."""
     lp, buses, data, hours = frame.lp, frame.entities, frame.data, frame.hours
     load = frame.draw.value * data.load_factor
-    depth_mw = buses.deficit_depth_mw.T[:, None, :] + np.zeros(load.shape)
-    segments = lp.columns(frame.label("deficit"), upper=depth_mw)
+    segments = lp.columns(frame.label("deficit"), upper=data.deficit_segment_mw.swapaxes(0, 1))
     deficit = segments.sum()
     excess = lp.slack(frame.label("excess"), np.ones(load.shape, dtype=bool))
     injected = sum(frame.injections, Affine.of(np.zeros(load.shape)))
     balance = lp.equations(frame.label("load balance"), injected + deficit - excess - load)
     lp.charge("deficit_cost", segments * (buses.deficit_cost_per_mwh.T[:, None, :] * hours))
     lp.charge("excess_cost", excess * (data.excess_cost_per_mwh * hours))
-    frame.variables.update(bus_deficit=deficit, bus_excess=excess)
+    frame.variables.update(bus_deficit=deficit, bus_excess=excess, bus_load_value=load)
 
     def table(solved: Solved) -> Columns:
         power = {"load": solved(load), "deficit": solved(deficit), "excess": solved(excess)}

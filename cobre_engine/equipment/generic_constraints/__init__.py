@@ -1,6 +1,7 @@
 """The user's own linear constraints."""
 
 from cobre_engine.equipment.generic_constraints.inputs import TABLES, Constraint, ConstraintFile, advise_on_constraints
+from cobre_engine.equipment.generic_constraints.parameters import PARAMETERS
 from cobre_engine.equipment.generic_constraints.rows import TABLE, add_generic_constraints
 from cobre_engine.inputs.entities import Registry
 from cobre_engine.inputs.files import JsonFile
@@ -12,7 +13,7 @@ GENERIC_CONSTRAINTS = Family(
     name="generic_constraints",
     title="generic constraint",
     registry=Registry(JsonFile("constraints/generic_constraints.json", ConstraintFile), Constraint, "constraint_id"),
-    files=TABLES,
+    files=(PARAMETERS, *TABLES),
     entities=lambda grid: Entities(**grid.inputs.generic_constraints.named()),
     stages=None,  # `Stage.generic_rows` name the other families' variables, so the format resolves them after those
     advise=advise_on_constraints,

@@ -31,7 +31,7 @@ LINES = Family(
     variables={
         "line_direct": Variable("MW", "Flow from source to target", upper="direct_mw"),
         "line_reverse": Variable("MW", "Flow from target to source", upper="reverse_mw"),
-        "line_exchange": Variable("MW", "Direct minus reverse flow"),
+        "line_exchange": Variable("MW", "Direct minus reverse flow; also by two buses, as `line_flow`"),
     },
     table=TABLE,
     costs=(Cost("exchange_cost", "Flow on lines"),),

@@ -28,8 +28,8 @@ NON_CONTROLLABLES = Family(
     build=add_non_controllables,
     noise="ncs",
     variables={
-        "ncs_generation": Variable("MW", "Power", is_native=False),
-        "ncs_curtailment": Variable("MW", "Available power that is not used", is_native=False),
+        "ncs_generation": Variable("MW", "Power", is_written=False),
+        "ncs_curtailment": Variable("MW", "Available power that is not used", is_written=False),
     },
     table=TABLE,
     costs=(Cost("curtailment_cost", "Unused non-controllable power"),),

@@ -41,9 +41,7 @@ def thermal_family(
         worth=commitment_worth,
         variables={
             "thermal_generation": Variable("MW", "Power", lower="min_mw", upper="max_mw"),
-            "anticipated_decision": Variable(
-                "MW", "Power committed now for a later stage", by_block=False, is_native=False
-            ),
+            "anticipated_decision": Variable("MW", "Power committed now for a later stage", by_block=False),
         },
         table=TABLE,
         costs=(Cost("thermal_cost", "Thermal generation", is_penalty=False),),

@@ -78,7 +78,12 @@ def anticipate(
     lead_stages = leads.max(axis=0)
     if not lead_stages.any():
         return Anticipation(stages, lead_stages, np.zeros((len(lead_stages), 0)), after)
-    ahead = _commits_ahead(grid, leads, lead_field)
+    ahead, bounds = _commits_ahead(grid, leads, lead_field), grid.overrides("thermal_bounds", grid.inputs.thermals)
+    by_block, remedy = bounds.table.gives("block_id"), "Give the price in a row with an empty `block_id`."
+    clause = "is given by block, and the plant commits to the stage's energy as a whole"
+    bounds.refuse(
+        by_block & (leads[bounds.stage, bounds.entity] > 0), "cost_per_mwh", Kind.INCOMPATIBLE_SETTINGS, clause, remedy
+    )
     return Anticipation(
         [replace(stage, is_committed=leads[t] > 0, commits_ahead=ahead[t]) for t, stage in enumerate(stages)],
         lead_stages,

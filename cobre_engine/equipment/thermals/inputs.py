@@ -66,14 +66,14 @@ THERMAL = key("thermal_id", "The plant.", "thermals")
 TABLES = (
     TableFile(
         "constraints/thermal_bounds",
-        "Limits and prices of thermals by stage.",
+        "Limits and prices of thermals by stage or block.",
         (
             THERMAL,
             STAGE,
             BLOCK,
             override("min_generation_mw", "Least power, in MW."),
             override("max_generation_mw", "Most power, in MW."),
-            override("cost_per_mwh", "The price of all its segments, in $/MWh. Not by block."),
+            override("cost_per_mwh", "The price of all its segments, in $/MWh. Not by block for a commitment."),
         ),
     ),
 )
@@ -98,8 +98,15 @@ class ThermalStage:
     max_mw: Floats  # [block, thermal]; never above the sum of the segments
     segment_mw: Floats  # [thermal, segment]; a single price is one infinite segment, and padding is 0
     segment_cost_per_mwh: Floats  # [thermal, segment]; does not fall along a plant's own segments
+    has_block_cost: Bools  # [block, thermal]; whether the next replaces the price of all its segments
+    block_cost_per_mwh: Floats  # [block, thermal]
     is_committed: Bools  # [thermal]; this stage's mean power was decided, and paid for, earlier
     commits_ahead: Ints  # [thermal]; it decides now the power of the stage this many steps on. 0 for none
+
+    @property
+    def cost_per_mwh(self) -> Floats:
+        """[segment, block, thermal]"""
+        return np.where(self.has_block_cost, self.block_cost_per_mwh, self.segment_cost_per_mwh.T[:, None, :])
 
 
 def check_thermals(inputs: Inputs) -> None:
@@ -126,14 +133,13 @@ def resolve_thermal_stages(grid: Grid) -> list[ThermalStage]:
     low, high = bounds.range_by_slot(
         in_service, ("min_generation_mw", "generation.min_mw"), ("max_generation_mw", "generation.max_mw")
     )
-    remedy = "Give the price in a row with an empty `block_id`."
-    bounds.refuse(bounds.table.gives("block_id"), "cost_per_mwh", Kind.NOT_SUPPORTED, "is given by block", remedy)
     segments = [_segments(thermal) for thermal in thermals]
     sizes, costs = (padded([[pair[part] for pair in own] for own in segments]) for part in (0, 1))
     _refuse_short_segments(grid, low, sizes.sum(axis=1))
     high = np.minimum(high, sizes.sum(axis=1))
     stage_cost = bounds.by_stage("cost_per_mwh")[:, :, None]
     by_stage = np.where(np.isnan(stage_cost), costs, stage_cost)
+    block_cost = bounds.by_block("cost_per_mwh")
     return [
         ThermalStage(
             in_service=in_service[t],
@@ -141,6 +147,8 @@ def resolve_thermal_stages(grid: Grid) -> list[ThermalStage]:
             max_mw=high[slots],
             segment_mw=sizes,
             segment_cost_per_mwh=by_stage[t],
+            has_block_cost=~np.isnan(block_cost[slots]),
+            block_cost_per_mwh=np.nan_to_num(block_cost[slots]),
             is_committed=np.zeros(len(thermals), bool),
             commits_ahead=np.zeros(len(thermals), np.int64),
         )

@@ -15,6 +15,7 @@ from cobre_engine.errors import Kind
 from cobre_engine.inputs import limits
 from cobre_engine.inputs.given import place_of
 from cobre_engine.inputs.grid import Grid
+from cobre_engine.inputs.members import number_at
 from cobre_engine.inputs.report import Place, Unusable, listed
 from cobre_engine.inputs.rules import Wrong, check, ordered
 from cobre_engine.inputs.stages import PostStudyStage
@@ -68,7 +69,9 @@ class PostStudy:
         for (stage, plant), bound in self.bounds.items():
             low[plant, stage], high[plant, stage], price[plant, stage] = bound.min_mw, bound.max_mw, bound.cost_per_mwh
         edges = np.cumsum([0.0, *self.hours])
-        discount = (1 + grid.inputs.time.policy_graph.annual_discount_rate) ** (-edges[:-1] / HOURS_PER_YEAR)
+        discount = (1 + number_at(grid.inputs.time, "policy_graph.annual_discount_rate")) ** (
+            -edges[:-1] / HOURS_PER_YEAR
+        )
         days = (self.stages[0].start_date - date(1970, 1, 1)).days + edges / 24 if self.stages else edges[:0]
         return {
             "post_study_min_mw": low,
@@ -121,9 +124,11 @@ def checked_post_study(
 
 
 def _stages(grid: Grid, periods: Sequence[tuple[int, date, float]], calendar: Source) -> list[PostStudyStage]:
+    if not periods:
+        return []
     report, last = grid.inputs.report, grid.inputs.stages[-1]
     report.hold_to(limits.LEAD, len(periods), *calendar)
-    if periods and grid.inputs.time.policy_graph.type == "cyclic":
+    if grid.inputs.time.policy_graph.type == "cyclic":
         report.error(Kind.INCOMPATIBLE_SETTINGS, *calendar, "follows a cycle, which has no end", "Remove it.")
         raise Unusable
     stages, before, day = [], last.id, last.end_date

@@ -15,7 +15,7 @@ def add_thermals(frame: Frame[Thermals, ThermalStage]) -> Outputs:
     generation = segments.sum()
     frame.inject(thermals.bus, generation)
     anticipated = add_anticipation(frame, generation)
-    fuel = (segments * (data.segment_cost_per_mwh.T[:, None, :] * hours * ~data.is_committed)).sum()
+    fuel = (segments * (data.cost_per_mwh * hours * ~data.is_committed)).sum()
     cost = lp.charge("thermal_cost", fuel + anticipated.cost * (hours / frame.stage.hours))
     frame.variables.update(thermal_generation=generation, anticipated_decision=anticipated.decided_mw)
 

@@ -99,7 +99,8 @@ def _generic_rows(stage: "Stage", constraints: int) -> Floats:
     rows = np.full((4, constraints, len(stage.block_ids)), np.nan)
     for row in stage.generic_rows:
         numbers = tuple((term.coefficient, term.entity, -1 if term.block is None else term.block) for term in row.terms)
-        expression = _expression_digest(numbers, "+".join(term.variable for term in row.terms))
+        formulas = f"{row.formula} when {row.active_when}" if row.formula or row.active_when else ""
+        expression = _expression_digest(numbers, "+".join(term.variable for term in row.terms) + formulas)
         slack_cost = np.nan if row.slack_cost is None else row.slack_cost
         rows[:, row.constraint, row.block or 0] = row.lower, row.upper, slack_cost, expression
     return rows

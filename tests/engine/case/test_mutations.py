@@ -9,7 +9,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cobre_engine.case.constraints.rows import VARIABLES, WrittenTerm, parse_expression
+from cobre_engine.case.constraints.parser import Product, Reference, parse
+from cobre_engine.case.constraints.variables import WORDS
 from cobre_engine.case.load import load_case
 from cobre_engine.errors import CaseError
 from cobre_engine.inputs.report import Fault
@@ -154,30 +155,30 @@ def test_mutated_bytes(tmp_path, table_format):
             path.write_bytes(data)
 
 
-PIECES = [*VARIABLES, *"()+-*,. e019", "1e999", "(0)", "(0, 1)", "\n", "²"]
+PIECES = [*WORDS, *"()+-*/<,. e019", "1e999", "if(1<", " and ", "@a", "(0)", "(0, 1)", "\n", "²"]
 
 
 @settings(derandomize=True, max_examples=300, deadline=None, database=None)
 @given(st.lists(st.sampled_from(PIECES), max_size=12).map("".join) | st.text(max_size=20))
 def test_any_expression_is_read_or_refused(text):
     try:
-        expression = parse_expression(text)
+        terms = parse(text, lambda name: [Product(1.0, ((name, 1),))]).terms
     except Fault as fault:
         assert fault.remedy
     else:
-        assert np.isfinite([expression.constant, *(term.coefficient for term in expression.terms)]).all()
+        assert terms
 
 
-TERMS = st.builds(
-    WrittenTerm, st.floats(-1e9, 1e9), st.just("line_direct"), st.integers(0, 999), st.none() | st.integers(0, 9)
+REFERENCES = st.lists(st.integers(0, 999), min_size=1, max_size=2).map(
+    lambda ids: Reference("line_direct", (*ids,), ())
 )
+TERMS = st.builds(Product, st.floats(-1e9, 1e9), st.just(()), REFERENCES)
 
 
 @settings(derandomize=True, max_examples=100, deadline=None, database=None)
 @given(st.lists(TERMS, min_size=1, max_size=5), st.sampled_from(["", " ", " \n\t"]))
 def test_a_written_expression_reads_back(terms, gap):
     def written(term):
-        block = "" if term.block_id is None else f",{gap}{term.block_id}"
-        return f"{term.coefficient:+}{gap}*{gap}{term.variable}({term.entity_id}{block})"
+        return f"{term.factor:+}{gap}*{gap}line_direct({f',{gap}'.join(map(str, term.variable.positional))})"
 
-    assert parse_expression(gap.join(map(written, terms)) + "-2.5") == (tuple(terms), -2.5)
+    assert parse(gap.join(map(written, terms)) + "-2.5", dict).terms == [*terms, Product(-2.5)]

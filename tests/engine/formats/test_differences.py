@@ -22,6 +22,7 @@ EXAMPLES = {
     "idle_planes": (1, "given_planes turbines_off"),
     "cuts_without_lags": (0, "given_lags cuts_without_lags"),
     "truncation_with_lags": (2, "given_lags negative_inflow_method"),
+    "lognormal_with_lags": (0, "given_lags lognormal"),
     "lags_by_stage": (0, "given_lags weeks_in_months"),
     "estimated_correlation": (0, "history estimated_correlation"),
     "missing_lags": (0, "history history_ends_early"),
@@ -90,7 +91,7 @@ def test_each_difference_has_an_example_and_a_cause(differential):
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_the_warning_comes_and_goes_with_its_cause(tmp_path, differential, name):
     seed, features = EXAMPLES[name][0], EXAMPLES[name][1].split()
-    is_novomodelo = name == "pooled_correlation"  # in Cobre, `estimated_correlation` always comes with it
+    is_novomodelo = name in ("lognormal_with_lags", "pooled_correlation")  # in Cobre, the second never comes alone
     for chosen, expected in (features, {name}), (features[:-1], set()):
         folder = differential.write_case(tmp_path / str(len(chosen)), seed, chosen, is_novomodelo=is_novomodelo)
         assert named(load_case(folder).warnings) == expected

@@ -104,24 +104,6 @@ def test_a_field_that_tunes_the_peer_gets_one_warning(tmp_path, key, value):
 
 
 @pytest.mark.parametrize(
-    ("path", "value"),
-    [
-        ("generic_constraints.constraints.0.active_when", "bus_load_value(0) > 1"),
-        ("generic_constraints.constraints.0.expression", "hydro_generation(0) <= hydro_availability(0)"),
-    ],
-)
-def test_what_is_not_built_is_refused_by_name(tmp_path, path, value):
-    (error,) = errors(tmp_path, changed(as_novomodelo(VARIANTS["parameters"]()), path, value))
-    assert error.kind == "NotSupported"
-    assert path.split(".")[-1] in error.context["field"]
-
-
-def test_an_unbuilt_field_that_asks_for_nothing_is_accepted(tmp_path):
-    files = changed(changed(base(), "hydros.hydros.0.travel_time_hours", 0.0), "stages.policy_graph.nodes", [])
-    assert len(load_case(write_case(tmp_path, files)).stages) == 4
-
-
-@pytest.mark.parametrize(
     ("path", "value", "kind", "words"),
     [
         ("stages.stages.1.num_openings", 3, "CoverageMismatch", "`num_openings` of 3"),

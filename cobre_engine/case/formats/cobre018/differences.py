@@ -222,6 +222,16 @@ def truncation_with_lags(inputs: Inputs, case: Case) -> object:
 
 
 @_difference(
+    "config",
+    "gives a cut the slope of a normal residual under `lognormal_3p`",
+    "Cuts take the true local slope. With lags the model is not convex, so neither bound is proven.",
+    only=NOVOMODELO,
+)
+def lognormal_with_lags(inputs: Inputs, case: Case) -> object:
+    return has_inflow_lags(inputs) and case.config.modeling.inflow_residual.distribution == "lognormal_3p"
+
+
+@_difference(
     "stages",
     "takes a lag to be a whole season where stages are shorter",
     "With given coefficients a lag is a stage, and a fit to the history is refused.",

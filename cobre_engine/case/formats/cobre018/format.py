@@ -1,14 +1,16 @@
 """The format of Cobre 0.18."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
+from cobre_engine.case.constraints.rows import generic_rows
 from cobre_engine.case.formats.cobre018.checks import check_initial, check_unit_groups
 from cobre_engine.case.formats.cobre018.commitments import resolve_anticipation
-from cobre_engine.case.formats.cobre018.constraints.rows import generic_rows
 from cobre_engine.case.formats.cobre018.differences import warn_of_differences
 from cobre_engine.case.formats.cobre018.hydros.limits import resolve_hydro_limits
 from cobre_engine.case.formats.cobre018.hydros.production import resolve_production
+from cobre_engine.case.formats.cobre018.hydros.productivity import Productivities
 from cobre_engine.case.formats.cobre018.inputs import SPELLINGS, CobreInputs, Dialect, read_cobre_files
 from cobre_engine.case.formats.cobre018.schema.files import COBRE_FILES
 from cobre_engine.case.formats.cobre018.settings import SETTINGS
@@ -69,7 +71,9 @@ FORMAT = Format(
     check_initial=check_initial,
     families=FAMILIES | {"hydros": hydro_family(HYDRO_RULES), "thermals": thermal_family(resolve_anticipation)},
     seasons=resolve_seasons,
-    generic_rows=generic_rows,
+    generic_rows=partial(
+        generic_rows, quantities=lambda grid, _, tag: grid.once(Productivities).quantity(tag), is_native=False
+    ),
     uncertainty=resolve_uncertainty,
     advise=warn_of_differences,
     settings=SETTINGS,

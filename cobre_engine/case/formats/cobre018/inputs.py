@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from datetime import timedelta
 from typing import Any, NamedTuple, cast
 
-from cobre_engine.case.formats.cobre018.schema import config, constraints, time
-from cobre_engine.case.formats.cobre018.schema.files import NATIVE_COLUMNS, UNBUILT_FILES
+from cobre_engine.case.formats.cobre018.schema import config, time
+from cobre_engine.case.formats.cobre018.schema.files import NATIVE_COLUMNS
 from cobre_engine.case.formats.cobre018.schema.status import tuning_fields
 from cobre_engine.case.formats.cobre018.settings import native_config
 from cobre_engine.case.io.files import read_files
@@ -17,7 +17,6 @@ from cobre_engine.errors import Kind
 from cobre_engine.inputs import config as native
 from cobre_engine.inputs.files import InputFile
 from cobre_engine.inputs.given import Files, Inputs
-from cobre_engine.inputs.members import Members
 from cobre_engine.inputs.report import Place, Report, attempt, listed
 from cobre_engine.inputs.stages import WaterPeriod
 from cobre_engine.inputs.table import Table
@@ -58,12 +57,6 @@ class CobreInputs(Inputs):
         self.config = native_config(self.own_config, *defaults) if is_sound else native.Config.of()
         self.own_initial = cast(time.InitialConditions, self.initial)
         self.initial = time.InitialConditions.of(**vars(self.own_initial) | {"recent_observations": ()})
-        self.parameters: Members[constraints.Parameter] = Members(
-            "parameter",
-            "constraints/generic_parameters.json",
-            lambda: self.entries("generic_parameters", "scalar_parameters"),
-            report,
-        )
 
 
 def as_cobre(inputs: Inputs) -> CobreInputs:
@@ -75,8 +68,6 @@ def read_cobre_files(
     folder: Folder, specs: Mapping[str, InputFile], overrides: Mapping[str, Any], report: Report
 ) -> Files:
     files = read_files(folder, specs, report, {"config": lambda given: apply_overrides(given, overrides, report)})
-    for file in filter(folder.has, UNBUILT_FILES):
-        report.error(Kind.NOT_SUPPORTED, Place(file), None, "is not supported", UNBUILT_FILES[file])
     for name in ("config", "hydro_production_models"):
         _warn_of_tuning(files, name, Place(specs[name].path), report)
     for name, (own, shared) in NATIVE_COLUMNS.items():

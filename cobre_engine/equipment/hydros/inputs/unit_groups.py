@@ -117,6 +117,15 @@ def group_limits(
     return limits, by_bus | {name: np.minimum(by_bus[name], limits[name]) for name in LIMITS if name.startswith("max")}
 
 
+def group_capacity_mw(grid: Grid) -> Floats:
+    """[slot, hydro]: the sum of its groups' most power. NaN for a plant with none."""
+    groups, total = grid.once(resolve_groups), np.full((len(grid.slot_of), len(grid.inputs.hydros)), np.nan)
+    declared = np.array([group.max_generation_mw for group in groups.entries], float)
+    total[:, groups.plant] = 0.0
+    np.add.at(total.T, groups.plant, _overrides(grid, groups).by_slot("max_generation_mw", declared).T)
+    return total
+
+
 def _can_run(limits: dict[str, Floats]) -> Bools:
     return (limits["max_turbined_m3s"] > 0) & (limits["max_generation_mw"] > 0)
 

@@ -1,5 +1,5 @@
 # mypy: disable-error-code="assignment, misc"
-"""The registries under `system/`, but for the hydros."""
+"""The registries under `system/`, but for the hydros, and the generic constraints."""
 
 from datetime import date
 from typing import Annotated, ClassVar, Self
@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 
 from cobre_engine.equipment.buses import inputs as buses
 from cobre_engine.equipment.contracts import inputs as contracts
+from cobre_engine.equipment.generic_constraints import inputs as constraints
 from cobre_engine.equipment.lines import inputs as lines
 from cobre_engine.equipment.non_controllables import inputs as non_controllables
 from cobre_engine.equipment.pumping_stations import inputs as pumping_stations
@@ -57,6 +58,15 @@ class PumpingStation(pumping_stations.PumpingStation, Dated):
 
 class Contract(contracts.Contract, Dated):
     pass
+
+
+class Constraint(constraints.Constraint):
+    sense: ClassVar = None
+    blocks: ClassVar = "each"
+
+
+class ConstraintFile(constraints.ConstraintFile):
+    constraints: Many[Constraint] = about("The constraints.")
 
 
 class BusFile(buses.BusFile):

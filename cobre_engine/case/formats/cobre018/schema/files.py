@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from cobre_engine.case.files import SHARED_FILES
-from cobre_engine.case.formats.cobre018.schema import config, constraints, equipment, hydros, time
+from cobre_engine.case.formats.cobre018.schema import config, equipment, hydros, time
 from cobre_engine.equipment.hydros.inputs.tables import HYDRO
 from cobre_engine.inputs.document import Document
 from cobre_engine.inputs.files import (
@@ -16,13 +16,8 @@ from cobre_engine.inputs.files import (
     key,
     optional,
     override,
-    signed,
 )
 
-# Files that are refused, to the remedy.
-UNBUILT_FILES = {
-    "constraints/penalty_overrides_bus_deficit.parquet": "Remove it: deficit segments do not change by stage.",
-}
 # A table's column, to the name under which the shared code reads it.
 NATIVE_COLUMNS = {
     "hydro_bounds": ("filling_min_rate_m3s", "filling_inflow_m3s"),
@@ -57,9 +52,8 @@ _CHANGED: tuple[InputFile, ...] = (
     _document("pumping_stations", equipment.PumpingFile),
     _document("energy_contracts", equipment.ContractFile),
     _document("hydro_production_models", hydros.ProductionFile),
-    _document("generic_constraints", constraints.ConstraintFile),
+    _document("generic_constraints", equipment.ConstraintFile),
     JsonFile("post_study_stages.json", time.PostStudyFile),
-    JsonFile("constraints/generic_parameters.json", constraints.ParameterFile),
     _table(
         "inflow_ar_coefficients",
         without="residual_std_ratio",
@@ -79,12 +73,7 @@ _CHANGED: tuple[InputFile, ...] = (
     _table("line_bounds", BLOCK, description="Line capacity by stage or block."),
     _table("pumping_bounds", BLOCK, description="Limits of pumping stations by stage or block."),
     _table("contract_bounds", BLOCK, description="Limits and prices of contracts by stage or block."),
-    _table(
-        "generic_constraint_bounds",
-        optional(signed("bound_lower", "In the expression's unit. It adds to a bound that the expression holds.")),
-        optional(signed("bound_upper", "Likewise.")),
-        without="bound",
-    ),
+    _table("generic_constraint_bounds", without="bound"),
     _table(
         "penalty_overrides_hydro",
         override("turbined_cost", hydros.TURBINED_COST),

@@ -1,17 +1,14 @@
-# mypy: disable-error-code="assignment, misc"
-"""`constraints/generic_constraints.json` and `constraints/generic_parameters.json`."""
+"""`constraints/generic_parameters.json`."""
 
-from typing import Annotated, Any, ClassVar, Literal, TypeAlias
+from typing import Annotated, ClassVar, Literal, TypeAlias
 
 from pydantic import Field
 
-from cobre_engine.case.formats.cobre018.schema.status import unbuilt
-from cobre_engine.equipment.generic_constraints import inputs as native
-from cobre_engine.inputs import limits
-from cobre_engine.inputs.document import Document, Many, Name, Number, Whole, about, within
+from cobre_engine.equipment.generic_constraints.inputs import Text
+from cobre_engine.inputs.document import Document, Many, Number, Whole, about
 from cobre_engine.inputs.entities import Entity
+from cobre_engine.inputs.files import JsonFile
 
-Formula: TypeAlias = Annotated[str, within(limits.EXPRESSION_CHARACTERS)]
 Quantity: TypeAlias = Literal[
     "equivalent_productivity",
     "accumulated_productivity",
@@ -27,29 +24,6 @@ Quantity: TypeAlias = Literal[
     "integrated_accumulated_productivity_mwh_per_hm3",
     "max_stored_energy_mwh",
 ]
-
-
-class Slack(native.Slack):
-    penalty_basis: Literal["per_hour", "per_unit"] = about("Whether the row's hours multiply the price.", "per_hour")
-
-
-class Constraint(native.Constraint):
-    sense: ClassVar = None
-    blocks: ClassVar = "each"
-
-    expression: Formula = about("Such as `@rho * hydro_storage_final(3)`. It may hold one of `<=`, `>=` and `==`.")
-    slack: Slack = about("Soft or hard.")
-    active_when: Any = unbuilt("Remove it, and give bounds only in the stages and blocks where the constraint holds.")
-
-
-class NamedExpression(Document):
-    name: Name = about("Used as `@name`.")
-    expression: Formula = about("What it stands for.")
-
-
-class ConstraintFile(native.ConstraintFile):
-    constraints: Many[Constraint] = about("The constraints.")
-    expressions: Many[NamedExpression] = about("Parts that constraints share.", ())
 
 
 class ComputedParameter(Document):
@@ -71,10 +45,13 @@ class Parameter(Entity):
         "Triples of a stage id, a block id and a value.", None
     )
     computed_spec: ComputedParameter | None = about("A quantity of a hydro.", None)
-    expression: Formula | None = about("Sums, products and quotients of numbers and other parameters.", None)
+    expression: Text | None = about("Sums, products and quotients of numbers and other parameters.", None)
 
 
 class ParameterFile(Document):
     """Numbers that generic constraints name as `@name`."""
 
     scalar_parameters: Many[Parameter] = about("The parameters.")
+
+
+PARAMETERS = JsonFile("constraints/generic_parameters.json", ParameterFile)

@@ -1,17 +1,14 @@
 """What the `@names` of generic constraints stand for."""
 
-from functools import cached_property, partial
+from functools import partial
 
-import numpy as np
-
-from cobre_engine.arrays import Floats
-from cobre_engine.case.constraints.parser import MOST_NESTING, Product, Relation, Sum, parse
-from cobre_engine.case.formats.cobre018.hydros.productivity import Productivities
-from cobre_engine.case.formats.cobre018.inputs import CobreInputs
-from cobre_engine.case.formats.cobre018.schema.constraints import NamedExpression, Parameter
+from cobre_engine.case.constraints.parser import MOST_NESTING, Product, Relation, Sum, parse, parse_condition, size_of
+from cobre_engine.equipment.generic_constraints.inputs import NamedExpression
+from cobre_engine.equipment.generic_constraints.parameters import PARAMETERS, Parameter
 from cobre_engine.errors import Kind
-from cobre_engine.inputs.grid import Grid
+from cobre_engine.inputs.given import Inputs
 from cobre_engine.inputs.limits import Limit
+from cobre_engine.inputs.members import Members
 from cobre_engine.inputs.report import Fault, Place, Unusable, attempt, choices, require, shown
 from cobre_engine.inputs.rules import Wrong, check, check_each, first_repeat, refers
 
@@ -29,28 +26,31 @@ _PAYLOADS = {
 class Names:
     """Parameters and named expressions share one namespace."""
 
-    def __init__(self, inputs: CobreInputs) -> None:
+    def __init__(self, inputs: Inputs) -> None:
         self.inputs = inputs
+        self.parameters: Members[Parameter] = Members(
+            "parameter", PARAMETERS.path, partial(inputs.entries, PARAMETERS.name, "scalar_parameters"), inputs.report
+        )
         self.owners: dict[str, Parameter | NamedExpression] = {}
         self._expanded: dict[str, Sum] = {}
         self._open: list[str] = []
         self._terms = 0
         errors_before = inputs.report.error_count
         check_each(
-            inputs.parameters, inputs.report, self._declare, _payload, refers("computed_spec.hydro_id", inputs.hydros)
+            self.parameters, inputs.report, self._declare, _payload, refers("computed_spec.hydro_id", inputs.hydros)
         )
         named = attempt(inputs.entries, "generic_constraints", "expressions") or ()
         for expression in named:
             check(expression, self.place, inputs.report, self._declare)
         self._are_all_known = inputs.report.error_count == errors_before and not inputs.report.has_errors_in(
-            inputs.parameters.file
+            self.parameters.file
         )
         for owner in list(self.owners.values()):
             attempt(lambda: self.meaning(owner.name))  # noqa: B023
 
     def place(self, owner: Parameter | NamedExpression) -> Place:
         if isinstance(owner, Parameter):
-            return self.inputs.parameters.place(owner)
+            return self.parameters.place(owner)
         return Place(self.inputs.generic_constraints.file, f"Expression {shown(attempt(getattr, owner, 'name'))}")
 
     def _declare(self, owner: Parameter | NamedExpression) -> None:
@@ -61,7 +61,7 @@ class Names:
         if name not in self.owners:
             if not self._are_all_known:
                 raise Unusable
-            remedy = choices(name, self.owners) if self.owners else f"Declare it in {self.inputs.parameters.file}."
+            remedy = choices(name, self.owners) if self.owners else f"Declare it in {self.parameters.file}."
             raise Fault(Kind.MISSING_REFERENCE, f"uses `@{name[:60]}`, which is not declared", remedy)
         if name in self._open:
             raise Fault(Kind.PARSE_ERROR, f"closes a cycle: {' → '.join([*self._open, name])}", "Break the loop.")
@@ -72,14 +72,20 @@ class Names:
                 self._expand(self.owners[name])
             finally:
                 self._open.pop()
-        self._spend(len(self._expanded[name]))
+        self._spend(size_of(self._expanded[name]))
         return self._expanded[name]
 
-    def parse(self, text: str) -> Relation:
+    def parse(self, text: str, may_relate: bool = True) -> Relation:
         require(ALL_TERMS, self._terms)
-        relation = parse(text, self.meaning)
-        self._spend(len(relation.terms))
+        relation = parse(text, self.meaning) if may_relate else parse(text, self.meaning, relations=())
+        self._spend(size_of(relation.terms))
         return relation
+
+    def condition(self, text: str) -> Sum:
+        require(ALL_TERMS, self._terms)
+        condition = parse_condition(text, self.meaning)
+        self._spend(size_of(condition))
+        return condition
 
     def _spend(self, terms: int) -> None:
         """A short text may stand for many terms, so the whole case has one budget."""
@@ -116,37 +122,3 @@ def _payload(parameter: Parameter) -> None:
     if repeated := first_repeat(row[:-1] for row in parameter.values or parameter.block_values or ()):
         clause = f"has {', '.join(map(shown, repeated))} twice"
         raise Wrong(Kind.DUPLICATE_ID, own, clause, "Keep one of them.")
-
-
-class Values:
-    """The parameters' values [slot]; NaN where they have none."""
-
-    def __init__(self, grid: Grid, names: Names) -> None:
-        self.grid, self.names = grid, names
-        self._known: dict[str, Floats] = {}
-
-    @cached_property
-    def energy(self) -> Productivities:
-        return Productivities(self.grid)
-
-    def parameter(self, name: str) -> Parameter:
-        owner = self.names.owners[name]
-        assert isinstance(owner, Parameter)
-        return owner
-
-    def __getitem__(self, name: str) -> Floats:
-        if name not in self._known:
-            self._known[name] = self._by_slot(self.parameter(name))
-        return self._known[name]
-
-    def _by_slot(self, parameter: Parameter) -> Floats:
-        grid, rows = self.grid, parameter.values or parameter.block_values or ()
-        given: dict[tuple[object, ...], float | None] = {row[:-1]: row[-1] for row in rows}
-        if parameter.kind == "per_stage_block":
-            return np.array([given.get(pair, np.nan) for pair in grid.slot_of])
-        if spec := parameter.computed_spec:
-            by_stage = self.energy.quantity(spec.tag)[:, grid.inputs.hydros.positions[spec.hydro_id]]
-        else:
-            keys = self.energy.season_ids if parameter.kind == "seasonal" else grid.stage_ids.tolist()
-            by_stage = np.array([given.get((key,), parameter.value) for key in keys], dtype=float)
-        return by_stage[grid.stage_of_slot]

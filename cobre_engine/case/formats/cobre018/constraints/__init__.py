@@ -1,1 +1,0 @@
-"""Two-sided generic constraints with parameters."""
