@@ -61,11 +61,12 @@ def get_schema(name: str | None = None, format: str = "native", *, others: Itera
     `others` are further subjects, such as the tools' own.
     """
     from cobre_engine.case.formats import FORMATS
+    from cobre_engine.store.results.derived import SUBSYSTEMS
     from cobre_engine.store.results.tables import TABLES
 
     if format not in list(FORMATS):
         raise CallError([unknown_name("format", str(format), FORMATS, field="format")])
-    subjects = [*map(_input, FORMATS[format].files.values()), *map(_output, TABLES.values()), *others]
+    subjects = [*map(_input, FORMATS[format].files.values()), *map(_output, [*TABLES.values(), SUBSYSTEMS]), *others]
     if name is None:
         return Described(schemas=[subject.listed for subject in subjects])
     subject = _find(name, subjects)

@@ -7,11 +7,12 @@ from cobre_engine.lazy import lazy_exports
 if TYPE_CHECKING:
     from cobre_engine.analysis.comparisons.compare import compare
     from cobre_engine.analysis.comparisons.data import BoundChange, Change, Comparison, InputChange, Shift
-    from cobre_engine.analysis.figures import dollars, duration, quantity
+    from cobre_engine.analysis.comparisons.sheets import comparison_sheets
+    from cobre_engine.analysis.exports.export import export
+    from cobre_engine.analysis.figures import dollars, duration, in_currency, quantity
     from cobre_engine.analysis.plots.data import Picture, PlotKind
     from cobre_engine.analysis.plots.plot import plot
     from cobre_engine.analysis.queries.data import Exported, ExportFormat, split_names
-    from cobre_engine.analysis.queries.export import export
     from cobre_engine.analysis.queries.query import query, query_page
     from cobre_engine.analysis.reports.costs import part_label
     from cobre_engine.analysis.reports.data import Report
@@ -37,10 +38,12 @@ __all__ = [
     "Shift",
     "WaterValues",
     "compare",
+    "comparison_sheets",
     "convergence_of",
     "dollars",
     "duration",
     "export",
+    "in_currency",
     "part_label",
     "plot",
     "quantity",
@@ -56,11 +59,12 @@ __getattr__ = lazy_exports(
     {
         "comparisons.compare": ["compare"],
         "comparisons.data": ["BoundChange", "Change", "Comparison", "InputChange", "Shift"],
-        "figures": ["dollars", "duration", "quantity"],
+        "figures": ["dollars", "duration", "in_currency", "quantity"],
         "plots.data": ["Picture", "PlotKind"],
         "plots.plot": ["plot"],
         "queries.data": ["ExportFormat", "Exported", "split_names"],
-        "queries.export": ["export"],
+        "comparisons.sheets": ["comparison_sheets"],
+        "exports.export": ["export"],
         "queries.query": ["query", "query_page"],
         "reports.costs": ["part_label"],
         "reports.data": ["Report"],

@@ -7,7 +7,6 @@ from cobre_engine.equipment.families import FAMILIES
 from cobre_engine.model.tables import BLOCK_ID, STAGE_ID, Column, Table
 from cobre_engine.store.results.tables import COSTS
 
-_AMOUNT_UNITS = ("MWh", "$", "hm3", "ms")
 _RATE_UNITS = ("MW", "m3/s")
 
 
@@ -32,7 +31,7 @@ def aggregation_of(table: Table, column: Column) -> Aggregation:
     kind: Literal["amount", "rate", "level"] = "level"
     if column.is_stock or column.unit in _RATE_UNITS:
         kind = "rate"
-    elif column.unit in _AMOUNT_UNITS or column.name == "slack_value":  # which has its constraint's unit
+    elif column.is_amount:
         kind = "amount"
     return Aggregation(kind, column.stage_row, column.accrues)
 

@@ -1,8 +1,27 @@
 """Numbers as a reply or a sentence gives them."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 DIGITS = 9
+_currency = ContextVar("currency", default="$")
+
+
+@contextmanager
+def in_currency(currency: str) -> Iterator[None]:
+    """Within the block, `dollars` and `money` speak of this currency."""
+    token = _currency.set(currency)
+    try:
+        yield
+    finally:
+        _currency.reset(token)
+
+
+def money(unit: str) -> str:
+    """A unit or a heading of ours, with the currency for its $."""
+    return unit.replace("$", _currency.get())
 
 
 def rounded(values: Any) -> Any:
@@ -25,7 +44,8 @@ def price(value: float) -> str:
 
 
 def dollars(value: float) -> str:
-    return f"{'-' if value < 0 else ''}${quantity(abs(value))}"
+    currency = _currency.get()
+    return f"{'-' if value < 0 else ''}{currency}{' ' * (len(currency) > 1)}{quantity(abs(value))}"
 
 
 def percent(share: float) -> str:

@@ -19,6 +19,14 @@ def state_warnings(results: Results) -> list[Diagnostic]:
     return found
 
 
+def currency_warnings(currencies: list[str]) -> list[Diagnostic]:
+    """For runs that are shown together."""
+    if len(named := dict.fromkeys(currencies)) == 1:
+        return []
+    message = f"The runs name different currencies ({', '.join(named)}), and nothing is converted."
+    return [Diagnostic("CurrenciesDiffer", message, "Check `reporting.currency` and the prices of each case.")]
+
+
 def _extent(results: Results) -> str:
     training, simulation = results.training, results.simulation
     done = [counted(training.iterations, "iteration")] if training else []

@@ -18,6 +18,11 @@ class Column:
     is_stock: bool = False  # it adds up over entities, and not over time
     accrues: bool = False  # chronological blocks each have their own, which add up
 
+    @property
+    def is_amount(self) -> bool:
+        """Whether it adds up over time too. A slack has its constraint's unit."""
+        return not self.is_stock and (self.unit in ("MWh", "$", "hm3", "ms") or self.name == "slack_value")
+
 
 @dataclass(frozen=True)
 class Table:

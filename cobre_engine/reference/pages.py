@@ -6,11 +6,12 @@ from collections.abc import Callable, Iterable, Iterator
 import cobre_engine
 from cobre_engine.case.formats.reference import field_statuses
 from cobre_engine.case.reference import case_format, configuration, limit_table, markdown_table
+from cobre_engine.store.results.derived import SUBSYSTEMS
 from cobre_engine.store.results.tables import TABLES
 
 
 def _result_tables() -> Iterator[str]:
-    for table in TABLES.values():
+    for table in (*TABLES.values(), SUBSYSTEMS):
         yield f"### `{table.name}`\n\n{table.description}. One row for each {table.rows}."
         rows = ((f"`{c.name}`", f"{c.type}{'?' * c.nullable}", c.unit, c.description) for c in table.read_columns)
         yield markdown_table(("Column", "Type", "Unit", "Meaning"), rows)

@@ -33,6 +33,10 @@ class Context:
             message = f"{field} writes a file, and this server is read-only."
             raise refusal(field, message, f"Leave {field} out, or restart the server without --read-only.")
 
+    def output_folders(self, folders: list[Path], field: str) -> list[Path]:
+        """A list of runs, confined as a single one is."""
+        return [self.guard.check_output(folder, field=field) for folder in folders]
+
     def path_check(self, field: str) -> Callable[[Path], Path]:
         """What the engine calls on a file that it is about to write for that argument."""
 

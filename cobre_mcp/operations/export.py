@@ -12,12 +12,13 @@ _AS_IN_QUERY = "As in query."
 
 
 class ExportRequest(TableRequest):
-    table: str = Field(description=_AS_IN_QUERY)
+    table: str | None = Field(None, description=_AS_IN_QUERY)
     columns: Names = Field([], description=_AS_IN_QUERY)
     where: Flexible = Field(None, description=_AS_IN_QUERY)
     group_by: Names = Field([], description=_AS_IN_QUERY)
     aggregate: Flexible = Field(None, description=_AS_IN_QUERY)
     per_scenario: bool = Field(False, description=_AS_IN_QUERY)
+    sql: str | None = Field(None, description=_AS_IN_QUERY)
     format: ExportFormat | None = Field(None, description="Default: as path ends, else csv.")
     path: Path | None = Field(None, description="Default: exports/TABLE.FORMAT in output_dir, which is replaced.")
     overwrite: bool = Field(False, description="Replace a file at path.")
@@ -38,7 +39,8 @@ def _view(data: Exported) -> str:
 
 
 OPERATION = Operation(
-    description="Write a result table, or a query's whole answer, to a CSV, JSON or Arrow file.",
+    description="Write a result table, or a query's whole answer, to a file. With no table or sql, it writes the study"
+    " as an xlsx workbook for a manager: findings, indicators, charts and dispatch.",
     request=ExportRequest,
     result=Exported,
     function=export,

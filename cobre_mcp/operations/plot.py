@@ -6,14 +6,21 @@ import cobre_engine
 from cobre_engine.analysis import Picture, PlotKind
 from cobre_mcp.framework.context import Context
 from cobre_mcp.framework.definition import Operation, OutputDir, Reply, Request
+from cobre_mcp.operations.query import PriceLimits
 from cobre_mcp.operations.water_values import Ids
 
 
 class PlotRequest(Request):
     output_dir: OutputDir
     kind: PlotKind = Field(description="What to draw.")
-    ids: Ids = Field([], description="Ids or names: buses for marginal_cost and generation, else hydros.")
-    stage_id: int | None = Field(None, description="For cascade; and water_value then shows value against storage.")
+    ids: Ids = Field(
+        [], description="Ids or names: hydros for storage, water_value, cascade; lines for interchange; else buses."
+    )
+    stage_id: int | None = Field(
+        None, description="For cascade and duration; and water_value then shows value against storage."
+    )
+    other_dirs: list[Path] = Field([], description="Runs to overlay.")
+    price_limits: PriceLimits = None
     path: Path | None = Field(None, description="The PNG file. Default: in plots/ in output_dir.")
 
 
@@ -21,7 +28,7 @@ def plot(request: PlotRequest, context: Context) -> Reply[Picture]:
     """An agent has the picture in the reply, so it needs no file unless it names one."""
     needs_file = request.path or context.caller == "command"
     picture = cobre_engine.plot(
-        **dict(request),
+        **dict(request) | {"other_dirs": context.output_folders(request.other_dirs, "other_dirs")},
         save=False if context.read_only and not request.path else True if needs_file else "if_possible",
         check_path=context.path_check("path"),
     )

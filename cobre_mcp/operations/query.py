@@ -5,7 +5,7 @@ from pydantic import BeforeValidator, Field, WithJsonSchema
 from cobre_engine import analysis
 from cobre_engine.analysis import split_names
 from cobre_mcp.framework.context import Context
-from cobre_mcp.framework.definition import Operation, OutputDir, Reply, Request, Result
+from cobre_mcp.framework.definition import Operation, Option, OutputDir, Reply, Request, Result
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
@@ -30,12 +30,17 @@ Flexible = Annotated[
 ]
 
 
+PriceLimits = Annotated[list[float] | None, Field(description="PLD floor and cap, in place of the case's.")]
+
+
 class TableRequest(Request):
     """What `query` and `export` share."""
 
     output_dir: OutputDir
-    table: str = Field(
-        description="convergence, scenario_costs, costs, buses, hydros, thermals, exchanges, or another in get_schema."
+    table: str | None = Field(
+        None,
+        description="buses, hydros, thermals, exchanges (add _by_stage to join blocks), costs, convergence, or"
+        " another in get_schema. EARM, ENA, CMO, PLD: subsystems or system (add _by_month or _by_year).",
     )
     columns: Names = Field([], description="Default: all. Also hours, start_date, year, month, and a plant's bus_id.")
     where: Flexible = Field(
@@ -48,12 +53,20 @@ class TableRequest(Request):
     per_scenario: bool = Field(
         False, description="Total each scenario's rows in a group first, then aggregate across the scenarios."
     )
+    sql: str | None = Field(
+        None,
+        description="Or one DuckDB SELECT over those tables, stages, and the case's: case_hydros, case_thermals...",
+    )
+    price_limits: PriceLimits = None
 
 
 class QueryRequest(TableRequest):
     order_by: Names = Field([], description='Such as ["spot_price_mean desc"].')
     limit: int = Field(100, ge=0, le=MOST_ROWS, description="Rows in a page.")
     offset: int = Field(0, ge=0, description="Rows to skip: the next_offset of the page before.")
+    seconds: Annotated[float | None, Option(only="command")] = Field(
+        None, gt=0, description="The time after which sql is stopped. Default: 20."
+    )
 
 
 class Page(Result):
@@ -77,7 +90,7 @@ def query(request: QueryRequest, context: Context) -> Reply[Page]:
     limit = min(request.limit, _MOST_ROWS_IN_A_TOOL_REPLY) if context.caller == "tool" else request.limit
     found = analysis.query_page(**dict(request.model_copy(update={"limit": limit})))
     page = Page(
-        table=request.table,
+        table=request.table or "sql",
         columns=found.rows.column_names,
         units=found.units,
         rows=[],
@@ -87,8 +100,17 @@ def query(request: QueryRequest, context: Context) -> Reply[Page]:
         next_offset=None,
         notes=found.notes,
     )
-    rows = [list(row) for row in zip(*(column.to_pylist() for column in found.rows.columns), strict=True)]
+    rows = [list(map(_as_json, row)) for row in zip(*(own.to_pylist() for own in found.rows.columns), strict=True)]
     return Reply(page.with_rows(rows), found.warnings)
+
+
+def _as_json(value: Any) -> Any:
+    """SQL also has dates, intervals and bytes."""
+    if isinstance(value, list | tuple):
+        return list(map(_as_json, value))
+    if isinstance(value, dict):
+        return {str(key): _as_json(item) for key, item in value.items()}
+    return value if isinstance(value, int | float | str | None) else str(value)
 
 
 def _cut(request: QueryRequest, page: Page) -> Page | None:
@@ -111,9 +133,9 @@ def _view(page: Page) -> "RenderableType":
 
 
 OPERATION = Operation(
-    description="Filter, group and aggregate a result table. Names come beside ids. Means and percentiles of power,"
-    " flow and price are weighted by hours, and storage counts once a stage. For a system total, such as thermal"
-    " generation by stage, set per_scenario.",
+    description="Filter, group and aggregate a result table, or run SQL. Names come beside ids. Means and percentiles"
+    " of power, flow and price are weighted by hours, and storage counts once a stage. For a total over plants,"
+    " set per_scenario.",
     request=QueryRequest,
     result=Page,
     function=query,

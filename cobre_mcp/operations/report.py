@@ -1,6 +1,6 @@
 import contextlib
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from pydantic import Field
 from pydantic.json_schema import SkipJsonSchema
@@ -10,6 +10,7 @@ from cobre_engine import CallError, CobreError, Diagnostic, Kind, analysis
 from cobre_mcp.framework.context import Context
 from cobre_mcp.framework.definition import FullWarnings, Operation, Option, OutputDir, Reply, Request
 from cobre_mcp.jobs.records.answers import JobInfo, StudyData
+from cobre_mcp.operations.query import PriceLimits
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
@@ -22,6 +23,8 @@ class ReportRequest(Request):
         union_mode="left_to_right",
         description="Also write a self-contained page with charts: a file name, or true for report.html.",
     )
+    period: Literal["month", "year"] | None = Field(None, description="Of the indicators. Default: month, if few.")
+    price_limits: PriceLimits = None
     full_warnings: FullWarnings
 
 
@@ -79,7 +82,9 @@ def _cut(request: ReportRequest, data: Report) -> Report | None:
     for water in smaller.added_water or ():
         water.hm3_by_stage = None
     smaller.stage_ids = None
-    return smaller if data.stage_ids else None
+    if not data.stage_ids:
+        smaller.indicators = None
+    return smaller if data.stage_ids or data.indicators else None
 
 
 def _view(data: Report) -> "RenderableType":
@@ -90,7 +95,7 @@ def _view(data: Report) -> "RenderableType":
 
 OPERATION = Operation(
     description="Summarise a run and say what deserves attention. Gives convergence, expected cost with its interval"
-    " and parts, marginal cost by bus, stored energy and deficit risk. Works after training alone too.",
+    " and parts, and by subsystem EARM, ENA, CMO, PLD and deficit risk. Works after training alone too.",
     request=ReportRequest,
     result=Report,
     function=report,
@@ -98,5 +103,5 @@ OPERATION = Operation(
     idempotent=True,
     view=_view,
     cut=_cut,
-    rest='Get series by stage from query, on the tables buses and hydros with group_by ["stage_id"].',
+    rest="Get series by stage from query, on the tables subsystems, buses and hydros.",
 )

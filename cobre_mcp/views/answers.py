@@ -7,16 +7,12 @@ from rich.console import Group, RenderableType
 from rich.text import Text
 
 from cobre_engine.analysis import (
-    BoundChange,
-    Change,
     Comparison,
     InputChange,
-    Sheet,
-    Shift,
     WaterValues,
+    comparison_sheets,
     dollars,
-    part_label,
-    quantity,
+    in_currency,
 )
 from cobre_mcp.views.report import bullets, sheet_view
 from cobre_mcp.views.terminal import console, table
@@ -48,7 +44,8 @@ def water_view(data: WaterValues) -> RenderableType:
     cost = f"{'Risk-adjusted f' if data.risk_adjusted else 'F'}uture cost after stage {data.stage_id}"
     states = {state.id: f"{state.id} ({state.name})" for state in data.markov_states}
     cost += f" in Markov state {states.pop(data.markov_state)}" if data.markov_state is not None else ""
-    notes = [f"{cost}: {dollars(data.future_cost)}."]
+    with in_currency(data.currency):
+        notes = [f"{cost}: {dollars(data.future_cost)}."]
     notes += [f"Other states have their own values: {', '.join(states.values())}."] if states else []
     notes += [f"Storage that is not given is {data.default_storage}."] if data.default_storage else []
     notes += [f"Inflows that are not given are {data.default_inflows}."] if data.default_inflows else []
@@ -59,42 +56,18 @@ def water_view(data: WaterValues) -> RenderableType:
         (w.hydro_id, w.name, w.storage_hm3, w.value_per_hm3, w.value_per_mwh, losses.get(w.hydro_id))[: len(headers)]
         for w in data.water_values
     ]
-    return Group(bullets(notes), "", table(headers, rows))
+    return Group(bullets(notes), "", table([header.replace("$", data.currency) for header in headers], rows))
 
 
 def comparison_view(data: Comparison) -> RenderableType:
-    parts: list[RenderableType] = [Text(f"base   {data.output_directory}\nother  {data.other_directory}\n")]
-    headers = ("", "base", "other", "difference", "± error", "within error")
-    results = Sheet("Results, with 95% intervals", headers, list(_result_rows(data)))
-    parts += [bullets(data.findings), "", sheet_view(results)]
-    if data.cost_parts:
-        rows = [(part_label(part), quantity(value)) for part, value in data.cost_parts.items()]
-        parts += ["", sheet_view(Sheet("Change in cost", ("part", "$"), rows))]
+    folders = "\n".join(f"{'other' if k else 'base '}  {run.output_directory}" for k, run in enumerate(data.runs))
+    parts: list[RenderableType] = [Text(folders), "", bullets(data.findings)]
+    for sheet in comparison_sheets(data):
+        parts += ["", sheet_view(sheet)]
     if changes := data.input_changes[:LISTED_CHANGES]:
         title = f"Inputs ({len(changes)} of {data.input_change_count:,} changes)"
         parts += ["", table(("of", "field", "stages", "base", "other"), map(_input_row, changes), title)]
-    return Group(*parts)
-
-
-def _result_rows(data: Comparison) -> Iterator[tuple[str, ...]]:
-    shifts: list[tuple[str, Shift | None]] = [("expected cost, $", data.cost), ("lower bound, $", data.lower_bound)]
-    shifts += [(f"{bus.name}, $/MWh", bus) for bus in data.marginal_cost or ()]
-    if storage := data.storage:
-        shifts += [("mean stored MWh", storage.mean_mwh), ("final stored MWh", storage.final_mwh)]
-    if deficit := data.deficit:
-        shifts += [("deficit, MWh", deficit.expected_mwh), ("deficit probability", deficit.probability)]
-    for label, shift in shifts:
-        if shift is not None:
-            yield label, *map(quantity, (shift.base, shift.other, shift.difference)), *_noise(shift)
-
-
-def _noise(shift: Shift) -> tuple[str, str]:
-    if isinstance(shift, BoundChange):
-        error = "unknown" if shift.training_error is None else quantity(shift.training_error)
-        return f"{error} (training)", "yes" if shift.within_training_error else "no"
-    if not isinstance(shift, Change):
-        return "", ""
-    return "unknown" if shift.ci_95 is None else quantity(shift.ci_95), "yes" if shift.within_noise else "no"
+    return Group(*parts, *([Text(f"\nWrote {data.html}")] if data.html else []))
 
 
 def _input_row(change: InputChange) -> tuple[object, ...]:

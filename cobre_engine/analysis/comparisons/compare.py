@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -17,20 +17,29 @@ from cobre_engine.analysis.comparisons.data import (
     DeficitChange,
     InputChange,
     InputSummary,
+    RunRow,
     StorageChange,
+    SubsystemChange,
 )
-from cobre_engine.analysis.comparisons.findings import comparison_warnings, findings
-from cobre_engine.analysis.figures import counted
-from cobre_engine.analysis.files import PathArgument
+from cobre_engine.analysis.comparisons.findings import comparison_warnings, findings, headlines
+from cobre_engine.analysis.figures import counted, in_currency
+from cobre_engine.analysis.files import PathArgument, PathCheck, as_given, derived_file
+from cobre_engine.analysis.indicators import periods_of
 from cobre_engine.analysis.reports import costs, dispatch
+from cobre_engine.analysis.reports.sector import brief
 from cobre_engine.analysis.runs import sampling
+from cobre_engine.analysis.runs.areas import areas, run_names, told_indicators, whole_system
 from cobre_engine.analysis.runs.convergence import judge_convergence
 from cobre_engine.analysis.runs.run import DEFICIT, MARGINAL_COST, STORED_ENERGY, STORED_WATER, Run
+from cobre_engine.analysis.status import currency_warnings
 from cobre_engine.arrays import Floats
-from cobre_engine.errors import Kind, RunError
+from cobre_engine.errors import Diagnostic, Kind, RunError
+from cobre_engine.filters import as_list
+from cobre_engine.names import refusal
 from cobre_engine.store.snapshot.differences import Difference, differences
 from cobre_engine.store.snapshot.pairing import share_draws
 
+MOST_RUNS = 50
 _MEASURES = (STORED_ENERGY, STORED_WATER, MARGINAL_COST, DEFICIT, *costs.MEASURES)
 
 
@@ -49,6 +58,9 @@ class _Samples:
 
     def have(self, table: str) -> bool:
         return all(run.has(table) for run in self.runs)
+
+    def means(self, by_scenario: Callable[[Run], Floats]) -> list[Floats]:
+        return [run.weights.mean(by_scenario(run)[kept]) for run, kept in zip(self.runs, self._kept, strict=True)]
 
     def change(self, by_scenario: Callable[[Run], Floats]) -> Change:
         base, other = (by_scenario(run)[kept] for run, kept in zip(self.runs, self._kept, strict=True))
@@ -70,12 +82,71 @@ class _Samples:
         return math.hypot(*(0.0 if exact else sampling.interval(values) for values, exact in sides))
 
 
-def compare(output_dir: PathArgument, other_dir: PathArgument) -> Comparison:
-    """Which inputs differ between a base run and another, and the change in cost, marginal cost, storage and deficit.
+def compare(
+    output_dir: PathArgument,
+    other_dir: PathArgument | Sequence[PathArgument],
+    html: bool | PathArgument = False,
+    *,
+    check_path: PathCheck = as_given,
+) -> Comparison:
+    """Which inputs differ between a base run and others, and the change in cost, marginal cost, storage and deficit.
 
     Differences are the other less the base, with 95% intervals that are paired where the runs share their scenarios.
+    Of several others, the first is told in detail. `html` also writes a page with all the runs overlaid: to that file,
+    or if it is True to comparison.html in the base's folder.
     """
-    base, other = Run(output_dir), Run(other_dir)
+    runs = [Run(folder) for folder in (output_dir, *as_list(other_dir))]
+    if not 2 <= len(runs) <= MOST_RUNS:
+        raise refusal(
+            "other_dir", f"other_dir names {len(runs) - 1} runs.", f"Give 1 to {MOST_RUNS - 1} output folders."
+        )
+    wanted = runs[0].directory / "comparison.html" if isinstance(html, bool) else html
+    path = None if html is False else derived_file(wanted, ".html", "html", check_path)
+    with in_currency(runs[0].currency):
+        data = _of_all(runs)
+        if path:
+            from cobre_engine.analysis.comparisons import page  # loads Matplotlib
+
+            data.warnings += page.write_page(path, runs, data)
+            data.html = path
+    return data
+
+
+def _of_all(runs: Sequence[Run]) -> Comparison:
+    pairs, names = [_of_two(runs[0], other) for other in runs[1:]], run_names(runs)
+    data = pairs[0].model_copy()
+    data.runs = [_row(run, name, pair) for run, name, pair in zip(runs, names, [None, *pairs], strict=True)]
+    if len(pairs) > 1:
+        named = list(zip(names[1:], pairs, strict=True))
+        data.findings = [f"{name}: {text}" for name, pair in named for text in headlines(pair)]
+        said = {(found.kind, found.message): found for name, pair in named for found in _about(name, pair.warnings)}
+        data.warnings = list(said.values())
+    data.warnings = [*data.warnings, *currency_warnings([run.currency for run in runs])]
+    return data
+
+
+def _about(name: str, warnings: list[Diagnostic]) -> list[Diagnostic]:
+    return [replace(found, message=found.message.replace("Other run:", f"Run {name}:", 1)) for found in warnings]
+
+
+def _row(run: Run, name: str, pair: Comparison | None) -> RunRow:
+    def mean(indicator: str) -> float | None:
+        return brief(run.weights.mean(whole_system(run).series(indicator, "horizon")))[0] if run.has("buses") else None
+
+    training, simulation = run.results.training, run.results.simulation
+    return RunRow(
+        name=name,
+        output_directory=run.directory,
+        final_lower_bound=training.final_lower_bound if training else None,
+        mean_cost=simulation.mean_cost if simulation else None,
+        cmo=mean("cmo"),
+        final_earm_share=mean("earm_share"),
+        deficit_probability=mean("deficit_risk"),
+        **{name: getattr(pair, name) for name in ("cost", "lower_bound", "input_change_count") if pair},
+    )
+
+
+def _of_two(base: Run, other: Run) -> Comparison:
     _check_comparable(base, other)
     changes = [_respelled(change, other) for change in _causes(differences(base.inputs, other.inputs))]
     fields = Counter((change.family, change.field) for change in changes)
@@ -83,6 +154,7 @@ def compare(output_dir: PathArgument, other_dir: PathArgument) -> Comparison:
     data = Comparison(
         output_directory=base.directory,
         other_directory=other.directory,
+        currency=base.currency,
         lower_bound=_lower_bounds(base, other),
         changed_files=sorted(name for name in {*files[0], *files[1]} if files[0].get(name) != files[1].get(name)),
         input_summary=[InputSummary(family=family, field=field, count=n) for (family, field), n in fields.items()],
@@ -166,12 +238,32 @@ def _add_results(data: Comparison, samples: _Samples) -> None:
             expected_mwh=samples.change(lambda run: (run.series(DEFICIT) * dispatch.is_short(run)).sum(axis=(1, 2))),
             probability=samples.change(lambda run: dispatch.is_short(run).max(axis=(1, 2)).astype(float)),
         )
+        _add_subsystems(data, samples)
     if samples.have("hydros"):
         data.storage = StorageChange(
             mean_mwh=samples.change(lambda run: dispatch.over_time(run, run.series(STORED_ENERGY)).sum(axis=1)),
             final_mwh=samples.change(lambda run: run.series(STORED_ENERGY)[:, -1].sum(axis=1)),
             final_hm3=samples.change(lambda run: run.series(STORED_WATER)[:, -1, 0]),
         )
+
+
+def _add_subsystems(data: Comparison, samples: _Samples) -> None:
+    base, other = samples.runs
+    period, counterparts = base.indicators.usual_period, {area.bus_id: area for area in areas(other)}
+    before, after = (periods_of(run.inputs.stages, period).labels for run in samples.runs)
+    names = [name for name in told_indicators(base) if name in told_indicators(other)]
+    data.periods, data.subsystems = before if before == after else None, []
+    for area in (area for area in areas(base) if area.bus_id in counterparts):
+        pair, changes, by_period = {base: area, other: counterparts[area.bus_id]}, {}, {}
+        for name in names:
+            whole = {run: own.series(name, "horizon")[:, 0] for run, own in pair.items()}
+            if not any(np.isnan(values).any() for values in whole.values()):
+                changes[name] = samples.change(whole.__getitem__)
+                if data.periods:
+                    old, new = samples.means({run: own.series(name, period) for run, own in pair.items()}.__getitem__)
+                    by_period[name] = brief(new - old)
+        found = SubsystemChange(bus_id=area.bus_id, name=area.name, by_period=by_period or None, **changes)
+        data.subsystems.append(found)
 
 
 def _part_changes(samples: _Samples) -> dict[str, float]:

@@ -64,18 +64,55 @@ class DeficitChange(Result):
     probability: Change
 
 
+class SubsystemChange(Result):
+    """Columns of the table `subsystems` over the whole horizon. EARM is that at its end."""
+
+    bus_id: int | None = Field(description="Null for the whole system.")
+    name: str
+    earm_mwmonth: Change | None = None
+    earm_share: Change | None = None
+    ena_mwavg: Change | None = None
+    ena_share: Change | None = None
+    cmo: Change | None = None
+    pld: Change | None = None
+    deficit_risk: Change | None = None
+    by_period: dict[str, list[float | None]] | None = Field(description="Each one's difference in each of `periods`.")
+
+
+class RunRow(Result):
+    """One of the runs. Its changes are from the base, and null in the base's own row."""
+
+    name: str
+    output_directory: Path
+    final_lower_bound: float | None
+    mean_cost: float | None
+    cmo: float | None = Field(description="Of the whole system and horizon.")
+    final_earm_share: float | None
+    deficit_probability: float | None
+    cost: CostChange | None = None
+    lower_bound: BoundChange | None = None
+    input_change_count: int | None = None
+
+
 class Comparison(Answer):
+    """`runs` has every run. The other fields are of the base and the first of the others."""
+
     output_directory: Path
     other_directory: Path
+    currency: str = "$"
+    runs: list[RunRow] = Field(default=[], description="The base first.")
+    html: Path | None = Field(default=None, description="The page that was written.")
     findings: list[str] = Field(default=[], description="The comparison in sentences.")
     paired: bool | None = Field(default=None, description="Whether both met the same scenarios; null unsimulated.")
     scenarios: tuple[int, int] | None = Field(default=None, description="Of each run, that the figures are of.")
     lower_bound: BoundChange | None = None
-    cost: CostChange | None = Field(default=None, description="Expected and discounted, in dollars.")
+    cost: CostChange | None = Field(default=None, description="Expected and discounted.")
     cost_parts: dict[str, float] | None = Field(default=None, description="They add up to the cost's difference.")
     marginal_cost: list[BusChange] | None = Field(default=None, description="$/MWh, weighted by hours.")
     storage: StorageChange | None = None
     deficit: DeficitChange | None = None
+    periods: list[str] | None = Field(default=None, description="Months or years; null if the runs' dates differ.")
+    subsystems: list[SubsystemChange] | None = None
     changed_files: list[str]
     input_summary: list[InputSummary] = Field(description="How many entities differ in each field.")
     input_changes: list[InputChange]

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 from cobre_engine.analysis.comparisons.data import ROUNDING, BoundChange, Change, Comparison, CostChange, Shift
-from cobre_engine.analysis.figures import counted, dollars, percent, quantity
+from cobre_engine.analysis.figures import counted, dollars, money, percent, quantity
 from cobre_engine.analysis.runs import sampling
 from cobre_engine.analysis.runs.convergence import not_converged
 from cobre_engine.analysis.runs.run import Run
@@ -26,14 +26,19 @@ def findings(data: Comparison, changes: list[Difference]) -> Iterator[str]:
     named = "; ".join(str(change)[:200] for change in changes[:_NAMED_CHANGES])
     yield f"Inputs: {named}{more}." if changes else "The inputs are the same."
     if clear := [bus for bus in data.marginal_cost or () if not bus.within_noise]:
-        bus = max(clear, key=lambda bus: abs(bus.difference))
-        yield f"Marginal cost moves most at {bus.name}: {_moves(bus, lambda size: f'{quantity(size)} $/MWh')}."
+        bus, unit = max(clear, key=lambda bus: abs(bus.difference)), money("$/MWh")
+        yield f"Marginal cost moves most at {bus.name}: {_moves(bus, lambda size: f'{quantity(size)} {unit}')}."
     elif data.marginal_cost:
         yield "Marginal cost moves at no bus by more than chance could."
     if data.storage and not data.storage.mean_mwh.within_noise:
         yield f"Mean stored energy: {_moves(data.storage.mean_mwh, _mwh)}."
     if data.deficit and not data.deficit.expected_mwh.within_noise:
         yield f"Expected deficit: {_moves(data.deficit.expected_mwh, _mwh)}."
+
+
+def headlines(data: Comparison) -> list[str]:
+    """The findings on the cost and on the inputs."""
+    return [text for k, text in enumerate(data.findings) if k == 0 or text.startswith(("Inputs:", "The inputs"))]
 
 
 def _mwh(size: float) -> str:

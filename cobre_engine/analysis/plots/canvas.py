@@ -14,8 +14,10 @@ from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from cobre_engine.analysis.figures import money
 from cobre_engine.analysis.files import MAKER
 from cobre_engine.analysis.plots.fonts import fit_fonts
+from cobre_engine.analysis.runs.areas import run_names
 from cobre_engine.analysis.runs.run import Run
 from cobre_engine.arrays import Floats
 from cobre_engine.errors import Diagnostic
@@ -30,6 +32,7 @@ BLUE, ORANGE, GREEN, RED, PURPLE, GREY, INK = (
     "#8a8f98",
     "#22262b",
 )
+RUN_COLOURS = BLUE, RED, GREEN, PURPLE, "#e6c229", "#56b4e9", "#8c564b", INK, "#cc79a7", GREY
 WIDTH_INCHES, DPI = 11.0, 110
 MOST_PANELS = 12
 _STYLE: dict[Any, Any] = {
@@ -58,6 +61,11 @@ class Subject:
     run: Run
     ids: Sequence[int | str] = ()
     stage_id: int | None = None
+    others: Sequence[Run] = ()  # to overlay
+
+    @property
+    def runs(self) -> list[Run]:
+        return [self.run, *self.others]
 
 
 class Image(NamedTuple):
@@ -109,7 +117,12 @@ def panels(figure: Figure, count: int, share_y: bool = False) -> list[Axes]:
 
 def legend(figure: Figure, axes: Sequence[Axes]) -> None:
     handles = {text: handle for each in axes for handle, text in zip(*each.get_legend_handles_labels(), strict=True)}
-    figure.legend(list(handles.values()), list(handles), loc="outside lower center", ncols=min(len(handles), 7))
+    figure.legend(
+        list(handles.values()),
+        list(handles),
+        loc="outside lower center",
+        ncols=min(len(handles), 7 if sum(map(len, handles)) < 110 else 4),
+    )
 
 
 def scaled(largest: float, units: Sequence[str]) -> tuple[float, str]:
@@ -122,10 +135,11 @@ def value_axis(axes: Axes, unit: str) -> None:
     """It takes in zero, and a price's at least a dollar, so as not to magnify rounding or token penalties."""
     low, high = min(0.0, axes.dataLim.ymin), max(0.0, axes.dataLim.ymax)
     axes.update_datalim(
-        [(0.0, 0.0), *([(0.0, 1.0)] if high - low < (1.0 if unit.startswith("$") else 1e-6) else [])], updatex=False
+        [(0.0, 0.0), *([(0.0, 1.0)] if high - low < (1.0 if unit.startswith(("$", "%")) else 1e-6) else [])],
+        updatex=False,
     )
     axes.autoscale_view()
-    axes.set_ylabel(unit)
+    axes.set_ylabel(money(unit))
     axes.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:,.10g}"))
 
 
@@ -141,6 +155,16 @@ def stage_edges(run: Run) -> Floats:
     stages = run.inputs.stages
     edges: list[date] = [*(stage.start_date for stage in stages), stages[-1].end_date]
     return np.asarray(dates.date2num(edges))  # type: ignore[no-untyped-call]
+
+
+def span_of(runs: Sequence[Run]) -> Floats:
+    """The first and the last day of any of them."""
+    return np.sort(np.concatenate([stage_edges(run) for run in runs]))[[0, -1]]
+
+
+def run_labels(runs: Sequence[Run]) -> list[str]:
+    """Numbered, since a legend drops a label that repeats or starts with an underscore."""
+    return [f"{number}. {label(name)}" for number, name in enumerate(run_names(runs), 1)]
 
 
 def held(values: Floats) -> Floats:

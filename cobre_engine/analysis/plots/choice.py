@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from cobre_engine.analysis.plots.canvas import MOST_PANELS, Subject
-from cobre_engine.analysis.runs.positions import entity_position
+from cobre_engine.analysis.runs.positions import entity_position, stage_position
 from cobre_engine.analysis.runs.run import Run
 from cobre_engine.errors import Diagnostic
 from cobre_engine.names import refusal
@@ -19,6 +19,10 @@ def named(subject: Subject, family: str) -> list[int]:
 def reservoirs(subject: Subject) -> list[int]:
     """Those that are named, else the largest."""
     return named(subject, "hydros") or sorted(subject.run.hydrology.largest(DEFAULT_RESERVOIRS).tolist())
+
+
+def stage(subject: Subject) -> int | None:
+    return None if subject.stage_id is None else stage_position(subject.run.inputs, subject.stage_id)
 
 
 def fitting(positions: Sequence[int], room: int = MOST_PANELS) -> tuple[list[int], list[Diagnostic]]:

@@ -1,12 +1,28 @@
 """The bounds of training, by iteration."""
 
+from functools import partial
+from itertools import cycle
+
 import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from cobre_engine.analysis.figures import money
 from cobre_engine.analysis.plots import choice
-from cobre_engine.analysis.plots.canvas import BLUE, GREEN, INK, ORANGE, Chart, Subject, legend, panels, scaled
+from cobre_engine.analysis.plots.canvas import (
+    BLUE,
+    GREEN,
+    INK,
+    ORANGE,
+    RUN_COLOURS,
+    Chart,
+    Subject,
+    legend,
+    panels,
+    run_labels,
+    scaled,
+)
 from cobre_engine.analysis.runs.convergence import headline, judge_convergence, simulates_what_was_trained
 from cobre_engine.analysis.runs.run import Run
 from cobre_engine.sddp.plugins.stopping import NORMAL_95
@@ -17,7 +33,10 @@ _MONEY = ("$", "thousand $", "million $", "billion $", "trillion $")
 def convergence(subject: Subject) -> Chart:
     run = subject.run
     choice.refuse_unused(subject, "convergence", ids=False)
-    choice.need_table(run, "convergence")
+    for own in subject.runs:
+        choice.need_table(own, "convergence")
+    if subject.others:
+        return Chart("Convergence of training", "Each run's lower bound.", partial(_lower_bounds, runs=subject.runs))
     judged = judge_convergence(run)
     assert judged is not None
 
@@ -27,6 +46,15 @@ def convergence(subject: Subject) -> Chart:
         legend(figure, [axes])
 
     return Chart("Convergence of training", headline(judged), draw)
+
+
+def _lower_bounds(figure: Figure, runs: list[Run]) -> None:
+    (axes,) = panels(figure, 1)
+    size, unit = scaled(max(abs(run.history["lower_bound"][-1]) for run in runs), _MONEY)
+    for run, colour, name in zip(runs, cycle(RUN_COLOURS), run_labels(runs), strict=False):
+        axes.plot(run.history["iteration"], run.history["lower_bound"] / size, color=colour, marker=".", label=name)
+    _name_axes(axes, unit)
+    legend(figure, [axes])
 
 
 def _bounds(axes: Axes, run: Run, risk_averse: bool) -> None:
@@ -55,6 +83,10 @@ def _bounds(axes: Axes, run: Run, risk_averse: bool) -> None:
         axes.plot(iteration, certified, color=GREEN, drawstyle="steps-post", marker=marker, label=text)
         high = max(high, certified[-1]) if fits else high
     axes.set_ylim(low - 0.08 * span, high + 0.15 * span)  # the first passes, with no cuts yet, can dwarf the rest
+    _name_axes(axes, unit)
+
+
+def _name_axes(axes: Axes, unit: str) -> None:
     axes.xaxis.set_major_locator(ticker.MaxNLocator(integer=True, min_n_ticks=1))
     axes.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:,.10g}"))
-    axes.set(xlabel="iteration", ylabel=f"discounted cost, {unit}")
+    axes.set(xlabel="iteration", ylabel=money(f"discounted cost, {unit}"))

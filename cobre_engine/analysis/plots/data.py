@@ -8,7 +8,21 @@ from pydantic.json_schema import SkipJsonSchema
 
 from cobre_engine.answers import Answer
 
-PlotKind: TypeAlias = Literal["convergence", "storage", "marginal_cost", "generation", "water_value", "cascade"]
+PlotKind: TypeAlias = Literal[
+    "convergence",
+    "storage",
+    "marginal_cost",
+    "generation",
+    "water_value",
+    "cascade",
+    "earm",
+    "inflows",
+    "cmo",
+    "pld",
+    "deficit_risk",
+    "duration",
+    "interchange",
+]
 
 
 class Picture(Answer):

@@ -4,23 +4,32 @@ import zlib
 from collections.abc import Callable, Sequence
 from typing import Literal
 
+from cobre_engine.analysis.figures import in_currency
 from cobre_engine.analysis.files import PathArgument, PathCheck, as_given, derived_file, replacing
+from cobre_engine.analysis.indicators import PriceLimits
 from cobre_engine.analysis.plots.canvas import Chart, Subject
 from cobre_engine.analysis.plots.cascade import cascade
 from cobre_engine.analysis.plots.convergence import convergence
 from cobre_engine.analysis.plots.data import Picture, PlotKind
+from cobre_engine.analysis.plots.network import duration, interchange
 from cobre_engine.analysis.plots.power import generation, marginal_cost
+from cobre_engine.analysis.plots.sector import cmo, deficit_risk, earm, inflows, pld
 from cobre_engine.analysis.plots.storage import storage
 from cobre_engine.analysis.plots.water_value import water_value
 from cobre_engine.analysis.runs.run import Run
-from cobre_engine.analysis.status import state_warnings
+from cobre_engine.analysis.status import currency_warnings, state_warnings
 from cobre_engine.errors import CallError, Diagnostic, RunError
 from cobre_engine.filters import as_list
-from cobre_engine.names import unknown_name
+from cobre_engine.names import refusal, unknown_name
 
 CHARTS: dict[str, Callable[[Subject], Chart]] = {
-    chart.__name__: chart for chart in (convergence, marginal_cost, storage, generation, water_value, cascade)
+    chart.__name__: chart
+    for chart in (
+        *(convergence, marginal_cost, storage, generation, water_value, cascade),
+        *(earm, inflows, cmo, pld, deficit_risk, duration, interchange),
+    )
 }
+_OF_ONE_RUN = ("generation", "water_value", "cascade")
 
 
 def plot(
@@ -30,21 +39,29 @@ def plot(
     stage_id: int | None = None,
     path: PathArgument | None = None,
     *,
+    other_dirs: Sequence[PathArgument] = (),
+    price_limits: PriceLimits | None = None,
     save: bool | Literal["if_possible"] = True,
     check_path: PathCheck = as_given,
 ) -> Picture:
     """Draw a run as a PNG, which is in the answer and is saved at `path`, by default in plots/ in the folder.
 
-    `ids` are ids or names: of buses for marginal_cost and generation, else of hydros.
+    `ids` are ids or names: of hydros for storage, water_value and cascade, of lines for interchange, else of buses.
+    The runs in `other_dirs` are overlaid. `price_limits` are the PLD's floor and cap, in place of the case's.
     """
     if kind not in CHARTS:
         raise CallError([unknown_name("kind of plot", str(kind), CHARTS, field="kind")])
-    subject = Subject(Run(output_dir), as_list(ids), stage_id)
+    run, *others = (Run(folder, price_limits) for folder in (output_dir, *as_list(other_dirs)))
+    if others and kind in _OF_ONE_RUN:
+        raise refusal("other_dirs", f"The {kind} plot shows one run.", "Leave other_dirs out, or plot another kind.")
+    subject = Subject(run, as_list(ids), stage_id, others)
     wanted = path or subject.run.directory / "plots" / _file_name(kind, subject)
     file = derived_file(wanted, ".png", "path", check_path) if save else None
-    chart = CHARTS[kind](subject)
-    png, drawn = chart.image("png")
-    warnings = [*state_warnings(subject.run.results), *drawn]
+    with in_currency(run.currency):
+        chart = CHARTS[kind](subject)
+        png, drawn = chart.image("png")
+    warnings = [*(found for own in subject.runs for found in state_warnings(own.results)), *drawn]
+    warnings += currency_warnings([own.currency for own in subject.runs])
     try:
         if file:
             with replacing(file) as opened:
@@ -58,7 +75,8 @@ def plot(
 
 
 def _file_name(kind: str, subject: Subject) -> str:
-    """Pictures of other entities or stages do not replace each other."""
+    """Pictures of other entities, stages or runs do not replace each other."""
     stage = "" if subject.stage_id is None else f"-stage-{subject.stage_id}"
-    entities = f"-{zlib.crc32(ascii(subject.ids).encode()):08x}" if subject.ids else ""
+    chosen = [*subject.ids, *(run.directory for run in subject.others)]
+    entities = f"-{zlib.crc32(ascii(chosen).encode()):08x}" if chosen else ""
     return f"{kind}{stage[:30]}{entities}.png"

@@ -12,6 +12,7 @@ from cobre_engine.analysis.columns import ENERGY_SOURCES
 from cobre_engine.analysis.figures import counted
 from cobre_engine.analysis.plots import canvas, choice
 from cobre_engine.analysis.plots.canvas import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED, Chart, Subject
+from cobre_engine.analysis.plots.series import Panel, through_time
 from cobre_engine.analysis.runs.run import DEFICIT, LOAD, MARGINAL_COST, Measure, Run
 from cobre_engine.arrays import Floats
 from cobre_engine.equipment.hydros.results import BY_BUS
@@ -50,21 +51,14 @@ def generation_measures(run: Run) -> list[Measure]:
 
 
 def marginal_cost(subject: Subject) -> Chart:
-    run, names = subject.run, subject.run.inputs.names["buses"]
+    def panels(own: Subject) -> list[Panel]:
+        choice.need_table(own.run, "buses")
+        ids, names, prices = own.run.inputs.ids["buses"], own.run.inputs.names["buses"], own.run.series(MARGINAL_COST)
+        buses = choice.named(own, "buses") or range(len(names))
+        return [Panel(int(ids[bus]), names[bus], prices[:, :, bus], "$/MWh") for bus in buses]
+
     choice.refuse_unused(subject, "marginal_cost")
-    choice.need_table(run, "buses")
-    buses, warnings = choice.fitting(choice.named(subject, "buses") or range(len(names)))
-    prices = run.series(MARGINAL_COST)
-
-    def draw(figure: Figure) -> None:
-        axes = canvas.panels(figure, len(buses), share_y=True)
-        for panel, bus in zip(axes, buses, strict=True):
-            canvas.fan(panel, run.weights, canvas.stage_edges(run), prices[:, :, bus], "$/MWh")
-            panel.set_title(canvas.label(names[bus]))
-        canvas.legend(figure, axes)
-
-    caption = f"Each stage's marginal cost, its blocks weighted by hours, over {counted(len(prices), 'scenario')}."
-    return Chart("Marginal cost", caption, draw, warnings)
+    return through_time("Marginal cost", "Each stage's marginal cost, its blocks weighted by hours", subject, panels)
 
 
 def generation(subject: Subject) -> Chart:

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from cobre_engine.analysis.figures import counted
 from cobre_engine.analysis.plots import canvas, choice
 from cobre_engine.analysis.plots.canvas import GREY, MOST_PANELS, Chart, Subject
+from cobre_engine.analysis.plots.series import Panel, through_time
 from cobre_engine.analysis.runs.run import STORAGE, STORED_ENERGY, Run
 from cobre_engine.arrays import Floats
 
@@ -17,6 +18,8 @@ def storage(subject: Subject) -> Chart:
     run = subject.run
     choice.refuse_unused(subject, "storage")
     choice.need_hydros(run)
+    if subject.others:
+        return through_time("Storage", "Storage at the start and at each stage's end", subject, _overlaid_panels)
     choice.need_table(run, "hydros")
     hydros, warnings = choice.fitting(choice.named(subject, "hydros"))
     buses: list[int] = []
@@ -41,6 +44,15 @@ def storage(subject: Subject) -> Chart:
     caption = f"Storage at the start and at each stage's end, over {counted(len(run.scenario_ids), 'scenario')}."
     energy = " Stored energy is what the water above the dead volume can generate down its cascade."
     return Chart("Storage", caption + energy * has_total, draw, warnings)
+
+
+def _overlaid_panels(subject: Subject) -> list[Panel]:
+    run, rivers = subject.run, subject.run.hydrology
+    choice.need_table(run, "hydros")
+    hydros = choice.reservoirs(subject)
+    levels = run.series(STORAGE.of(rivers.ids[hydros]))
+    levels = np.concatenate((np.broadcast_to(rivers.initial_hm3[hydros], levels[:, :1].shape), levels), axis=1)
+    return [Panel(int(rivers.ids[at]), rivers.names[at], levels[..., k], "storage, hm³") for k, at in enumerate(hydros)]
 
 
 def few_reservoirs(run: Run) -> list[int]:

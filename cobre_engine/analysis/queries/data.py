@@ -6,7 +6,7 @@ from typing import Any, Literal, TypeAlias
 
 from cobre_engine.answers import Answer
 
-ExportFormat: TypeAlias = Literal["csv", "json", "arrow"]
+ExportFormat: TypeAlias = Literal["csv", "json", "arrow", "xlsx"]
 
 
 def split_names(value: Any) -> Any:

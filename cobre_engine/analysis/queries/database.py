@@ -1,12 +1,12 @@
 """DuckDB, over Arrow tables that arrive whole or piece by piece.
 
 It opens no file: the store's reader checks each page's checksum and fills the columns that older results lack. It runs
-on one thread, since the bits of a sum depend on its order. SQL is built from declared column names alone, and whatever
-a caller wrote is a bound parameter.
+on one thread, since the bits of a sum depend on its order. Our SQL is built from declared column names alone, and
+whatever a caller wrote is a bound parameter.
 """
 
-from collections.abc import Iterator, Sequence
-from functools import cache
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache, partial
 from itertools import chain
 from typing import TYPE_CHECKING, Any
 
@@ -18,7 +18,9 @@ if TYPE_CHECKING:
 
 def select(sql: str, parameters: Sequence[Any] = (), /, **tables: pa.Table | Iterator[pa.Table]) -> pa.Table:
     """The answer to a statement on the named tables. One in pieces has at least one piece, and can be scanned once."""
-    streams = {name: _Stream(table) for name, table in tables.items()}
+    streams = {
+        name: Stream(partial(iter, [table] if isinstance(table, pa.Table) else table)) for name, table in tables.items()
+    }
     with _database().cursor() as connection:
         for name, stream in streams.items():
             connection.register(name, stream)
@@ -29,8 +31,7 @@ def select(sql: str, parameters: Sequence[Any] = (), /, **tables: pa.Table | Ite
                 raise KeyboardInterrupt from None
             raise
     for stream in streams.values():
-        if stream.failure:
-            raise stream.failure
+        stream.raise_failure()
     return answer
 
 
@@ -39,32 +40,45 @@ def quoted(name: str) -> str:
     return '"' + name.replace('"', '""') + '"'
 
 
-@cache
-def _database() -> "duckdb.DuckDBPyConnection":
+def connect(**settings: Any) -> "duckdb.DuckDBPyConnection":
+    """A database in memory that can reach no file, load no extension and change no setting."""
     import duckdb
 
-    database = duckdb.connect(config={"threads": 1, "temp_directory": "", "python_enable_replacements": False})
+    config = {"threads": 1, "temp_directory": "", "python_enable_replacements": False} | settings
+    database = duckdb.connect(config=config)
     for setting in "autoinstall_known_extensions", "autoload_known_extensions", "enable_external_access":
         database.execute(f"SET {setting} = false")
-    return database.execute("SET lock_configuration = true")
+    return database.execute("SET enable_progress_bar = false").execute("SET lock_configuration = true")
 
 
-class _Stream:
-    """Given a table of PyArrow's own types, DuckDB would scan it with PyArrow's threads, which read far ahead."""
+_database = cache(connect)
 
-    def __init__(self, table: pa.Table | Iterator[pa.Table]) -> None:
-        self._first, self._rest = (table, iter(())) if isinstance(table, pa.Table) else (next(table), table)
-        self.failure: BaseException | None = None  # kept, as only its text would come back through DuckDB
+
+class Stream:
+    """A table whose pieces are asked for anew at each scan.
+
+    Given a table of PyArrow's own types, DuckDB would scan it with PyArrow's threads, which read far ahead.
+    """
+
+    def __init__(self, pieces: Callable[[], Iterator[pa.Table]]) -> None:
+        self._pieces, rest = pieces, pieces()
+        first = next(rest)
+        self._schema, self._begun = first.schema, [chain([first], rest)]
+        self._failure: BaseException | None = None  # kept, as only its text would come back through DuckDB
+
+    def raise_failure(self) -> None:
+        if self._failure:
+            raise self._failure
 
     def __arrow_c_schema__(self) -> object:
-        return self._first.schema.__arrow_c_schema__()
+        return self._schema.__arrow_c_schema__()
 
     def __arrow_c_stream__(self, requested_schema: object = None) -> object:
-        return pa.RecordBatchReader.from_batches(self._first.schema, self._batches()).__arrow_c_stream__()
+        return pa.RecordBatchReader.from_batches(self._schema, self._batches()).__arrow_c_stream__()
 
     def _batches(self) -> Iterator[pa.RecordBatch]:
         try:
-            for piece in chain([self._first], self._rest):
+            for piece in self._begun.pop() if self._begun else self._pieces():
                 yield from piece.to_batches()
         except (Exception, KeyboardInterrupt) as failure:
-            self.failure = failure
+            self._failure = failure

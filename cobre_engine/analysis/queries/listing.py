@@ -17,7 +17,7 @@ class Listing:
     def __init__(self, selection: Selection, columns: Sequence[str]) -> None:
         self._selection, self._source = selection, selection.source
         self._columns = self._source.with_names(columns)
-        self.units = {name: self._source.columns[name].unit for name in self._columns}
+        self.units = {name: self._source.unit(name) for name in self._columns}
         self.warnings = selection.warnings
         self.notes: list[str] = []
 

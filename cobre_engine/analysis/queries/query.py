@@ -9,11 +9,13 @@ import orjson
 import pyarrow as pa
 
 from cobre_engine.analysis.files import PathArgument
+from cobre_engine.analysis.indicators import Indicators, PriceLimits
 from cobre_engine.analysis.queries.aggregates import parse_aggregates
 from cobre_engine.analysis.queries.data import split_names
 from cobre_engine.analysis.queries.listing import Listing
 from cobre_engine.analysis.queries.selection import Selection
-from cobre_engine.analysis.queries.source import column_named, open_source
+from cobre_engine.analysis.queries.source import STAGE, column_named, open_source, table_names
+from cobre_engine.analysis.queries.sql import SqlPlan
 from cobre_engine.analysis.queries.summary import Summary
 from cobre_engine.analysis.status import state_warnings
 from cobre_engine.errors import CobreWarning, Diagnostic
@@ -34,7 +36,7 @@ class QueryPage(NamedTuple):
 
 def query(
     output_dir: PathArgument,
-    table: str,
+    table: str | None = None,
     columns: Names = (),
     where: Any = None,
     group_by: Names = (),
@@ -44,14 +46,21 @@ def query(
     *,
     per_scenario: bool = False,
     order_by: Names = (),
+    price_limits: PriceLimits | None = None,
+    sql: str | None = None,
+    seconds: float | None = None,
 ) -> pa.Table:
     """Filter, group and aggregate a result table, with names beside ids. Without `limit`, the answer has every row.
+
+    Or give `sql`: one SELECT over the result and case tables, which is stopped after `seconds`, by default 20.
+    `price_limits` are the PLD's floor and cap, in place of the case's.
 
     Each field's metadata has its `unit`, and the table's has `total_rows` and `notes` as JSON. A warning is a
     `CobreWarning`.
     """
     arguments = {"columns": columns, "where": where, "group_by": group_by, "aggregate": aggregate}
-    page = query_page(output_dir, table, order_by, offset, limit, per_scenario=per_scenario, **arguments)
+    arguments |= {"per_scenario": per_scenario, "price_limits": price_limits, "sql": sql, "seconds": seconds}
+    page = query_page(output_dir, table, order_by, offset, limit, **arguments)
     for warning in page.warnings:
         warnings.warn(CobreWarning(warning), stacklevel=2)
     metadata = {"total_rows": str(page.total_rows), "notes": orjson.dumps(page.notes)}
@@ -59,7 +68,7 @@ def query(
 
 
 def query_page(
-    output_dir: PathArgument, table: str, order_by: Names, offset: int, limit: int | None, **arguments: Any
+    output_dir: PathArgument, table: str | None, order_by: Names, offset: int, limit: int | None, **arguments: Any
 ) -> QueryPage:
     """What `query` finds, with what is said about it apart. The other arguments are those of `plan_query`."""
     for field, count in ("offset", offset), ("limit", 0 if limit is None else limit):
@@ -73,14 +82,35 @@ def query_page(
 
 
 def plan_query(
-    results: Results, table: str, columns: Names, where: Any, group_by: Names, aggregate: Any, per_scenario: bool
-) -> Listing | Summary:
+    results: Results,
+    table: str | None,
+    columns: Names,
+    where: Any,
+    group_by: Names,
+    aggregate: Any,
+    per_scenario: bool,
+    price_limits: PriceLimits | None = None,
+    sql: str | None = None,
+    seconds: float | None = None,
+) -> Listing | Summary | SqlPlan:
     """Checks the arguments. The rows are read when the plan is asked for them."""
-    source, columns, group_by = open_source(results, table), _names(columns), _names(group_by)
+    if sql is not None:
+        if table or columns or where or group_by or aggregate or per_scenario:
+            message = "sql does not go with table, columns, where, group_by, aggregate or per_scenario."
+            raise refusal("sql", message, "Give either sql or those.")
+        return SqlPlan(results, sql, price_limits, seconds)
+    if not table:
+        raise refusal(
+            "table", "The argument table is missing.", f"Give sql, or one of: {', '.join(table_names(results))}."
+        )
+    source = open_source(results, table, None if price_limits is None else Indicators(results, price_limits))
+    columns, group_by = _names(columns), _names(group_by)
     selection = Selection(source, parse_conditions(where))
     chosen = [column_named(source, name, "columns") for name in columns if name != "*"]
     if not (group_by or aggregate or per_scenario):
         stored = [column.name for column in source.table.read_columns]
+        if source.table.by_scenario and STAGE not in stored:
+            stored[1:1] = [name for name in ("year", "month", "hours") if source.is_static(name)]
         return Listing(selection, chosen if chosen and "*" not in columns else [*stored, *chosen])
     keys = list(dict.fromkeys(column_named(source, name, "group_by") for name in group_by))
     measured = [name for name in chosen if name not in keys and name not in map(source.name_column, keys)]

@@ -7,10 +7,11 @@ from cobre_engine.analysis.queries.grouping import Grouping
 from cobre_engine.analysis.queries.source import BLOCK, STAGE
 from cobre_engine.equipment.hydros.results import BY_BUS
 from cobre_engine.errors import Diagnostic
+from cobre_engine.store.results.derived import INDICATOR_TABLES
 
 _TOTALS = (
-    "Statistics are of one total for each scenario and group: MWh and $ are added; MW, m3/s and storage are added over"
-    " plants and averaged over hours; prices are averaged over hours."
+    "Statistics are of one total for each scenario and group: energy and money are added; MW, m3/s and storage are"
+    " added over plants and averaged over hours; prices are averaged over hours."
 )
 
 
@@ -38,6 +39,7 @@ class Remarks:
         if by_bus and is_split and {column for _, column in self._aggregates} & {one.name for one in BY_BUS.columns}:
             message = "Some plant's unit groups feed other buses, and this table counts all of a plant at its own bus."
             yield Diagnostic("MisleadingSum", message, f"Query {BY_BUS.name}.")
+        yield from self._doubtful_indicators()
         added = (column for function, column in self._aggregates if function == "sum" or self._per_scenario)
         for column in dict.fromkeys(added):
             how = self._source.aggregation(column)
@@ -53,6 +55,18 @@ class Remarks:
                 remedy = "Add an energy column, or set per_scenario and take the mean for a total over plants."
                 yield Diagnostic("MisleadingSum", message, remedy)
 
+    def _doubtful_indicators(self) -> Iterator[Diagnostic]:
+        if self._source.table.name not in INDICATOR_TABLES:
+            return
+        kinds = {column: self._source.aggregation(column).kind for _, column in self._aggregates}
+        ratios = [column for column, kind in kinds.items() if kind == "level"]
+        if ratios and (self._grouping.spans("bus_id") or self._grouping.spans("start_date")):
+            message = (
+                f"A group has several buses or periods, and the mean of their {ratios[0]} is not that of them all."
+            )
+            remedy = "For all buses use the table system; add _by_month or _by_year to either name for those periods."
+            yield Diagnostic("MisleadingMean", message, remedy)
+
     def _notes(self, function: str, column: str) -> Iterator[str]:
         how = self._source.aggregation(column)
         if self._per_scenario:
@@ -61,11 +75,11 @@ class Remarks:
             yield "A sum adds all scenarios. For the total in a scenario, set per_scenario and take the mean."
         elif function not in ("sum", "min", "max", "count"):
             rows = f"Statistics are over the rows, one for each {self._source.table.rows}"
-            yield f"{rows}, weighted by hours." if how.is_weighted else f"{rows}, unweighted for MWh and $."
+            yield f"{rows}, weighted by hours." if how.is_weighted else f"{rows}, unweighted for energy and money."
         if how.stage_row and BLOCK not in self._grouping.keys:
             yield f"{column} belongs to the stage and counts once, not once a block."
         if self._source.columns[column].unit == "$":
             yield "Costs in this table are undiscounted. scenario_costs and report have discounted ones."
 
     def _spans_time(self, blocks_count: bool) -> bool:
-        return self._grouping.spans(STAGE) or (blocks_count and self._grouping.spans(BLOCK))
+        return self._grouping.spans("start_date") or (blocks_count and self._grouping.spans(BLOCK))

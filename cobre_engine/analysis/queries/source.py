@@ -8,18 +8,21 @@ A slot is a stage and a block, and a member an entity. Columns that begin with a
 import re
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from datetime import date
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pyarrow as pa
 
 from cobre_engine.analysis.columns import TABLE_ALIASES, Aggregation, aggregation_of, entity_column, row_spans
+from cobre_engine.analysis.indicators import Indicators, Period, periods_of
 from cobre_engine.arrays import Floats, Ints
 from cobre_engine.equipment.hydros.results import BY_BUS, plants_and_buses
 from cobre_engine.errors import CallError
 from cobre_engine.model.tables import Column, Table
 from cobre_engine.names import unknown_name
+from cobre_engine.store.results.derived import BY_STAGE, INDICATOR_TABLES, has_stage_table, stored_name
 from cobre_engine.store.results.reader import Results
 from cobre_engine.store.results.records import corrupted
 from cobre_engine.store.results.tables import TABLES
@@ -40,12 +43,22 @@ class Piece(NamedTuple):
     rows: pa.Table  # the stored columns that were asked for, `_row`, `_cell`, and `_scenario`, a position in the ids
 
 
-def open_source(results: Results, name: str) -> "Source":
+def table_names(results: Results) -> list[str]:
+    """Those that the run wrote, and those that are worked out from them."""
+    by_stage = (name + BY_STAGE for name in results.tables if has_stage_table(TABLES[name]))
+    return [*results.tables, *by_stage, *(INDICATOR_TABLES if "buses" in results.tables else ())]
+
+
+def open_source(results: Results, name: str, indicators: Indicators | None = None) -> "Source":
     """A table by its name, its path in the folder, or a near name such as `lines`."""
     name = _AROUND_A_NAME.sub("", name)
-    name = TABLE_ALIASES.get(name, name)
-    if name not in TABLES:
-        raise CallError([unknown_name("table", name, results.tables, field="table")])
+    stem = name.removesuffix(BY_STAGE)
+    name = stem if stem in (*INDICATOR_TABLES, "costs") else TABLE_ALIASES.get(stem, stem) + name[len(stem) :]
+    if name in INDICATOR_TABLES:
+        results.batches("buses")  # refuses, with the remedy, if there are no simulated tables
+        return IndicatorSource(results, INDICATOR_TABLES[name], indicators or Indicators(results))
+    if stored_name(name) not in TABLES:
+        raise CallError([unknown_name("table", name, table_names(results), field="table")])
     table = results.declared(name)
     if not table.by_scenario:
         return Source(results, table, results.table(name))
@@ -58,10 +71,10 @@ class Source:
 
     entity: str | None = None  # the id column of the entities that the rows are about
 
-    def __init__(self, results: Results, table: Table, cells: pa.Table, **internal: Any) -> None:
+    def __init__(self, results: Results, table: Table, cells: pa.Table, internal: dict[str, Any] | None = None) -> None:
         self.results, self.table, self.static_columns = results, table, cells.column_names
         numbers = np.arange(len(cells))
-        internal = {"_cell": numbers, "_slot": numbers, "_hours": np.ones(len(cells))} | internal
+        internal = {"_cell": numbers, "_slot": numbers, "_hours": np.ones(len(cells))} | (internal or {})
         self.cells = pa.table([*cells.columns, *internal.values()], [*cells.column_names, *internal])
 
     @cached_property
@@ -70,6 +83,9 @@ class Source:
         stored = {column.name: column for column in self.table.read_columns}
         added = (name for name in self.static_columns if name not in stored)
         return stored | {name: Column(name, "h" if name == "hours" else "", "") for name in added}
+
+    def unit(self, column: str) -> str:
+        return self.columns[column].unit.replace("$", self.results.inputs.currency)
 
     @property
     def has_paths(self) -> bool:
@@ -113,16 +129,11 @@ class ScenarioSource(Source):
         self.entity = entity_column(table)
         self._keys = [name for name in names if name in (STAGE, BLOCK, self.entity, LAG, "bus_id")]
         slots = [(stage, block) for stage in inputs.stages for block in _blocks(table, stage)]
-        members = _members(results, table, self.entity)
-        width = len(members) or 1
-        slot, member = np.arange(len(slots)).repeat(width), np.tile(np.arange(width), len(slots))
-        cells = _slot_table(slots, has_blocks=BLOCK in names).take(slot)
-        for name in members.column_names if len(members) else ():
-            cells = cells.append_column(name, members[name].take(member))
-        is_chronological = np.array([stage.chronological for stage, _ in slots])[slot]
-        super().__init__(
-            results, table, cells, _slot=slot, _member=member, _hours=cells["hours"], _is_chronological=is_chronological
+        cells, internal = _crossed(
+            _slot_table(slots, has_blocks=BLOCK in names), members_of(results, table, self.entity)
         )
+        internal["_is_chronological"] = np.array([stage.chronological for stage, _ in slots])[internal["_slot"]]
+        super().__init__(results, table, cells, internal)
 
     @cached_property
     def scenario_ids(self) -> Ints:
@@ -176,6 +187,43 @@ class ScenarioSource(Source):
         return code
 
 
+class IndicatorSource(ScenarioSource):
+    """The sector's indicators. Cells run by period, then bus."""
+
+    def __init__(self, results: Results, table: Table, indicators: Indicators) -> None:
+        self._indicators, self.entity = indicators, entity_column(table)
+        self._period = cast(Period, table.name.partition("_by_")[2] or "stage")
+        stages = results.inputs.stages
+        periods, members = periods_of(stages, self._period), members_of(results, table, self.entity)
+        slots = _slot_table([(stage, None) for stage in stages], has_blocks=False)
+        if self._period != "stage":
+            hours = periods.shares @ slots["hours"].to_numpy()
+            slots = pa.table({"hours": hours, **_date_columns(periods.starts)})
+            slots = slots.drop_columns(["month"] * (self._period == "year"))
+        Source.__init__(self, results, table, *_crossed(slots, members))
+
+    def pieces(self, columns: Sequence[str], scenarios: Ints | None = None) -> Iterator[Piece]:
+        ids = self.scenario_ids if scenarios is None else np.intersect1d(self.scenario_ids, scenarios)
+        names = [name for name in dict.fromkeys(columns) if name != SCENARIO and not self.is_static(name)]
+        series = {name: self._indicators.series(name, self._period, whole=not self.entity) for name in names}
+        size, step = len(self.cells), max(1, _PIECE_CELLS // len(self.cells))
+        for own in (ids[start : start + step] for start in range(0, len(ids) or 1, step)):
+            row, at = np.arange(len(own) * size), np.searchsorted(self.scenario_ids, own)
+            values = {name: pa.array(whole[at].ravel(), from_pandas=True) for name, whole in series.items()}
+            keys = {SCENARIO: own.astype(np.int32).repeat(size), "_row": row, "_cell": row % size}
+            yield Piece(own, pa.table(values | keys | {"_scenario": row // size}))
+
+
+def _crossed(slots: pa.Table, members: pa.Table) -> tuple[pa.Table, dict[str, Any]]:
+    """The cells, and their internal columns."""
+    width = len(members) or 1
+    slot, member = np.arange(len(slots)).repeat(width), np.tile(np.arange(width), len(slots))
+    cells = slots.take(slot)
+    for name in members.column_names if len(members) else ():
+        cells = cells.append_column(name, members[name].take(member))
+    return cells, {"_slot": slot, "_member": member, "_hours": cells["hours"]}
+
+
 def _read_ahead(batches: Iterator[pa.Table]) -> Iterator[pa.Table]:
     """The next batch is decoded while this one is worked on."""
     with ThreadPoolExecutor(1) as reader:
@@ -204,13 +252,19 @@ def _slot_table(slots: list[tuple[StageRecord, int | None]], has_blocks: bool) -
             [None if k is None else stage.block_names[k] for stage, k in slots], pa.string()
         )
     columns["hours"] = [float(stage.hours if k is None else stage.block_hours[k]) for stage, k in slots]
-    columns["start_date"] = [stage.start_date.isoformat() for stage, _ in slots]
-    columns["year"] = [stage.start_date.year for stage, _ in slots]
-    columns["month"] = [stage.start_date.month for stage, _ in slots]
-    return pa.table(columns)
+    return pa.table(columns | _date_columns([stage.start_date for stage, _ in slots]))
 
 
-def _members(results: Results, table: Table, entity: str | None) -> pa.Table:
+def _date_columns(starts: Sequence[date]) -> dict[str, list[Any]]:
+    return {
+        "start_date": [start.isoformat() for start in starts],
+        "year": [start.year for start in starts],
+        "month": [start.month for start in starts],
+    }
+
+
+def members_of(results: Results, table: Table, entity: str | None) -> pa.Table:
+    """The entities that a table is about, with their names, buses and tags."""
     inputs = results.inputs
     if entity is None or table.family is None:
         return pa.table({})

@@ -45,11 +45,11 @@ class Summary:
         self._weighs_paths = self._source.has_paths and not self._by_scenario
         self._samples = list(dict.fromkeys(self._sample(each) for each in aggregates if each.column))
         labels = [*[SCENARIO] * self._by_scenario, *self._grouping.labels]
-        self.units = {name: self._source.columns[name].unit for name in labels}
+        self.units = {name: self._source.unit(name) for name in labels}
         for each in aggregates:
             if each.name in self.units:
                 raise refusal("aggregate", f"Two columns would be named {each.name}.", "Name one otherwise with `as`.")
-            self.units[each.name] = "" if each.function == "count" else self._source.columns[str(each.column)].unit
+            self.units[each.name] = "" if each.function == "count" else self._source.unit(str(each.column))
         remarks = Remarks(self._grouping, aggregates, self._by_scenario, per_scenario)
         self.warnings, self.notes = [*selection.warnings, *remarks.doubtful_sums()], remarks.notes()
 

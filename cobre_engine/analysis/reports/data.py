@@ -111,12 +111,40 @@ class AddedWater(Result):
     hm3_by_stage: list[float] | None
 
 
+Series: TypeAlias = list[float | None] | None
+
+
+class Subsystem(Result):
+    """Means over the scenarios, by period, of the columns of the table `subsystems`."""
+
+    bus_id: int | None = Field(description="Null for the whole system.")
+    name: str
+    max_earm_mwmonth: float | None
+    initial_earm_mwmonth: float | None
+    earm_mwmonth: Series = None
+    earm_share: Series = None
+    ena_mwavg: Series = None
+    ena_share: Series = None
+    cmo: Series = None
+    pld: Series = Field(default=None, description="Null where no floor or cap is given.")
+    deficit_risk: Series = None
+
+
+class SectorIndicators(Result):
+    period: Literal["month", "year"]
+    periods: list[str]
+    price_floor: float | None
+    price_cap: float | None
+    subsystems: list[Subsystem]
+
+
 class Report(Answer):
     output_directory: Path | None = None
     status: Literal["completed", "partial", "running"] | None = None
     training: TrainingSummary | None = None
     simulation: SimulationSummary | None = None
     case: str | None = None
+    currency: str = Field(default="$", description="Of every cost and price.")
     findings: list[str] = Field(default=[], description="The report in sentences. What needs care is in `warnings`.")
     convergence: Convergence | None = None
     cost: Cost | None = None
@@ -124,6 +152,7 @@ class Report(Answer):
     marginal_cost: list[BusPrice] | None = None
     stored_energy: StoredEnergy | None = None
     deficit: Deficit | None = None
+    indicators: SectorIndicators | None = Field(default=None, description="EARM, ENA, CMO, PLD and deficit risk.")
     energy_by_source: list[SourceEnergy] | None = None
     added_water: list[AddedWater] | None = Field(default=None, description="The sources that added any.")
     html: Path | None = Field(default=None, description="The page that was written.")

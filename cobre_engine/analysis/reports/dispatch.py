@@ -6,6 +6,7 @@ import numpy as np
 
 from cobre_engine.analysis.columns import ENERGY_SOURCES
 from cobre_engine.analysis.figures import percent, rounded
+from cobre_engine.analysis.indicators import NO_DEFICIT_MW
 from cobre_engine.analysis.reports.data import BusDeficit, BusEnergy, BusPrice, Deficit, Fan, SourceEnergy, StoredEnergy
 from cobre_engine.analysis.runs.run import DEFICIT, LOAD, MARGINAL_COST, STORED_ENERGY, Measure, Run
 from cobre_engine.arrays import Bools, Floats
@@ -15,7 +16,6 @@ _NET = {source: Measure(source.table, source.column, pooled=True) for source in 
 _TAKEN = {source: replace(net, only_negative=True) for source, net in _NET.items()}
 MEASURES = (STORED_ENERGY, MARGINAL_COST, DEFICIT, LOAD, *_NET.values(), *_TAKEN.values())
 _MWH_DECIMALS = 4  # beyond them lies the solver's tolerance
-NO_DEFICIT_MW = 1e-5  # a stage's mean deficit up to this is the solver's tolerance
 DRAINED_OF_START, DRAINED_OF_CAPACITY = 0.8, 0.2  # reservoirs that end below either share have been drained
 
 

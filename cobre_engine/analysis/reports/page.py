@@ -2,7 +2,7 @@
 
 import base64
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,10 +15,21 @@ from cobre_engine.analysis.plots.fonts import MISSING_GLYPHS
 from cobre_engine.analysis.plots.plot import CHARTS
 from cobre_engine.analysis.plots.power import generation_measures
 from cobre_engine.analysis.reports.data import Report
-from cobre_engine.analysis.reports.sheets import sheets
+from cobre_engine.analysis.reports.sheets import Sheet, sheets
 from cobre_engine.analysis.runs.run import STORAGE, WATER_DUAL, Measure, Run
 from cobre_engine.errors import CallError, Diagnostic
 from cobre_engine.version import __version__
+
+_KINDS = ("convergence", "marginal_cost", "earm", "storage", "inflows", "generation", "water_value", "cascade")
+
+
+class Page(NamedTuple):
+    title: str
+    subtitle: str
+    findings: Sequence[str]
+    warnings: Sequence[Diagnostic]
+    sheets: Sequence[Sheet]
+    leading_sheets: int = 0  # these stand with the findings
 
 
 class _Figure(NamedTuple):
@@ -38,24 +49,30 @@ def measures(run: Run) -> list[Measure]:
 
 def write_page(path: Path, run: Run, data: Report) -> list[Diagnostic]:
     """Answers with the warning of names that could not be drawn, if there are any."""
-    pictures = list(_pictures(run))
+    subtitle = f"Study report. Status: {data.status}. Results in {data.output_directory}"
+    return render(
+        path, Page(data.case or "Run", subtitle, data.findings, data.warnings, sheets(data)), Subject(run), _KINDS
+    )
+
+
+def render(path: Path, page: Page, subject: Subject, kinds: Sequence[str]) -> list[Diagnostic]:
+    """Writes the page with those kinds of picture. Answers as `write_page` does."""
+    pictures = list(_pictures(subject, kinds))
     loader = jinja2.PackageLoader(__package__, ".")
     templates = jinja2.Environment(
         loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    page = templates.get_template("page.html").render(
-        maker=f"{MAKER} {__version__}", report=data, warnings=data.warnings, pictures=pictures, sheets=sheets(data)
-    )
+    text = templates.get_template("page.html").render(maker=f"{MAKER} {__version__}", page=page, pictures=pictures)
     with replacing(path) as file:
-        file.write(page.encode(errors="replace"))
+        file.write(text.encode(errors="replace"))
     return [found for picture in pictures for found in picture.warnings if found.kind == MISSING_GLYPHS][:1]
 
 
-def _pictures(run: Run) -> Iterator[_Figure]:
+def _pictures(subject: Subject, kinds: Sequence[str]) -> Iterator[_Figure]:
     """Those that the run has the results for."""
-    for kind, chart_of in CHARTS.items():
+    for kind in kinds:
         with contextlib.suppress(CallError):
-            chart = chart_of(Subject(run))
+            chart = CHARTS[kind](subject)
             svg, warnings = chart.image("svg")
             caption = " ".join([chart.caption, *(warning.message for warning in warnings)])
             yield _Figure(kind, chart.title, caption, base64.b64encode(svg).decode(), warnings)

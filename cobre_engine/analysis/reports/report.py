@@ -1,40 +1,60 @@
 """A run's summary, its findings in sentences, and the warnings that it deserves."""
 
 from collections.abc import Iterator
+from typing import Literal
 
-from cobre_engine.analysis.figures import counted, dollars, percent, price, quantity
+from cobre_engine.analysis.figures import counted, dollars, in_currency, money, percent, price, quantity
 from cobre_engine.analysis.files import PathArgument, PathCheck, as_given, derived_file
-from cobre_engine.analysis.reports import added_water, costs, dispatch
-from cobre_engine.analysis.reports.data import BusPrice, Cost, Deficit, Report, StoredEnergy
+from cobre_engine.analysis.indicators import PriceLimits
+from cobre_engine.analysis.reports import added_water, costs, dispatch, sector
+from cobre_engine.analysis.reports.data import BusPrice, Cost, Deficit, Report
 from cobre_engine.analysis.runs import sampling
 from cobre_engine.analysis.runs.convergence import convergence_warnings, headline, judge_convergence
 from cobre_engine.analysis.runs.run import Run
 from cobre_engine.analysis.status import ABOUT_THE_FOLDER, state_warnings
-from cobre_engine.errors import Diagnostic
+from cobre_engine.errors import CallError, Diagnostic
+from cobre_engine.names import unknown_name
 from cobre_engine.summaries import SimulationSummary
 
 _MEASURES = (*dispatch.MEASURES, *costs.MEASURES, *added_water.MEASURES)
 
 
-def report(output_dir: PathArgument, html: bool | PathArgument = False, *, check_path: PathCheck = as_given) -> Report:
+def report(
+    output_dir: PathArgument,
+    html: bool | PathArgument = False,
+    *,
+    period: Literal["month", "year"] | None = None,
+    price_limits: PriceLimits | None = None,
+    check_path: PathCheck = as_given,
+) -> Report:
     """Summarise a run: its convergence, expected cost, marginal costs, stored energy, deficit risk and added water.
 
-    `html` also writes a page with charts: to that file, or if it is True to report.html in the folder.
+    `html` also writes a page with charts: to that file, or if it is True to report.html in the folder. The
+    sector's indicators go by `period`, by default the month for a short horizon. `price_limits` are the PLD's floor and
+    cap, in place of the case's.
     """
-    run = Run(output_dir)
-    if html is False:
-        return _summary(run)
+    run = Run(output_dir, price_limits)
+    with in_currency(run.currency):
+        return summary(run, period) if html is False else _with_page(run, period, html, check_path)
+
+
+def _with_page(
+    run: Run, period: Literal["month", "year"] | None, html: bool | PathArgument, check_path: PathCheck
+) -> Report:
     from cobre_engine.analysis.reports import page  # loads Matplotlib
 
-    path = derived_file(run.directory / "report.html" if html is True else html, ".html", "html", check_path)
+    path = derived_file(run.directory / "report.html" if isinstance(html, bool) else html, ".html", "html", check_path)
     run.load([*page.measures(run), *_MEASURES])  # each table is then read once, for the report and all its charts
-    found = _summary(run)
+    found = summary(run, period)
     found.warnings += page.write_page(path, run, found)
     found.html = path
     return found
 
 
-def _summary(run: Run) -> Report:
+def summary(run: Run, period: Literal["month", "year"] | None = None) -> Report:
+    """The report of an opened run, without a page."""
+    if period not in (None, "month", "year"):
+        raise CallError([unknown_name("period", str(period), ("month", "year"), field="period")])
     results = run.results
     report = Report(
         output_directory=run.directory, status=results.status, training=results.training, simulation=results.simulation
@@ -45,6 +65,7 @@ def _summary(run: Run) -> Report:
         report.convergence, report.cost = judge_convergence(run), costs.expected_cost(run)
         report.marginal_cost, report.deficit = dispatch.marginal_costs(run), dispatch.deficit_risk(run)
         report.stored_energy, report.energy_by_source = dispatch.stored_energy(run), dispatch.energy_by_source(run)
+        report.currency, report.indicators = run.currency, sector.sector_indicators(run, period)
         report.added_water = added_water.added_water(run, report.cost)
     report.findings, report.warnings = list(_findings(report)), _warnings(run, report)
     return report
@@ -77,8 +98,8 @@ def _findings(report: Report) -> Iterator[str]:
         yield _price_finding(report.marginal_cost)
     elif report.simulation:
         yield "The simulation wrote no tables. Set `exports.simulation` for cost parts, prices, storage and deficit."
-    if report.stored_energy and report.stored_energy.by_bus:
-        yield _storage_finding(report.stored_energy)
+    if report.indicators:
+        yield from sector.findings(report.indicators)
     if report.deficit and report.simulation:
         yield _deficit_finding(report.deficit, report.simulation)
     if report.added_water:
@@ -97,18 +118,13 @@ def _cost_finding(cost: Cost, simulation: SimulationSummary) -> str:
 
 def _price_finding(prices: list[BusPrice]) -> str:
     low, high = min(prices, key=lambda bus: bus.mean), max(prices, key=lambda bus: bus.mean)
+    unit = money("$/MWh")
     if price(low.mean) == price(high.mean):
-        return f"The mean marginal cost is {price(high.mean)} $/MWh."
+        return f"The mean marginal cost is {price(high.mean)} {unit}."
     return (
-        f"The mean marginal cost runs from {price(low.mean)} $/MWh at {low.name}"
-        f" to {price(high.mean)} $/MWh at {high.name}."
+        f"The mean marginal cost runs from {price(low.mean)} {unit} at {low.name}"
+        f" to {price(high.mean)} {unit} at {high.name}."
     )
-
-
-def _storage_finding(energy: StoredEnergy) -> str:
-    levels = f"from {quantity(energy.initial_mwh)} MWh to {quantity(energy.final_mwh)} MWh in the mean"
-    full = f", {percent(energy.final_mwh / energy.capacity_mwh)} of capacity" if energy.capacity_mwh else ""
-    return f"Stored energy goes {levels}{full}."
 
 
 def _deficit_finding(deficit: Deficit, simulation: SimulationSummary) -> str:

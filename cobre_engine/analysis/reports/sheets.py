@@ -1,12 +1,22 @@
 """A report as tables of text: the same in the terminal and on the page."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
-from cobre_engine.analysis.figures import counted, dollars, duration, percent, price, quantity
+from cobre_engine.analysis.figures import counted, dollars, duration, in_currency, money, percent, price, quantity
 from cobre_engine.analysis.reports.added_water import source_label
 from cobre_engine.analysis.reports.costs import part_label
-from cobre_engine.analysis.reports.data import AddedWater, Cost, Report
+from cobre_engine.analysis.reports.data import AddedWater, Cost, Report, SectorIndicators
+
+INDICATOR_TITLES: dict[str, tuple[str, Callable[[float], str]]] = {
+    "earm_mwmonth": ("EARM at the period's end, MWmonth", quantity),
+    "earm_share": ("EARM, share of the maximum", percent),
+    "ena_mwavg": ("ENA, average MW", quantity),
+    "ena_share": ("ENA, share of the MLT", percent),
+    "cmo": ("CMO, load-weighted, $/MWh", price),
+    "pld": ("PLD, $/MWh", price),
+    "deficit_risk": ("Deficit risk", percent),
+}
 
 
 class Sheet(NamedTuple):
@@ -17,19 +27,26 @@ class Sheet(NamedTuple):
     rows: Sequence[Sequence[str]]
 
 
-def sheets(report: Report, most_stages: int | None = None) -> Iterator[Sheet]:
+def sheets(report: Report, most_stages: int | None = None) -> list[Sheet]:
     """Those that the report has figures for. Beyond `most_stages`, stages are skipped evenly."""
+    with in_currency(report.currency):
+        return list(_sheets(report, most_stages))
+
+
+def _sheets(report: Report, most_stages: int | None) -> Iterator[Sheet]:
     if facts := list(_training_facts(report)):
         yield Sheet("Training", ("", ""), facts)
     if report.cost:
-        yield Sheet("Expected cost, discounted", ("part", "$", "share"), list(_cost_rows(report.cost)))
+        yield Sheet("Expected cost, discounted", ("part", money("$"), "share"), list(_cost_rows(report.cost)))
     if report.marginal_cost and report.deficit:
-        headers = ("bus", "mean $/MWh", "p10", "p90", "deficit risk", "deficit MWh")
+        headers = ("bus", money("mean $/MWh"), "p10", "p90", "deficit risk", "deficit MWh")
         rows = [
             (bus.name, *map(price, (bus.mean, bus.p10, bus.p90)), percent(d.probability), quantity(d.expected_mwh))
             for bus, d in zip(report.marginal_cost, report.deficit.by_bus, strict=True)
         ]
         yield Sheet("Marginal cost and deficit", headers, rows)
+    if report.indicators:
+        yield from _indicator_sheets(report.indicators)
     if report.energy_by_source:
         sources = [
             (each.label, quantity(each.supplied_mwh), percent(each.share_of_load), quantity(each.consumed_mwh))
@@ -43,12 +60,25 @@ def sheets(report: Report, most_stages: int | None = None) -> Iterator[Sheet]:
             (bus.name, *map(quantity, (bus.initial_mwh, bus.final_mwh, bus.capacity_mwh)))
             for bus in report.stored_energy.by_bus
         ]
-        yield Sheet("Stored energy, MWh", ("bus", "initial", "final mean", "capacity"), levels)
+        yield Sheet(
+            "Stored energy by the bus of its reservoir, MWh", ("bus", "initial", "final mean", "capacity"), levels
+        )
     if report.added_water:
-        columns = ("source and plant", "hm³", "$", "most in stage")
+        columns = ("source and plant", "hm³", money("$"), "most in stage")
         yield Sheet("Added water, mean scenario", columns, list(_water_rows(report.added_water)))
     if report.marginal_cost and report.stage_ids:
         yield _stage_sheet(report, report.stage_ids, most_stages)
+
+
+def _indicator_sheets(indicators: SectorIndicators) -> Iterator[Sheet]:
+    for name, (title, text) in INDICATOR_TITLES.items():
+        columns = [(own.name, getattr(own, name)) for own in indicators.subsystems]
+        if columns := [column for column in columns if any(value is not None for value in column[1] or ())]:
+            if name == "deficit_risk" and not any(any(values) for _, values in columns):
+                continue
+            cells = ([text(value) if value is not None else "" for value in values] for _, values in columns)
+            rows = list(zip(indicators.periods, *cells, strict=True))
+            yield Sheet(money(title), [indicators.period, *(name for name, _ in columns)], rows)
 
 
 def _training_facts(report: Report) -> Iterator[tuple[str, str]]:
@@ -99,5 +129,5 @@ def _stage_sheet(report: Report, stage_ids: list[int], most: int | None) -> Shee
         columns.append(("deficit risk", list(map(percent, report.deficit.probability_by_stage))))
     rows = list(zip(*(values for _, values in columns), strict=True))
     step = -(-len(rows) // (most or len(rows)))
-    title = "Means by stage, prices in $/MWh" + (f" (one stage in {step})" if step > 1 else "")
+    title = money("Means by stage, prices in $/MWh") + (f" (one stage in {step})" if step > 1 else "")
     return Sheet(title, [name for name, _ in columns], rows[::step])

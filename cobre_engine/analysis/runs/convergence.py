@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cobre_engine.analysis.figures import counted, dollars, percent
+from cobre_engine.analysis.figures import counted, dollars, in_currency, percent
 from cobre_engine.analysis.files import PathArgument
 from cobre_engine.analysis.runs import sampling
 from cobre_engine.analysis.runs.data import Basis, Convergence, Verdict
@@ -122,7 +122,9 @@ def judge_convergence(run: Run) -> Convergence | None:
 def convergence_of(output_dir: PathArgument) -> Convergence | None:
     """The verdict that `report` gives. None where the folder holds no training, or cannot be read."""
     try:
-        return judge_convergence(Run(output_dir))
+        run = Run(output_dir)
+        with in_currency(run.currency):
+            return judge_convergence(run)
     except CobreError:
         return None
 

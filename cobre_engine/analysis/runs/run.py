@@ -12,6 +12,7 @@ import numpy as np
 
 from cobre_engine.analysis.columns import FAMILY_OF_ID
 from cobre_engine.analysis.files import PathArgument
+from cobre_engine.analysis.indicators import Indicators, PriceLimits
 from cobre_engine.analysis.queries.grouping import Grouping
 from cobre_engine.analysis.queries.selection import Selection
 from cobre_engine.analysis.queries.source import SCENARIO, STAGE, Source, open_source
@@ -53,7 +54,8 @@ WATER_DUAL = Measure("hydros", "water_value_per_hm3", "hydro_id")
 class Run:
     """An output folder, opened for one question."""
 
-    def __init__(self, directory: PathArgument) -> None:
+    def __init__(self, directory: PathArgument, price_limits: PriceLimits | None = None) -> None:
+        self._price_limits = price_limits
         self.results = open_results(directory)
         self.directory = self.results.directory
         self._series: dict[Measure, Floats] = {}
@@ -61,6 +63,14 @@ class Run:
     @property
     def inputs(self) -> Snapshot:
         return self.results.inputs
+
+    @property
+    def currency(self) -> str:
+        return self.inputs.currency if self.results.training or self.results.simulation else "$"
+
+    @cached_property
+    def indicators(self) -> Indicators:
+        return Indicators(self.results, self._price_limits)
 
     @cached_property
     def hydrology(self) -> Hydrology:

@@ -35,6 +35,7 @@ class WaterValues(Answer):
     markov_states: list[MarkovState] = Field(default=[], description="All of this stage. Each has its own values.")
     future_cost: float = Field(description="Of all later stages, in dollars of this stage, as in the costs table.")
     discount_factor: float = Field(description="From the next stage to this one. It is applied to every figure.")
+    currency: str = "$"
     risk_adjusted: bool
     default_storage: str | None = Field(description="What the plants that `storage_hm3` leaves out hold.")
     default_inflows: str | None = Field(description="Null where the policy has no inflow lags.")

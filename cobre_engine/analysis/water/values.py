@@ -46,6 +46,7 @@ def water_values(
         markov_states=list(_states(run.inputs.chain, pricer.position)),
         future_cost=pricer.at(storage)[0],
         discount_factor=pricer.stage.discount,
+        currency=run.currency,
         risk_adjusted=is_risk_averse(run.results.training_inputs or run.inputs),
         default_storage=default,
         default_inflows="those expected from the case's past inflows" if has_lags else None,

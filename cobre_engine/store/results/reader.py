@@ -15,6 +15,7 @@ from cobre_engine.store import layout
 from cobre_engine.store.layout import real_path
 from cobre_engine.store.parquet import arrow_schema, read_parquet
 from cobre_engine.store.policy.reader import open_policy
+from cobre_engine.store.results.derived import by_stage, key_columns, stage_table, stored_name
 from cobre_engine.store.results.folder_state import FolderState
 from cobre_engine.store.results.records import Record, convergence_table, corrupted, known_fields, reading
 from cobre_engine.store.results.scenario_reader import ScenarioReader, conformed, of_scenarios
@@ -86,14 +87,15 @@ class Results:
 
     @cached_property
     def tables(self) -> tuple[str, ...]:
-        """The names that `table`, `batches` and `dataset` take."""
+        """The names that `table`, `batches` and `dataset` take. One with blocks also has NAME_by_stage, without."""
         trained = self._training and (self._has_convergence_file or self._state.has_trained_policy)
         simulated = ("scenario_costs", *self._simulation.get("tables", ())) if self._simulation else ()
         return tuple(name for name in (*["convergence"] * bool(trained), *simulated) if name in TABLES)
 
     def declared(self, name: str) -> Table:
         """The columns that one of `tables` has in this run."""
-        return result_tables(bool(self._simulation.get("has_markov_states")))[name]
+        table = result_tables(bool(self._simulation.get("has_markov_states")))[stored_name(name)]
+        return table if table.name == name else stage_table(table)
 
     def table(
         self, name: str, columns: Sequence[str] | None = None, scenarios: Iterable[int] | None = None
@@ -106,6 +108,10 @@ class Results:
     ) -> Iterator[pa.Table]:
         """A table in at least one piece, each of whole scenarios. Memory does not grow with the scenarios."""
         schema = self._schema(name, columns)
+        if (stored := stored_name(name)) != name:
+            blocks = self.declared(stored)
+            pieces = self.batches(stored, [*key_columns(blocks), *schema.names], scenarios)
+            return (by_stage(blocks, self.inputs, piece, schema) for piece in pieces)
         wanted = None if scenarios is None else np.fromiter(scenarios, np.int64)
         if TABLES[name].by_scenario:
             return self._while_current(self._scenario_reader().batches(name, schema, wanted))
@@ -117,7 +123,7 @@ class Results:
         import pyarrow.dataset as ds
 
         schema = self._schema(name, None)
-        if not TABLES[name].by_scenario:
+        if name not in TABLES or not TABLES[name].by_scenario:
             return ds.dataset(self.table(name))
         return self._scenario_reader().dataset(name, schema)
 
@@ -138,10 +144,10 @@ class Results:
             return Snapshot.from_parquet((self.directory / name).read_bytes()).reported
 
     def _schema(self, name: str, columns: Sequence[str] | None) -> pa.Schema:
-        if name not in TABLES:
+        if stored_name(name) not in TABLES:
             message, remedy = f"There is no table {name!r}.", f"Use one of: {', '.join(self.tables)}."
             raise CallError.of(Kind.INVALID_ARGUMENT, message, remedy, table=name)
-        if name not in self.tables:
+        if stored_name(name) not in self.tables:
             raise self._not_found(f"The results in {self.directory} have no table {name!r}.", self._how_to_get(name))
         known = {column.name: column for column in self.declared(name).read_columns}
         if unknown := [column for column in columns or () if column not in known]:

@@ -96,6 +96,10 @@ class Snapshot:
         positions: dict[int | None, int] = {stage.id: position for position, stage in enumerate(self.stages)}
         return self.markov or MarkovChain.without_states([positions.get(stage.successor) for stage in self.stages])
 
+    @property
+    def currency(self) -> str:
+        return str(self.settings.get("reporting", {}).get("currency", "$"))
+
     def in_layer(self, layer: int) -> Self:
         """With the arrays of that layer of Markov states."""
         return replace(self, arrays={**self.arrays, **self.layers[layer - 1]}) if layer else self

@@ -87,7 +87,7 @@ def test_names_stay_text(hostile_run, monkeypatch, kind, names):
 @pytest.mark.parametrize("kind", CHARTS)
 def test_what_training_alone_can_show(trained_only, tmp_path, kind):
     envelope = operate("plot", output_dir=trained_only, kind=kind, path=tmp_path / "a.png")
-    needs_simulation = kind in ("storage", "marginal_cost", "generation")
+    needs_simulation = kind not in ("convergence", "water_value", "cascade")
     assert kinds(envelope) == ["OutputNotFound"] * needs_simulation
     assert (tmp_path / "a.png").exists() != needs_simulation
 

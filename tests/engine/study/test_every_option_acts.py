@@ -190,6 +190,9 @@ EXPERIMENTS = {
     },
     "exports.fpha_deviation_points": Experiment(False, True, ONCE, with_computed_planes),
     "exports.compression": Experiment("zstd", "none"),
+    "reporting.currency": Experiment("$", "R$"),
+    "reporting.price_floor_per_mwh": Experiment(None, 1e5),
+    "reporting.price_cap_per_mwh": Experiment(None, 1),
     "estimation.max_order": Experiment(0, 1, ONCE, cascade),
     "estimation.order_selection": Experiment("pacf", "pacf_annual", ONCE, cascade),
     "estimation.min_observations_per_season": Experiment(2, 500, ONCE, cascade),
@@ -199,7 +202,7 @@ EXPERIMENTS = {
 
 def test_every_option_has_an_experiment():
     schema = Config.model_json_schema()
-    assert {key for key in options(schema, schema["$defs"]) if not key.startswith("reporting.")} == set(EXPERIMENTS)
+    assert options(schema, schema["$defs"]) == set(EXPERIMENTS)
 
 
 def observe(folder, experiment, override):
@@ -230,6 +233,8 @@ def observe(folder, experiment, override):
         seen,
         sorted(tables),
         [path.read_bytes() for name, path in sorted(tables.items()) if "scenario_id" in name],
+        "reporting" in str(override) and (prices := cobre_engine.query(output, "system", "pld")) and prices.to_pylist(),
+        "reporting" in str(override) and prices.schema[0].metadata,
         results.policy_directory.name,
         results.policy_directory.joinpath("metadata.json").exists() and policy_facts(results.policy_directory),
     )
