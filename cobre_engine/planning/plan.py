@@ -17,6 +17,7 @@ from cobre_engine.errors import CobreError, Diagnostic
 from cobre_engine.planning.shorthands import shorthand_changes
 from cobre_engine.planning.variants import BASE, Variant
 from cobre_engine.store.files import json_bytes, writing
+from cobre_engine.store.layout import real_path
 from cobre_engine.study.caveats import validate_case
 from cobre_engine.study.run import phases_of
 
@@ -74,7 +75,13 @@ class Plan:
     def _load(self, folder: Path, settings: Mapping[str, Any]) -> Case:
         """Each variant keeps its policy and its tables in its own output folder, wherever the case would put them."""
         shared = {key: value for key, value in self.overrides.items() if not _is_replaced(key, settings)}
-        case = load_case(folder, {**shared, **settings}, allow=self.allow)
+        case = load_case(folder, given := {**shared, **settings}, allow=self.allow)
+        if (
+            boundary := case.config.policy.boundary
+        ):  # an override's path starts at the base, and not at a variant's copy
+            start = self.case_dir if given.keys() & {"policy", "policy.boundary", "policy.boundary.path"} else folder
+            moved = boundary.model_copy(update={"path": str(real_path(start / boundary.path))})
+            case = configured(case, policy={"boundary": moved})
         mode = "rolled" if case.config.policy.mode == "rolled" else "fresh"  # a roll proves its cuts for each variant
         return configured(case, policy={"path": "./policy", "mode": mode}, simulation={"output_path": None})
 

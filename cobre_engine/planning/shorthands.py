@@ -15,18 +15,22 @@ def shorthand_changes(given: Mapping[str, Any], base: Case) -> Iterator[Change]:
     """A value that the base already has gives no change."""
     for entity in "load", "inflow":
         if (factor := given.get(f"{entity}_factor", 1)) != 1:
-            yield Change(op="scale", entity=entity, factor=float(factor))
+            yield _change(op="scale", entity=entity, factor=float(factor))
     if growth := given.get("load_growth"):
         yield from _load_growth(growth, base)
     if given.keys() & {"cvar_lambda", "cvar_alpha"}:
         yield from _risk(given.get("cvar_lambda"), given.get("cvar_alpha"), base)
 
 
+def _change(**fields: Any) -> Change:
+    return Change(**fields)
+
+
 def _load_growth(growth: float, base: Case) -> Iterator[Change]:
     """A stage's load is the base's times (1 + growth)^t, with t the years from the study's start to its middle."""
     for stage in base.stages:
         days = sum((day - base.stages[0].start_date).days for day in (stage.start_date, stage.end_date)) / 2
-        yield Change(op="scale", entity="load", stages=[int(stage.id)], factor=(1 + growth) ** (days / DAYS_A_YEAR))
+        yield _change(op="scale", entity="load", stages=[int(stage.id)], factor=(1 + growth) ** (days / DAYS_A_YEAR))
 
 
 def _risk(weight: float | None, tail_share: float | None, base: Case) -> Iterator[Change]:
@@ -35,7 +39,7 @@ def _risk(weight: float | None, tail_share: float | None, base: Case) -> Iterato
     if is_neutral and weight != 0 and None in (weight, tail_share):
         remedy = 'Give both, as in {"cvar_lambda": [0.25, 0.5], "cvar_alpha": [0.15]}.'
         raise refusal("grid", "The case has no CVaR, so one of cvar_lambda and cvar_alpha alone does nothing.", remedy)
-    stages: dict[tuple[float, float], list[int | str]] = defaultdict(list)
+    stages: dict[tuple[float, float], list[int]] = defaultdict(list)
     for stage in base.stages:
         old = float(stage.risk.weight), float(stage.risk.tail_share)
         new = old[0] if weight is None else weight, tail_share or old[1]
@@ -43,4 +47,4 @@ def _risk(weight: float | None, tail_share: float | None, base: Case) -> Iterato
             stages[new].append(int(stage.id))
     for (own_weight, own_share), ids in stages.items():
         measure = {"cvar": {"alpha": own_share, "lambda": own_weight}} if own_weight else "expectation"
-        yield Change(op="set", entity="stages", ids=ids, values={"risk_measure": measure})
+        yield _change(op="set", entity="stages", ids=ids, values={"risk_measure": measure})

@@ -21,8 +21,8 @@ from cobre_engine.study.setup import prepare
 from cobre_engine.study.steering import RULES_CHANGED
 
 _RULES = "training.stopping_"
-_NO_EFFECT = ("training.enabled", "simulation.enabled", "simulation.output_path", "policy.mode", "policy.path")
-_NO_EFFECT += ("policy.checkpointing", "policy.validate_")
+_OF_SAVING = ("policy.mode", "policy.path", "policy.checkpointing", "policy.validate_", "simulation.output_path")
+_NO_EFFECT = (*_OF_SAVING, "training.enabled", "simulation.enabled", "policy.boundary.path")  # its cuts are compared
 _NOT_OF_TRAINING = (*_NO_EFFECT, "simulation.", "exports.simulation")
 _OF_ANOTHER_POLICY = {BOUND_NOT_PROVEN, "PolicyNotCurrent", "OtherPolicySimulated"}
 _FILES_OF_A_WARM_START = {"config.json", "stages.json", "initial_conditions.json", "boundary_conditions.json"}

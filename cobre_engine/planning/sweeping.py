@@ -65,9 +65,12 @@ def run_variants(
         runner = _Runner(plan, workers, events, steer, solver=solver, stop=stop)
         rows = [VariantResult(name=one.name) if workers.any(stop.is_set()) else runner.run(one) for one in variants]
         events.was_stopped = any(row.status in ("partial", "not_started") for row in rows)
-    status = "completed" if all(row.status == "completed" for row in rows) else "partial"
     return Sweep(
-        output_directory=plan.directory, status=status, variants=rows, errors=runner.errors, warnings=plan.warnings
+        output_directory=plan.directory,
+        status="completed" if all(row.status == "completed" for row in rows) else "partial",
+        variants=rows,
+        errors=runner.errors,
+        warnings=plan.warnings,
     )
 
 

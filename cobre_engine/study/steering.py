@@ -50,13 +50,13 @@ class Steering:
         """Seconds from some origin, without those spent paused."""
         return time.perf_counter() - self._paused_seconds
 
-    def wait(self, save: Callable[[], object] | None = None, forward_costs: Floats | None = None) -> float:
+    def wait(self, save: Callable[[], None] | None = None, forward_costs: Floats | None = None) -> float:
         """Take the orders, and answer with the seconds spent paused. Training gives `save`, to run before a pause."""
         self._ask(Boundary(is_training=save is not None, is_paused=False))
         if not self._orders.paused:
             return 0.0
         started = time.perf_counter()
-        if save:
+        if save and forward_costs is not None:  # before this run's first iteration there is nothing new
             save()
         while self._orders.paused and not self._workers.any(self._stop.is_set()):
             self._ask(Boundary(is_training=save is not None, is_paused=True, forward_costs=forward_costs))

@@ -81,7 +81,7 @@ class Training:
         """Wait out a pause, which is no training time, and take up new stopping rules."""
         run = self._run
         costs = None if traces is None else joined([trace.stage_costs for trace in traces])
-        self._started += run.steering.wait(lambda: traces and self._checkpoint(), costs)
+        self._started += run.steering.wait(self._checkpoint, costs)
         if config := run.steering.new_config(run.study.case.config):
             self._stopping = stopping_of(config)
 

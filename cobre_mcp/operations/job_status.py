@@ -15,9 +15,17 @@ class StatusRequest(Request):
     job_id: str | None = Field(None, description="From data.job.id. Without it, the jobs are listed.")
     wait_seconds: float = Field(0, ge=0, description="Wait this long for the job to end; a tool waits 45 at most.")
     limit: int = Field(20, ge=1, le=1000, description="In a list: how many ended jobs, after the unfinished ones.")
+    offset: int = Field(0, ge=0, description="In a sweep's table: rows to skip.")
 
 
 def job_status(request: StatusRequest, context: Context) -> Reply[StudyData]:
+    answer = _status(request, context)
+    if answer.data and answer.data.variants:
+        answer.data.variants = answer.data.variants[request.offset :]
+    return answer
+
+
+def _status(request: StatusRequest, context: Context) -> Reply[StudyData]:
     start = time.monotonic()
     from cobre_mcp.jobs.following import status
     from cobre_mcp.jobs.following.follow import follow
@@ -60,5 +68,5 @@ OPERATION = Operation(
     result=StudyData,
     function=job_status,
     view=study_view,
-    rest="Ask for one job by its job_id, or list with `cobre status`.",
+    rest="Ask for one job by its job_id, with offset for the later rows of a sweep; or list with `cobre status`.",
 )

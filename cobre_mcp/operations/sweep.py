@@ -38,5 +38,5 @@ OPERATION = Operation(
     function=sweep,
     effect="replaces",
     view=study_view,
-    rest="`cobre status JOB` gives the whole table, and compare any two of its runs.",
+    rest="Call job_status with data.job.id, and with offset set to the number of rows that you have.",
 )

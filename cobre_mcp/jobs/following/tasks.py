@@ -46,9 +46,14 @@ def gathered(job: Job, tasks: Sequence[Job], answers: Sequence[Answer]) -> tuple
         answer = results.swept(job, tabulate(runs))
     except Exception as error:
         answer = results.failed(job, failure(error).errors)
-    if answer.data and answer.data.job:
+    if answer.data and (info := answer.data.job):
         infos = _infos(answers)
-        answer.data.job.slurm_job_id, answer.data.job.stopping_rules = infos[0].slurm_job_id, infos[-1].stopping_rules
+        last = next((task for task in reversed(infos) if task.progress), infos[0])
+        info.slurm_job_id, info.progress, info.stopping_rules = (
+            infos[0].slurm_job_id,
+            last.progress,
+            last.stopping_rules,
+        )
     ends = [end for task in tasks if (end := event_log.latest(task, type="terminated"))]
     closing = Terminated(
         reason="error" if runs.errors else "shutdown" if answer.errors else "completed",

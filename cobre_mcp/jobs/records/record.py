@@ -32,7 +32,7 @@ class Study(Stored):
     case_digest: str = ""  # of the input files at submission
     allowed_dirs: tuple[Path, ...] | None = None
     variants: tuple[dict[str, Any], ...] = ()  # of a sweep, the base first; a task has one
-    sweep_id: str | None = Field(None, pattern=f"^{ID_PATTERN}$")  # of a task: the job that it is part of
+    sweep_id: str | None = Field(default=None, pattern=f"^{ID_PATTERN}$")  # of a task: the job it is part of
 
 
 class Placement(Stored):

@@ -58,7 +58,7 @@ def _run(
     if case is None:
         case = open_case(study.case_dir, study.overrides, context)
         confine_run(case, study.output_dir, context)
-    notes = (CASE_CHANGED,) if case_digest_of(case) != study.case_digest else ()
+    notes: tuple[Diagnostic, ...] = (CASE_CHANGED,) if case_digest_of(case) != study.case_digest else ()
     earlier = attempt.begin(_policy_dirs(study, case)) if attempt else None
     earlier = workers.on_first_rank(lambda: earlier) if workers else earlier
     options: dict[str, Any] = {

@@ -93,6 +93,16 @@ def test_only_a_run_of_the_same_problem_and_settings_is_reused(tiny_case):
     assert starts(1.2, **{"training.stopping_rules.0.limit": 2}) == (["fresh", "fresh"], False)
 
 
+def test_an_overridden_boundary_is_found_from_every_variant(tiny_case, tmp_path):
+    cobre_engine.train(cobre_engine.load_case(tiny_case), tmp_path / "long", threads=1)
+    cobre_engine.edit_case(tiny_case, {"op": "remove", "entity": "stages", "ids": [2]})
+    _, rows = sweep(tiny_case, named(averse=AVERSE), overrides=SHORT | {"policy.boundary.path": "../long"})
+    # The boundary weighs stage 2 evenly, so stage 1 costs 2500 + 5250 $/h when dry and 2000 + 1750 when wet.
+    bounds = [TINY_OPTIMUM, 720 * (2500 + 0.75 * 7750 + 0.25 * 3750)]
+    assert [row.final_lower_bound for row in rows.values()] == pytest.approx(bounds)
+    assert rows["averse"].start == "warm_start"
+
+
 def test_a_variant_that_cannot_be_solved_leaves_the_others_their_figures(tiny_case):
     drained = {"op": "set", "entity": "hydros", "ids": ["Lake"], "values": {"mean_m3s": -500}}
     strict = {"modeling.inflow_non_negativity.method": "none"}
