@@ -34,7 +34,8 @@ class Penalties:
         self._cascade, self._deficit = cascade, system.deficit_price
         full = {c: h.plant.specific_productivity * net_head_m(deck, h, 1, 1)[0] for c, h in cascade.modelled.items()}
         mean = sum(own.productivity[0] for own in production.values()) / len(cascade.hydros)
-        most = max((full[code] + sum(map(full.__getitem__, cascade.below(code))) for code in full), default=0.0)
+        self._rivers = {code: [full[other] for other in (code, *cascade.below(code))] for code in full}
+        most = max(map(sum, self._rivers.values()), default=0.0)
         # The MW for each m³/s at which an energy price becomes a flow's.
         self._productivity = {"DESVIO": most or 1.0} | dict.fromkeys(
             ("VAZMIN", "VAZMAX", "TURBMN", "RESTHQ"), mean or 1.0
@@ -51,25 +52,16 @@ class Penalties:
 
     def document(self) -> tuple[dict[str, Any], dict[int, dict[str, float]]]:
         """`penalties.json`, and each plant's prices that differ from it."""
-        own = {
-            code: {field: self.price(keyword, hydro.ree) for keyword, field in _HYDRO_PRICES.items()}
-            for code, hydro in self._cascade.modelled.items()
-        }
-        usual = {}
-        for keyword, field in _HYDRO_PRICES.items():
-            counts = Counter(prices[field] for prices in own.values())
-            usual[field] = max(counts, key=counts.__getitem__, default=self.price(keyword))
-        # What makes water is dearer than anything that it could save: first a lacking inflow, and last dead volume.
-        rivers = (1 + len(self._cascade.below(code)) for code in own)
-        limits = max(rivers, default=0) * (self.price("VAZMIN") + self.price("TURBMN"))
-        water = max(1.1 * self.price("DESVIO"), 1.1 * self._deficit * self._productivity["DESVIO"] + limits)
+        own = {code: self._of_plant(hydro.ree, self._rivers[code]) for code, hydro in self._cascade.modelled.items()}
+        every = list(own.values()) or [self._of_plant(0, [])]
+        usual = {field: Counter(prices[field] for prices in every).most_common(1)[0][0] for field in every[0]}
+        water = max(prices["inflow_nonnegativity_cost"] for prices in every)
         hydro = {
             "spillage_cost": 0.0003,
             "fpha_turbined_cost": 0.0004,
             "diversion_cost": 0.0003,
             **usual,
-            "inflow_nonnegativity_cost": water,
-            "evaporation_violation_cost": 1.1 * water,
+            "evaporation_violation_cost": 1.1 * water,  # these make water too, so they come after the inflow slack
             "storage_violation_below_cost": 2.5 * water / HM3_PER_M3S_HOUR,
             "filling_target_violation_cost": 2.5 * water / HM3_PER_M3S_HOUR,
         }
@@ -80,6 +72,12 @@ class Penalties:
             "non_controllable_source": {"curtailment_cost": 0.0063},
         }
         return document, {code: {k: v for k, v in prices.items() if v != usual[k]} for code, prices in own.items()}
+
+    def _of_plant(self, ree: int, river: list[float]) -> dict[str, float]:
+        """`river` has the highest productivities from the plant down. Bought inflow costs more than it could save."""
+        worth = 1.1 * self._deficit * sum(river) + len(river) * (self.price("VAZMIN") + self.price("TURBMN"))
+        prices = {field: self.price(keyword, ree) for keyword, field in _HYDRO_PRICES.items()}
+        return prices | {"inflow_nonnegativity_cost": max(worth, 1.1 * self.price("DESVIO"))}
 
     def _read(self, deck: Deck) -> None:
         layout, ledger = Layout.of(penalid.BlocoPenalidades, "keyword price*2 REE block flow_price*2"), deck.ledger

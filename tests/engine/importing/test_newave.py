@@ -135,6 +135,7 @@ def test_withdrawals_are_netted_and_pass_absent_plants(deck):
 def test_penalties_become_prices_of_water(deck):
     prices, mean = deck.case.stages[0].hydros.prices, (0.495 + 0.18 + 0.09) / 5
     assert prices.withdrawal_below == approx(6000 * (0.009 * 60 + 0.18))
+    assert prices.inflow_slack == approx([1.1 * 5000 * 0.72 + 2 * 8000 * mean, *[1.1 * 6000 * 0.72] * 2])
     assert prices.outflow_below == approx([2000 * mean, 3000 * mean, 3000 * mean])
 
 
@@ -183,7 +184,7 @@ def test_the_ledger_names_every_file(deck):
 def test_the_whole_deck_runs_and_reports_its_study_years(tmp_path):
     whole = Imported(tmp_path, stages=None)
     assert whole.document("config.json")["policy"]["end_value"] == {"extra_years": 1}
-    cobre_engine.run_study(whole.folder, threads=1, solver="highs")
+    cobre_engine.run_study(whole.case, threads=1, solver="highs")
     costs = cobre_engine.query(whole.folder / "output", "costs").to_pydict()
     assert set(costs["stage_id"]) == set(range(14)) and min(costs["thermal_cost"]) > 0
 
@@ -193,7 +194,7 @@ def test_a_negative_incremental_inflow_is_taken_from_the_river(tmp_path):
     flows = natural_flows()
     flows[:, 1] = flows[:, 0] - 50
     cut = Imported(tmp_path, {"vazoes.dat": flows.tobytes(), "dger.dat": settings({34: 0})}, 2)
-    cobre_engine.run_study(cut.folder, threads=1, solver="highs")
+    cobre_engine.run_study(cut.case, threads=1, solver="highs")
     rows = [row for row in cobre_engine.query(cut.folder / "output", "hydros").to_pylist() if row["hydro_id"] == 2]
     assert {(row["incremental_inflow_m3s"], row["inflow_nonnegativity_slack_m3s"]) for row in rows} == {(-50, 0)}
     assert sum(row["outflow_m3s"] for row in rows) > 0
