@@ -20,6 +20,16 @@ class TrainingSummary:
     certified_upper_bound: float | None = None
     solver: str = "highs"
     lp_fallbacks: int = 0  # kernel solves that failed their check and went to HiGHS
+    upper_bound_is_statistical: bool = True  # false where the forward passes were not drawn by the true probabilities
+    # What the final policy costs, risk-adjusted as the lower bound is. None where training was too short to afford it.
+    policy_cost: float | None = None
+    policy_cost_ci_95: float = 0.0
+    policy_cost_paths: int = 0  # that were sampled; with none, all were followed and the cost is exact
+    cut_excess: float = 0.0  # by how much cuts lay above what followed them on those paths
+    # How far the first stage's mean marginal cost and the worth of its water moved in the recent iterations.
+    price_drift: float | None = None
+    water_value_drift: float | None = None
+    tolerance: float = 0.01  # the relative gap within which training counts as converged
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -112,8 +112,15 @@ class GapRule(Document):
         return self
 
 
+class ConvergedRule(Document):
+    type: Literal["converged"] = about(
+        "Stop when the policy's own cost, risk-adjusted under CVaR, is shown to be close to the lower bound."
+    )
+    tolerance: Annotated[Positive, Field(lt=1)] = about("The relative gap; 0.01 is 1%. The verdict uses it too.", 0.01)
+
+
 StoppingRule: TypeAlias = Annotated[
-    IterationLimit | TimeLimit | BoundStalling | SimulationRule | GapRule, Field(discriminator="type")
+    IterationLimit | TimeLimit | BoundStalling | SimulationRule | GapRule | ConvergedRule, Field(discriminator="type")
 ]
 
 
@@ -207,11 +214,13 @@ class ForwardPass(Document):
         "opening and one parent each.",
         "default",
     )
-    share: Annotated[Positive, Field(le=1)] = about("Of the trajectories, those that revisit a state.", 0.25)
+    share: Annotated[Positive, Field(le=1)] | None = about(
+        "Of the trajectories, those that revisit a state. Left out, 0.25.", None
+    )
 
     @model_validator(mode="after")
     def _share_is_of_revisiting(self) -> Self:
-        if "share" in self.model_fields_set and self.type != "revisiting":
+        if self.share is not None and self.type != "revisiting":
             raise fault(Kind.INCOMPATIBLE_SETTINGS, "has a `share`, which only `revisiting` uses", "Remove it.")
         return self
 

@@ -3,6 +3,7 @@
 from calendar import monthrange
 from dataclasses import dataclass
 from datetime import date
+from math import fsum
 from typing import Literal, NamedTuple
 
 from cobre_engine.inputs.given import Inputs
@@ -84,5 +85,5 @@ def _month_of(stage: StageEntry, season: Season | None) -> Month:
     start, end = stage.start_date, stage.end_date
     month = calendar_month(start, season.start[0] if season and season.start else start.month)
     if (end.year * 12 + end.month, end.day) == (start.year * 12 + start.month + 1, start.day):
-        return month._replace(hours=sum(number_at(block, "hours") for block in stage.blocks))
+        return month._replace(hours=fsum(number_at(block, "hours") for block in stage.blocks))
     return month

@@ -21,6 +21,7 @@ from cobre_engine.sddp.plugins.risk import RiskMeasure
 from cobre_engine.sddp.plugins.terminal_value import TerminalValue
 
 NEGLIGIBLE_DISCOUNT = 1e-6
+ROOT = -1  # in place of a node, for the initial state
 SKIPPED = -1  # in place of a trial point's node, where solving after it would add nothing
 
 
@@ -148,6 +149,9 @@ class Graph:
         for stage in range(len(self.stages) - 1, 0, -1):
             sums[stage - 1] = by_stage[stage] + self._discounts[stage] * sums[stage]
         return sums[[node.stage for node in self.nodes]]
+
+    def edges(self, node: int) -> tuple[Edge, ...]:
+        return self.roots if node == ROOT else self.nodes[node].children
 
     def outcome_count(self, edges: Sequence[Edge]) -> int:
         return sum(len(self.nodes[edge.node].openings) for edge in edges)

@@ -7,6 +7,7 @@ import numpy as np
 from cobre_engine.arrays import Bools, Bytes, Floats, Ints
 from cobre_engine.sddp.plugins.risk import RiskMeasure
 
+LEAST_PATHS = 24  # a smaller sample misses the rare paths that cost most
 WHOLE = -1  # the `opening` of a cut on the whole future cost
 
 
@@ -61,6 +62,22 @@ class NodePolicy:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Assessment:
+    """What a policy costs, in the risk measure that the lower bound is in."""
+
+    cost: float
+    solves: int
+    paths: int = 0  # that were sampled; with none, all were followed and the cost is exact
+    ci_95: float = 0.0
+    excess: float = 0.0  # by how much cuts lay above what followed them on those paths, as valid ones never do
+
+    def confirms(self, lower_bound: float, tolerance: float) -> bool:
+        """Whether the bound is surely within `tolerance` of the cost, with no excess taken off what the cuts miss."""
+        distance = abs(self.cost + self.excess - lower_bound) + self.excess + self.ci_95
+        return distance <= tolerance * max(1.0, abs(self.cost)) and not 0 < self.paths < LEAST_PATHS
+
+
+@dataclass(frozen=True, kw_only=True)
 class Iteration:
     """One finished iteration. The counts and times are its own, unless named as totals."""
 
@@ -80,6 +97,9 @@ class Iteration:
     time_backward_ms: int
     time_communication_ms: int
     time_total_ms: int
+    assessment: Assessment | None = None  # where the `converged` rule asked for one
+    # Over the first stage's outcomes: its load-weighted marginal cost, and the worth of the stored water.
+    first_stage_signals: tuple[float, ...] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

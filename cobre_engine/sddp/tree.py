@@ -15,11 +15,9 @@ import numpy as np
 from cobre_engine.arrays import Bytes, Floats, Ints
 from cobre_engine.parallel.protocol import Arrays
 from cobre_engine.sddp.approximation import OuterApproximation
-from cobre_engine.sddp.graph import Edge, Graph
+from cobre_engine.sddp.graph import ROOT, Graph
 from cobre_engine.sddp.stepping import NodeSolves, solve_openings
 from cobre_engine.sddp.trace import fingerprints
-
-ROOT = -1  # the node of the initial state
 
 
 @dataclass(frozen=True)
@@ -59,10 +57,6 @@ def walk_tree(
     return TreeWalk(levels, following[-2::-1], float(following[-1][0]))
 
 
-def _edges(graph: Graph, node: int) -> Sequence[Edge]:
-    return graph.roots if node == ROOT else graph.nodes[node].children
-
-
 def _points_by_node(nodes: Ints) -> list[tuple[int, Ints]]:
     """`nodes` is sorted."""
     distinct, starts = np.unique(nodes, return_index=True)
@@ -79,7 +73,7 @@ def _next_level(
 ) -> Level:
     leading = defaultdict(list)
     for parent, points in _points_by_node(nodes):
-        for child, _ in _edges(approximation.graph, parent):
+        for child, _ in approximation.graph.edges(parent):
             leading[child].append(points)
     sources = {child: np.concatenate(leading[child]) for child in sorted(leading)}
     units = [(child, point) for child, points in sources.items() for point in points.tolist()]
@@ -130,7 +124,7 @@ def _weighed(graph: Graph, level: Level, parents: Ints, costs: Floats) -> Floats
     }
     weighed = np.empty(len(parents))
     for parent, points in _points_by_node(parents):
-        edges, node = _edges(graph, parent), graph.nodes[max(parent, 0)]
+        edges, node = graph.edges(parent), graph.nodes[max(parent, 0)]
         outcomes = np.hstack([by_node[child][level.sources[child].searchsorted(points)] for child, _ in edges])
         discount = 1.0 if parent == ROOT else node.discount
         weighed[points] = discount * node.risk.of(outcomes, graph.outcome_probabilities(edges))

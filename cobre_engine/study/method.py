@@ -57,7 +57,7 @@ def _forward_pass(case: Case) -> ForwardPass:
     passes: dict[str, ForwardPass] = {
         "default": usual,
         "risk_adjusted": RiskAdjustedForwardPass(),
-        "revisiting": RevisitingForwardPass(usual, given.share),
+        "revisiting": RevisitingForwardPass(usual, given.share or 0.25),
         "complete_tree": CompleteTreeForwardPass(),
     }
     return passes[given.type]
@@ -119,5 +119,7 @@ def _rule(given: settings.StoppingRule, certified: bool) -> stopping.Rule:
             return stopping.SimulationAgreement(
                 given.replications, given.period, given.bound_window, given.distance_tol, given.bound_tol
             )
+        case settings.ConvergedRule():
+            return stopping.Converged(given.tolerance)
         case _:
             assert_never(given)

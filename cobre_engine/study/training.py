@@ -9,18 +9,21 @@ import numpy as np
 from cobre_engine.errors import Diagnostic
 from cobre_engine.events import TrainingProgress
 from cobre_engine.host.os_calls import peak_memory_mb
+from cobre_engine.sddp.plugins.forward_pass import CompleteTreeForwardPass, RiskAdjustedForwardPass
 from cobre_engine.sddp.plugins.stopping import (
+    Converged,
     IterationLimit,
     SimulationAgreement,
     TimeLimit,
     half_interval,
     relative_gap,
+    signal_drifts,
 )
-from cobre_engine.sddp.policy import Iteration, Policy
+from cobre_engine.sddp.policy import Assessment, Iteration, Policy
 from cobre_engine.sddp.stepping import NodeUnsolved, joined
 from cobre_engine.sddp.trace import Trace
 from cobre_engine.sddp.training import Trainer, milliseconds
-from cobre_engine.study.audits import Certifier, Sampling
+from cobre_engine.study.audits import Assessing, Certifier, FirstStageSignals, Sampling, assess_policy
 from cobre_engine.study.context import Run
 from cobre_engine.study.exports import export_details
 from cobre_engine.study.method import method_of, stopping_of
@@ -29,6 +32,11 @@ from cobre_engine.study.terminal.stored import with_terminal_value
 from cobre_engine.summaries import TrainingSummary
 
 SHUTDOWN = "shutdown"
+NOT_STATISTICAL = Diagnostic(
+    "UpperBoundNotStatistical",
+    "The forward passes favour the costly outcomes, so `upper_bound` and `gap` are no statistical bound or estimate.",
+    "Read `convergence`, which rests on the policy's own risk-adjusted cost, or simulate for the expected cost.",
+)
 
 
 class Training:
@@ -37,14 +45,18 @@ class Training:
         self._run, self._stopping, self._started = run, stopping_of(config), perf_counter()
         start, bounds_hold = _starting_policy(run)
         start = start and with_terminal_value(study.graph, start)
-        self._trainer = Trainer(
-            study.graph, study.scenarios.training, run.solver, run.workers, method_of(study.case, study.graph), start
-        )
+        method = method_of(study.case, study.graph)
+        self._trainer = Trainer(study.graph, study.scenarios.training, run.solver, run.workers, method, start)
+        self._is_statistical = not isinstance(method.forward_pass, RiskAdjustedForwardPass | CompleteTreeForwardPass)
+        if isinstance(method.forward_pass, RiskAdjustedForwardPass):
+            run.warnings.append(NOT_STATISTICAL)
         self._resumed_ms = sum(record.time_total_ms for record in self._trainer.history)
         self._first = len(self._trainer.history)
         if not bounds_hold:
             self._trainer.proven_bound, self._trainer.certified_bound = -np.inf, None
         self._certifier = Certifier(run, self._trainer) if config.upper_bound_evaluation.enabled else None
+        self._signals = FirstStageSignals(study, self._trainer)
+        self._assessment: Assessment | None = None
         self.summary: TrainingSummary | None = None
 
     def run(self) -> Policy:
@@ -53,6 +65,10 @@ class Training:
             has_states = any(len(states.view) for states in self._trainer.approximation.visited)
             if self._certifier is not None and reason != SHUTDOWN and has_states:
                 self._certifier.evaluate()
+            if reason != SHUTDOWN:
+                known = self._trainer.history[-1].assessment if len(self._trainer.history) > self._first else None
+                is_late = reason == TimeLimit.name
+                self._assessment = known or assess_policy(self._run, self._trainer, self._stopping.tolerance, is_late)
         except NodeUnsolved:
             self._finish("error")
             raise
@@ -86,8 +102,12 @@ class Training:
             self._stopping = stopping_of(config)
 
     def _audits(self) -> Iterator[Callable[[Iteration], Iteration]]:
-        rules = self._stopping.rules
-        yield from (Sampling(self._run, self._trainer, rule) for rule in rules if isinstance(rule, SimulationAgreement))
+        yield self._signals
+        for rule in self._stopping.rules:
+            if isinstance(rule, SimulationAgreement):
+                yield Sampling(self._run, self._trainer, rule)
+            elif isinstance(rule, Converged):
+                yield Assessing(self._run, self._trainer, rule)
         yield from filter(None, [self._certifier])
 
     def _reason(self) -> str | None:
@@ -114,7 +134,8 @@ class Training:
 
     def _summary(self, reason: str) -> TrainingSummary:
         history = self._trainer.history
-        last = history[-1]
+        last, found = history[-1], self._assessment
+        price_drift, water_value_drift = signal_drifts(history) or (None, None)
         return TrainingSummary(
             iterations=last.number,
             final_lower_bound=last.lower_bound,
@@ -127,6 +148,14 @@ class Training:
             certified_upper_bound=self._trainer.certified_bound,
             solver=self._run.solver.name,
             lp_fallbacks=sum(record.lp_fallbacks for record in history),
+            upper_bound_is_statistical=self._is_statistical,
+            policy_cost=found.cost if found else None,
+            policy_cost_ci_95=found.ci_95 if found else 0.0,
+            policy_cost_paths=found.paths if found else 0,
+            cut_excess=found.excess if found else 0.0,
+            price_drift=price_drift,
+            water_value_drift=water_value_drift,
+            tolerance=self._stopping.tolerance,
         )
 
     def _wall_time_ms(self) -> int:

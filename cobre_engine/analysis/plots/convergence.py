@@ -23,7 +23,8 @@ from cobre_engine.analysis.plots.canvas import (
     run_labels,
     scaled,
 )
-from cobre_engine.analysis.runs.convergence import headline, judge_convergence, simulates_what_was_trained
+from cobre_engine.analysis.runs.convergence import headline, judge_convergence
+from cobre_engine.analysis.runs.evidence import simulates_what_was_trained
 from cobre_engine.analysis.runs.run import Run
 from cobre_engine.sddp.plugins.stopping import NORMAL_95
 

@@ -89,7 +89,10 @@ def _training_facts(report: Report) -> Iterator[tuple[str, str]]:
     yield "work", f"{counted(training.iterations, 'iteration')} in {took}, ended by {training.termination_reason}"
     yield "lower bound", dollars(convergence.lower_bound) + (", risk-adjusted" if convergence.risk_averse else "")
     if convergence.training_error:
-        yield "yet to rise", f"about {dollars(convergence.training_error)}, an estimate"
+        how = "at most {}" if convergence.remaining_gap_kind == "bound" else "about {}, an estimate"
+        yield "training error", how.format(dollars(convergence.training_error))
+    if convergence.more_iterations:
+        yield "to converge", f"roughly {counted(convergence.more_iterations, 'more iteration')}"
     if convergence.upper_bound is None or convergence.gap is None:
         yield "upper bound", "none: under CVaR the mean cost is no bound" if convergence.risk_averse else "none"
         return

@@ -1,98 +1,20 @@
 """Whether training has converged, judged on the best evidence that the run holds."""
 
-import math
-from dataclasses import dataclass
-
-import numpy as np
-
 from cobre_engine.analysis.figures import counted, dollars, in_currency, percent
 from cobre_engine.analysis.files import PathArgument
 from cobre_engine.analysis.runs import sampling
-from cobre_engine.analysis.runs.data import Basis, Convergence, Verdict
+from cobre_engine.analysis.runs.data import Convergence, Verdict
+from cobre_engine.analysis.runs.evidence import Evidence, Upper, evidence_of
 from cobre_engine.analysis.runs.run import Run
-from cobre_engine.arrays import Floats
 from cobre_engine.errors import CobreError, Diagnostic
-from cobre_engine.sddp.plugins.stopping import half_interval, relative_gap
-from cobre_engine.store.snapshot.differences import differences
-from cobre_engine.store.snapshot.inputs import Snapshot
-from cobre_engine.summaries import TrainingSummary
+from cobre_engine.sddp.plugins.stopping import LEAST_RECENT, STEADY
+from cobre_engine.store.policy.compatibility import BOUND_NOT_PROVEN
 
-TOLERANCE = 0.01  # on the gap, and on what the lower bound has yet to rise
-RECENT_SHARE = 0.2  # of the iterations
-LEAST_RECENT = 2
-MOST_RECENT_RISES = 100  # a bound that has all but stopped is not expected to rise by more than so many
 STILL = 1e-6  # a recent rise up to this is none
-LEAST_SAMPLE = 10  # below this the normal interval means little
-_SUBJECTS = {
-    "certified_bound": "the certified upper bound",
-    "simulation": "the simulated cost",
-    "forward_passes": "the cost of the last forward passes",
-}
 _RESUME = "Train further: raise the `iteration_limit` rule and set `policy.mode` to `resume`."
+_FASTER = ' `training.strategy` "fast" and the stopping rule `converged` help.'
 _CERTIFY = "Set `upper_bound_evaluation.enabled` for a certified bound, which closes on small systems only."
 _SIMULATE = "Simulate more scenarios of the training tree (scheme `in_sample`), with `{}`."
-
-
-@dataclass(frozen=True)
-class _Upper:
-    basis: Basis
-    value: float
-    ci_95: float  # 0 for a proven or exact value
-
-    @property
-    def width(self) -> float:
-        return self.ci_95 / max(1.0, abs(self.value))
-
-    def gap(self, lower: float, intervals: float = 0.0) -> float:
-        """With `intervals` -1 and 1, the least and the most that the sample allows."""
-        return relative_gap(lower, self.value) + intervals * self.width
-
-    def is_far_below(self, lower: float) -> bool:
-        return self.gap(lower, 2) < -TOLERANCE
-
-    def against(self, lower: float) -> str:
-        if not self.ci_95 and percent(self.gap(lower)) == "0%":
-            return f"the lower bound is equal to {_SUBJECTS[self.basis]}"
-        noise = f" ± {percent(self.width)}" if self.ci_95 else ""
-        side = "below" if self.gap(lower) >= 0 else "above"
-        return f"the lower bound is {percent(abs(self.gap(lower)))}{noise} {side} {_SUBJECTS[self.basis]}"
-
-
-@dataclass(frozen=True)
-class _Evidence:
-    lower: float
-    certified: _Upper | None
-    mean: _Upper | None  # the policy's expected cost, which under CVaR is below its risk-adjusted cost
-    rise: float | None
-    window: int
-    projected: float | None  # dollars that the lower bound has yet to rise, going by its own past
-    risk_averse: bool
-
-    @property
-    def is_confirmed(self) -> bool:
-        """By a sample whose whole interval is close to the lower bound."""
-        mean = self.mean
-        return bool(mean and not self.risk_averse and abs(mean.gap(self.lower)) + mean.width <= TOLERANCE)
-
-    @property
-    def error(self) -> float | None:
-        """The projection, kept within what the upper bounds allow."""
-        error, mean = self.projected, self.mean
-        if mean and (least := mean.value - mean.ci_95 - self.lower) > (error or 0.0):
-            error = least
-        ceilings = [self.certified.value] if self.certified else []
-        if mean and not self.risk_averse and (self.is_confirmed or not mean.ci_95):
-            ceilings.append(mean.value + mean.ci_95)
-        errors = [max(0.0, ceiling - self.lower) for ceiling in ceilings] + ([] if error is None else [error])
-        return min(errors, default=None)
-
-    @property
-    def remaining_gap(self) -> float | None:
-        return None if self.error is None else relative_gap(self.lower, self.lower + self.error)
-
-    @property
-    def trend(self) -> str:
-        return f"rose {percent(self.rise or 0.0)} in the last {counted(self.window, 'iteration')}"
 
 
 def judge_convergence(run: Run) -> Convergence | None:
@@ -100,13 +22,18 @@ def judge_convergence(run: Run) -> Convergence | None:
     training, inputs = run.results.training, run.results.training_inputs
     if training is None or inputs is None:
         return None
-    evidence = _evidence(run, training, inputs)
+    evidence = evidence_of(run, training, inputs)
     verdict, reason = _verdict(evidence)
-    upper = evidence.certified or (None if evidence.risk_averse else evidence.mean)
+    caveats = {warning.kind for warning in run.results.warnings}
+    if verdict == "converged" and BOUND_NOT_PROVEN in caveats:
+        verdict, reason = "undetermined", f"{reason}, but some cuts were made for other data and may be too high"
+    proven = evidence.certified or (evidence.policy if evidence.is_exact else None)
+    upper = proven or (None if evidence.risk_averse else evidence.policy or evidence.mean)
+    is_bound = proven and not caveats & {BOUND_NOT_PROVEN, "ApproximateBound"} and _is_all_the_gap(evidence)
     return Convergence(
         verdict=verdict,
         reason=reason,
-        basis=upper.basis if upper else "lower_bound",
+        basis=upper.basis if upper else "policy_cost" if evidence.policy else "lower_bound",
         lower_bound=evidence.lower,
         upper_bound=upper.value if upper else None,
         upper_bound_ci_95=upper.ci_95 if upper else None,
@@ -116,7 +43,16 @@ def judge_convergence(run: Run) -> Convergence | None:
         recent_rise=evidence.rise,
         recent_iterations=evidence.window,
         risk_averse=evidence.risk_averse,
+        remaining_gap_kind="bound" if is_bound else "estimate",
+        tolerance=evidence.tolerance,
+        more_iterations=0 if verdict == "converged" else evidence.more_iterations or None,
     )
+
+
+def _is_all_the_gap(seen: Evidence) -> bool:
+    """Whether the error is the distance to a proven upper bound, and no estimate below that."""
+    certified = seen.certified
+    return seen.is_exact or (certified is not None and (seen.error or 0.0) >= certified.value - seen.lower)
 
 
 def convergence_of(output_dir: PathArgument) -> Convergence | None:
@@ -134,10 +70,10 @@ def convergence_warnings(run: Run, convergence: Convergence | None) -> list[Diag
         return []
     found = []
     if convergence.verdict == "not_converged":
-        found.append(Diagnostic("NotConverged", headline(convergence), _RESUME))
+        found.append(Diagnostic("NotConverged", headline(convergence), _RESUME + _FASTER))
     elif convergence.verdict == "undetermined" and (remedy := _doubt(run, convergence)):
         found.append(Diagnostic("ConvergenceUnknown", headline(convergence), remedy))
-    if convergence.risk_averse and convergence.basis != "certified_bound":
+    if convergence.risk_averse and convergence.upper_bound is None:
         message = (
             "Under CVaR the statistical upper bound is no bound: the lower bound prices risk and the mean cost does"
             " not, so `final_gap` says nothing about the policy."
@@ -153,11 +89,11 @@ def not_converged(run: Run) -> list[Diagnostic]:
 
 def _doubt(run: Run, convergence: Convergence) -> str | None:
     """The remedy, unless the bound barely moves and all that is lacking is an upper bound to confirm it."""
-    if convergence.recent_iterations < LEAST_RECENT or convergence.basis == "certified_bound":
+    if convergence.recent_iterations < LEAST_RECENT or convergence.basis in ("certified_bound", "policy_cost"):
         return _RESUME
     if convergence.upper_bound is None:
         return None
-    upper = _Upper(convergence.basis, convergence.upper_bound, convergence.upper_bound_ci_95 or 0.0)
+    upper = Upper(convergence.basis, convergence.upper_bound, convergence.upper_bound_ci_95 or 0.0)
     is_doubtful = upper.is_far_below(convergence.lower_bound)
     return _SIMULATE.format(run.setting("simulation.num_scenarios")) if is_doubtful else None
 
@@ -169,22 +105,33 @@ def headline(convergence: Convergence) -> str:
         "not_converged": "Training has not converged",
         "undetermined": "Convergence is not proven",
     }
-    return f"{verdicts[convergence.verdict]}: {convergence.reason}."
+    more, within = convergence.more_iterations, percent(convergence.tolerance)
+    ahead = f" At its pace so far, {within} is roughly {counted(more, 'iteration')} away." if more else ""
+    return f"{verdicts[convergence.verdict]}: {convergence.reason}.{ahead}"
 
 
-def _verdict(seen: _Evidence) -> tuple[Verdict, str]:
+def _verdict(seen: Evidence) -> tuple[Verdict, str]:
     lower, certified, mean = seen.lower, seen.certified, seen.mean
-    if certified and abs(certified.gap(lower)) <= TOLERANCE:
+    if certified and abs(certified.gap(lower)) <= seen.tolerance:
         return "converged", f"{certified.against(lower)}, {dollars(certified.value)}"
-    if mean and mean.gap(lower, -1) > TOLERANCE:
+    if (
+        mean
+        and not seen.is_exact
+        and mean.gap(lower, -1) > max(seen.tolerance, seen.policy.gap(lower) if seen.policy else 0)
+    ):
         return "not_converged", mean.against(lower)
+    if assessed := _assessed(seen):
+        return assessed
     if mean and seen.is_confirmed:
         return "converged", mean.against(lower) + _open_certificate(seen)
-    if max(seen.rise or 0.0, seen.remaining_gap or 0.0) > TOLERANCE and seen.projected is not None:
+    if max(seen.rise or 0.0, seen.remaining_gap or 0.0) > seen.tolerance and seen.projected is not None:
         ahead = f"and by its course so far has about {dollars(seen.error or 0.0)} to go"
         return "not_converged", f"the lower bound still {seen.trend}, {ahead}{_open_certificate(seen)}"
     if seen.window < LEAST_RECENT:
         return "undetermined", "there are too few iterations on record to tell whether the lower bound has settled"
+    if seen.policy:
+        doubt = _moving(seen) or ", and a sample of this size may miss rare, costly paths"
+        return "undetermined", f"{_standing(seen, seen.policy)}{doubt}{_open_certificate(seen)}"
     if seen.risk_averse:
         course = f"still {seen.trend}" if (seen.rise or 0.0) > STILL else f"{seen.trend}, and may only have paused"
         doubt = "under CVaR the mean cost is no upper bound"
@@ -193,7 +140,33 @@ def _verdict(seen: _Evidence) -> tuple[Verdict, str]:
     return verdict, f"the lower bound has settled (it {seen.trend}), {agreement}{_open_certificate(seen)}"
 
 
-def _settled(seen: _Evidence) -> tuple[Verdict, str]:
+def _assessed(seen: Evidence) -> tuple[Verdict, str] | None:
+    """By the policy's own cost, where that decides."""
+    if (found := seen.assessment) is None or (policy := seen.policy) is None:
+        return None
+    standing = _standing(seen, policy)
+    if seen.is_assessed_close:
+        return "converged", standing + _moving(seen)
+    if policy.gap(seen.lower) > seen.tolerance:
+        return "not_converged", standing + _moving(seen)
+    excess = max(found.excess, seen.lower - found.cost - found.ci_95) / max(1.0, abs(found.cost))
+    if excess > seen.tolerance / 2:
+        return "undetermined", f"{standing}, and some cuts are too high, by {percent(excess)} of that cost in all"
+    return None
+
+
+def _standing(seen: Evidence, policy: Upper) -> str:
+    paths = seen.assessment.paths if seen.assessment else 0
+    how = f"estimated on {counted(paths, 'path')}" if paths else "found on every path"
+    return f"{policy.against(seen.lower)}, {dollars(policy.value)}{' risk-adjusted' * seen.risk_averse}, {how}"
+
+
+def _moving(seen: Evidence) -> str:
+    moved = " and ".join(f"{name} by {percent(drift)}" for name, drift in seen.drifts.items() if drift > STEADY)
+    return moved and f"; the last {counted(seen.window, 'iteration')} moved the first stage's {moved}"
+
+
+def _settled(seen: Evidence) -> tuple[Verdict, str]:
     lower, mean = seen.lower, seen.mean
     if mean is None:
         return "undetermined", "but no sample of the training tree is large enough to hold it against"
@@ -205,74 +178,5 @@ def _settled(seen: _Evidence) -> tuple[Verdict, str]:
     return "converged", f"and {standing}, close enough for a sample of this size"
 
 
-def _open_certificate(seen: _Evidence) -> str:
+def _open_certificate(seen: Evidence) -> str:
     return f"; the certified gap is {percent(seen.certified.gap(seen.lower))}" if seen.certified else ""
-
-
-def _evidence(run: Run, training: TrainingSummary, inputs: Snapshot) -> _Evidence:
-    bounds = run.history.get("lower_bound", np.zeros(0))
-    window = min(max(LEAST_RECENT, round(RECENT_SHARE * len(bounds))), max(0, len(bounds) - 1))
-    certified = training.certified_upper_bound
-    return _Evidence(
-        lower=training.final_lower_bound,
-        certified=None if certified is None else _Upper("certified_bound", certified, 0.0),
-        mean=_simulated(run, inputs) or _forward(run, inputs, max(1, window)),
-        rise=relative_gap(bounds[-1 - window], bounds[-1]) if window else None,
-        window=window,
-        projected=projected_rise(bounds, window),
-        risk_averse=sampling.is_risk_averse(inputs),
-    )
-
-
-def projected_rise(bounds: Floats, window: int) -> float | None:
-    """What the bound has yet to rise if its distance from the optimum shrinks as 1/√iterations.
-
-    It is fitted to the later half of the iterations, as a large system's bound climbs in steps with long pauses.
-    """
-    if not window:
-        return None
-    half, recent = len(bounds) // 2, float(bounds[-1] - bounds[-1 - window])
-    if window < LEAST_RECENT and relative_gap(bounds[-1 - window], bounds[-1]) <= TOLERANCE:
-        return None
-    fitted = float(bounds[-1] - bounds[half - 1]) / (math.sqrt(len(bounds) / half) - 1)
-    return max(0.0, min(fitted, MOST_RECENT_RISES * recent))
-
-
-def simulates_what_was_trained(run: Run) -> bool:
-    """Whether the simulated cost is that of the trained policy on the problem that the lower bound is about."""
-    trained, results = run.results.training_inputs, run.results
-    if trained is None or results.simulation is None:
-        return False
-    return (
-        (results.simulation.enumerated or sampling.draws_from_the_tree(run.inputs, "simulation"))
-        and run.inputs.settings["simulation"]["policy_type"] == "outer"
-        and not run.hydrology.field("head_gain_per_hm3").any()
-        and not any(warning.kind == "OtherPolicySimulated" for warning in results.warnings)
-        and all(change.family == "config" for change in differences(trained, run.inputs))
-    )
-
-
-def _simulated(run: Run, inputs: Snapshot) -> _Upper | None:
-    simulation = run.results.simulation
-    if simulation is None or not simulates_what_was_trained(run):
-        return None
-    if simulation.enumerated or sampling.has_one_outcome(inputs):
-        return _Upper("simulation", simulation.mean_cost, 0.0)
-    enough = simulation.scenarios >= LEAST_SAMPLE
-    return _Upper("simulation", simulation.mean_cost, simulation.ci_95) if enough else None
-
-
-def _forward(run: Run, inputs: Snapshot, window: int) -> _Upper | None:
-    """The passes of the recent iterations as one sample."""
-    if not run.history or not sampling.draws_from_the_tree(inputs, "training"):
-        return None
-    means, deviations, passes = (
-        run.history[name][-window:] for name in ("upper_bound_mean", "upper_bound_std", "forward_passes")
-    )
-    if sampling.has_one_outcome(inputs):
-        return _Upper("forward_passes", float(means[-1]), 0.0)
-    if (count := int(passes.sum())) < LEAST_SAMPLE:
-        return None
-    mean = float(means @ passes / count)
-    squares = (passes - 1) @ deviations**2 + passes @ (means - mean) ** 2
-    return _Upper("forward_passes", mean, half_interval(float(np.sqrt(squares / (count - 1))), count))

@@ -138,7 +138,7 @@ class _Salvage:
         if inner := _inner_paths(kind).get(key):
             self.tell(spot.into(key), Fault(Kind.SCHEMA_VIOLATION, "is not a key here", f"Did you mean `{inner}`?"))
             return inner.partition(".")[0]
-        meant = nearest(key, absent) or nearest(key, known)
+        meant = nearest(key, known, 0.9) or nearest(key, absent) or nearest(key, known)
         remedy = f"Did you mean `{meant}`?" if meant else f"Remove it. The keys here are {listed(known, most=30)}."
         self.tell(spot.into(key), Fault(Kind.SCHEMA_VIOLATION, "is not a known key", remedy))
         return meant

@@ -8,6 +8,9 @@ from typing import Protocol
 from cobre_engine.sddp.policy import Iteration
 
 NORMAL_95 = 1.96
+TOLERANCE = 0.01  # on the gap, unless a `converged` rule gives another
+RECENT_SHARE, LEAST_RECENT = 0.2, 2  # of the iterations
+STEADY = 0.05  # the first stage's signals have settled once they move by less
 
 
 def relative_gap(lower: float, upper: float) -> float:
@@ -24,6 +27,24 @@ def bound_change(history: Sequence[Iteration], window: int) -> float:
     if len(history) <= window:
         return float("inf")
     return abs(relative_gap(history[-1 - window].lower_bound, history[-1].lower_bound))
+
+
+def recent_window(iterations: int) -> int:
+    """How many of so many iterations count as recent."""
+    return min(max(LEAST_RECENT, round(RECENT_SHARE * iterations)), max(0, iterations - 1))
+
+
+def signal_drifts(history: Sequence[Iteration]) -> tuple[float, ...]:
+    """For each of the first stage's signals, its range over the recent iterations, relative to its size."""
+    recent = [record.first_stage_signals for record in history[-1 - recent_window(len(history)) :]]
+    if len(recent) < 2 or None in recent:
+        return ()
+    return tuple((max(own) - min(own)) / max(1.0, *map(abs, own)) for own in zip(*filter(None, recent), strict=True))
+
+
+def is_steady(rise: float, drifts: Iterable[float], tolerance: float) -> bool:
+    """What a sampled assessment needs beside it, since it may have missed the paths that still move the policy."""
+    return rise <= tolerance and all(drift <= max(STEADY, tolerance) for drift in drifts)
 
 
 class Rule(Protocol):
@@ -112,9 +133,38 @@ class SimulationAgreement:
 
 
 @dataclass(frozen=True)
+class Converged:
+    """This iteration's assessment confirms the bound within `tolerance`, and is exact or has a steady past."""
+
+    tolerance: float
+    name = "converged"
+
+    def is_due(self, history: Sequence[Iteration]) -> bool:
+        """Once the bound rises slowly, and so seldom that assessments take at most a quarter of the solves."""
+        solves, last = 0, None
+        for record in reversed(history):
+            if last := record.assessment:
+                break
+            solves += record.lp_solves
+        return bound_change(history, 1) <= self.tolerance and (last is None or solves >= 3 * last.solves)
+
+    def holds(self, history: Sequence[Iteration], elapsed_seconds: float) -> bool:
+        found = history[-1].assessment
+        if found is None or not found.confirms(history[-1].lower_bound, self.tolerance):
+            return False
+        rise = bound_change(history, recent_window(len(history)))
+        return not found.paths or is_steady(rise, signal_drifts(history), self.tolerance)
+
+
+@dataclass(frozen=True)
 class Stopping:
     rules: Sequence[Rule]
     combine: Callable[[Iterable[bool]], bool]  # `any` or `all`
+
+    @property
+    def tolerance(self) -> float:
+        """Within which training counts as converged."""
+        return min((rule.tolerance for rule in self.rules if isinstance(rule, Converged)), default=TOLERANCE)
 
     def reason(self, history: Sequence[Iteration], elapsed_seconds: float) -> str | None:
         """The rule that ends training, if it ends: of those that hold, the first that did not hold before."""

@@ -15,7 +15,7 @@ from cobre_engine.arrays import Bytes, brief
 from cobre_engine.errors import CallError, CobreError, Diagnostic, Kind, PolicyError
 from cobre_engine.model.state import StateVariable
 from cobre_engine.scenarios.keys import BY_ENTITY, BY_POSITION
-from cobre_engine.sddp.policy import Iteration, NodePolicy, Policy
+from cobre_engine.sddp.policy import Assessment, Iteration, NodePolicy, Policy
 from cobre_engine.sddp.pool import no_cuts
 from cobre_engine.store.files import DAMAGE
 from cobre_engine.store.layout import RUN_RECORD, TRAINING_RECORD, real_path
@@ -182,6 +182,8 @@ def _read_checkpoints(files: VerifiedFiles, count: int) -> tuple[Iteration, ...]
 def _iteration(record: dict[str, Any]) -> Iteration:
     known = {field.name: record[field.name] for field in fields(Iteration) if field.name in record}
     sequences: dict[str, Any] = {name: tuple(value) for name, value in known.items() if isinstance(value, list)}
+    if found := known.get("assessment"):
+        known["assessment"] = Assessment(**found)
     return Iteration(**known | sequences)
 
 

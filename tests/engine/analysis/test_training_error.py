@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from cobre_engine.analysis.runs.convergence import projected_rise
+from cobre_engine.analysis.runs.evidence import projected_rise
 from tests.support.command import cobre_text, operate
 from tests.support.schemas import data, kinds
 from tests.support.studies import iterations, tiny

@@ -142,6 +142,7 @@ EXPERIMENTS = {
     **rule("time_limit", "seconds", 1e-9, 1e9),
     **rule("bound_stalling", "iterations", 1, 3, tolerance=0.5),
     **rule("bound_stalling", "tolerance", 0, 0.5, iterations=1),
+    **rule("converged", "tolerance", 1e-9, 0.9),
     **rule("gap", "tolerance", 0, 1e9),
     **rule("gap", "relative_tolerance", 0, 90),
     **rule("simulation", "replications", 1, 9, **SAMPLING),
