@@ -12,6 +12,7 @@ from cobre_engine.lp.protocol import Solver
 from cobre_engine.parallel.protocol import Arrays, Work, Workers
 from cobre_engine.sddp.graph import Graph
 from cobre_engine.sddp.outer import OuterNode, load_nodes
+from cobre_engine.sddp.planes import plane_width
 from cobre_engine.sddp.plugins.cut_formulation import CutFormulation
 from cobre_engine.sddp.plugins.cut_selection import highest_somewhere
 from cobre_engine.sddp.policy import NodePolicy
@@ -53,6 +54,10 @@ class OuterApproximation:
             None if (costs := known.opening_costs) is None or len(costs) != len(node.openings) else costs
             for node, known in zip(graph.nodes, start, strict=True)
         ]
+        self.planes = [
+            None if known.planes is None or known.planes.shape[1] != plane_width(node) else known.planes
+            for node, known in zip(graph.nodes, start, strict=True)
+        ]
         self._binding_dual: float | None = None
         self._binding: list[Bools] = []
 
@@ -77,9 +82,10 @@ class OuterApproximation:
     def bases_of(self, rows: slice, node: int) -> Bytes:
         return self.bases[node][rows]
 
-    def shared_bases(self, node: int, count: int) -> Bytes:
-        """Copies of the `SHARED` one."""
-        return self.bases[node][SHARED].repeat(count, axis=0)
+    def backward_bases(self, trace: Trace, node: int, units: range) -> Bytes:
+        """Those of these trial points of `trace`. The points of a whole tree get copies of the `SHARED` one."""
+        bases = self.bases[node]
+        return bases[SHARED].repeat(len(units), axis=0) if trace.is_whole_tree else bases[units.start : units.stop]
 
     def add_cuts(self, node: int, intercept: Floats, gradient: Floats, origin: Ints) -> None:
         """`origin` holds each cut's opening, iteration and trajectory."""

@@ -67,6 +67,28 @@ class Node:
             parameters = np.concatenate((parameters, derive(parameters)), axis=-1)
         return parameters, values
 
+    def incoming_gradients(
+        self,
+        states: Floats,
+        values: Floats,
+        by_parameter: Floats,
+        by_lags: tuple[Floats, Floats] | None,
+        mix: Callable[[Floats], Floats],
+    ) -> Floats:
+        """The chain rule through `realise`, for each mix of the solves: [unit, mix, state].
+
+        `by_lags` has the gradients in the newest outgoing lags by solve, and in the older ones by mix. Mixing comes
+        first, since a state is far longer than what a solve tells of it.
+        """
+        decided, lags = self.decided, self.lags
+        if by_lags is None or not lags.size:
+            return mix(by_parameter[..., :decided])
+        by_seen, (by_newest, by_older) = by_parameter[..., decided : decided + lags.series], by_lags
+        if lags.shows_shortfall:
+            by_seen = by_seen - by_parameter[..., decided + self.openings.shape[1] :][..., : lags.series] * (values < 0)
+        by_carried = lags.by_carried(states[:, decided:], values, lags.by_value(values, by_seen, by_newest))
+        return np.concatenate((mix(by_parameter[..., :decided]), lags.pulled_back(mix(by_carried), by_older)), axis=-1)
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Branching:

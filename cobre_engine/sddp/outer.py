@@ -2,13 +2,12 @@
 
 from collections.abc import Callable
 from copy import copy
-from dataclasses import replace
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from cobre_engine.arrays import Bools, Bytes, Floats, Ints
-from cobre_engine.lp.protocol import LinearProgram, Solutions, Solver, Together, Unsolved
+from cobre_engine.lp.protocol import LinearProgram, Solver, Together, Unsolved
 from cobre_engine.sddp.extension import with_columns, with_rows
 from cobre_engine.sddp.graph import Graph, Node
 from cobre_engine.sddp.plugins.cut_formulation import Mix
@@ -64,59 +63,31 @@ class OuterNode:
     ) -> NodeSolves:
         node = self.node
         parameters, values = node.realise(states, draws, replayed)
-        solutions = self._solved(states, parameters, node.lags.remembered(values), bases, full)
+        try:
+            cut_rhs = self._cut_rhs(states, values)
+            solutions = self._loaded.solve(
+                parameters, cut_rhs, bases, full=full, cut_duals=self.reports_cut_duals, together=self._together
+            )
+        except Unsolved as cause:
+            raise NodeUnsolved.at(node, parameters, cause) from None
         future_cost = node.discount * solutions.watched
         return NodeSolves(node, states, parameters, values, solutions, solutions.objective, future_cost)
 
-    def bound_openings(self, phase: str, states: Floats, mixes: Floats, bases: Bytes, first_unit: int) -> NodeSolves:
-        """A lower bound on every opening's cost, from solves at `mixes` [unit or 1, solve, opening] of the openings.
-
-        Openings differ only in the LP's parameters and newest lags z, in which its cost Q is convex. So the duals of
-        any solve j hold for every opening k: Q(z_k) >= max_j Q(z_j) + g_j·(z_k - z_j). An opening gets the solution of
-        its best j, with that bound as the objective.
-        """
-        node, lags = self.node, self.node.lags
-        parameters, values = node.realise(states, node.openings[None], False)
-        newest = lags.remembered(values)
-        solved_at = mixes @ parameters, mixes @ newest
-        try:
-            found = self._solved(states, *solved_at, bases, False)
-        except NodeUnsolved as error:
-            raise error.within(phase, range(first_unit, first_unit + len(states)), None) from None
-        gradients = [found.parameter_gradient]
-        if lags.size:
-            gradients.append(self._through_cuts(found.cut_duals, np.s_[node.decided : node.decided + lags.series]))
-        bounds = found.objective[..., None]  # [unit, solve, opening]
-        for gradient, here, there in zip(gradients, solved_at, (parameters, newest), strict=False):
-            bounds = bounds + (gradient @ there.swapaxes(1, 2) - (gradient * here).sum(axis=2, keepdims=True))
-        best = np.arange(len(states))[:, None], bounds.argmax(axis=1)
-        by_solve = {
-            name: getattr(found, name)[best] for name in ("state", "watched", "parameter_gradient", "cut_duals")
-        }
-        own = replace(found, objective=bounds.max(axis=1), **by_solve)
-        return NodeSolves(node, states, parameters, values, own, own.objective, node.discount * own.watched)
-
     def gradients(self, solves: NodeSolves, mix: Mix) -> Floats:
-        """In the incoming state, of each mix of the solves' objectives: [unit, mix, state].
-
-        Mixing comes first, since a state is far longer than what a solve tells of it.
-        """
-        decided, lags = self.node.decided, self.node.lags
-        by_parameter, duals = solves.solutions.parameter_gradient, solves.solutions.cut_duals
-        if not lags.size:
-            return mix(by_parameter[..., :decided])
-        newest, older = np.s_[decided : decided + lags.series], np.s_[decided + lags.series :]
-        by_seen = by_parameter[..., newest]
-        if lags.shows_shortfall:
-            by_seen = by_seen - by_parameter[..., decided + self.node.openings.shape[1] :][..., : lags.series] * (
-                solves.values < 0
+        """In the incoming state, of each mix of the solves' objectives: [unit, mix, state]."""
+        node, duals, by_lags = self.node, solves.solutions.cut_duals, None
+        if node.lags.size:
+            older = node.decided + node.lags.series
+            by_lags = (
+                self.through_cuts(duals, np.s_[node.decided : older]),
+                self.through_cuts(mix(duals), np.s_[older:]),
             )
-        by_value = lags.by_value(solves.values, by_seen, self._through_cuts(duals, newest))
-        by_carried = lags.by_carried(solves.incoming[:, decided:], solves.values, by_value)
-        by_lag = lags.pulled_back(mix(by_carried), self._through_cuts(mix(duals), older))
-        return np.concatenate((mix(by_parameter[..., :decided]), by_lag), axis=-1)
+        return node.incoming_gradients(
+            solves.incoming, solves.values, solves.solutions.parameter_gradient, by_lags, mix
+        )
 
-    def _through_cuts(self, duals: Floats, states: slice) -> Floats:
+    def through_cuts(self, duals: Floats, states: slice) -> Floats:
+        """The gradient in these outgoing states that the cuts' `duals` [unit, solve, cut] give."""
         gradient = self.pool.gradient
         found = np.empty((*duals.shape[:2], len(range(gradient.shape[1])[states])))
         for own, into in zip(duals, found, strict=True):
@@ -124,22 +95,13 @@ class OuterNode:
             np.matmul(own[:, binding], gradient[binding, states], out=into)
         return found
 
-    def _solved(self, states: Floats, parameters: Floats, newest_lags: Floats, bases: Bytes, full: bool) -> Solutions:
-        cut_rhs = self._cut_rhs(states, newest_lags)
-        try:
-            return self._loaded.solve(
-                parameters, cut_rhs, bases, full=full, cut_duals=self.reports_cut_duals, together=self._together
-            )
-        except Unsolved as cause:
-            raise NodeUnsolved.at(self.node, parameters, cause) from None
-
-    def _cut_rhs(self, states: Floats, newest_lags: Floats) -> Floats:
+    def _cut_rhs(self, states: Floats, values: Floats) -> Floats:
         """The outgoing lags are known, so their part of each cut moves into its right-hand side."""
         decided, lags, gradient = self.node.decided, self.node.lags, self.pool.gradient
         if not lags.size:
             return self.pool.offsets
         # Products are taken unit by unit, so that a unit's bits do not depend on which others share its call.
-        newest = newest_lags @ gradient[:, decided : decided + lags.series].T
+        newest = lags.remembered(values) @ gradient[:, decided : decided + lags.series].T
         older = lags.older(states[:, None, decided:]) @ gradient[:, decided + lags.series :].T
         return np.asarray(newest + (older + self.pool.offsets))
 

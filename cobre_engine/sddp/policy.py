@@ -1,6 +1,6 @@
 """A policy as plain data: all that simulation, a warm start and a resume need. Costs are in dollars."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -59,6 +59,11 @@ class NodePolicy:
     vertices: Vertices | None = None
     bases: Bases | None = None
     opening_costs: Floats | None = None  # [its own opening]; at the latest trial points, where training goes by them
+    planes: Floats | None = None  # of its own latest solves, where training reuses them; see `sddp.planes`
+
+    def with_cuts_alone(self, cuts: Cuts) -> "NodePolicy":
+        """Without what only the training that made it can use."""
+        return replace(self, cuts=cuts, states=None, vertices=None, bases=None, opening_costs=None, planes=None)
 
 
 @dataclass(frozen=True, kw_only=True)

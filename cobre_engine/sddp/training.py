@@ -118,6 +118,7 @@ class Trainer:
                 states=approximation.visited[index].view if self._method.keeps_states else None,
                 bases=Bases(status=approximation.gathered_bases(bases), columns=int(node.columns), rows=int(node.rows)),
                 opening_costs=self._settled_costs[index] if self._method.keeps_opening_costs else None,
+                planes=self._settled_planes[index],
             )
             for index, (node, bases) in enumerate(zip(self.nodes, self._settled_bases, strict=True))
         )
@@ -160,7 +161,10 @@ class Trainer:
     def _remember(self) -> None:
         """What an iteration changes in place, as the last whole one left it."""
         self._settled_bases = [bases.copy() for bases in self.approximation.bases]
-        self._settled_costs = list(self.approximation.opening_costs)
+        self._settled_costs, self._settled_planes = (
+            list(self.approximation.opening_costs),
+            list(self.approximation.planes),
+        )
 
 
 def milliseconds(seconds: float) -> int:

@@ -135,7 +135,7 @@ class RunWriter:
 
     def checkpoint(self, policy: Policy) -> None:
         if not self._config.policy.checkpointing.store_basis:
-            policy = replace(policy, nodes=tuple(replace(node, bases=None) for node in policy.nodes))
+            policy = replace(policy, nodes=tuple(replace(node, bases=None, planes=None) for node in policy.nodes))
         self._save_policy(policy)
         cuts = sum(len(node.cuts) for node in policy.nodes)
         self._record_training(policy, records.checkpoint_summary(policy.history, cuts, self.machine.solver), "running")

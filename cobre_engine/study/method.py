@@ -2,16 +2,20 @@
 
 from collections.abc import Iterable
 from functools import partial
+from math import sqrt
 from typing import assert_never
 
 from cobre_engine.case.resolved import Case
+from cobre_engine.equipment.families import NOISE_FAMILIES
 from cobre_engine.inputs import config as settings
 from cobre_engine.inputs.limits import MIB
+from cobre_engine.scenarios.size import tree_solves
 from cobre_engine.sddp.graph import Graph
 from cobre_engine.sddp.plugins import stopping
-from cobre_engine.sddp.plugins.backward_pass import BackwardPass, PipelinedBackwardPass, SequentialBackwardPass
+from cobre_engine.sddp.plugins.backward_pass import BackwardPass, CompleteBackwardPass, PipelinedBackwardPass
 from cobre_engine.sddp.plugins.cut_formulation import MultiCut, SingleCut
 from cobre_engine.sddp.plugins.cut_selection import Criterion, CutLimit, Domination, Level1, LimitedMemory, Selection
+from cobre_engine.sddp.plugins.dual_reuse import DualReusingBackwardPass
 from cobre_engine.sddp.plugins.forward_pass import (
     CompleteTreeForwardPass,
     DefaultForwardPass,
@@ -20,25 +24,56 @@ from cobre_engine.sddp.plugins.forward_pass import (
     RevisitingForwardPass,
     RiskAdjustedForwardPass,
 )
-from cobre_engine.sddp.plugins.opening_choice import SampledOpenings
 from cobre_engine.sddp.plugins.schedule import DoublingSchedule, GivenSchedule, Schedule
 from cobre_engine.sddp.training import Method
+
+FAST_CUT_MEMORY_MB = 3000
+FAST_POWER = 1.5  # of the risk-adjusted forward pass; 2 neglects the usual paths, and 1 finds droughts late
+FAST_SIBLINGS = 10
+LARGE_NONZEROS = 1500  # a smaller LP is solved sooner than its planes are weighed
 
 
 def method_of(case: Case, graph: Graph) -> Method:
     config, training = case.config, case.config.training
-    follows_risk = training.forward_pass.type == "risk_adjusted"
+    is_fast = training.strategy == "fast"
+    forward_pass = _fast_forward_pass(case, graph) if is_fast and training.forward_pass.type == "default" else None
+    forward_pass = forward_pass or _forward_pass(case)
+    is_sampled = not isinstance(forward_pass, CompleteTreeForwardPass)
+    backward_pass = _fast_backward_pass(training, graph) if is_fast and is_sampled else None
+    backward_pass = backward_pass or _backward_pass(training)
     return Method(
         schedule=_schedule(training),
-        forward_pass=_forward_pass(case),
-        backward_pass=_backward_pass(training),
+        forward_pass=forward_pass,
+        backward_pass=backward_pass,
         formulation=MultiCut() if training.cut_formulation == "multi" else SingleCut(),
         selection=_selection(training.cut_selection),
         keeps_states=config.keeps_states,
-        cut_limit=_cut_limit(training.cut_memory_mb, graph),
-        splits_iterations=training.strategy == "fast",
-        keeps_opening_costs=follows_risk,
+        cut_limit=_cut_limit(training.cut_memory_mb or (FAST_CUT_MEMORY_MB if is_fast else None), graph),
+        splits_iterations=is_fast and is_sampled and not isinstance(backward_pass, PipelinedBackwardPass),
+        keeps_opening_costs=isinstance(forward_pass, RiskAdjustedForwardPass)
+        or isinstance(backward_pass, DualReusingBackwardPass),
     )
+
+
+def _fast_forward_pass(case: Case, graph: Graph) -> ForwardPass | None:
+    """The whole tree where that costs no more than the passes would; else, under CVaR, paths that the risk weighs."""
+    training, solves = case.config.training, tree_solves(case)
+    source, families = training.scenario_source, case.system.families
+    if any(getattr(source, name).scheme != "in_sample" for name, family in NOISE_FAMILIES.items() if families[family]):
+        return None
+    per_pass = sum(1 + max(len(node.openings) for node in nodes) for nodes in graph.stages)
+    if solves is not None and solves <= training.forward_passes * per_pass and not training.forward_passes_schedule:
+        return CompleteTreeForwardPass()
+    return None if all(node.risk.is_neutral for node in graph.nodes) else RiskAdjustedForwardPass(FAST_POWER)
+
+
+def _fast_backward_pass(training: settings.Training, graph: Graph) -> BackwardPass | None:
+    """Planes pay where the LP is large and the openings leave different lags."""
+    is_worth = any(node.lags.size and node.program.matrix.nnz >= LARGE_NONZEROS for node in graph.nodes)
+    if not is_worth or training.backward_pass.type != "complete":
+        return None
+    siblings = FAST_SIBLINGS if training.cut_formulation == "single" else 0
+    return DualReusingBackwardPass(lambda total: round(1.6 * sqrt(total)), training.scenario_source.seed, siblings)
 
 
 def _schedule(training: settings.Training) -> Schedule:
@@ -67,9 +102,9 @@ def _backward_pass(training: settings.Training) -> BackwardPass:
     given = training.backward_pass
     if given.type == "pipelined":
         return PipelinedBackwardPass()
-    if given.openings is None:
-        return SequentialBackwardPass()
-    return SequentialBackwardPass(SampledOpenings(given.openings, training.scenario_source.seed))
+    if (openings := given.openings) is None:
+        return CompleteBackwardPass()
+    return DualReusingBackwardPass(lambda _: openings, training.scenario_source.seed)
 
 
 def _cut_limit(memory_mb: float | None, graph: Graph) -> CutLimit | None:

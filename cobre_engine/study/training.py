@@ -23,6 +23,7 @@ from cobre_engine.sddp.policy import Assessment, Iteration, Policy
 from cobre_engine.sddp.stepping import NodeUnsolved, joined
 from cobre_engine.sddp.trace import Trace
 from cobre_engine.sddp.training import Trainer, milliseconds
+from cobre_engine.store.policy.compatibility import BOUND_NOT_PROVEN
 from cobre_engine.study.audits import Assessing, Certifier, FirstStageSignals, Sampling, assess_policy
 from cobre_engine.study.context import Run
 from cobre_engine.study.exports import export_details
@@ -209,7 +210,7 @@ def _starting_policy(run: Run) -> tuple[Policy | None, bool]:
     if moved:
         message = "The initial state has changed, so the bounds of the earlier iterations are those of another start."
         run.warnings.append(Diagnostic("NewInitialState", message, 'Use `policy.mode` "warm_start" to count anew.'))
-    return stored.policy, not moved and not any(found.kind == "BoundNotProven" for found in stored.warnings)
+    return stored.policy, not moved and not any(found.kind == BOUND_NOT_PROVEN for found in stored.warnings)
 
 
 def _as_new(policy: Policy) -> Policy:
@@ -218,5 +219,5 @@ def _as_new(policy: Policy) -> Policy:
     for node in policy.nodes:
         zeros = np.zeros(len(node.cuts), dtype=np.int64)
         cuts = replace(node.cuts, iteration=zeros, last_binding_iteration=zeros)
-        nodes.append(replace(node, cuts=cuts, bases=None, vertices=None, opening_costs=None))
+        nodes.append(replace(node.with_cuts_alone(cuts), states=node.states))
     return Policy(nodes=tuple(nodes), history=())

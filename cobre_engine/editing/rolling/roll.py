@@ -198,7 +198,7 @@ def _save(stored: StoredPolicy, horizon: Horizon, folder: Path) -> None:
     nodes = []
     for place, node in zip(stored.inputs.chain.nodes, stored.policy.nodes, strict=True):
         is_ahead = is_cyclic or stored.inputs.stages[place.stage].start_date >= start
-        nodes.append(replace(node, cuts=active_cuts(node.cuts, is_ahead), states=None, vertices=None, bases=None))
+        nodes.append(node.with_cuts_alone(active_cuts(node.cuts, is_ahead)))
     folder.mkdir()
     PolicyWriter(folder, stored.inputs).save(Policy(nodes=tuple(nodes), history=stored.policy.history))
 

@@ -1,7 +1,7 @@
 """Which solves give a sweep's cuts, and in what order."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import lru_cache, partial
 from typing import Protocol, TypeAlias
 
@@ -12,7 +12,6 @@ from cobre_engine.parallel.protocol import Arrays, Turns
 from cobre_engine.sddp.approximation import OuterApproximation
 from cobre_engine.sddp.graph import Branching
 from cobre_engine.sddp.plugins.cut_formulation import CutFormulation
-from cobre_engine.sddp.plugins.opening_choice import EveryOpening, OpeningChoice
 from cobre_engine.sddp.stepping import joined, rows_of, solve_openings
 from cobre_engine.sddp.trace import Trace
 
@@ -25,21 +24,19 @@ class BackwardPass(Protocol):
 
 
 @dataclass(frozen=True)
-class SequentialBackwardPass:
-    """From the last step back, solve the openings ω of every child j from each trial point x̂.
+class CompleteBackwardPass:
+    """From the last step back, solve every opening ω of every child j from each trial point x̂.
 
     With the children's newest cuts, Q_j(x̂, ω) and its gradient give a cut that touches ρ_i[Q_j(·, ω)] at x̂ and lies
     below it elsewhere. This holds for every node i whose children were all solved, so each of them gets its cut.
     """
-
-    openings: OpeningChoice = field(default_factory=EveryOpening)
 
     def run(self, approximation: OuterApproximation, trace: Trace, should_stop: Callable[[], bool]) -> bool:
         for step in range(len(trace.nodes) - 1, 0, -1):
             if should_stop():
                 return False
             if runs := approximation.graph.branching_runs(trace.wanted[step - 1]):
-                work = partial(_cuts, approximation, self.openings, trace, step, runs)
+                work = partial(_cuts, approximation, trace, step, runs)
                 _add(approximation, trace, step, runs, approximation.map(work, len(trace.nodes[step - 1])))
         return True
 
@@ -61,7 +58,7 @@ class PipelinedBackwardPass:
         def every_step(part: range) -> Turns:
             found: list[Arrays] = []
             for step, runs in steps.items():
-                found.append(_cuts(approximation, EveryOpening(), trace, step, runs, part))
+                found.append(_cuts(approximation, trace, step, runs, part))
                 yield
             return sum(found, ())
 
@@ -73,47 +70,36 @@ class PipelinedBackwardPass:
         return True
 
 
-def _cuts(
-    approximation: OuterApproximation, openings: OpeningChoice, trace: Trace, step: int, runs: _Runs, part: range
-) -> Arrays:
-    """Of one trial point after another: intercepts, gradients, the outcomes' costs, and [solves, fallbacks]."""
+def _cuts(approximation: OuterApproximation, trace: Trace, step: int, runs: _Runs, part: range) -> Arrays:
+    """Of one trial point after another: intercepts, gradients, the outcomes' costs, and fallbacks."""
     found, size = [], len(approximation.graph.initial_state)
     for branching, run in runs:
         if units := range(max(run.start, part.start), min(run.stop, part.stop)):
-            rows = rows_of(units)
-            states, costs, gradients, solved, fallbacks = trace.states[step - 1][rows], [], [], 0, 0
+            states, costs, gradients, fallbacks = trace.states[step - 1][rows_of(units)], [], [], []
             for child in branching.children:
-                node, mixes = approximation.nodes[child], openings.mixes(approximation, trace.sweep, child, units)
-                bases = approximation.bases[child]
-                bases = approximation.shared_bases(child, len(units)) if trace.is_whole_tree else bases[rows]
-                if mixes is None:
-                    solves = solve_openings("backward pass", node, states, bases, units.start)
-                else:
-                    solves = node.bound_openings("backward pass", states, mixes, bases, units.start)
+                node, bases = approximation.nodes[child], approximation.backward_bases(trace, child, units)
+                solves = solve_openings("backward pass", node, states, bases, units.start)
                 approximation.note_binding(solves)
                 costs.append(solves.objective)
                 gradients.append(partial(node.gradients, solves))
-                solved += solves.objective.size if mixes is None else len(units) * mixes.shape[1]
-                fallbacks += sum(solves.solutions.fallbacks.tolist())
+                fallbacks.append(solves.solutions.fallbacks)
             cost = joined(costs, axis=1)
             height, gradient = approximation.formulation.cuts(branching, cost, gradients)
             intercept = (height - (gradient * states[:, None]).sum(axis=2)).ravel()
-            counts = np.array([[solved, fallbacks]])
-            found.append((intercept, gradient.reshape(len(intercept), size), cost.ravel(), counts))
+            found.append((intercept, gradient.reshape(len(intercept), size), cost.ravel(), joined(fallbacks)))
     if not found:
-        return np.zeros(0), np.zeros((0, size)), np.zeros(0), np.zeros((0, 2), np.int64)
+        return np.zeros(0), np.zeros((0, size)), np.zeros(0), np.zeros(0, np.int64)
     return found[0] if len(found) == 1 else tuple(map(np.concatenate, zip(*found, strict=True)))
 
 
 def _add(approximation: OuterApproximation, trace: Trace, step: int, runs: _Runs, answer: Arrays) -> None:
-    intercept, gradient, costs, counts = answer
+    intercept, gradient, costs, fallbacks = answer
     stamp = np.array([0, trace.sweep.iteration, trace.sweep.trajectories.start])
     for node, own, origin in _cuts_by_node(approximation.formulation, runs):
         approximation.add_cuts(node, intercept[own], gradient[own], origin + stamp)
     trace.outcome_costs[step] = costs
-    for solved, fallbacks in counts.tolist():
-        trace.solves += solved
-        trace.fallbacks += fallbacks
+    trace.solves += len(costs)
+    trace.fallbacks += sum(fallbacks.tolist())
 
 
 @lru_cache(maxsize=256)  # a stage whose nodes have the same children asks the same in most iterations

@@ -35,7 +35,7 @@ Checksums: TypeAlias = dict[str, dict[str, Any]]  # a file's name to its `bytes`
 _T = TypeVar("_T")
 _THREADS, _NUMBERS_FOR_THREADS = 3, 1_000_000
 _OUR_FILE = re.compile(
-    r"(cuts|states|vertices|basis)/stage_\d{3,}(_markov_\d{3,})?(_\d{5,})?\.bin(\.zst)?"
+    r"(cuts|states|vertices|basis|planes)/stage_\d{3,}(_markov_\d{3,})?(_\d{5,})?\.bin(\.zst)?"
     r"|checkpoints/\d{6,}\.json|state_dictionary\.json|inputs\.parquet"
 )
 _INCOMING = re.compile(r"incoming-[0-9a-f]{16}")
@@ -154,7 +154,7 @@ def _move(targets: dict[Path, Path]) -> None:
 
 def stored_names(directory: Path) -> set[str]:
     """The files under `directory` that are named as a policy's are."""
-    folders = ("cuts", "states", "vertices", "basis", "checkpoints")
+    folders = ("cuts", "states", "vertices", "basis", "planes", "checkpoints")
     names = (f"{folder}/{path.name}" for folder in folders for path in (directory / folder).glob("*"))
     return set(filter(_OUR_FILE.fullmatch, names))
 

@@ -190,13 +190,14 @@ def _iteration(record: dict[str, Any]) -> Iteration:
 def _read_node(files: VerifiedFiles, stage: int, entry: dict[str, Any], dimension: int, wanted: bool) -> NodePolicy:
     def read(folder: str, decode: Callable[[Bytes, int, int], _T]) -> list[_T]:
         parts = []
-        for part in range(entry["files"][folder] if wanted else 0):
+        for part in range(entry["files"].get(folder, 0) if wanted else 0):
             with files.open(stage_file(folder, stage, part, entry.get("markov_state"))) as buffer:
                 parts.append(decode(buffer, stage, dimension))
         return parts
 
-    # A run that is still saving replaces the first two, so they are read before the slow ones.
+    # A run that is still saving replaces the first three, so they are read before the slow ones.
     bases, vertices = read("basis", policy_tables.decode_bases), read("vertices", policy_tables.decode_vertices)
+    planes = read("planes", policy_tables.decode_planes)
     cuts, states = read("cuts", policy_tables.decode_cuts), read("states", policy_tables.decode_states)
     return NodePolicy(
         cuts=policy_tables.join_cuts(cuts) if cuts else no_cuts(dimension),
@@ -208,5 +209,6 @@ def _read_node(files: VerifiedFiles, stage: int, entry: dict[str, Any], dimensio
         states=np.concatenate(states) if states else None,
         vertices=vertices[0] if vertices else None,
         bases=bases[0] if bases else None,
+        planes=planes[0] if planes else None,
         opening_costs=np.array(entry["opening_costs"]) if "opening_costs" in entry else None,
     )

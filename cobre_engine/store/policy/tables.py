@@ -88,6 +88,11 @@ def decode_states(buffer: Bytes, stage: int, dimension: int) -> Floats:
     return root.vector(3, "<f8").reshape(root.integer(2), dimension).copy()
 
 
+def decode_planes(buffer: Bytes, stage: int, dimension: int) -> Floats:
+    """They are stored as states are, with a width of their own."""
+    return decode_states(buffer, stage, _root(buffer, stage).integer(1))
+
+
 def encode_vertices(stage: int, vertices: Vertices) -> Chunks:
     scalars = {0: np.arange(len(vertices.values), dtype="<u8"), 5: vertices.values.astype("<f8")}
     lipschitz = vertices.lipschitz.astype("<f8")

@@ -142,6 +142,9 @@ class PolicyWriter:
             add("vertices", policy_tables.encode_vertices(stage, node.vertices))
         if node.bases is not None:
             add("basis", policy_tables.encode_bases(stage, iteration, node.bases))
+        if node.planes is not None:
+            files["planes"] = 0
+            add("planes", policy_tables.encode_states(stage, node.planes))
         return _SavedStage(activity, _state_count(node), files, node.cuts.intercept)
 
     def _metadata(self, policy: Policy, saved: _Saved) -> dict[str, Any]:

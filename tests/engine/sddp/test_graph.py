@@ -14,7 +14,7 @@ from cobre_engine.sddp import stepping
 from cobre_engine.sddp.graph import Edge, Graph, Node
 from cobre_engine.sddp.inner import InnerBound
 from cobre_engine.sddp.lags import Lags
-from cobre_engine.sddp.plugins.backward_pass import SequentialBackwardPass
+from cobre_engine.sddp.plugins.backward_pass import CompleteBackwardPass
 from cobre_engine.sddp.plugins.cut_formulation import MultiCut, SingleCut
 from cobre_engine.sddp.plugins.cut_selection import Level1, Selection
 from cobre_engine.sddp.plugins.forward_pass import DefaultForwardPass
@@ -127,7 +127,7 @@ def trained(graph, formulation, selection=None, threads=1, iterations=12):
     method = Method(
         schedule=GivenSchedule(5),
         forward_pass=DefaultForwardPass(),
-        backward_pass=SequentialBackwardPass(),
+        backward_pass=CompleteBackwardPass(),
         formulation=formulation,
         selection=selection,
         keeps_states=True,
