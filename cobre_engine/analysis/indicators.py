@@ -63,7 +63,7 @@ class Indicators:
     def __init__(self, results: Results, price_limits: PriceLimits | None = None) -> None:
         self._results, self.inputs = results, results.inputs
         reporting = self.inputs.settings.get("reporting", {})
-        own = reporting.get("price_floor_per_mwh"), reporting.get("price_cap_per_mwh")
+        own: list[float | None] = [reporting.get("price_floor_per_mwh"), reporting.get("price_cap_per_mwh")]
         self.floor, self.cap = own if price_limits is None else _checked(price_limits)
         self._hours = np.array([stage.hours for stage in self.inputs.stages])
 

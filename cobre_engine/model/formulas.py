@@ -16,7 +16,8 @@ COMPARISONS: dict[str, Callable[[Any, Any], Any]] = {
     "==": np.equal,
 }
 # A condition is 1 where it holds and else 0. Zero times anything is 0, so a branch that is not taken may divide by it.
-_BINARY = COMPARISONS | {
+_BINARY: dict[str, Callable[..., Any]] = {
+    **COMPARISONS,
     "+": np.add,
     "*": lambda left, right: np.where((left == 0) | (right == 0), 0.0, left * right),
     "/": np.divide,

@@ -75,4 +75,4 @@ def without_repeats(nodes: Ints, prints: NDArray[np.uint64]) -> Ints:
 
 @cache
 def _multipliers(count: int) -> NDArray[np.uint64]:
-    return keys.integers((0,), range(1), count)[0].astype(np.uint64) * np.uint64(2) + np.uint64(1)
+    return np.asarray(keys.integers((0,), range(1), count)[0].astype(np.uint64) * np.uint64(2) + np.uint64(1))

@@ -104,7 +104,7 @@ class FirstStageSignals:
 
     def __call__(self, record: Iteration) -> Iteration:
         roots = zip(self._trainer.first_stage, self._weights, strict=True)
-        price, water = sum(own.solutions.parameter_gradient[0].sum(axis=0) @ weights for own, weights in roots)
+        price, water = np.sum([own.solutions.parameter_gradient[0].sum(axis=0) @ by for own, by in roots], axis=0)
         return replace(record, first_stage_signals=(float(price), float(water)))
 
 

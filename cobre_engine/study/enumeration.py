@@ -25,6 +25,8 @@ class _Prefix:
 class PathSimulator(Simulator):
     """A scenario's number is its path's."""
 
+    _prefixes: dict[tuple[int, int], _Prefix]  # by step and first path
+
     def run(self, scenarios: range, tabulate: bool) -> Simulated:
         return all_of([self._along(path, tabulate) for path in scenarios])
 
@@ -38,7 +40,7 @@ class PathSimulator(Simulator):
 
     def _warm_up(self) -> None:
         """The first path leaves the bases that the others start from. Last nodes with one LP all take its last."""
-        self._prefixes: dict[tuple[int, int], _Prefix] = {}  # by step and first path
+        self._prefixes = {}
         *_, last = self._shared_visits(0, self._bases.__getitem__)
         for node in self._study.graph.stages[-1]:
             if node.program is last.solves.node.program and node.stage == last.solves.node.stage:

@@ -1,4 +1,5 @@
 from pathlib import Path
+from typing import Any
 
 from pydantic import Field
 
@@ -27,8 +28,9 @@ class PlotRequest(Request):
 def plot(request: PlotRequest, context: Context) -> Reply[Picture]:
     """An agent has the picture in the reply, so it needs no file unless it names one."""
     needs_file = request.path or context.caller == "command"
+    arguments: dict[str, Any] = dict(request) | {"other_dirs": context.output_folders(request.other_dirs, "other_dirs")}
     picture = cobre_engine.plot(
-        **dict(request) | {"other_dirs": context.output_folders(request.other_dirs, "other_dirs")},
+        **arguments,
         save=False if context.read_only and not request.path else True if needs_file else "if_possible",
         check_path=context.path_check("path"),
     )

@@ -37,8 +37,8 @@ def through_time(title: str, caption: str, subject: Subject, panels_of: Callable
         steps = panel.values.shape[1] < len(edges)
         values = canvas.held(panel.values) if steps else panel.values
         if len(subject.runs) <= _MOST_BANDS:
-            band = run.weights.percentiles(values, (10, 90))
-            axes.fill_between(edges, *band, step="post" if steps else None, color=colour, alpha=0.12, linewidth=0)
+            low, high = run.weights.percentiles(values, (10, 90))
+            axes.fill_between(edges, low, high, step="post" if steps else None, color=colour, alpha=0.12, linewidth=0)
         style = "steps-post" if steps else "default"
         axes.plot(edges, run.weights.mean(values), color=colour, drawstyle=style, linewidth=1.8, label=name)
         canvas.time_axis(axes, canvas.span_of(subject.runs))

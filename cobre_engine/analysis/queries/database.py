@@ -44,7 +44,7 @@ def connect(**settings: Any) -> "duckdb.DuckDBPyConnection":
     """A database in memory that can reach no file, load no extension and change no setting."""
     import duckdb
 
-    config = {"threads": 1, "temp_directory": "", "python_enable_replacements": False} | settings
+    config: dict[str, Any] = {"threads": 1, "temp_directory": "", "python_enable_replacements": False} | settings
     database = duckdb.connect(config=config)
     for setting in "autoinstall_known_extensions", "autoload_known_extensions", "enable_external_access":
         database.execute(f"SET {setting} = false")

@@ -94,7 +94,7 @@ class Source:
 
     def probabilities(self, piece: Piece, rows: pa.Table) -> Floats:
         """Of the scenario of each of the samples or totals that a piece gave."""
-        return self.results.weights.probabilities[rows["_cell"].to_numpy()]
+        return np.asarray(self.results.weights.probabilities[rows["_cell"].to_numpy()])
 
     def aggregation(self, column: str) -> Aggregation:
         return aggregation_of(self.table, self.columns[column])
@@ -141,7 +141,7 @@ class ScenarioSource(Source):
 
     def probabilities(self, piece: Piece, rows: pa.Table) -> Floats:
         positions = np.searchsorted(self.scenario_ids, piece.scenario_ids)
-        return self.results.weights.probabilities[positions[rows["_scenario"].to_numpy()]]
+        return np.asarray(self.results.weights.probabilities[positions[rows["_scenario"].to_numpy()]])
 
     def pieces(self, columns: Sequence[str], scenarios: Ints | None = None) -> Iterator[Piece]:
         """At least one piece, which may be empty. Every scenario is in one, even a scenario without rows."""

@@ -77,7 +77,7 @@ class Evidence:
     @property
     def policy(self) -> Upper | None:
         found = self.assessment
-        return found and Upper("policy_cost", found.cost, found.ci_95)
+        return Upper("policy_cost", found.cost, found.ci_95) if found else None
 
     @property
     def is_exact(self) -> bool:

@@ -40,7 +40,7 @@ def native_quantity(grid: Grid, stages: Sequence[Any] | None, tag: str) -> Float
         "max_storage": high,
         "max_stored_energy": accumulated * (high - low),
     }.get(name.removeprefix("integrated_"), np.nan)
-    return np.broadcast_to(values, own.shape) / (1.0 if name == tag else HM3_PER_M3S_HOUR)
+    return np.asarray(np.broadcast_to(values, own.shape) / (1.0 if name == tag else HM3_PER_M3S_HOUR))
 
 
 class Values:

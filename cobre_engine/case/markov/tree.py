@@ -32,7 +32,8 @@ def resolve_tree(inputs: Inputs) -> MarkovChain:
     leaving = _transitions(inputs, nodes)
     if report.error_count > errors_before:
         raise Unusable
-    indexes, found, entered = {node.id: index for index, node in enumerate(ordered)}, [], set()
+    indexes, found = {node.id: index for index, node in enumerate(ordered)}, []
+    entered: set[int] = set()
     for stage, (own, following) in enumerate(zip(by_stage, [*by_stage[1:], []], strict=True)):
         for node in own:
             given = leaving.get(node.id) or ({following[0].id: 1.0} if len(following) == 1 else {})

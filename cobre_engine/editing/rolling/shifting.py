@@ -129,7 +129,11 @@ def _shift_stages(document: Entry, horizon: Horizon, earliest: int) -> None:
 
 
 def _added_stage(source: Entry, stage: Added, horizon: Horizon) -> Entry:
-    entry = deepcopy(source) | {"id": stage.id, "start_date": str(stage.start_date), "end_date": str(stage.end_date)}
+    entry: Entry = deepcopy(source) | {
+        "id": stage.id,
+        "start_date": str(stage.start_date),
+        "end_date": str(stage.end_date),
+    }
     if entry.get("season_id") is not None:
         entry["season_id"] = stage.season_id
     old_days, days = (stage.source.end_date - stage.source.start_date).days, (stage.end_date - stage.start_date).days

@@ -43,8 +43,10 @@ class _HeadEffect(NamedTuple):
 def rate_plants(inputs: Inputs) -> EnergyRating:
     """What the case's geometry and `energy_accounting` say of each plant."""
     hydros = inputs.hydros
-    given = [attempt(_accounting, hydro) or EnergyAccounting() for hydro in hydros]
-    effects = [attempt(_head_effect, inputs, *pair) or _HeadEffect() for pair in zip(hydros, given, strict=True)]
+    read = [attempt(_accounting, hydro) for hydro in hydros]
+    given = [own or EnergyAccounting() for own in read]
+    found = [attempt(_head_effect, inputs, *pair) for pair in zip(hydros, given, strict=True)]
+    effects = [own or _HeadEffect() for own in found]
     return EnergyRating(
         full_hm3=hydros.numbers("reservoir.max_storage_hm3"),
         counts_storage=np.array([own.counts_storage for own in given], dtype=bool),

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from functools import partial
 from math import inf
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -63,7 +63,7 @@ class PostStudy:
                 grid.inputs.report.warn("IgnoredSetting", own, key, clause, remedy)
         return replace(self, bounds={cell: bound for cell, bound in self.bounds.items() if cell in needed})
 
-    def resolved(self, grid: Grid) -> dict[str, Floats]:
+    def resolved(self, grid: Grid) -> dict[str, Any]:
         """The fields of `Thermals`. These stages are discounted at the graph's own rate."""
         low, high, price = np.zeros((3, len(grid.inputs.thermals), len(self.stages)))
         for (stage, plant), bound in self.bounds.items():

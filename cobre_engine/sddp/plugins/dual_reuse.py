@@ -99,10 +99,10 @@ class DualReusingBackwardPass:
                 kept[1:, column] = _gains(
                     approximation.nodes[node].pool, points, height[:, column], gradient[0, column]
                 )
-            point, column = kept.nonzero()
+            point, target_of = kept.nonzero()
             origin = np.array([(*target, sweep.iteration, sweep.trajectories.start + unit) for target in targets])
             intercept = height[kept] - (gradient[kept] * points[point]).sum(axis=1)
-            found.append((origin[column], intercept, gradient[kept], costs[0]))
+            found.append((origin[target_of], intercept, gradient[kept], costs[0]))
         return tuple(map(np.concatenate, zip(*found, strict=True)))
 
     def _siblings(self, step: "_Step", unit: int) -> Floats:

@@ -85,8 +85,8 @@ def by_stage(table: Table, inputs: Snapshot, rows: pa.Table, schema: pa.Schema) 
         values = given.to_numpy()
         weights = ~np.isnan(values) * (1.0 if column.is_amount else hours)
         total, weight = (np.bincount(group, own, count) for own in (np.nan_to_num(values) * weights, weights))
-        total = total / np.where(weight > 0, 1.0 if column.is_amount else weight, np.nan)
-        return pa.array(np.where(is_chronological, total, values[last]) if column.accrues else total, from_pandas=True)
+        whole = total / np.where(weight > 0, 1.0 if column.is_amount else weight, np.nan)
+        return pa.array(np.where(is_chronological, whole, values[last]) if column.accrues else whole, from_pandas=True)
 
     declared = {column.name: column for column in table.read_columns}
     return pa.Table.from_arrays([joined(declared[name]) for name in schema.names], schema=schema)

@@ -47,7 +47,7 @@ def match(cuts: DatedCuts, own: Sequence[Term]) -> Match:
     # A delivery that runs on past what the cuts price is worth as much there as before.
     runs_on = (priced > 0) & (priced < _WHOLLY) & [term.kind == COMMITMENT for term in own]
     gradient[:, runs_on] /= priced[runs_on]
-    matters = cuts.gradient.any(axis=0)
+    matters = np.asarray(cuts.gradient.any(axis=0))
     return Match(
         gradient,
         [term for term, share, counts in zip(cuts.terms, held, matters, strict=True) if counts and share < _WHOLLY],

@@ -47,7 +47,7 @@ class Terminal:
         """How many inflow lags the cuts price."""
         if self.cuts is None:
             return 0
-        windows, priced = Windows.at_the_end(self.case), self.cuts.gradient.any(axis=0)
+        windows, priced = Windows.at_the_end(self.case), np.asarray(self.cuts.gradient.any(axis=0))
         terms = (term for term, counts in zip(self.cuts.terms, priced, strict=True) if counts and term.kind == INFLOW)
         return max(
             (windows.lags_back_to(window[0]) if window else lag for window, lag in {t[2:] for t in terms}), default=0

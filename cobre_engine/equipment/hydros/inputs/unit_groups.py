@@ -96,7 +96,7 @@ def group_limits(
         )
         own["max_turbined_m3s"] = np.minimum(own["max_turbined_m3s"], by_power)
 
-    def by_plant(values: Floats) -> Floats:
+    def by_plant(values: Floats | Bools) -> Floats:
         total = np.zeros((*values.shape[:-1], len(hydros)))
         np.add.at(total.T, groups.plant, values.T)
         return total
