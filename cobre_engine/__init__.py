@@ -11,11 +11,13 @@ from cobre_engine.version import __version__
 if TYPE_CHECKING:
     from cobre_engine.analysis import (
         Comparison,
+        Explanation,
         Exported,
         Picture,
         Report,
         WaterValues,
         compare,
+        explain,
         export,
         plot,
         query,
@@ -64,6 +66,7 @@ __all__ = [
     "Diagnostic",
     "Edit",
     "Event",
+    "Explanation",
     "Exported",
     "ImportedCase",
     "Inspection",
@@ -87,6 +90,7 @@ __all__ = [
     "__version__",
     "compare",
     "edit_case",
+    "explain",
     "export",
     "get_schema",
     "import_case",
@@ -114,11 +118,13 @@ __getattr__ = lazy_exports(
     {
         "analysis": [
             "Comparison",
+            "Explanation",
             "Exported",
             "Picture",
             "Report",
             "WaterValues",
             "compare",
+            "explain",
             "export",
             "plot",
             "query",

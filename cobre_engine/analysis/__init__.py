@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from cobre_engine.analysis.figures import dollars, duration, in_currency, quantity
     from cobre_engine.analysis.plots.data import Picture, PlotKind
     from cobre_engine.analysis.plots.plot import plot
+    from cobre_engine.analysis.prices.data import Explanation
+    from cobre_engine.analysis.prices.explain import explain
     from cobre_engine.analysis.queries.data import Exported, ExportFormat, split_names
     from cobre_engine.analysis.queries.query import query, query_page
     from cobre_engine.analysis.reports.costs import part_label
@@ -28,6 +30,7 @@ __all__ = [
     "Change",
     "Comparison",
     "Convergence",
+    "Explanation",
     "ExportFormat",
     "Exported",
     "InputChange",
@@ -42,6 +45,7 @@ __all__ = [
     "convergence_of",
     "dollars",
     "duration",
+    "explain",
     "export",
     "in_currency",
     "part_label",
@@ -62,6 +66,8 @@ __getattr__ = lazy_exports(
         "figures": ["dollars", "duration", "in_currency", "quantity"],
         "plots.data": ["Picture", "PlotKind"],
         "plots.plot": ["plot"],
+        "prices.data": ["Explanation"],
+        "prices.explain": ["explain"],
         "queries.data": ["ExportFormat", "Exported", "split_names"],
         "comparisons.sheets": ["comparison_sheets"],
         "exports.export": ["export"],

@@ -64,6 +64,10 @@ ENERGY_SOURCES = [
 ]
 COST_PARTS = [cost.name for cost in COSTS if not cost.subtotal_of]  # they add up to a stage's own cost
 PENALTIES = {cost.name for cost in COSTS if cost.is_penalty}
+CAUSES = {
+    cost.name: cost.cause or ("penalty" if cost.is_penalty else cost.name.removesuffix("_cost")) for cost in COSTS
+}
+INNER_ROWS = {(family.title, quantity) for family in FAMILIES.values() for quantity in family.inner_rows}
 FAMILY_OF_ID = {entity_column(family.table): name for name, family in FAMILIES.items()}
 TABLE_ALIASES = {name: family.table.name for name, family in FAMILIES.items()} | dict.fromkeys(
     ("violations", "generic"), "violations/generic"

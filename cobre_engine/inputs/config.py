@@ -415,6 +415,7 @@ class Exports(Document):
     states: Flag = about("Write the visited states.", False)
     vertices: Flag = about("Write the vertices of the inner approximation, when it ran.", True)
     simulation: Flag = about("Write the simulation's tables by entity.", True)
+    duals: Flag = about("With those tables, write the duals that `explain` reads.", True)
     forward_detail: Flag = about("Write a row for each solve of the forward passes.", False)
     backward_detail: Flag = about("Write a row for each solve of the backward passes.", False)
     stochastic: Flag = about("Write the fitted model and the openings to `stochastic/`, as input tables.", False)

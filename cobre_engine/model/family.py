@@ -63,6 +63,7 @@ class Family(Generic[Own, OwnStage]):
     # Results
     table: Table
     costs: tuple[Cost, ...] = ()
+    inner_rows: tuple[str, ...] = ()  # labels of rows that only shape the model; `explain` lists any other that binds
     supply: Supply | None = None
     # A type of state, to its column at a stage's end: water values are read at the simulation's mean of it.
     final_states: Mapping[str, str] = field(default_factory=dict)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cobre_engine.arrays import Ints
+from cobre_engine.arrays import NONE, Ints
 from cobre_engine.model.affine import Shape
 from cobre_engine.model.system import Entities
 
@@ -37,11 +37,14 @@ class Labelled:
     shape: Shape
     positions: Ints
 
+    def places(self) -> tuple[Ints, Ints]:
+        """The positions of each one's entity and block; `NONE` where the array has no blocks."""
+        index, owners = np.unravel_index(self.positions, self.shape), self.label.owners
+        blocks = index[-2] if len(index) > 1 else np.full(len(self.positions), NONE)
+        return index[-1] if owners is None else owners[index[-1]], blocks
+
     def meanings(self) -> Iterator[Meaning]:
         label = self.label
-        for index in zip(*np.unravel_index(self.positions, self.shape), strict=True):
-            entity = int(index[-1] if label.owners is None else label.owners[index[-1]])
-            block = int(index[-2]) if len(index) > 1 else None
-            yield Meaning(
-                label.quantity, label.entity_type, int(label.entities.ids[entity]), label.entities.names[entity], block
-            )
+        for entity, block in zip(*(own.tolist() for own in self.places()), strict=True):
+            id_, name = int(label.entities.ids[entity]), label.entities.names[entity]
+            yield Meaning(label.quantity, label.entity_type, id_, name, None if block == NONE else block)

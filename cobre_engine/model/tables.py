@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
 
-ColumnType: TypeAlias = Literal["int8", "int32", "int64", "float64", "bool"]
+ColumnType: TypeAlias = Literal["int8", "int32", "int64", "float64", "bool", "binary"]
 
 
 @dataclass(frozen=True)
@@ -88,3 +88,4 @@ class Cost:
     is_penalty: bool = True  # else it is money that someone pays, or the cost of deficit
     is_recent: bool = False  # results that were stored before it came read it as null
     subtotal_of: tuple[str, ...] = ()  # if it only adds up other parts
+    cause: str | None = None  # what `explain` calls it. By default `penalty` if it is one, else its name less `_cost`

@@ -37,6 +37,8 @@ def arrow_table(columns: tuple[Column, ...], values: Columns) -> pa.Table:
 
 def _array(column: Column, values: Columns) -> pa.Array:
     given = np.asarray(values[column.name])
+    if column.type == "binary":
+        return pa.array(given, pa.binary())
     if not column.nullable:
         return pa.array(given.astype(column.type, copy=False))
     if column.type == "float64":

@@ -25,6 +25,7 @@ from cobre_engine.store.policy.reader import StoredPolicy, open_policy
 from cobre_engine.store.policy.writer import PolicyWriter
 from cobre_engine.store.results import records
 from cobre_engine.store.results.dictionaries import DICTIONARIES, dictionaries
+from cobre_engine.store.results.duals import DUALS, PROGRAMS, programs_file
 from cobre_engine.store.results.exports import remove_exports, write_export
 from cobre_engine.store.results.records import Machine as Machine
 from cobre_engine.store.results.records import Record
@@ -37,6 +38,7 @@ from cobre_engine.weights import Weights
 
 if TYPE_CHECKING:
     from cobre_engine.case.resolved import Case
+    from cobre_engine.model.problem import StageProblem
 
 _TRAINED, _SIMULATED = "training/_SUCCESS", "simulation/_SUCCESS"
 _NOT_SAVED = Diagnostic(
@@ -156,7 +158,8 @@ class RunWriter:
         self._record_training(policy, summary, "partial" if stopped else "complete", (*warnings, *own))
         return own
 
-    def begin_simulation(self) -> None:
+    def begin_simulation(self, programs: Mapping[int, "StageProblem"] | None = None) -> None:
+        """`programs` are the LPs whose duals the scenarios will bring, by the numbers that those give them."""
         self._simulation_started_at = timestamp()
         record = json_bytes(self._simulation_record("running"))
         with self._replacing({layout.SIMULATION_RECORD: record, layout.SIMULATION_INPUTS: self._inputs.parquet}):
@@ -164,8 +167,10 @@ class RunWriter:
             remove_tables(self._layout.tables)
         if self._tables:
             replace_file(self._layout.tables / layout.TABLES_OWNER, self._run["run_id"].encode())
+        if programs:
+            self._write(PROGRAMS, programs_file(programs, self._config.exports.compression))
 
-    def scenario_writer(self) -> ScenarioWriter:
+    def scenario_writer(self, with_duals: bool = False) -> ScenarioWriter:
         return ScenarioWriter(
             self._layout.tables,
             self._tables,
@@ -174,6 +179,7 @@ class RunWriter:
             capacity=self._config.simulation.io_channel_capacity,
             check=self._check_present,
             has_markov_states=self._inputs.chain.has_states,
+            duals_directory=self.directory if with_duals else None,
         )
 
     def finish_simulation(
@@ -297,7 +303,9 @@ class RunWriter:
         if earlier and layout.tables_owner(elsewhere) == earlier.get("run_id"):
             remove_tables(elsewhere)
         remove_tables(self.directory / "simulation")
-        self._remove(layout.SIMULATION_INPUTS, layout.SCENARIO_COSTS)
+        self._remove(
+            layout.SIMULATION_INPUTS, layout.SCENARIO_COSTS, PROGRAMS, *table_files(self.directory, DUALS.name)
+        )
 
     def _simulation_record(self, status: str) -> Record:
         record = records.phase_record(

@@ -24,7 +24,7 @@ def simulate_policy(run: Run, policy: Policy) -> SimulationSummary | None:
     simulator = (PathSimulator if is_enumerated else Simulator)(run.study, policy, run.solver)
     if run.should_stop():
         return None
-    run.workers.on_first_rank(run.output.begin_simulation)
+    run.workers.on_first_rank(lambda: run.output.begin_simulation(simulator.programs))
     costs, solves, fallbacks, weight = _rounds(run, simulator, started)
     run.workers.any(False)  # every rank has closed its files
     if is_enumerated and len(costs) < settings.num_scenarios:
@@ -56,7 +56,7 @@ def _rounds(run: Run, simulator: Simulator, started: float) -> Arrays:
         workers.on_first_rank(lambda: workers.ranks * workers.threads) * simulator.batch * BATCHES_PER_WORKER_AND_ROUND
     )
     answers, done = [], 0
-    with run.output.scenario_writer() as writer:
+    with run.output.scenario_writer(with_duals=bool(simulator.programs)) as writer:
 
         def work(part: range) -> Arrays:
             scenarios = range(done + part.start, done + part.stop)

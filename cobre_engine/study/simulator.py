@@ -18,6 +18,7 @@ from cobre_engine.sddp.inner import InnerNode
 from cobre_engine.sddp.outer import OuterNode, load_nodes
 from cobre_engine.sddp.policy import Policy
 from cobre_engine.sddp.stepping import NodeSolver, NodeSolves, Path, Walk, joined, sample_paths, units_per_call
+from cobre_engine.store.results.duals import DUALS, packed_program, packed_solutions
 from cobre_engine.study.problem import build_problem
 from cobre_engine.study.setup import Study
 from cobre_engine.study.tables import Tables, cost_columns, lag_columns, scenario_tables
@@ -79,6 +80,7 @@ class Simulator:
         self._heads = [index for index, problem in enumerate(study.problems) if follows_head(problem.stage)]
         self.batch = 1 if self._heads else units_per_call(max(node.program.matrix.nnz for node in study.graph.nodes))
         self._bases = [np.zeros((1, solver.basis_width), dtype=np.uint8) for solver in self._solvers]
+        self._numbers, self.programs = _numbered_programs(study)
         self._warm_up()
 
     def run(self, scenarios: range, tabulate: bool) -> Simulated:
@@ -132,15 +134,32 @@ class Simulator:
     def _tables(self, problem: StageProblem, solves: NodeSolves, discount: float, tabulate: bool) -> dict[str, Columns]:
         node, columns, duals = solves.node, solves.solutions.columns, solves.solutions.row_duals
         assert columns is not None and duals is not None
-        solved = Solved.of(problem.merged.split(columns[:, 0]), solves.parameters[:, 0], duals[:, 0])
+        split = problem.merged.split(columns[:, 0])
+        solved = Solved.of(split, solves.parameters[:, 0], duals[:, 0])
         tables = {"costs": cost_columns(problem, solved, solves.future_cost[:, 0], discount)}
         if tabulate:
             tables |= {name: table(solved) for name, table in problem.tables.items()}
+        if tabulate and self.programs:
+            number = self._numbers[node.index]
+            own = b"" if problem is self.programs[number] else packed_program(problem)
+            tables[DUALS.name] = {
+                "program": np.array(number),
+                "own_program": np.array(own, dtype=object),
+                "solution": packed_solutions(problem, split, duals[:, 0])[:, None, None],
+            }
         if "hydros" in tables:
             tables["hydros"]["inflow_truncated_m3s"] = node.lags.seen(solves.values) - solves.values
         if tabulate and node.lags.size:
             tables["inflow_lags"] = lag_columns(self._study.case.system.hydros.ids, solves.incoming[:, node.decided :])
         return tables
+
+
+def _numbered_programs(study: Study) -> tuple[list[int], dict[int, StageProblem]]:
+    """Each simulated node's LP's number, and the LPs by number. There are none unless the duals are to be kept."""
+    exports, first = study.case.config.exports, dict[int, int]()
+    nodes = [node.index for node in study.graph.nodes if node.stage < study.case.reported_stages]
+    numbers = [first.setdefault(id(study.problems[n]), n) for n in nodes if exports.simulation and exports.duals]
+    return numbers, {number: study.problems[number] for number in numbers}
 
 
 def _loader(study: Study, policy: Policy, solver: Solver) -> Callable[[Node], NodeSolver]:

@@ -26,6 +26,7 @@ ENTRIES = (
     Entry("report", tool="report", command="report"),
     Entry("query", tool="query", command="query"),
     Entry("water_values", tool="water_values", command="water-values"),
+    Entry("explain", tool="explain", command="explain"),
     Entry("compare", tool="compare", command="compare"),
     Entry("plot", tool="plot", command="plot"),
     Entry("export", tool="export", command="export"),

@@ -131,7 +131,7 @@ def _add_about(book: Workbook, run: Run, notes: list[str]) -> None:
 
 def _check_target(path: Path, format_: str, results: Results, overwrite: bool) -> None:
     check_suffix(path, f".{format_}", "path")
-    own = [results.directory / name for name in ("run.json", "training", "simulation", "jobs")]
+    own = [results.directory / name for name in ("run.json", "training", "simulation", "duals", "jobs")]
     if any(map(path.is_relative_to, [*own, results.policy_directory])):
         raise refusal("path", f"{path} is among the run's own files.", "Choose another folder, or leave path out.")
     if os.path.lexists(path) and not overwrite:

@@ -80,6 +80,7 @@ def hydro_family(rules: HydroRules) -> Family[Hydros, HydroStage]:
         variables=_VARIABLES,
         table=TABLE,
         costs=HYDRO_COSTS,
+        inner_rows=("production plane", "idle turbines"),
         supply=Supply("hydro", "generation_mwh"),
         references={
             "downstream": "hydros",

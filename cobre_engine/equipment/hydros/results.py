@@ -98,7 +98,7 @@ HYDRO_COSTS = (
     Cost("hydro_violation_cost", "Subtotal of the next six columns", subtotal_of=tuple(c.name for c in _VIOLATIONS)),
     *_VIOLATIONS,
     Cost("inflow_penalty_cost", "Water added to an inflow"),
-    Cost("spillage_cost", "Spilled water"),
-    Cost("fpha_turbined_cost", "Turbined water"),
-    Cost("diversion_cost", "Diverted water"),
+    Cost("spillage_cost", "Spilled water", cause="spillage"),
+    Cost("fpha_turbined_cost", "Turbined water", cause="turbining"),
+    Cost("diversion_cost", "Diverted water", cause="diversion"),
 )

@@ -34,7 +34,7 @@ LINES = Family(
         "line_exchange": Variable("MW", "Direct minus reverse flow; also by two buses, as `line_flow`"),
     },
     table=TABLE,
-    costs=(Cost("exchange_cost", "Flow on lines"),),
+    costs=(Cost("exchange_cost", "Flow on lines", cause="exchange"),),
     references={"source": "buses", "target": "buses"},
     structure=("source", "target", "cost_per_mwh"),
     code=(3, "line"),

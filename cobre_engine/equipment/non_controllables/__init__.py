@@ -32,7 +32,7 @@ NON_CONTROLLABLES = Family(
         "ncs_curtailment": Variable("MW", "Available power that is not used", is_written=False),
     },
     table=TABLE,
-    costs=(Cost("curtailment_cost", "Unused non-controllable power"),),
+    costs=(Cost("curtailment_cost", "Unused non-controllable power", cause="curtailment"),),
     supply=Supply("non-controllable", "generation_mwh"),
     structure=("bus", "curtailment_cost_per_mwh"),
     code=(7, "non_controllable"),

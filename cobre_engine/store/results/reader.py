@@ -2,13 +2,15 @@
 
 import os
 from collections.abc import Iterable, Iterator, Sequence
-from functools import cached_property
+from dataclasses import replace
+from functools import cache, cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 import pyarrow as pa
 
+from cobre_engine.arrays import Ints
 from cobre_engine.errors import CallError, CobreError, Kind
 from cobre_engine.model.tables import Table
 from cobre_engine.store import layout
@@ -16,6 +18,7 @@ from cobre_engine.store.layout import real_path
 from cobre_engine.store.parquet import arrow_schema, read_parquet
 from cobre_engine.store.policy.reader import open_policy
 from cobre_engine.store.results.derived import by_stage, key_columns, stage_table, stored_name
+from cobre_engine.store.results.duals import DUALS, PROGRAMS, StoredProgram
 from cobre_engine.store.results.folder_state import FolderState
 from cobre_engine.store.results.records import Record, convergence_table, corrupted, known_fields, reading
 from cobre_engine.store.results.scenario_reader import ScenarioReader, conformed, of_scenarios
@@ -126,6 +129,24 @@ class Results:
         if name not in TABLES or not TABLES[name].by_scenario:
             return ds.dataset(self.table(name))
         return self._scenario_reader().dataset(name, schema)
+
+    def duals(self, stage_ids: Sequence[int], scenarios: Ints) -> Iterator[tuple[int, int, StoredProgram, bytes]]:
+        """The scenario, the stage, the LP and the packed solution of each of those solves."""
+        exports, path = self._simulation.get("settings", {}).get("exports", {}), self.directory / PROGRAMS
+        if not (exports.get("duals") and exports.get("simulation")):
+            remedy = "Simulate again, with `exports.simulation` and `exports.duals` true. No training is needed."
+            raise self._not_found(f"The simulation in {self.directory} kept no duals.", remedy)
+        with reading(path):
+            stored = read_parquet(path)
+        contents = dict(zip(stored["program"].to_pylist(), stored["content"], strict=True))
+        unpacked = cache(lambda number, own: StoredProgram.unpacked(own or contents[number].as_py()))
+        reader = replace(self._scenario_reader(), directory=self.directory)
+        schema = arrow_schema(tuple(column for column in DUALS.read_columns if not column.nullable))
+        for piece in self._while_current(reader.batches(DUALS.name, schema, scenarios)):
+            for row in piece.filter(np.isin(piece["stage_id"].to_numpy(), stage_ids)).to_pylist():
+                with reading(path):
+                    program = unpacked(row["program"], row["own_program"])
+                yield row["scenario_id"], row["stage_id"], program, row["solution"]
 
     def _not_found(self, message: str, remedy: str) -> CallError:
         return CallError.of(Kind.OUTPUT_NOT_FOUND, message, remedy, output_directory=str(self.directory))

@@ -121,6 +121,7 @@ def _gathered(parts: Iterator[pa.Table]) -> Iterator[list[pa.Table]]:
             waiting, cells = [], 0
         waiting.append(part)
         cells += (len(part) + 256) * part.num_columns  # a column costs memory even when it has few rows
+        cells += part["solution"].nbytes // 8 if "solution" in part.schema.names else 0
     yield waiting
 
 

@@ -15,6 +15,7 @@ from cobre_engine.model.tables import SCENARIO_ID
 from cobre_engine.store.files import remove_files, writing
 from cobre_engine.store.layout import TABLES_OWNER, batch_file, scenario_file
 from cobre_engine.store.parquet import Columns, arrow_schema, arrow_table, parquet_bytes
+from cobre_engine.store.results.duals import DUALS
 from cobre_engine.store.results.tables import TABLES, result_tables
 from cobre_engine.store.snapshot.inputs import Snapshot
 
@@ -65,8 +66,12 @@ class ScenarioWriter:
         capacity: int,
         check: Callable[[], None] = lambda: None,
         has_markov_states: bool = False,
+        duals_directory: Path | None = None,
     ) -> None:
-        self._declared = result_tables(has_markov_states)
+        """The table of duals is written too if it is given a folder to go under."""
+        self._declared = {**result_tables(has_markov_states), DUALS.name: DUALS}
+        self._elsewhere = {DUALS.name: duals_directory} if duals_directory else {}
+        tables = [*tables, *self._elsewhere]
         self._check = check  # raises if nothing more must be written
         self._directory, self._tables, self._batched, self._compression = directory, tables, batched, compression
         self._queue: queue.Queue[tuple[int, Mapping[str, Columns]] | None] = queue.Queue(capacity)
@@ -109,7 +114,7 @@ class ScenarioWriter:
             self._add_to_batch(scenario_id, scenario)
         else:
             for name, table in scenario.items():
-                self._write_file(scenario_file(name, scenario_id), table)
+                self._write_file(name, scenario_file(name, scenario_id), table)
 
     def _add_to_batch(self, scenario_id: int, scenario: Scenario) -> None:
         """Batches are runs of ids, so that the files do not depend on which thread finished first."""
@@ -129,15 +134,16 @@ class ScenarioWriter:
             parts = [scenario[name] for _, scenario in scenarios]
             column = pa.array(np.repeat(np.array(ids, np.int32), [len(part) for part in parts]))
             table = pa.concat_tables(parts).add_column(0, arrow_schema((SCENARIO_ID,)).field(0), column)
-            self._write_file(batch_file(name, ids[0]), table)
+            self._write_file(name, batch_file(name, ids[0]), table)
 
-    def _write_file(self, name: str, table: pa.Table) -> None:
-        path = self._directory / name
+    def _write_file(self, name: str, file: str, table: pa.Table) -> None:
+        path = self._elsewhere.get(name, self._directory) / file
         with writing(path):
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_bytes(parquet_bytes(table, self._compression))
 
 
 def _batch_size(scenario: Scenario) -> int:
-    cells = sum(len(table) * table.num_columns for name, table in scenario.items() if name != "violations/generic")
+    dense = (table for name, table in scenario.items() if name not in ("violations/generic", DUALS.name))
+    cells = sum(len(table) * table.num_columns for table in dense)
     return int(np.clip(_BATCH_BYTES // max(1, 8 * cells), 2, _BATCH_SCENARIOS))

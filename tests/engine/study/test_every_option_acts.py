@@ -184,6 +184,7 @@ EXPERIMENTS = {
             "states",
             "vertices",
             "simulation",
+            "duals",
             "forward_detail",
             "backward_detail",
             "stochastic",
