@@ -97,6 +97,7 @@ Overrides = Annotated[
     Option(flag="--set"),
     Field(
         default_factory=dict,
-        description='Dotted config.json keys to values, for this call only: {"policy.mode": "resume"}.',
+        description='Dotted config.json keys to values, for this call only: {"simulation.num_scenarios":100,'
+        '"training.stopping_rules":[{"type":"iteration_limit","limit":20}],"policy.mode":"resume"}.',
     ),
 ]

@@ -150,6 +150,10 @@ def without_limits(schema: Json) -> Json:
     idle = ("minimum", "maximum", "minItems", "maxItems", "minLength", "maxLength", "pattern")
 
     def shorter(node: Json) -> Json:
+        if "description" in node and "anyOf" in node:  # it speaks for its choices
+            node["anyOf"] = [
+                choice if "properties" in choice else without_descriptions(choice) for choice in node["anyOf"]
+            ]
         return {k: v for k, v in node.items() if k not in idle and (k, v) != ("additionalProperties", True)}
 
     return _rewritten(schema, shorter)

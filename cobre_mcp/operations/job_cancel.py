@@ -52,8 +52,7 @@ def _as_asked(answer: Reply[StudyData]) -> Reply[StudyData]:
 
 
 OPERATION = Operation(
-    description="Stop a job and keep the policy of its last whole iteration. "
-    "data holds what was finished; job_status then gives the job's error, Interrupted.",
+    description="Stop a job and keep the policy of its last whole iteration. data holds what was finished.",
     request=CancelRequest,
     result=StudyData,
     function=job_cancel,

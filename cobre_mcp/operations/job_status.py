@@ -61,9 +61,8 @@ def _list_jobs(limit: int, context: Context) -> Reply[StudyData]:
 
 
 OPERATION = Operation(
-    description="Show a job's state, its latest progress and, once it has ended, its result or its error. "
-    'To follow a job, call it with wait_seconds=45 until data.status is no longer "running". '
-    "Without job_id it lists the jobs, those of earlier servers too.",
+    description="Show a job's state and progress and, once it has ended, its result. "
+    'To follow a job, call it with wait_seconds=45 until data.status is no longer "running".',
     request=StatusRequest,
     result=StudyData,
     function=job_status,

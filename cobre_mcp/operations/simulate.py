@@ -21,7 +21,7 @@ def simulate(request: SimulateRequest, context: Context) -> Reply[StudyData]:
 
 
 OPERATION = Operation(
-    description="Simulate a trained policy and write the result tables, in place of earlier ones. A job, as run is.",
+    description="Only simulate a trained policy, in place of earlier results. A job, like run.",
     request=SimulateRequest,
     result=StudyData,
     function=simulate,

@@ -13,7 +13,7 @@ def train(request: RunOptions, context: Context) -> Reply[StudyData]:
 
 
 OPERATION = Operation(
-    description="Train a policy by SDDP and save it, in place of an earlier one. A job, as run is.",
+    description="Only train a policy by SDDP, in place of an earlier one. A job, like run.",
     request=RunOptions,
     result=StudyData,
     function=train,

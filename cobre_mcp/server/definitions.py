@@ -43,7 +43,7 @@ def instructions(context: Context) -> str:
 def tool_definition(name: str, operation: Operation[Any, Any], read_only: bool = False) -> Json:
     """An agent carries the list of tools through its whole conversation, so each is as short as it can be."""
     arguments = without_limits(request_schema(operation))
-    if name not in ("run", "validate") and not read_only:
+    if name != "run" and not read_only:
         _refer_to_run(arguments["properties"])
     hints = {"readOnlyHint": operation.effect == "reads" or read_only, "openWorldHint": False}
     if not hints["readOnlyHint"]:  # the protocol gives the others a meaning only then

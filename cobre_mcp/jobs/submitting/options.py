@@ -16,7 +16,7 @@ class StudyOptions(Request):
         Path | None, BeforeValidator(not_blank), Option(flag="--output"), Field(description="Default: CASE/output.")
     ] = None
     overrides: Overrides
-    threads: int | None = Field(None, ge=1, le=1024, description="Threads in each rank. Default: the available cores.")
+    threads: int | None = Field(None, ge=1, le=1024, description="Threads in each rank. Default: all cores.")
     executor: Literal["auto", "in_process", "local", "mpi", "slurm"] = Field(
         "auto", description="Where to run. auto chooses by size and says why; local is a detached process."
     )
@@ -41,5 +41,5 @@ class RunOptions(JobOptions):
     array: list[Path] = Field(
         default_factory=list,
         max_length=1000,
-        description="slurm only: more cases to submit with this one as a job array, each into its CASE/output.",
+        description="slurm only: more cases for a job array, each into its CASE/output.",
     )

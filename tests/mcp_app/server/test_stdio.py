@@ -183,7 +183,7 @@ def test_a_runs_summary_is_a_resource(agent, study, folder):
 
 def test_prompts_take_their_arguments_as_text(agent):
     prompts = agent.ask("list_prompts").prompts
-    assert len(prompts) == 5
+    assert len(prompts) == 10
     for prompt in prompts:
         values = {argument.name: f"<$x {argument.name}>" for argument in prompt.arguments if argument.required}
         text = agent.ask("get_prompt", prompt.name, values).messages[0].content.text
