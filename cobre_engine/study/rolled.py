@@ -115,7 +115,12 @@ def _prove(stored: StoredPolicy, new: Snapshot, blank: Policy, matches: list[Mat
 
 def _same_end_value(old: NodePolicy, new: NodePolicy) -> bool:
     pairs = (old.floor, new.floor), (old.cuts.intercept, new.cuts.intercept), (old.cuts.gradient, new.cuts.gradient)
-    return all(np.shape(a) == np.shape(b) and np.allclose(a, b, rtol=1e-12, atol=0) for a, b in pairs)
+    weighing = [(one.risk_weight, one.risk_tail_share, one.cuts.opening.tolist()) for one in (old, new)]
+    return (
+        weighing[0] == weighing[1]
+        and np.array_equal(old.probabilities, new.probabilities)
+        and all(np.shape(a) == np.shape(b) and np.allclose(a, b, rtol=1e-12, atol=0) for a, b in pairs)
+    )
 
 
 def active_cuts(cuts: Cuts, among: Bools | bool = True) -> Cuts:

@@ -17,11 +17,13 @@ from cobre_engine.editing.rolling.horizon import Added, Horizon
 from cobre_engine.errors import CaseError, Kind
 from cobre_engine.inputs.files import ANY_STAGE, TableFile
 
+_POST_STUDY = ("post_study_water_stages", "post_study_thermal_stages")
 _ONCE_ONLY = ("filling_inflow_m3s", "filling_min_rate_m3s")  # a reservoir is not filled again a year later
 
 
 def shift_files(draft: Draft, horizon: Horizon, lags: int) -> None:
     """`lags` is how many periods before the study the inflow model reads."""
+    _check_what_follows(draft, horizon)
     earliest = -max(lags, len(horizon.calendar)) if lags else 0
     for name, spec in draft.specs.items():
         if isinstance(spec, TableFile) and draft.has(name) and "stage_id" in draft.table(name).values:
@@ -31,6 +33,17 @@ def shift_files(draft: Draft, horizon: Horizon, lags: int) -> None:
             _shift_entries(document, horizon)
     _shift_parameters(dict(draft.documents()).get("generic_parameters"), horizon)
     _shift_stages(draft.document(STAGES.file), horizon, earliest)
+
+
+def _check_what_follows(draft: Draft, horizon: Horizon) -> None:
+    thermals = horizon.case.system.thermals
+    if thermals.post_study_max_mw.size and (horizon.added or thermals.lead_stages.max() > horizon.kept):
+        message = "A case with post-study thermal stages rolls only toward its own end, and no closer than a lead."
+        remedy = "Give `extend` 0 and few `stages`, or remove the post-study stages, roll, and add the new ones."
+        raise CaseError.of(Kind.NOT_SUPPORTED, message, remedy, field="post_study_thermal_stages")
+    if horizon.added and horizon.case.terminal_cuts:
+        message = f"The terminal cuts were made for {horizon.case.stages[-1].end_date}, and now value a later end."
+        draft.warn("EndValueMoved", message, "Replace them with cuts for the new end, or give `extend` 0.")
 
 
 def _shift_rows(table: Table, horizon: Horizon, earliest: int, has_history: bool) -> None:
@@ -120,7 +133,7 @@ def _shift_stages(document: Entry, horizon: Horizon, earliest: int) -> None:
     if before or "pre_study_stages" in document:
         document["pre_study_stages"] = before
     later = horizon.added[-1].end_date - horizon.case.stages[-1].end_date if horizon.added else timedelta()
-    for period in entries_in(document.get("post_study_water_stages")):
+    for period in (one for key in _POST_STUDY for one in entries_in(document.get(key))):
         ends = read_dates([period["start_date"], period["end_date"]])
         period |= {key: str(ends[period[key]] + later) for key in ("start_date", "end_date")}
         period["id"] = horizon.moved(int(period["id"])) + len(horizon.added)

@@ -73,6 +73,7 @@ def _inflows(draft: Draft, horizon: Horizon, study: Study, observed: Observed) -
         case.system.hydros.ids,
         np.any([s.lag_coefficients.any(axis=0) for s in study.scenarios.nodes], axis=0),
     )
+    has_lags = has_lags | bool(study.case.uncertainty.inflows.priced_lags)
     simulated = observed.mean("inflow_lags", "inflow_m3s", count, {"lag_index": np.arange(count), "hydro_id": ids})
     for lag in range(len(before), count):
         simulated[lag] = observed.simulated("hydros", "incremental_inflow_m3s", count - 1 - lag)
