@@ -65,7 +65,7 @@ def _check_options(template: Template, options: dict[str, Any]) -> None:
             raise refusal(name, f"The {template} template takes no `{name}`.", f"Leave it out, or use {others}.")
         if limits := OPTIONS[template][name]:
             least, most = limits
-            if isinstance(value, bool) or not isinstance(value, Integral) or not least <= value <= most:
+            if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
                 raise refusal(name, f"`{name}` cannot be {value!r}.", f"Give a whole number from {least} to {most}.")
 
 

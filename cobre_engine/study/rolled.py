@@ -12,7 +12,7 @@ cut of V, scaled and lifted, is a cut of W. Any other cut is left out.
 """
 
 from dataclasses import fields, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -114,13 +114,12 @@ def _prove(stored: StoredPolicy, new: Snapshot, blank: Policy, matches: list[Mat
 
 
 def _same_end_value(old: NodePolicy, new: NodePolicy) -> bool:
-    pairs = (old.floor, new.floor), (old.cuts.intercept, new.cuts.intercept), (old.cuts.gradient, new.cuts.gradient)
-    weighing = [(one.risk_weight, one.risk_tail_share, one.cuts.opening.tolist()) for one in (old, new)]
-    return (
-        weighing[0] == weighing[1]
-        and np.array_equal(old.probabilities, new.probabilities)
-        and all(np.shape(a) == np.shape(b) and np.allclose(a, b, rtol=1e-12, atol=0) for a, b in pairs)
-    )
+    def parts(node: NodePolicy) -> tuple[Any, ...]:
+        weighing = node.risk_weight, node.risk_tail_share, () if node.probabilities is None else node.probabilities
+        return node.floor, node.cuts.intercept, node.cuts.gradient, node.cuts.opening, *weighing
+
+    pairs = zip(parts(old), parts(new), strict=True)
+    return all(np.shape(a) == np.shape(b) and np.allclose(a, b, rtol=1e-12, atol=0) for a, b in pairs)
 
 
 def active_cuts(cuts: Cuts, among: Bools | bool = True) -> Cuts:

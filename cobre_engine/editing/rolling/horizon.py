@@ -68,8 +68,9 @@ class Horizon:
             end = start + lengths.pop()  # stages of 30 days, of which the last happens to be a month
         if self.case.uncertainty.cycle_type == "custom":
             period = self.calendar.period(stages[-1]) + len(known) - len(stages)
-            if self.calendar.dates(period)[1] == start and self.calendar.dates(period)[0] == last.start_date:
-                end = self.calendar.dates(period + 1)[1]
+            own, later = self.calendar.dates(period), self.calendar.dates(period + 1)
+            if own == (last.start_date, start) and later[0] == start:
+                end = later[1]
         days = end - start
         for one in known:
             is_alike = abs(one.end_date - one.start_date - days) <= days / 5 and self._can_repeat(one.source)

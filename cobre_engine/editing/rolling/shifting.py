@@ -161,10 +161,9 @@ def _transitions(given: list[Entry], horizon: Horizon) -> list[Entry]:
     ids, start, chain = horizon.old_ids, horizon.case.stages[-1].successor, horizon.case.markov
     states = [[chain.nodes[node].state_id for node in own] for own in chain.by_stage]
     order = [*range(horizon.dropped, len(ids)), *(ids.index(stage.source.id) for stage in horizon.added)]
-    steps = [
-        *pairwise(range(len(order))),
-        *([] if start is None else [(len(order) - 1, max(start - horizon.dropped, 0))]),
-    ]
+    steps = list(pairwise(range(len(order))))
+    if start is not None:
+        steps.append((len(order) - 1, max(start - horizon.dropped, 0)))
     found = []
     for source, target in steps:
         was, to, ends = order[source], order[target], {"source_id": source, "target_id": target}

@@ -2,7 +2,6 @@
 
 import re
 from bisect import bisect_left
-from contextlib import suppress
 from datetime import date
 from functools import partial
 from typing import Any
@@ -135,11 +134,12 @@ def _complete(kind: EntityKind, entry: Entry) -> None:
     if kind is HYDROS:
         keys = [f"generation.{name}" for name in ("productivity_mw_per_m3s", "max_turbined_m3s", "max_generation_mw")]
         productivity, flow, power = map(given, keys)
-        for key, formula in zip(
-            keys, (lambda: power / flow, lambda: power / productivity, lambda: productivity * flow), strict=True
-        ):
-            with suppress(TypeError, ZeroDivisionError):  # any two give the third
-                otherwise(key, formula())
+        if flow and power is not None:  # any two give the third
+            otherwise(keys[0], power / flow)
+        if productivity and power is not None:
+            otherwise(keys[1], power / productivity)
+        if None not in (productivity, flow):
+            otherwise(keys[2], productivity * flow)
         otherwise("generation.model", "constant_productivity")
         if not given(INITIAL_STORAGE) or given("reservoir.min_storage_hm3"):  # else its size was forgotten
             otherwise("reservoir.max_storage_hm3", given("reservoir.min_storage_hm3"))
