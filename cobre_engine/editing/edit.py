@@ -49,7 +49,7 @@ def edit_case(
             commit.finish_pending(case)
         draft = Draft(case, allow)
         if variant:
-            _keep_boundary(draft, variant)
+            keep_boundary(draft, variant)
         after, record, verdict = _undone(draft) if undo else _changed(draft, wanted)
         paths = [path for path in draft.original | after if draft.original.get(path) != after.get(path)]
         files = [file_change(draft, path, after.get(path)) for path in paths]
@@ -97,7 +97,7 @@ def _undone(draft: Draft) -> tuple[Contents, records.Files, Verdict]:
     return before, deletions, check_contents(before)
 
 
-def _keep_boundary(draft: Draft, variant: Path) -> None:
+def keep_boundary(draft: Draft, variant: Path) -> None:
     """A relative `policy.boundary.path` must lead from the variant to the same policy."""
     with suppress(CaseError, KeyError, TypeError, ValueError):  # validation tells what is wrong with it
         boundary = draft.document("config")["policy"]["boundary"] if draft.has("config") else {}

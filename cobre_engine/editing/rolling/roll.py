@@ -18,7 +18,7 @@ from cobre_engine.editing.changes.scaling import inflow_model, pin_statistics
 from cobre_engine.editing.data import Rolled
 from cobre_engine.editing.draft.documents import assign
 from cobre_engine.editing.draft.draft import Draft
-from cobre_engine.editing.edit import companions, warn_of_shared_output
+from cobre_engine.editing.edit import companions, keep_boundary, warn_of_shared_output
 from cobre_engine.editing.history import commit
 from cobre_engine.editing.rolling.horizon import Horizon
 from cobre_engine.editing.rolling.observed import Observed
@@ -68,10 +68,10 @@ def roll(
     """
     folder, target = real_path(case_dir), real_path(into)
     commit.refuse_existing(target)
-    case = load_case(folder, allow=allow)
+    case = _without_extra_years(load_case(folder, allow=allow))
     horizon = _horizon(case, stages, extend)
     layout = Layout.of(case, output_dir)
-    for path in layout.output, layout.policy:
+    for path in filter(None, (layout.output, layout.policy, case.boundary_directory)):
         allow_output(path)
     stored = _stored_policy(layout, is_named=output_dir is not None)
     given = {
@@ -92,6 +92,7 @@ def roll(
     if is_reused or case.config.policy.mode != "fresh":
         assign(draft.document("config"), "policy.mode", "rolled" if is_reused else "fresh")
     _explain(draft, horizon, observed, scenario_id, layout.output if stored is None else None)
+    keep_boundary(draft, target)
     warn_of_shared_output(draft, after.case)
     commit.create_case(
         target,
@@ -101,6 +102,11 @@ def roll(
     known = {(one.kind, one.context.get("field")) for one in before.warnings}
     gained = [one for one in after.warnings if (one.kind, one.context.get("field")) not in known]
     return _answer(target, after, reuse, [*draft.warnings, *(reuse.warnings if reuse else ()), *gained])
+
+
+def _without_extra_years(case: Case) -> Case:
+    """They are in no file, and follow the rolled case as they did this one."""
+    return replace(case, extended=None)
 
 
 def _horizon(case: Case, stages: int, extend: int | None) -> Horizon:
@@ -140,7 +146,8 @@ def _rolled(draft: Draft, horizon: Horizon, before: Study, observed: Observed, k
     write_state(draft, horizon, before, observed)
     try:
         _keep_past_statistics(draft, horizon)
-        return prepare(load_contents(draft.contents(), load_case))
+        rolled = _without_extra_years(load_contents(draft.contents(), load_case))
+        return prepare(replace(rolled, directory=draft.directory))  # where the path of its boundary starts
     except CaseError as error:
         said = "Nothing was written. In the rolled case: "
         raise CaseError(replace(one, message=said + one.message) for one in error.errors) from None

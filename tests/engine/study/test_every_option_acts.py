@@ -109,6 +109,7 @@ SAVING = {"policy.checkpointing": {"enabled": True, "initial_iteration": 1, "int
 SAMPLING = {"replications": 4, "period": 1, "bound_window": 1, "distance_tol": 0.01, "bound_tol": 0.5}
 SCHEDULE = {"training.forward_passes_schedule": [{"from_iteration": 1, "passes": 9}]}
 ONCE = iterations(1)
+TARGET = ONCE | {"policy.end_value": {"target_share": 0.9, "hydros": [{"hydro_id": 0}]}}
 EXPERIMENTS = {
     "modeling.inflow_non_negativity.method": Experiment("penalty", "truncation"),
     "modeling.inflow_non_negativity.penalty_cost": Experiment(1000, 2000),
@@ -170,6 +171,20 @@ EXPERIMENTS = {
     "policy.checkpointing.interval_iterations": Experiment(1, 2, SAVING),
     "policy.checkpointing.store_basis": Experiment(False, True, SAVING),
     "policy.checkpointing.compress": Experiment(False, True, SAVING),
+    "policy.end_value.water_value_per_mwh": Experiment(None, 100, ONCE, tiny),
+    "policy.end_value.target_share": Experiment(0.2, 0.9, ONCE, tiny),
+    "policy.end_value.shortfall_cost_per_mwh": Experiment(10, 300, TARGET, tiny),
+    "policy.end_value.extra_years": Experiment(0, 1, ONCE, cascade),
+    **{
+        f"policy.end_value.hydros.{name}": Experiment(*values, TARGET, tiny, f"policy.end_value.hydros.0.{name}")
+        for name, values in {
+            "hydro_id": (0, 1),
+            "water_value_per_hm3": (0, 1e4),
+            "target_storage_hm3": (50, 200),
+            "shortfall_cost_per_hm3": (10, 1e5),
+        }.items()
+    },
+    "simulation.method": Experiment("sampled", "enumerated", ONCE, tiny),
     "simulation.enabled": Experiment(False, True),
     "simulation.num_scenarios": Experiment(1, 2),
     "simulation.policy_type": Experiment("outer", "inner", INNER | ONCE),
@@ -204,7 +219,8 @@ EXPERIMENTS = {
 
 def test_every_option_has_an_experiment():
     schema = Config.model_json_schema()
-    assert options(schema, schema["$defs"]) == set(EXPERIMENTS)
+    elsewhere = "policy.boundary."  # it needs two runs, and has tests of its own
+    assert {key for key in options(schema, schema["$defs"]) if not key.startswith(elsewhere)} == set(EXPERIMENTS)
 
 
 def observe(folder, experiment, override):
