@@ -14,7 +14,7 @@ from cobre_engine.editing.data import ValidCase
 from cobre_engine.errors import CaseError, Kind
 from cobre_engine.importing.data import ImportedCase
 from cobre_engine.importing.ledger import Ledger
-from cobre_engine.importing.source import Source, open_source
+from cobre_engine.importing.source import Source, TerminalSource, open_source
 from cobre_engine.importing.workbook.names import has_sheets
 from cobre_engine.importing.writer import CaseFiles, write_case
 from cobre_engine.inputs.report import listed
@@ -33,11 +33,19 @@ class Importer(NamedTuple):
     title: str  # what it takes, for messages
     recognises: Callable[[Source], bool]  # by the names of the files
     libraries: tuple[str, ...] = ()  # of the extra `decks`
+    ends_in_cuts: bool = False  # then `convert` also takes a `TerminalSource`, if one is given
 
 
 # The first that recognises a folder takes it.
 IMPORTERS: tuple[Importer, ...] = (
     Importer("newave", "a NEWAVE deck (dger.dat)", lambda at: deck_program(at.names) == "NEWAVE", ("inewave",)),
+    Importer(
+        "decomp",
+        "a DECOMP deck (dadger)",
+        lambda at: deck_program(at.names) == "DECOMP",
+        ("inewave", "idecomp"),
+        ends_in_cuts=True,
+    ),
     Importer("workbook", "a workbook (.xlsx, or its sheets as CSV files)", lambda at: has_sheets(at.names)),
 )
 
@@ -47,11 +55,13 @@ def import_case(
     into: str | os.PathLike[str],
     *,
     stages: int | None = None,
+    terminal_value: str | os.PathLike[str] | None = None,
     allow: Allow | None = None,
 ) -> ImportedCase:
     """Write a native case from a deck, a workbook or a folder of CSV files. It is valid, or nothing is written.
 
-    `into` is a new or empty folder. `stages` cuts the horizon.
+    `into` is a new or empty folder. `stages` cuts the horizon. `terminal_value` is where a DECOMP deck's final
+    cuts are, if not in the deck: a run's output folder, a folder or zip of NEWAVE's cut files, or a `dec_fcf_cortes`.
     `allow` is called with each path before it is touched, and may raise to refuse it.
     """
     if stages is not None and (isinstance(stages, bool) or not isinstance(stages, Integral) or stages < 1):
@@ -62,7 +72,11 @@ def import_case(
         raise refusal("into", f"{folder} exists, and nothing is ever overwritten.", "Name a new or empty folder.")
     ledger = Ledger()
     importer, found = _recognised(open_source(path, allow), ledger)
-    files = _convert(importer, found, ledger, stages and int(stages))
+    terminal = [] if terminal_value is None else [TerminalSource(real_path(terminal_value), allow)]
+    if terminal and not importer.ends_in_cuts:
+        message = f"`terminal_value` is for DECOMP decks, and {found.name} is {importer.title}."
+        raise refusal("terminal_value", message, "Leave it out, and set `policy.boundary` in the case.")
+    files = _convert(importer, found, ledger, stages and int(stages), *terminal)
     ledger.close(found.files)
     facts = {"source": found.name, "source_format": importer.name, "cobre_version": __version__}
     case, names = write_case(folder, {**files, LEDGER: ledger.document(**facts)})
@@ -77,11 +91,13 @@ def import_case(
     )
 
 
-def _convert(importer: Importer, source: Source, ledger: Ledger, stages: int | None) -> CaseFiles:
+def _convert(
+    importer: Importer, source: Source, ledger: Ledger, stages: int | None, *more: TerminalSource
+) -> CaseFiles:
     if missing := [name for name in importer.libraries if find_spec(name) is None]:
         message = f"{source.name} is {importer.title}, and reading it needs {listed(missing)}, which is not installed."
         raise CaseError.of(Kind.NOT_SUPPORTED, message, "Install the extra: pip install 'cobre-mcp[decks]'.")
-    files: CaseFiles = import_module(f"{__package__}.{importer.name}.convert").convert(source, ledger, stages)
+    files: CaseFiles = import_module(f"{__package__}.{importer.name}.convert").convert(source, ledger, stages, *more)
     return files
 
 

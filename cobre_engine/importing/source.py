@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path, PurePosixPath
-from typing import Any, NoReturn, TypeAlias
+from typing import Any, NamedTuple, NoReturn, TypeAlias
 
 from cobre_engine.case.io.folder import Allow
 from cobre_engine.case.io.text import decode
@@ -86,6 +86,13 @@ class Source:
     def _missing(self, name: str, purpose: str) -> NoReturn:
         clause = f"is missing from {self.name}" + (f", and {purpose}" if purpose else "")
         raise fault(Kind.MISSING_FILE, name, None, clause, "Add it, or download the source again.")
+
+
+class TerminalSource(NamedTuple):
+    """Where the cuts that follow a deck's last stage are, with the check of each path on the way."""
+
+    path: Path
+    allow: Allow
 
 
 def open_source(path: Path, allow: Allow) -> Source:

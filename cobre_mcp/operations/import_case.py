@@ -15,6 +15,10 @@ class ImportRequest(Request):
     source: CaseDir = Field(description="A deck's folder or zip, an .xlsx workbook, or a folder of CSV files.")
     into: CaseDir = Field(description="A new or empty folder for the case.")
     stages: int | None = Field(None, description="Keep only the first stages.")
+    terminal_value: CaseDir | None = Field(
+        None,
+        description="DECOMP: the output folder of a monthly run, a folder of NEWAVE's cuts, or a dec_fcf_cortes file.",
+    )
 
 
 def import_case(request: ImportRequest, context: Context) -> Reply[ImportedCase]:

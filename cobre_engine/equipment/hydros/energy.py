@@ -51,6 +51,7 @@ def rate_plants(inputs: Inputs) -> EnergyRating:
         full_hm3=hydros.numbers("reservoir.max_storage_hm3"),
         counts_storage=np.array([own.counts_storage for own in given], dtype=bool),
         share_for_other_buses=np.array([own.share_for_other_buses for own in given], dtype=float),
+        detour=np.array([hydros.positions.get(own.downstream_id, NONE) for own in given], dtype=np.int64),
         equivalent=np.array([effect.equivalent for effect in effects], dtype=float),
         gain=np.array([effect.gain for effect in effects]).reshape(-1, POINTS),
         natural_gain=np.array([effect.natural_gain for effect in effects], dtype=float),
@@ -145,7 +146,8 @@ class EnergyAccount:
     def passes(self) -> Floats:
         """[hydro, hydro]; 1 where the water of the first goes through the second, itself included."""
         passes = np.eye(len(self.bus))
-        for source, plant in enumerate(self.downstream):
+        following = np.where(self.rating.detour == NONE, self.downstream, self.rating.detour).astype(np.int64)
+        for source, plant in enumerate(following):
             while plant != NONE:
-                passes[source, plant], plant = 1.0, self.downstream[plant]
+                passes[source, plant], plant = 1.0, following[plant]
         return passes

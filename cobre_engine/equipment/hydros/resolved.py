@@ -26,6 +26,7 @@ class EnergyRating:
     full_hm3: Floats  # the reservoir's own maximum, whatever a stage's bounds say
     counts_storage: Bools
     share_for_other_buses: Floats
+    detour: Ints  # the position of the plant at which its water counts next, where that is not the one downstream
     equivalent: Floats  # the productivity at the mean head from empty to full; 0 where the head is not known
     gain: Floats  # [hydro, point]; what that productivity gains (a negative) if the mean ends at a lower storage
     natural_gain: Floats  # the productivity at 65% of the useful volume, less `equivalent`

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from datetime import date
 from pathlib import Path
 
+from cobre_engine.case.markov.chain import MarkovNode
 from cobre_engine.case.resolved import Case
 from cobre_engine.case.terminal.cuts import DatedCuts
 from cobre_engine.errors import CallError, CaseError, Kind
@@ -13,6 +14,7 @@ from cobre_engine.sddp.policy import NodePolicy
 from cobre_engine.store.layout import real_path
 from cobre_engine.store.policy import novomodelo
 from cobre_engine.store.policy.reader import find_policy, open_policy
+from cobre_engine.store.snapshot.inputs import Snapshot
 from cobre_engine.study.terminal.terms import Windows
 
 
@@ -28,15 +30,19 @@ def boundary_cuts(case: Case, allow: Callable[[Path], object]) -> tuple[DatedCut
             "Train the other study first, and give its output folder. A relative path starts at this case's folder."
         )
         raise _fault(Kind.MISSING_FILE, "path", f"leads to {named}, where there is no policy", remedy) from None
-    allow(folder)
-    for parent, folders, files in os.walk(folder):
-        for link in filter(os.path.islink, (Path(parent, name) for name in (*folders, *files))):
-            allow(link)
+    allow_with_links(folder, allow)
     cuts, node = (_theirs(case, folder), None) if theirs else _ours(case, folder)
     if not len(cuts.intercept):
         clause = f"names a policy with no cuts for {case.stages[-1].end_date}, when this study ends"
         raise _fault(Kind.COVERAGE_MISMATCH, "path", clause, "Use one that was trained, and runs past that day.")
     return cuts, node
+
+
+def allow_with_links(folder: Path, allow: Callable[[Path], object]) -> None:
+    allow(folder)
+    for parent, folders, files in os.walk(folder):
+        for link in filter(os.path.islink, (Path(parent, name) for name in (*folders, *files))):
+            allow(link)
 
 
 def _theirs(case: Case, folder: Path) -> DatedCuts:
@@ -50,6 +56,11 @@ def _ours(case: Case, folder: Path) -> tuple[DatedCuts, NodePolicy]:
         raise _fault(Kind.NOT_SUPPORTED, "path", clause, "Warm-start its own case from it here, and use that policy.")
     nodes = [node for index, node in enumerate(inputs.chain.nodes) if inputs.chain.holder_of_cuts(index) == index]
     place = nodes[_chosen(case, [(inputs.stages[node.stage].end_date, node.state_id) for node in nodes])]
+    return cuts_after(folder, inputs, place)
+
+
+def cuts_after(folder: Path, inputs: Snapshot, place: MarkovNode) -> tuple[DatedCuts, NodePolicy]:
+    """The active cuts of one node of a policy of ours."""
     stored = open_policy(folder, stages=[inputs.stages[place.stage].id])
     node = stored.policy.nodes[inputs.chain.nodes.index(place)]
     active = node.cuts.active

@@ -23,6 +23,7 @@ def check_hydros(inputs: Inputs) -> None:
         inputs.report,
         refers("downstream_id", hydros),
         refers("diversion.downstream_id", hydros),
+        refers("energy_accounting.downstream_id", hydros),
         ordered("reservoir.min_storage_hm3", "reservoir.max_storage_hm3"),
         ordered("outflow.min_outflow_m3s", "outflow.max_outflow_m3s"),
         ordered("generation.min_turbined_m3s", "generation.max_turbined_m3s"),
@@ -59,7 +60,7 @@ def _tailrace_rises(hydro: Hydro) -> None:
 
 def _check_cascades(inputs: Inputs) -> None:
     """A diversion counts too: water that comes back to a plant for free would generate for ever."""
-    hydros, paths = inputs.hydros, ("downstream_id", "diversion.downstream_id")
+    hydros, paths = inputs.hydros, ("energy_accounting.downstream_id", "downstream_id", "diversion.downstream_id")
     links = {
         position: {hydros.positions[id_]: path for path in paths if (id_ := attempt(field_of, hydro, path)) is not None}
         for position, hydro in enumerate(hydros)

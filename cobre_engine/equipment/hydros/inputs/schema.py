@@ -129,6 +129,9 @@ class EnergyAccounting(Document):
     share_for_other_buses: Share = about(
         "The most of its useful volume that counts for plants downstream that feed another bus.", 1.0
     )
+    downstream_id: Whole | None = about(
+        "The plant at which its water counts next, as where most is pumped away. Left out, the one downstream.", None
+    )
     mean_tailrace_m: Number | None = about(
         "The level below the plant, in m. Left out, that of `tailrace` at the most turbined flow.", None
     )

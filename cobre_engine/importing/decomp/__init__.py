@@ -1,0 +1,1 @@
+"""A DECOMP deck to a native case."""
