@@ -62,6 +62,7 @@ class Family(Generic[Own, OwnStage]):
 
     # Results
     table: Table
+    other_tables: tuple[Table, ...] = ()
     costs: tuple[Cost, ...] = ()
     inner_rows: tuple[str, ...] = ()  # labels of rows that only shape the model; `explain` lists any other that binds
     supply: Supply | None = None
@@ -77,6 +78,9 @@ class Family(Generic[Own, OwnStage]):
     @property
     def input_files(self) -> tuple[InputFile, ...]:
         return self.registry.file, *self.files, *([self.factors] if self.factors else [])
+
+    def table_with(self, column: str) -> Table:
+        return next(t for t in (self.table, *self.other_tables) if any(own.name == column for own in t.columns))
 
     @property
     def has_service_window(self) -> bool:

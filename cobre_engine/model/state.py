@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cobre_engine.arrays import Floats
+from cobre_engine.arrays import Bools, Floats
 from cobre_engine.model.stage import Stage
 from cobre_engine.model.system import Entities, System
 
@@ -29,10 +29,13 @@ class State(NamedTuple):
     initial: Floats = np.zeros(0)
 
 
-def each_entity(kind: str, entity_type: str, entities: Entities, unit: str) -> list[StateVariable]:
+def each_entity(
+    kind: str, entity_type: str, entities: Entities, unit: str, where: Bools | None = None
+) -> list[StateVariable]:
     return [
         StateVariable(kind, entity_type, id_, name, unit)
-        for id_, name in zip(entities.ids.tolist(), entities.names, strict=True)
+        for at, (id_, name) in enumerate(zip(entities.ids.tolist(), entities.names, strict=True))
+        if where is None or where[at]
     ]
 
 

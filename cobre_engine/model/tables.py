@@ -31,6 +31,7 @@ class Table:
     rows: str  # what one row is
     columns: tuple[Column, ...]
     family: str | None = None  # the entities that its rows are about
+    only_with: str | None = None  # a flag of theirs: those without it have no rows, and with none there is no table
 
     @property
     def by_scenario(self) -> bool:

@@ -21,6 +21,7 @@ class RollRequest(Request):
     outflows_m3s: ByPlant = Field({}, description="Likewise, where water has a travel time.")
     soc_mwh: ByPlant = Field({}, description="Battery to its charge.")
     committed_mw: ByPlant = Field({}, description="Anticipated thermal to what it committed in them, earliest first.")
+    fuel_mwh: ByPlant = Field({}, description="Thermal to its inventory.")
     markov_state: StrictInt | StrictStr | None = Field(None, description="That of the last one.")
     scenario_id: StrictInt | None = Field(None, description="Gives what is not observed. Default: the mean.")
     extend: StrictInt | None = Field(None, description="Stages to add at the end. Default: as many.")

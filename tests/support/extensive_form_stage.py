@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from datetime import date
+from itertools import pairwise
 from math import prod
 from typing import NamedTuple
 
@@ -41,6 +42,10 @@ class Node:
             for entity in entities:
                 for block in self.blocks if in_service(entity, self.id) else ():
                     add(given(entity), block)
+        for plant in map(given, data.thermals):
+            if in_service(plant, self.id):
+                self.ramp(plant)
+                self.fuel(plant)
         for constraint in data.constraints:
             self.generic(constraint)
 
@@ -58,6 +63,27 @@ class Node:
             self.cost += self.blocks[block] * cost_per_hour
         self.supply[plant["bus_id"], block] += power
         self.named["thermal_generation", plant["id"], block] = power
+
+    def ramp(self, plant):
+        if "ramp_mw_per_hour" in plant and self.stage.get("block_mode") == "chronological":
+            for first, second in pairwise(self.blocks):
+                before, after = (self.named["thermal_generation", plant["id"], block] for block in (first, second))
+                most = plant["ramp_mw_per_hour"] * (self.blocks[first] + self.blocks[second]) / 2
+                self.lp.at_most(after - before, most)
+                self.lp.at_most(before - after, most)
+
+    def fuel(self, plant):
+        if "fuel" not in plant:
+            return
+        terms, key = plant["fuel"] | self.override("thermal_bounds", thermal_id=plant["id"]), ("fuel", plant["id"])
+        taken, spot = self.lp.variable(upper=terms["max_delivery_mw"] * self.hours), self.lp.variable()
+        billed = self.lp.variable(lower=terms["take_or_pay_mw"] * self.hours)
+        self.lp.at_most(taken, billed)
+        self.cost += billed * terms["contract_price_per_mwh"] + spot * terms["spot_price_per_mwh"]
+        burnt = sum(self.named["thermal_generation", plant["id"], b] * hours for b, hours in self.blocks.items())
+        left = self.lp.variable(upper=terms["max_inventory_mwh"])
+        self.lp.equal(left, self.storage.get(key, terms["initial_inventory_mwh"]) + taken + spot - burnt)
+        self.storage[key] = left
 
     def burn(self, plant, stage_id):
         bounds = self.data.row("constraints/thermal_bounds", stage_id=stage_id, thermal_id=plant["id"])

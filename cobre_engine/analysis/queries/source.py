@@ -273,12 +273,12 @@ def members_of(results: Results, table: Table, entity: str | None) -> pa.Table:
         entity.removesuffix("_id") + "_name": pa.array(inputs.names[table.family], pa.string()),
     }
     tags = (inputs.tags or {}).get(table.family, {})
-    owners = np.arange(len(inputs.ids[table.family]))
+    owners = inputs.members(table.family, table.only_with)
     if (table.family, "bus") in inputs.arrays:
-        buses = inputs.field(table.family, "bus")[0, :, 0].astype(np.int64)
+        buses = inputs.field(table.family, "bus")[0, owners, 0].astype(np.int64)
         if table.name == BY_BUS.name:
             owners, buses = plants_and_buses(buses, inputs.field("hydros", "group_buses")[0].astype(np.int64))
-            columns = {name: values.take(owners) for name, values in columns.items()}
+        columns = {name: values.take(owners) for name, values in columns.items()}
         names = dict(zip(inputs.ids["buses"].tolist(), inputs.names["buses"], strict=True))
         columns |= {"bus_id": pa.array(buses, pa.int32()), "bus_name": [names[bus] for bus in buses.tolist()]}
     members = pa.table(columns | {tag: pa.array(values, pa.string()).take(owners) for tag, values in tags.items()})

@@ -168,10 +168,11 @@ class WaterPricer:
         """Where the policy goes, with these inflows. Its storage is of no account."""
         inputs, state = self._run.inputs, self._with_commitments()
         for family in FAMILIES.values():
-            for kind, column in family.final_states.items() if self._is_simulated(family.table.name) else ():
-                simulated = self._mean(Measure(family.table.name, column, entity_column(family.table)))
-                own = [variable.type == kind for variable in inputs.state_variables]
-                state[own] = simulated[self.position]
+            for kind, column in family.final_states.items():
+                if self._is_simulated((table := family.table_with(column)).name):
+                    simulated = self._mean(Measure(table.name, column, entity_column(table)))
+                    own = [variable.type == kind for variable in inputs.state_variables]
+                    state[own] = simulated[self.position, inputs.members(family.name, table.only_with)]
         if (in_transit := transit_positions(inputs)) and self._is_simulated("hydros"):
             state[in_transit] = in_transit_hm3(inputs, self.position, self._mean(_OUTFLOW))
         is_lag = np.array([variable.type.startswith("inflow_lag") for variable in inputs.state_variables], bool)

@@ -10,6 +10,7 @@ import numpy as np
 from cobre_engine.case.resolved import Case
 from cobre_engine.editing.draft.kinds import BUSES, CONSTRAINTS, HYDROS, SOURCES, THERMALS, EntityKind
 from cobre_engine.editing.selecting.selection import ranges
+from cobre_engine.equipment.thermals.inputs import FUEL_TERMS
 from cobre_engine.model.stage import Stage
 from cobre_engine.scenarios.context import Context
 from cobre_engine.scenarios.levels import Levels, or_external, stage_levels
@@ -68,6 +69,8 @@ class Resolved:
         if family is THERMALS:
             values["cost_per_mwh"] = part.segment_cost_per_mwh[at][part.segment_mw[at] > 0]
             values["block_cost_per_mwh"] = np.where(part.has_block_cost, part.block_cost_per_mwh, np.nan)[:, at]
+            if self.case.system.thermals.has_fuel[at]:
+                values |= {name: getattr(part, name)[at] for name in FUEL_TERMS}
         elif family is BUSES:
             values |= {"mean_mw": self.loads.mean[t, at], "std_mw": self.loads.std[t, at]}
         elif family is HYDROS:

@@ -53,6 +53,7 @@ def roll(
     outflows_m3s: ByPlant | None = None,
     soc_mwh: ByPlant | None = None,
     committed_mw: ByPlant | None = None,
+    fuel_mwh: ByPlant | None = None,
     markov_state: int | str | None = None,
     scenario_id: int | None = None,
     extend: int | None = None,
@@ -80,6 +81,7 @@ def roll(
         "outflows_m3s": outflows_m3s,
         "soc_mwh": soc_mwh,
         "committed_mw": committed_mw,
+        "fuel_mwh": fuel_mwh,
     }
     with one_blas_thread():
         before = prepare(case, stored.inputs.draw_keys if stored and stored.inputs else BY_ENTITY)

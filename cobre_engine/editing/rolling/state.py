@@ -1,11 +1,12 @@
 """The state at the start of a rolled case, written as its format spells it."""
 
+from collections.abc import Iterator
 from datetime import date
 from typing import Any
 
 import numpy as np
 
-from cobre_engine.arrays import Floats
+from cobre_engine.arrays import Bools, Floats
 from cobre_engine.case.formats.registry import NATIVE
 from cobre_engine.case.io.dates import read_dates
 from cobre_engine.editing.changes.entities import initial_storage
@@ -15,12 +16,13 @@ from cobre_engine.editing.draft.kinds import ENTITY_KINDS, HYDROS, STAGES, THERM
 from cobre_engine.editing.rolling.horizon import Horizon
 from cobre_engine.editing.rolling.observed import Observed
 from cobre_engine.equipment.hydros.transit import IN_TRANSIT
+from cobre_engine.equipment.thermals.fuel import FUEL_TABLE, INVENTORY
 from cobre_engine.errors import CaseError, Kind
 from cobre_engine.inputs.report import listed
 from cobre_engine.names import as_id, folded_name, refusal, shown
 from cobre_engine.study.setup import Study
 
-_KNOWN_STATES = ("storage", "inflow_lag_", "gnl_commitment_", "battery_soc", IN_TRANSIT)
+_KNOWN_STATES = ("storage", "inflow_lag_", "gnl_commitment_", "battery_soc", INVENTORY, IN_TRANSIT)
 # A list of dated windows in initial_conditions.json, to its name under each plant of boundary_conditions.json.
 _BY_PLANT = {"recent_observations": "recent_inflows", "past_anticipated_commitments": "commitments"}
 
@@ -34,6 +36,7 @@ def write_state(draft: Draft, horizon: Horizon, study: Study, observed: Observed
     _inflows(draft, horizon, study, observed)
     _outflows(draft, horizon, observed)
     _commitments(draft, horizon, observed)
+    _fuel(draft, horizon, observed)
     _batteries(draft, horizon, observed)
     _markov_state(draft, horizon, observed)
 
@@ -185,6 +188,30 @@ def _commitments(draft: Draft, horizon: Horizon, observed: Observed) -> None:
             _put_windows(draft, THERMALS, "past_anticipated_commitments", id_, windows)
     if draft.format.name == NATIVE and leads.any():
         draft.document("initial_conditions")["gnl_pipeline"] = pipeline
+
+
+def _fuel(draft: Draft, horizon: Horizon, observed: Observed) -> None:
+    thermals = horizon.case.system.thermals
+    simulated = observed.mean(FUEL_TABLE.name, "inventory_final_mwh", horizon.dropped - 1, {"thermal_id": thermals.ids})
+    simulated = np.clip(simulated, 0.0, thermals.max_fuel_mwh)
+    for plant, mwh in _thermal_levels(
+        draft, horizon, observed, "fuel_mwh", "fuel", simulated, thermals.max_fuel_mwh > 0
+    ):
+        plant["initial_inventory_mwh"] = mwh
+
+
+def _thermal_levels(
+    draft: Draft, horizon: Horizon, observed: Observed, argument: str, section: str, simulated: Floats, needed: Bools
+) -> Iterator[tuple[Entry, float]]:
+    """That section of each plant that has a new level, with the level."""
+    was_there = np.any([stage.thermals.in_service for stage in horizon.case.stages[: horizon.dropped]], axis=0)
+    (values,) = observed.complete(argument, "thermals", simulated[None], (needed & was_there)[None])
+    for plant, value in zip(_members(draft, THERMALS), values.tolist(), strict=True):
+        if np.isnan(value):
+            continue
+        if not plant.get(section):
+            raise refusal(argument, f"{shown(plant['name'])} has no `{section}`.", "Leave that out.")
+        yield plant[section], value
 
 
 def _batteries(draft: Draft, horizon: Horizon, observed: Observed) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 from cobre_engine.equipment.thermals.anticipation import Anticipation, resolve_anticipation, resolve_thermals
-from cobre_engine.equipment.thermals.commitments import commitment_state, commitment_worth
+from cobre_engine.equipment.thermals.fuel import FUEL_TABLE, INVENTORY
 from cobre_engine.equipment.thermals.inputs import (
     TABLES,
     Thermal,
@@ -14,7 +14,7 @@ from cobre_engine.equipment.thermals.inputs import (
     advise_on_thermals,
     check_thermals,
 )
-from cobre_engine.equipment.thermals.rows import TABLE, add_thermals
+from cobre_engine.equipment.thermals.rows import TABLE, add_thermals, thermal_state, thermal_worth
 from cobre_engine.inputs.entities import Registry, Variable
 from cobre_engine.inputs.files import JsonFile
 from cobre_engine.inputs.grid import Grid
@@ -35,16 +35,21 @@ def thermal_family(
         entities=partial(resolve_thermals, anticipation),
         stages=lambda grid: grid.once(anticipation).stages,
         advise=advise_on_thermals,
-        arrays=(6, 4),
+        arrays=(8, 8),
         build=add_thermals,
-        state=commitment_state,
-        worth=commitment_worth,
+        state=thermal_state,
+        worth=thermal_worth,
         variables={
             "thermal_generation": Variable("MW", "Power", lower="min_mw", upper="max_mw"),
             "anticipated_decision": Variable("MW", "Power committed now for a later stage", by_block=False),
         },
         table=TABLE,
-        costs=(Cost("thermal_cost", "Thermal generation", is_penalty=False),),
+        other_tables=(FUEL_TABLE,),
+        costs=(
+            Cost("thermal_cost", "Thermal generation", is_penalty=False),
+            Cost("fuel_cost", "Fuel contracts and spot fuel", is_penalty=False, is_recent=True),
+        ),
+        final_states={INVENTORY: "inventory_final_mwh"},
         supply=Supply("thermal", "generation_mwh"),
         structure=("bus",),
         code=(1, "thermal"),

@@ -146,4 +146,7 @@ def resolve_thermals(anticipation: Callable[[Grid], Anticipation], grid: Grid) -
         lead_stages=anticipated.lead_stages,
         initial_commitment_mw=anticipated.initial_mw,
         **anticipated.post_study.resolved(grid),
+        has_fuel=thermals.numbers("fuel.max_inventory_mwh") >= 0,
+        max_fuel_mwh=thermals.numbers("fuel.max_inventory_mwh", 0.0),
+        initial_fuel_mwh=thermals.numbers("fuel.initial_inventory_mwh", 0.0),
     )

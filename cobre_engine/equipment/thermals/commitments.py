@@ -58,7 +58,7 @@ def miss_price_per_mwh(system: System, stage: Stage) -> Floats:
         if term.variable.startswith(("thermal", "bus"))
     )
     balance = system.buses.deficit_cost_per_mwh.max() + stage.buses.excess_cost_per_mwh.max()
-    fuel = stage.thermals.segment_cost_per_mwh.max(axis=1)
+    fuel = stage.thermals.segment_cost_per_mwh.max(axis=1) + stage.thermals.spot_price_per_mwh
     return np.asarray(MISS_MARGIN * (balance + fuel + soft_rows / stage.block_hours.min()))
 
 

@@ -13,12 +13,12 @@ from pydantic import Field
 from cobre_engine.arrays import Bools, Floats, Ints
 from cobre_engine.errors import Kind
 from cobre_engine.inputs import limits
-from cobre_engine.inputs.advice import IN_MW, warn_of_idle, warn_of_large, warn_of_unit
+from cobre_engine.inputs.advice import IN_MW, likewise, warn_of_idle, warn_of_large, warn_of_unit
 from cobre_engine.inputs.document import Document, Many, NonNegative, Number, Size, Whole, about, within
 from cobre_engine.inputs.entities import Equipment, PowerRange
 from cobre_engine.inputs.files import BLOCK, STAGE, TableFile, key, override
 from cobre_engine.inputs.given import Inputs
-from cobre_engine.inputs.grid import Grid, padded
+from cobre_engine.inputs.grid import Grid, Overrides, padded
 from cobre_engine.inputs.members import number_at
 from cobre_engine.inputs.report import Unusable
 from cobre_engine.inputs.rules import Wrong, check_each, few_segments, ordered
@@ -42,6 +42,15 @@ class PostStudyBound(Document):
     max_mw: NonNegative = about("Most mean power, in MW.")
 
 
+class Fuel(Document):
+    max_inventory_mwh: NonNegative = about("The most fuel that it can keep, in MWh of output.")
+    initial_inventory_mwh: NonNegative = about("Its fuel when the study starts, in MWh of output.")
+    take_or_pay_mw: NonNegative = about("The contract bills at least this times the stage's hours, taken or not.")
+    max_delivery_mw: NonNegative = about("The contract delivers at most this times the stage's hours.")
+    contract_price_per_mwh: NonNegative = about("The contract's price, in $/MWh of output.")
+    spot_price_per_mwh: NonNegative = about("The price of any further fuel, in $/MWh of output.")
+
+
 class Thermal(Equipment):
     noun: ClassVar = "Thermal"
 
@@ -53,6 +62,12 @@ class Thermal(Equipment):
     generation: PowerRange = about("Limits on its power.")
     gnl_config: GnlConfig | None = about("Makes it anticipated: its mean power is committed stages ahead.", None)
     post_study_bounds: Many[PostStudyBound] = about("One for each post-study stage that it decides in the study.", ())
+    fuel: Fuel | None = about("Its fuel contract and inventory. The plant's own cost comes on top.", None)
+    ramp_mw_per_hour: NonNegative | None = about(
+        "Between consecutive blocks of a chronological stage or of a typical day, its power changes by at most this "
+        "times the mean of their hours. It does not reach across stages or around midnight.",
+        None,
+    )
 
 
 class ThermalFile(Document):
@@ -61,6 +76,7 @@ class ThermalFile(Document):
     thermals: Many[Thermal] = about("The plants; the list may be empty.")
 
 
+FUEL_TERMS = "take_or_pay_mw", "max_delivery_mw", "contract_price_per_mwh", "spot_price_per_mwh"
 THERMAL = key("thermal_id", "The plant.", "thermals")
 
 TABLES = (
@@ -74,6 +90,7 @@ TABLES = (
             override("min_generation_mw", "Least power, in MW."),
             override("max_generation_mw", "Most power, in MW."),
             override("cost_per_mwh", "The price of all its segments, in $/MWh. Not by block for a commitment."),
+            *(override(name, f"In place of `fuel.{name}`. Not by block.") for name in FUEL_TERMS),
         ),
     ),
 )
@@ -89,6 +106,9 @@ class Thermals(Entities):
     post_study_max_mw: Floats
     post_study_cost_per_mw: Floats  # for the whole stage, discounted to the start of the first
     post_study_days: Floats  # [thermal, post-study stage + 1]; their edges since 1970, the same for every plant
+    has_fuel: Bools
+    max_fuel_mwh: Floats  # 0 for a plant with no `fuel`, as is the next
+    initial_fuel_mwh: Floats
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -102,6 +122,12 @@ class ThermalStage:
     block_cost_per_mwh: Floats  # [block, thermal]
     is_committed: Bools  # [thermal]; this stage's mean power was decided, and paid for, earlier
     commits_ahead: Ints  # [thermal]; it decides now the power of the stage this many steps on. 0 for none
+    max_step_mw: Floats  # [block, thermal]; the most by which its power differs from that of the block before
+    # [thermal]; 0 for a plant that has no `fuel` or is out of service
+    take_or_pay_mw: Floats
+    max_delivery_mw: Floats
+    contract_price_per_mwh: Floats
+    spot_price_per_mwh: Floats
 
     @property
     def cost_per_mwh(self) -> Floats:
@@ -110,7 +136,12 @@ class ThermalStage:
 
 
 def check_thermals(inputs: Inputs) -> None:
-    check_each(inputs.thermals, inputs.report, ordered("generation.min_mw", "generation.max_mw"), _thermal_cost)
+    ranges = (
+        ordered("generation.min_mw", "generation.max_mw"),
+        ordered("fuel.initial_inventory_mwh", "fuel.max_inventory_mwh"),
+        ordered("fuel.take_or_pay_mw", "fuel.max_delivery_mw"),
+    )
+    check_each(inputs.thermals, inputs.report, *ranges, _thermal_cost)
 
 
 def _thermal_cost(thermal: Thermal) -> None:
@@ -140,10 +171,12 @@ def resolve_thermal_stages(grid: Grid) -> list[ThermalStage]:
     stage_cost = bounds.by_stage("cost_per_mwh")[:, :, None]
     by_stage = np.where(np.isnan(stage_cost), costs, stage_cost)
     block_cost = bounds.by_block("cost_per_mwh")
+    low, fuel, step_mw = np.minimum(low, high), _fuel_terms(bounds, in_service), _max_step_mw(grid)
+    _refuse_steep_limits(grid, low, high, step_mw)
     return [
         ThermalStage(
             in_service=in_service[t],
-            min_mw=np.minimum(low[slots], high[slots]),
+            min_mw=low[slots],
             max_mw=high[slots],
             segment_mw=sizes,
             segment_cost_per_mwh=by_stage[t],
@@ -151,9 +184,46 @@ def resolve_thermal_stages(grid: Grid) -> list[ThermalStage]:
             block_cost_per_mwh=np.nan_to_num(block_cost[slots]),
             is_committed=np.zeros(len(thermals), bool),
             commits_ahead=np.zeros(len(thermals), np.int64),
+            max_step_mw=step_mw[slots],
+            **{name: values[t] for name, values in fuel.items()},
         )
         for t, slots in enumerate(grid.slots)
     ]
+
+
+def _fuel_terms(bounds: Overrides, in_service: Bools) -> dict[str, Floats]:
+    """Each is [stage, thermal]."""
+    thermals, by_block = bounds.family, bounds.table.gives("block_id")
+    has_none = thermals.numbers("fuel.max_inventory_mwh", -1.0) < 0
+    for name in FUEL_TERMS:
+        clause, remedy = "is given for a plant with no `fuel`", "Give the plant `fuel`, or leave the cell empty."
+        bounds.refuse(has_none[bounds.entity], name, Kind.INCOMPATIBLE_SETTINGS, clause, remedy)
+        clause, remedy = "is given by block, and fuel is bought by stage", "Give it in a row with an empty `block_id`."
+        bounds.refuse(by_block & ~has_none[bounds.entity], name, Kind.INCOMPATIBLE_SETTINGS, clause, remedy)
+    return {name: bounds.by_stage(name, thermals.numbers(f"fuel.{name}", 0.0)) * in_service for name in FUEL_TERMS}
+
+
+def _max_step_mw(grid: Grid) -> Floats:
+    """[slot, thermal]"""
+    hours = np.concatenate([grid.block_hours(t) for t in range(len(grid))])
+    follows = np.array([stage.block_mode == "chronological" for stage in grid.inputs.stages])[grid.stage_of_slot]
+    follows[grid.starts[:-1]] = False
+    between_hours = (hours + np.roll(hours, 1))[:, None] / 2
+    return np.where(follows[:, None], grid.inputs.thermals.numbers("ramp_mw_per_hour", inf) * between_hours, inf)
+
+
+def _refuse_steep_limits(grid: Grid, min_mw: Floats, max_mw: Floats, step_mw: Floats) -> None:
+    """Follows the range of power that a plant can reach, block by block."""
+    thermals, low, high = grid.inputs.thermals, min_mw.copy(), max_mw.copy()
+    for slot in np.flatnonzero(np.isfinite(step_mw).any(axis=1)):
+        low[slot] = np.maximum(low[slot], low[slot - 1] - step_mw[slot])
+        high[slot] = np.minimum(high[slot], high[slot - 1] + step_mw[slot])
+    is_empty = low > high * (1 + 1e-12)
+    for position in np.flatnonzero(is_empty.any(axis=0)):
+        stage_id, block_id = list(grid.slot_of)[is_empty[:, position].argmax()]
+        clause = f"is too slow to reach the plant's limits in block {block_id} of stage {stage_id}"
+        place, remedy = thermals.place(thermals[position]), "Raise it, or ease the limits by block in thermal_bounds."
+        grid.inputs.report.error(Kind.CAPACITY_VIOLATION, place, "ramp_mw_per_hour", clause, remedy)
 
 
 def _segments(thermal: Thermal) -> list[tuple[float, float]]:
@@ -183,7 +253,7 @@ def fuel_prices(stage: Stage) -> Floats:
     """[thermal, segment]; NaN where it cannot be paid."""
     thermals = stage.thermals
     usable = (thermals.segment_mw > 0) & (thermals.max_mw > thermals.min_mw).T.any(axis=1, keepdims=True)
-    return np.where(usable, thermals.segment_cost_per_mwh, np.nan)
+    return np.where(usable, thermals.segment_cost_per_mwh + thermals.spot_price_per_mwh[:, None], np.nan)
 
 
 def advise_on_thermals(inputs: Inputs, system: System, stages: Sequence[Stage]) -> None:
@@ -192,3 +262,10 @@ def advise_on_thermals(inputs: Inputs, system: System, stages: Sequence[Stage]) 
     dear = thermals.numbers("cost_per_mwh") > 10 * system.buses.deficit_cost_per_mwh.max()
     warn_of_unit(inputs, thermals, "cost_per_mwh", dear, "is far above the price of deficit", "Both are in $/MWh.")
     warn_of_idle(inputs, thermals, [stage.thermals.max_mw for stage in stages])
+    is_ordered = np.isfinite(np.vstack([stage.thermals.max_step_mw for stage in stages])).any(axis=0)
+    if (unused := np.isfinite(thermals.numbers("ramp_mw_per_hour")) & ~is_ordered).any():
+        clause = f"has no effect, since no block follows another{likewise(unused, thermals.noun)}"
+        remedy = "Give stages the `block_mode` chronological or typical_days, unless that is meant."
+        inputs.report.warn(
+            "IgnoredSetting", thermals.place(thermals[unused.argmax()]), "ramp_mw_per_hour", clause, remedy
+        )

@@ -33,7 +33,7 @@ def tables_of(inputs: Snapshot) -> tuple[str, ...]:
         name
         for name, table in TABLES.items()
         if table.by_scenario
-        and (table.family is None or len(inputs.ids[table.family]))
+        and (table.family is None or len(inputs.members(table.family, table.only_with)))
         and (has_lags or name != "inflow_lags")
         and (has_feeders or table is not BY_BUS)
     )

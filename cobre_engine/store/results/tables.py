@@ -84,6 +84,7 @@ TABLES = {
         ),
         *(family.table for family in FAMILIES.values() if not family.code),
         BY_BUS,
+        *(table for family in FAMILIES.values() for table in family.other_tables),
     )
 }
 MARKOV_STATE = id_column("markov_state", "The stage's Markov state, or its node in a scenario tree; else -1")

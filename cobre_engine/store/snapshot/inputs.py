@@ -114,6 +114,12 @@ class Snapshot:
         """[stage, entity, k], where k is a block, segment or lag. An axis that the field lacks has length 1."""
         return self.arrays[family, name]
 
+    def members(self, family: str, flag: str | None = None) -> Ints:
+        """The positions of its entities, or of those with this flag. None had one that its release did not record."""
+        if flag is None:
+            return np.arange(len(self.ids[family]))
+        return np.flatnonzero(self.arrays.get((family, flag), np.zeros(0)))
+
     @cached_property
     def parquet(self) -> bytes:
         """A first row with everything but the arrays as JSON, and then a row for each array."""

@@ -19,6 +19,7 @@ _WORDS = {
     TRANSIT: "the water on its way to hydro",
     COMMITMENT: "the commitment of thermal",
     "battery_soc": "the charge of battery",
+    "fuel_inventory": "the fuel of thermal",
 }
 
 

@@ -1,0 +1,58 @@
+"""Thermal plants with fuel, ramps or commitment."""
+
+import random
+
+from tests.support.random_cases import random_case
+from tests.support.studies import tiny, with_inflows
+
+FUEL = {
+    "max_inventory_mwh": 0,
+    "initial_inventory_mwh": 0,
+    "take_or_pay_mw": 20,
+    "max_delivery_mw": 30,
+    "contract_price_per_mwh": 60,
+    "spot_price_per_mwh": 100,
+}
+
+
+def town(*loads_mw, mode="parallel", **gas):
+    """No water: Gas (50 MW at 50 $/MWh) and Diesel (50 MW at 200) meet a load for each stage, or a list by block.
+
+    A stage has 720 h, which its blocks share equally. A MWh too many costs 1 $.
+    """
+    files = with_inflows(tiny(), [0] * len(loads_mw))
+    files["initial_conditions.json"]["storage"][0]["value_hm3"] = 0
+    files["penalties.json"]["bus"]["excess_cost"] = 1.0
+    files["system/thermals.json"]["thermals"][0] |= gas
+    factors = []
+    for stage, own in zip(files["stages.json"]["stages"], loads_mw, strict=True):
+        blocks = own if isinstance(own, list) else [own]
+        stage["blocks"] = [{"id": b, "name": f"block {b}", "hours": 720 / len(blocks)} for b in range(len(blocks))]
+        stage["block_mode"] = mode
+        by_block = [{"block_id": b, "factor": mw / 100} for b, mw in enumerate(blocks)]
+        factors.append({"bus_id": 0, "stage_id": stage["id"], "block_factors": by_block})
+    files["scenarios/load_factors.json"] = {"load_factors": factors}
+    return files
+
+
+def with_fuel_and_ramps(seed):
+    files, draw = random_case(seed), random.Random(seed)
+    for plant in files["system/thermals.json"]["thermals"]:
+        most = plant["generation"]["max_mw"]
+        if draw.random() < 0.7:
+            plant["ramp_mw_per_hour"] = most * draw.uniform(0, 0.001)
+        if draw.random() < 0.8:
+            tank, billed = most * draw.choice([0, 100, 700]), most * draw.uniform(0, 0.6)
+            plant["fuel"] = {
+                "max_inventory_mwh": tank,
+                "initial_inventory_mwh": tank * draw.random(),
+                "take_or_pay_mw": billed,
+                "max_delivery_mw": billed * draw.uniform(1, 1.5),
+                "contract_price_per_mwh": draw.uniform(20, 80),
+                "spot_price_per_mwh": draw.uniform(50, 200),
+            }
+            keys, rows = {"thermal_id": plant["id"], "stage_id": 1}, files.setdefault("constraints/thermal_bounds", [])
+            if not (row := next((row for row in rows if keys.items() <= row.items()), None)):
+                rows.append(row := keys)
+            row[draw.choice(list(FUEL)[2:])] = most * draw.random()
+    return files
