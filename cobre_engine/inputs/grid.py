@@ -14,6 +14,7 @@ import numpy as np
 
 from cobre_engine.arrays import Bools, Floats, Ints
 from cobre_engine.errors import Kind
+from cobre_engine.inputs.blocks import in_order, weighted_hours
 from cobre_engine.inputs.given import Inputs
 from cobre_engine.inputs.members import Members, number_at
 from cobre_engine.inputs.report import Fault
@@ -29,7 +30,8 @@ class Grid:
         self.seasons = seasons  # None if they have faults
         self._shared: dict[object, Any] = {}
         self.stage_ids = inputs.stages.ids
-        self.blocks = [sorted(stage.blocks, key=lambda block: block.id) for stage in inputs.stages]
+        self.blocks = [in_order(stage) for stage in inputs.stages]
+        self._block_hours = [weighted_hours(stage) for stage in inputs.stages]
         counts = [len(blocks) for blocks in self.blocks]
         self.starts = np.cumsum([0, *counts])
         self.slots = [slice(int(start), int(end)) for start, end in pairwise(self.starts)]
@@ -41,7 +43,8 @@ class Grid:
         return len(self.stage_ids)
 
     def block_hours(self, stage: int) -> Floats:
-        return np.array([number_at(block, "hours") for block in self.blocks[stage]])
+        """Weighted: a block of a typical day counts once for each such day."""
+        return self._block_hours[stage]
 
     @property
     def hours(self) -> Floats:

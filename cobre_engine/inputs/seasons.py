@@ -6,8 +6,8 @@ from datetime import date
 from math import fsum
 from typing import Literal, NamedTuple
 
+from cobre_engine.inputs.blocks import weighted_hours
 from cobre_engine.inputs.given import Inputs
-from cobre_engine.inputs.members import number_at
 from cobre_engine.inputs.stages import PreStudyStage, SeasonEntry, StageEntry
 
 
@@ -85,5 +85,5 @@ def _month_of(stage: StageEntry, season: Season | None) -> Month:
     start, end = stage.start_date, stage.end_date
     month = calendar_month(start, season.start[0] if season and season.start else start.month)
     if (end.year * 12 + end.month, end.day) == (start.year * 12 + start.month + 1, start.day):
-        return month._replace(hours=fsum(number_at(block, "hours") for block in stage.blocks))
+        return month._replace(hours=fsum(weighted_hours(stage).tolist()))
     return month

@@ -29,12 +29,23 @@ from cobre_engine.inputs.document import (
 from cobre_engine.inputs.report import shown
 
 Rate: TypeAlias = Annotated[float, number(ge=0, le=1e6)]
+BlockMode: TypeAlias = Literal["parallel", "chronological", "periods", "typical_days"]
 
 
 class Block(Document):
-    id: Natural = about("Unique in its stage. Chronological blocks run in id order.")
+    id: Natural = about("Unique in its stage. Chronological blocks, and those of a typical day, run in id order.")
     name: Name = about("Shown in reports.")
-    hours: Annotated[float, number(ge=1e-6, le=1e7)] = about("Length, in hours.")
+    hours: Annotated[float, number(ge=1e-6, le=1e7)] = about("Length, in hours; under `typical_days`, in one day.")
+    period_id: Natural | None = about("Its period, under `periods`. It may not fall as the block ids rise.", None)
+    day_type_id: Natural | None = about("Its kind of day, under `typical_days`.", None)
+
+
+class DayType(Document):
+    id: Natural = about("Unique in its stage.")
+    name: Name = about("Shown in reports.")
+    days: Annotated[float, number(ge=1e-6, le=1e6)] = about(
+        "How many days of the stage are of this kind. Costs, energies and water count a block's hours that many times."
+    )
 
 
 class Cvar(Document):
@@ -84,9 +95,12 @@ class StageEntry(Document):
     end_date: date = about("The day after the last.")
     season_id: Natural | None = about("Its season. Left out in every stage, the month of `start_date`.", None)
     blocks: Annotated[Many[Block], Field(min_length=1)] = about("The parts of the stage, each with its own load.")
-    block_mode: Literal["parallel", "chronological"] = about(
-        "`parallel` has one water balance for the stage, `chronological` one for each block.", "parallel"
+    block_mode: BlockMode = about(
+        "`parallel` has one water balance for the stage, `chronological` one for each block, and `periods` one for "
+        "each period. Under `typical_days` there is one for the stage, and each kind of day is a chain of blocks.",
+        "parallel",
     )
+    day_types: Many[DayType] = about("The kinds of day, under `typical_days`.", ())
     state_variables: StateVariables = section("Which states the cuts cover.", StateVariables)
     risk_measure: AnyRiskMeasure = about("How this stage weighs the openings of the next.", "expectation")
     num_scenarios: Annotated[PositiveSize, within(limits.OPENINGS)] = about(

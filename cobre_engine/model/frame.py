@@ -7,10 +7,11 @@ from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from cobre_engine.arrays import Bools, Floats, Ints
+from cobre_engine.arrays import NONE, Bools, Floats, Ints
 from cobre_engine.model.affine import Affine
 from cobre_engine.model.builder import NO_ROW, Builder
 from cobre_engine.model.labels import Label
+from cobre_engine.model.spans import Spans
 from cobre_engine.model.stage import Stage
 from cobre_engine.model.system import Entities, System
 
@@ -72,11 +73,16 @@ class Frame(Generic[Own, OwnStage]):
 
     @property
     def hours(self) -> Floats:
-        """[block, 1], to multiply an array [block, entity]."""
+        """[block, 1], weighted, to multiply an array [block, entity]."""
         return self.stage.block_hours[:, None]
 
     def label(self, quantity: str, owners: Ints | None = None) -> Label:
         return Label(quantity, self.title, self.entities, owners)
+
+    def span_label(self, quantity: str, spans: Spans, owners: Ints | None = None) -> Label:
+        """For an array [span, entity]. The block that ends a span stands for it."""
+        blocks = np.array([NONE]) if spans.mode == "parallel" else spans.last_blocks
+        return Label(quantity, self.title, self.entities, owners, blocks)
 
     def inject(self, bus: Ints, power_mw: Affine) -> None:
         self.injections.append(power_mw.sent_to(bus, len(self.system.buses)))

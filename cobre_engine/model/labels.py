@@ -18,6 +18,7 @@ class Label:
     entity_type: str
     entities: Entities
     owners: Ints | None = None  # the entity at each place of the last axis, where that is not the place itself
+    blocks: Ints | None = None  # likewise the block, or `NONE` for the whole stage
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,7 @@ class Labelled:
         """The positions of each one's entity and block; `NONE` where the array has no blocks."""
         index, owners = np.unravel_index(self.positions, self.shape), self.label.owners
         blocks = index[-2] if len(index) > 1 else np.full(len(self.positions), NONE)
+        blocks = blocks if self.label.blocks is None else self.label.blocks[blocks]
         return index[-1] if owners is None else owners[index[-1]], blocks
 
     def meanings(self) -> Iterator[Meaning]:

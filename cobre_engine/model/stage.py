@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from cobre_engine.arrays import Floats, Ints, brief, named_part
 from cobre_engine.model.formulas import Formula
+from cobre_engine.model.spans import Spans
 
 HM3_PER_M3S_HOUR = 0.0036
 
@@ -50,8 +51,9 @@ class Stage:
     season: int | None  # position in `Uncertainty.seasons`
     block_ids: Ints
     block_names: tuple[str, ...]
-    block_hours: Floats
-    chronological: bool
+    block_hours: Floats  # weighted: a block of a typical day counts once for each such day
+    spans: Spans
+    day_names: tuple[str, ...]  # of the chains, under typical days
     openings: int
     sampling_method: str
     risk: Risk  # weighs the next stage's openings
@@ -64,6 +66,10 @@ class Stage:
 
     def __getattr__(self, name: str) -> Any:
         return named_part(self, "families", name)
+
+    @property
+    def chronological(self) -> bool:
+        return self.spans.mode == "chronological"
 
     @property
     def hours(self) -> float:

@@ -64,8 +64,7 @@ def _meanings(labels: Sequence[Labelled]) -> list[Meaning]:
 
 def _title(problem: StageProblem, meaning: Meaning) -> str:
     several = meaning.block is not None and len(problem.stage.block_ids) > 1
-    blockless = meaning.quantity.startswith("storage") and not problem.stage.chronological
-    block = f" in block {problem.stage.block_ids[meaning.block]}" if several and not blockless else ""
+    block = f" in block {problem.stage.block_ids[meaning.block]}" if several else ""
     return f"{meaning.quantity} of {meaning.entity_type} {meaning.entity_id} ({meaning.name}){block}"
 
 

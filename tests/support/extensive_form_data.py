@@ -68,4 +68,16 @@ def in_service(entity, stage_id):
 
 
 def stage_hours(stage):
-    return sum(block["hours"] for block in stage["blocks"])
+    return sum(block_hours(stage).values())
+
+
+def block_hours(stage):
+    """By id, over all the days that a block stands for."""
+    days = {kind["id"]: kind["days"] for kind in stage.get("day_types", [])}
+    return dict(sorted((b["id"], b["hours"] * days.get(b.get("day_type_id"), 1)) for b in stage["blocks"]))
+
+
+def grouped_blocks(stage, key):
+    """Lists of ids, in the order of the key."""
+    values = sorted({block[key] for block in stage["blocks"] if key in block})
+    return [sorted(block["id"] for block in stage["blocks"] if block[key] == value) for value in values]

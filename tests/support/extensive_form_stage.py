@@ -8,7 +8,7 @@ from math import prod
 from typing import NamedTuple
 
 from tests.support.extensive_form_algebra import ZERO
-from tests.support.extensive_form_data import given, in_service, stage_hours
+from tests.support.extensive_form_data import block_hours, given, grouped_blocks, in_service, stage_hours
 from tests.support.extensive_form_water import add_water
 
 WHOLE_STAGE = ("hydro_storage", "hydro_evaporation", "hydro_withdrawal", "battery_soc")
@@ -29,7 +29,11 @@ class Node:
     def __init__(self, lp, data, stage, outcome, initial_storage):
         self.lp, self.data, self.stage, self.outcome = lp, data, stage, outcome
         self.id, self.hours = stage["id"], stage_hours(stage)
-        self.blocks = dict(sorted((block["id"], block["hours"]) for block in stage["blocks"]))
+        self.blocks = block_hours(stage)
+        self.own_hours = {block["id"]: block["hours"] for block in stage["blocks"]}
+        self.mode, self.days = stage.get("block_mode", "parallel"), grouped_blocks(stage, "day_type_id")
+        key = {"chronological": "id", "periods": "period_id"}.get(self.mode)
+        self.periods = grouped_blocks(stage, key) if key else [list(self.blocks)]  # what a state is carried through
         self.prices = data.files["penalties.json"]
         self.cost = ZERO
         self.supply = defaultdict(lambda: ZERO)  # by bus and block
@@ -150,18 +154,26 @@ class Node:
             energy = battery["capacity"]["energy_mwh"] * (1 - wear.get("fade_per_year", 0)) ** (days / 365.25)
             low, high = shares.get("min_share", 0) * energy, shares.get("max_share", 1) * energy
             limits = battery["capacity"] | self.override("battery_bounds", battery_id=battery["id"])
-            in_order, drawn = self.stage.get("block_mode") == "chronological", ZERO
+            in_order, drawn, gained = self.mode in ("chronological", "typical_days"), ZERO, {}
             for block, hours in self.blocks.items():
                 charge = self.lp.variable(0.0, limits["charge_mw"])
                 discharge = self.priced(wear.get("cost_per_mwh", 0), block, upper=limits["discharge_mw"])
                 drawn += (out := discharge * (hours / battery["efficiency"]["discharge"]))
-                self.storage[key] = self.storage[key] + charge * (hours * battery["efficiency"]["charge"]) - out
+                gained[block] = charge * (hours * battery["efficiency"]["charge"]) - out
                 self.supply[battery["bus_id"], block] += discharge - charge
                 self.named["battery_charge", battery["id"], block] = charge
                 self.named["battery_discharge", battery["id"], block] = discharge
-                if in_order or block == max(self.blocks):
-                    self.lp.at_most(low, self.storage[key])
-                    self.lp.at_most(self.storage[key], high)
+            for period in () if self.days else self.periods:
+                self.storage[key] = self.storage[key] + sum(gained[block] for block in period)
+                self.lp.at_most(low, self.storage[key])
+                self.lp.at_most(self.storage[key], high)
+            for day in self.days:
+                level = dawn = self.lp.variable(low, high)
+                for block in day:
+                    level = level + gained[block] * (self.own_hours[block] / self.blocks[block])
+                    self.lp.at_most(low, level)
+                    self.lp.at_most(level, high)
+                self.lp.equal(level, dawn)
             if (cycles := wear.get("max_cycles_per_day", None if in_order else 1)) is not None:
                 self.lp.at_most(drawn, cycles * (high - low) * self.hours / 24)
         self.named["battery_soc", battery["id"], None] = ZERO + self.storage[key]

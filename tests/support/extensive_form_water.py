@@ -43,8 +43,9 @@ class River:
         self.node, self.gain, self.earlier, start = node, gain, [], 0.0
         for stage in node.data.stages[: node.data.stages.index(node.stage)]:
             self.earlier.append((start, start := start + stage_hours(stage)))
-        self.span, self.in_order = (start, start + node.hours), node.stage.get("block_mode") == "chronological"
-        self.block_spans = {block: (start, start := start + hours) for block, hours in node.blocks.items()}
+        self.span, self.block_spans = (start, start + node.hours), {}
+        for period in node.periods:
+            self.block_spans |= dict.fromkeys(period, (start, start := start + sum(map(node.blocks.get, period))))
         self.parcels = list(self.past() if parcels is None else parcels)
         for target, span, flow in self.parcels:
             for block, share in self.profile(target).items():
@@ -63,24 +64,34 @@ class River:
         delays = [h.get("travel_time_hours", 0) for h in self.node.data.hydros if h["downstream_id"] == target]
         weights = {
             block: sum(overlap((a + delay, b + delay), span) / (b - a) for a, b in self.earlier for delay in delays)
+            * (self.node.blocks[block] / (span[1] - span[0]))
             for block, span in self.block_spans.items()
         }
-        weights = weights if self.in_order and sum(weights.values()) else self.node.blocks
+        weights = weights if sum(weights.values()) else self.node.blocks
         return {block: weight / sum(weights.values()) for block, weight in weights.items()}
 
     def send(self, hydro, block, flow):
         node, target, delay = self.node, hydro["downstream_id"], hydro.get("travel_time_hours", 0)
         if not delay or target is None or receiver(node, target) != target:
             self.gain[receiver(node, target), block] += flow
-        elif self.in_order:
-            span = [end + delay for end in self.block_spans[block]]
-            self.parcels.append((target, span, flow))
-            for later, own in self.block_spans.items():
-                self.gain[target, later] += flow * (overlap(span, own) / node.blocks[later])
-        else:
-            span = [end + delay for end in self.span]
-            self.parcels.append((target, span, flow * (node.blocks[block] / node.hours)))
-            self.gain[target, block] += flow * (overlap(span, self.span) / node.hours)
+            return
+        start, end = own = self.block_spans[block]
+        span, mean = (start + delay, end + delay), flow * (node.blocks[block] / (end - start))
+        self.parcels.append((target, span, mean))
+        for later, other in self.block_spans.items():
+            if other != own:
+                self.gain[target, later] += mean * (overlap(span, other) / (other[1] - other[0]))
+        for later, share in self.by_the_clock(block, delay).items():
+            self.gain[target, later] += flow * (share * overlap(span, own) / (end - start))
+
+    def by_the_clock(self, block, delay):
+        """The share of each block's time in which that block's flow arrives, when its day repeats without end."""
+        day, hours, clock = next((day for day in self.node.days if block in day), None), self.node.own_hours, 0.0
+        if day is None:
+            return {block: 1.0}
+        times = {own: (clock, clock := clock + hours[own]) for own in day}
+        arrivals = [[end + delay - back * clock for end in times[block]] for back in range(int(delay / clock) + 2)]
+        return {own: sum(overlap(arrival, times[own]) for arrival in arrivals) / hours[own] for own in day}
 
 
 def is_filling(hydro, stage_id):
@@ -139,8 +150,7 @@ class Plant:
         self.limits = given(hydro["reservoir"] | hydro["outflow"] | hydro["generation"])
         self.limits["max_diversion_m3s"] = self.diversion.get("max_flow_m3s", 0.0)
         self.limits |= given(hydro.get("spillage")) | node.override("hydro_bounds", hydro_id=self.id, block_id=None)
-        chronological = node.stage.get("block_mode") == "chronological"
-        self.spans = [[block] for block in node.blocks] if chronological else [list(node.blocks)]
+        self.spans = node.periods
         self.levels = [initial, *(self.lp.variable(0.0, self.limits["max_storage_hm3"]) for _ in self.spans)]
         self.mean_storage = 0.5 * (self.levels[0] + self.levels[-1])
         self.model = self.production_model()
@@ -240,6 +250,15 @@ class Plant:
             self.lp.equal(after, before + change)
         for level in self.levels[-1:] if self.filling else self.levels[1:]:  # a filling target is for the stage's end
             self.node.cost += price * self.lp.positive_part(floor - level)
+        for day in self.node.days:
+            levels = [self.lp.variable()]
+            for block in day:
+                levels.append(levels[-1] + HM3 * self.node.own_hours[block] * (self.gain[self.id, block] - lost))
+            for level in levels:
+                self.lp.at_most(0.0, level)
+                self.lp.at_most(level, self.limits["max_storage_hm3"])
+                days = self.node.blocks[day[0]] / self.node.own_hours[day[0]]
+                self.node.cost += (not self.filling) * days * price * self.lp.positive_part(floor - level)
 
     def floor(self):
         floor, price = self.limits["min_storage_hm3"], self.prices["storage_violation_below_cost"]

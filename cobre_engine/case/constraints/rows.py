@@ -131,7 +131,9 @@ class _RowMaker:
         """Those of each row that a bound gives, by its block. With nothing that changes by block, it is one row."""
         given, blocks = self.given, self.grid.blocks[stage]
         hours: dict[int | None, float] = {
-            k: b.hours for k, b in enumerate(blocks) if isnan(block_id) or b.id == block_id
+            k: own
+            for k, own in enumerate(self.grid.block_hours(stage).tolist())
+            if isnan(block_id) or blocks[k].id == block_id
         }
         if isnan(block_id) and given.blocks == "sum" and self.condition_is_by_block:
             clause, remedy = "reads each block, and `blocks` makes one row of them all", "Name a block in each term."
@@ -144,7 +146,7 @@ class _RowMaker:
         if not self.is_fixed:
             return self.resolved(stage, block)
         mode = attempt(getattr, self.grid.inputs.stages[stage], "block_mode")
-        key = mode, *((own.id, own.hours) for own in self.grid.blocks[stage])
+        key = mode, self.grid.block_hours(stage).tobytes(), *(own.id for own in self.grid.blocks[stage])
         if key not in self.shared:
             self.shared[key] = self.resolved(stage, block)
         return self.shared[key]

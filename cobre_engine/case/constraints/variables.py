@@ -146,7 +146,9 @@ def _in_block(grid: Grid, stage: int, name: str, block: int) -> tuple[str, int |
         return name, block if entry.block_mode == "chronological" else None
     if block == (last if name == "hydro_storage" else 0):
         return name, None
-    if entry.block_mode != "chronological":
-        clause = f"names the storage between two blocks of stage {entry.id}, whose blocks are parallel"
-        raise Fault(Kind.INCOMPATIBLE_SETTINGS, clause, "Remove the block, or make the stage `chronological`.")
+    if entry.block_mode in ("parallel", "typical_days"):
+        clause = f"names the storage between two blocks of stage {entry.id}, whose blocks are `{entry.block_mode}`"
+        raise Fault(
+            Kind.INCOMPATIBLE_SETTINGS, clause, "Remove the block, or make the stage `chronological` or `periods`."
+        )
     return "hydro_block_end_storage" if name == "hydro_storage" else "hydro_block_start_storage", block

@@ -95,13 +95,16 @@ def settle_dates(document: Any) -> None:
             entry[key] = dates.get(entry[key], entry[key])
 
 
+def _stage_days(stage: dict[str, Any]) -> float:
+    typical = sum(kind["days"] for kind in stage.get("day_types") or ())
+    return float(typical or sum(block["hours"] for block in stage["blocks"]) / 24)
+
+
 def _fit_block_hours(entries: list[dict[str, Any]], dates: dict[Written, date]) -> bool:
     """Whether every stage lasts about as long as its blocks. A month of 730 hours still fits February."""
     try:
         shares = [
-            sum(block["hours"] for block in stage["blocks"])
-            / 24
-            / (dates[stage["end_date"]] - dates[stage["start_date"]]).days
+            _stage_days(stage) / (dates[stage["end_date"]] - dates[stage["start_date"]]).days
             for stage in entries
             if "blocks" in stage
         ]

@@ -29,6 +29,18 @@ def advise_on_time(inputs: Inputs, case: Case) -> None:
         "The hours set energy and water, and the dates set the discount. Make them agree, unless that is meant.",
     )
     warn(
+        (s for s in stages if s.spans.are_days and _has_odd_day(s)),
+        "blocks",
+        "has a typical day whose hours do not add up to 24",
+        "Give each block its hours in one day. The `days` of its kind multiply them.",
+    )
+    warn(
+        (s for s in stages if s.spans.mode != "periods" and _names_periods(inputs, s)),
+        "block_mode",
+        "is not `periods`, so the blocks' `period_id` is not used",
+        'Set it to "periods", or remove the ids.',
+    )
+    warn(
         (second for first, second in pairwise(stages) if first.end_date != second.start_date),
         "start_date",
         "is not the `end_date` of the stage before",
@@ -48,6 +60,14 @@ def advise_on_time(inputs: Inputs, case: Case) -> None:
     _advise_on_states(inputs)
     _advise_on_windows(inputs)
     _advise_on_unused(inputs)
+
+
+def _has_odd_day(stage: Stage) -> bool:
+    return any(abs(stage.spans.own_hours[day].sum() - 24) > 0.01 for day in stage.spans.chains)
+
+
+def _names_periods(inputs: Inputs, stage: Stage) -> bool:
+    return any(block.period_id is not None for block in inputs.stages[inputs.stages.positions[stage.id]].blocks)
 
 
 def _days(stage: Stage) -> int:

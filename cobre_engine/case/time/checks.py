@@ -3,12 +3,14 @@
 from contextlib import suppress
 from datetime import date
 from functools import partial
+from itertools import pairwise
 
 from cobre_engine.errors import Kind
 from cobre_engine.inputs import limits
+from cobre_engine.inputs.blocks import in_order
 from cobre_engine.inputs.given import Inputs
 from cobre_engine.inputs.members import Members, field_of
-from cobre_engine.inputs.report import attempt
+from cobre_engine.inputs.report import attempt, listed
 from cobre_engine.inputs.rules import Wrong, check_each, ends_after_start, first_repeat, refers
 from cobre_engine.inputs.stages import PreStudyStage, SeasonEntry, StageEntry
 
@@ -18,7 +20,9 @@ LEAP_YEAR = 2000
 def check_time(inputs: Inputs) -> None:
     report, file = inputs.report, inputs.stages.file
     before = Members("pre-study stage", file, lambda: inputs.time.pre_study_stages, report, limits.STAGES)
-    check_each(inputs.stages, report, ends_after_start, _blocks, partial(_has_openings, inputs))
+    check_each(
+        inputs.stages, report, ends_after_start, _blocks, _periods, _typical_days, partial(_has_openings, inputs)
+    )
     check_each(before, report, ends_after_start, _is_negative)
     if definitions := attempt(field_of, inputs.time, "season_definitions"):
         check_each(inputs.seasons, report, lambda season: _season_dates(season, definitions.cycle_type))
@@ -41,6 +45,44 @@ def _blocks(stage: StageEntry) -> None:
         raise Wrong(Kind.LIMIT_EXCEEDED, "blocks", limits.BLOCKS.clause(len(stage.blocks)), limits.BLOCKS.remedy)
     if (repeated := first_repeat(block.id for block in stage.blocks)) is not None:
         raise Wrong(Kind.DUPLICATE_ID, "blocks", f"has the id {repeated} twice", "Number the blocks 0, 1, 2, …")
+
+
+def _periods(stage: StageEntry) -> None:
+    if stage.block_mode != "periods":
+        return
+    _each_block_has(stage, "period_id")
+    for first, second in pairwise(in_order(stage)):
+        if (first.period_id or 0) > (second.period_id or 0):
+            clause = f"puts block {second.id} in an earlier period than block {first.id}"
+            raise Wrong(Kind.STAGE_MISMATCH, "blocks", clause, "Number the blocks period by period.")
+
+
+def _typical_days(stage: StageEntry) -> None:
+    kinds, used = [kind.id for kind in stage.day_types], [block.day_type_id for block in in_order(stage)]
+    if stage.block_mode != "typical_days":
+        if kinds or set(used) != {None}:
+            clause = f"is `{stage.block_mode}`, and the stage has `day_types` or a block with a `day_type_id`"
+            remedy = 'Set it to "typical_days", or remove those and give each block its hours in the whole stage.'
+            raise Wrong(Kind.INCOMPATIBLE_SETTINGS, "block_mode", clause, remedy)
+        return
+    if not kinds:
+        remedy = 'List the kinds of day, as in [{"id": 0, "name": "weekday", "days": 22}].'
+        raise Wrong(Kind.SCHEMA_VIOLATION, "day_types", "is missing, and `typical_days` needs it", remedy)
+    if (repeated := first_repeat(kinds)) is not None:
+        raise Wrong(Kind.DUPLICATE_ID, "day_types", f"has the id {repeated} twice", "Number them 0, 1, 2, …")
+    _each_block_has(stage, "day_type_id")
+    for block in (block for block in stage.blocks if block.day_type_id not in kinds):
+        clause = f"gives block {block.id} the `day_type_id` {block.day_type_id}, which `day_types` does not have"
+        raise Wrong(Kind.MISSING_REFERENCE, "blocks", clause, f"Use one of {listed(kinds)}.")
+    for kind in (kind for kind in kinds if kind not in used):
+        remedy = "Give it blocks, or remove it and add its days to another."
+        raise Wrong(Kind.COVERAGE_MISMATCH, "day_types", f"has the id {kind}, which no block names", remedy)
+
+
+def _each_block_has(stage: StageEntry, field: str) -> None:
+    for block in (block for block in stage.blocks if getattr(block, field) is None):
+        clause, remedy = f"gives block {block.id} no `{field}`", f"Under `{stage.block_mode}` every block needs one."
+        raise Wrong(Kind.SCHEMA_VIOLATION, "blocks", clause, remedy)
 
 
 def _has_openings(inputs: Inputs, stage: StageEntry) -> None:

@@ -12,6 +12,7 @@ from cobre_engine.inputs.grid import Grid
 from cobre_engine.inputs.report import attempt, needed
 from cobre_engine.inputs.stages import RiskMeasure, StageEntry
 from cobre_engine.model.family import Family
+from cobre_engine.model.spans import Spans
 from cobre_engine.model.stage import Risk, Stage
 from cobre_engine.model.system import System
 
@@ -45,7 +46,8 @@ def resolve_stages(
             block_ids=np.array([block.id for block in grid.blocks[t]], dtype=np.int64),
             block_names=tuple(block.name for block in grid.blocks[t]),
             block_hours=grid.block_hours(t),
-            chronological=entry.block_mode == "chronological",
+            spans=Spans.of(entry),
+            day_names=tuple(kind.name for kind in sorted(entry.day_types, key=lambda kind: kind.id)),
             openings=entry.num_scenarios,
             sampling_method=entry.sampling_method,
             risk=_risk(entry),

@@ -151,8 +151,9 @@ def _added_stage(source: Entry, stage: Added, horizon: Horizon) -> Entry:
         entry["season_id"] = stage.season_id
     old_days, days = (stage.source.end_date - stage.source.start_date).days, (stage.end_date - stage.start_date).days
     follows_dates = abs(stage.source.hours - 24 * old_days) < 1.5 and horizon.case.stages[-1].successor is None
-    for block in entry["blocks"] if follows_dates and days != old_days else ():
-        block["hours"] = float(f"{block['hours'] * days / old_days:.15g}")
+    parts, length = ("day_types", "days") if stage.source.spans.are_days else ("blocks", "hours")
+    for part in entry[parts] if follows_dates and days != old_days else ():
+        part[length] = float(f"{part[length] * days / old_days:.15g}")
     return entry
 
 

@@ -101,19 +101,17 @@ def _inflows(draft: Draft, horizon: Horizon, study: Study, observed: Observed) -
 
 
 def _outflows(draft: Draft, horizon: Horizon, observed: Observed) -> None:
-    """Those that are still on their way. In a chronological stage, that is the mean over its last hours."""
+    """Those that are still on their way. In a stage whose spans have an order, that is the mean over its last hours."""
     hydros, passed = horizon.case.system.hydros, horizon.case.stages[: horizon.dropped][::-1]
     left_hours = hydros.travel_time_hours - np.cumsum([0.0, *(stage.hours for stage in passed[:-1])])[:, None]
     simulated = np.full(left_hours.shape, np.nan)
     for back, stage in enumerate(passed):
         if (left_hours[back] > 0).any():
-            after = (stage.hours - np.cumsum(stage.block_hours))[:, None]
-            tail = np.clip(
-                np.where(left_hours[back] > 0, left_hours[back], np.inf) - after, 0, stage.block_hours[:, None]
-            )
-            flow = observed.simulated(
-                "hydros", "outflow_m3s", len(passed) - 1 - back, tail if stage.chronological else None
-            )
+            spans, hours = stage.spans.carried, stage.block_hours[:, None]
+            lengths = spans.totals(hours)
+            after = stage.hours - np.cumsum(lengths, axis=0)
+            tail = np.clip((np.where(left_hours[back] > 0, left_hours[back], np.inf) - after) / lengths, 0, 1)
+            flow = observed.simulated("hydros", "outflow_m3s", len(passed) - 1 - back, tail[spans.of_block] * hours)
             simulated[back] = np.maximum(flow, 0.0) * stage.hydros.present
     flows = observed.complete("outflows_m3s", "hydros", simulated, left_hours > 0)
     for at in np.flatnonzero(hydros.travel_time_hours):

@@ -16,6 +16,7 @@ from cobre_engine.inputs.given import Inputs
 from cobre_engine.inputs.grid import Grid
 from cobre_engine.inputs.members import Members
 from cobre_engine.inputs.rules import Wrong, check_each, ordered
+from cobre_engine.model.spans import Spans
 from cobre_engine.model.stage import Stage
 from cobre_engine.model.system import Entities, System
 
@@ -47,7 +48,7 @@ class Degradation(Document):
     )
     max_cycles_per_day: NonNegative | None = about(
         "Limits the energy drawn in a stage to this many times the usable energy a day. Left out, it is 1 in stages "
-        "with `parallel` blocks, and there is no limit in `chronological` ones.",
+        "whose blocks have no order (`parallel`, `periods`), and there is no limit in the others.",
         None,
     )
 
@@ -139,7 +140,7 @@ def resolve_battery_stages(grid: Grid) -> list[BatteryStage]:
     )
     low, high = _soc_limits(batteries, (1 - batteries.numbers("degradation.fade_per_year")) ** _age_years(grid))
     # Without a limit, blocks that have no order would let a small battery move a month's energy between them.
-    usual_cycles = np.array([[np.nan if stage.block_mode == "chronological" else 1.0] for stage in grid.inputs.stages])
+    usual_cycles = np.array([[np.nan if Spans.of(stage).are_blocks else 1.0] for stage in grid.inputs.stages])
     cycles = batteries.numbers("degradation.max_cycles_per_day")
     drawn = np.where(np.isnan(cycles), usual_cycles, cycles) * (high - low) * grid.hours[:, None] / 24
     surplus = _soc_limits(batteries, 1.0)[1] - high

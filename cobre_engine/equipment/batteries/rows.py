@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from cobre_engine.arrays import Floats
+from cobre_engine.arrays import NONE, Floats, Ints
 from cobre_engine.equipment.batteries.inputs import Batteries, BatteryStage
+from cobre_engine.model.affine import Affine
 from cobre_engine.model.frame import Columns, Frame, Outputs, Solved, operative_state
 from cobre_engine.model.stage import Stage
 from cobre_engine.model.state import Worth, generic_price, power_price
@@ -23,7 +24,10 @@ OFF_LIMITS_MARGIN = 2.0
 
 
 def add_batteries(frame: Frame[Batteries, BatteryStage]) -> Outputs:
-    """soc_end = soc_start + Σ hours·(η_charge·charge − discharge/η_discharge), over the stage or each ordered block."""
+    """soc_end = soc_start + Σ hours·(η_charge·charge − discharge/η_discharge), over each span.
+
+    A typical day ends at the charge at which it began, and leaves the carried charge as it is.
+    """
     lp, batteries, data, hours = frame.lp, frame.entities, frame.data, frame.hours
     charge = lp.columns(frame.label("charge"), upper=data.charge_mw)
     discharge = lp.columns(frame.label("discharge"), upper=data.discharge_mw)
@@ -33,18 +37,21 @@ def add_batteries(frame: Frame[Batteries, BatteryStage]) -> Outputs:
     lp.limits(frame.label("cycle limit"), drawn_mwh.sum(), upper=data.max_drawn_mwh, soft=False)
 
     # A charge that the faded capacity cannot hold, and that cannot be delivered either, is written off at a price.
-    surplus = lp.columns(frame.label("charge written off"), upper=data.most_surplus_mwh)
-    shortfall = lp.columns(frame.label("charge made good"), upper=data.most_shortfall_mwh)
-    step = np.arange(len(hours) if frame.stage.chronological else 1)
-    first, in_service = (step == 0)[:, None], np.tile(data.in_service, (len(step), 1))
+    spans, moves = frame.stage.spans.carried, not frame.stage.spans.are_days
+    surplus = lp.columns(frame.label("charge written off"), upper=data.most_surplus_mwh * moves)
+    shortfall = lp.columns(frame.label("charge made good"), upper=data.most_shortfall_mwh * moves)
+    first, in_service = (spans.previous == NONE)[:, None], np.tile(data.in_service & moves, (len(spans), 1))
     soc = lp.columns(
-        frame.label("state of charge"),
+        frame.span_label("state of charge", spans),
         lower=np.where(in_service, data.min_soc_mwh, -np.inf),
         upper=np.where(in_service, data.max_soc_mwh, np.inf),
     )
-    starts = soc[step - 1] * ~first + frame.incoming * first
-    change = (gained_mwh if frame.stage.chronological else gained_mwh.sum()) + (shortfall - surplus) * first
-    balance = lp.equations(frame.label("energy balance"), soc - starts - change)
+    starts = spans.starts(soc, frame.incoming)
+    change = spans.sum(gained_mwh) * moves + (shortfall - surplus) * first
+    balance = lp.equations(frame.span_label("energy balance", spans), soc - starts - change)[spans.of_block]
+    day_soc = None
+    if not moves:
+        day_soc, balance = _add_days(frame, gained_mwh)
 
     off_limits = (surplus + shortfall) * off_limits_price(frame.system, frame.stage)
     cost = lp.charge("battery_cost", discharge * (batteries.cost_per_mwh * hours) + off_limits * (hours / hours.sum()))
@@ -56,15 +63,26 @@ def add_batteries(frame: Frame[Batteries, BatteryStage]) -> Outputs:
             **frame.keys("battery_id"),
             **{f"{name}_mw": mw for name, mw in power.items()},
             **{f"{name}_mwh": mw * hours for name, mw in power.items()},
-            "soc_initial_mwh": solved(starts),
-            "soc_final_mwh": solved(soc),
-            "soc_written_off_mwh": solved((surplus - shortfall) * first),
+            "soc_initial_mwh": solved(starts)[:, spans.of_block],
+            "soc_final_mwh": solved(soc)[:, spans.of_block],
+            "day_soc_mwh": np.full(1, np.nan) if day_soc is None else solved(day_soc),
+            "soc_written_off_mwh": solved(spans.accrued((surplus - shortfall) * first)),
             "stored_value_per_mwh": -solved.duals(balance),
             "battery_cost": solved(cost),
             "operative_state_code": operative_state(data.in_service),
         }
 
     return Outputs(table, soc[-1])
+
+
+def _add_days(frame: Frame[Batteries, BatteryStage], gained_mwh: Affine) -> tuple[Affine, Ints]:
+    """The charge as each block ends, and its balance, which counts every day of its kind as the costs do."""
+    lp, data, spans = frame.lp, frame.data, frame.stage.spans
+    in_service = np.tile(data.in_service, (len(spans), 1))
+    label = frame.label("state of charge within the day")
+    soc = lp.columns(label, lower=data.min_soc_mwh * in_service, upper=data.max_soc_mwh * in_service)
+    change = (soc - spans.starts(soc, soc[spans.last])) * spans.days[:, None]
+    return soc, lp.equations(frame.label("energy balance within the day"), change - gained_mwh, in_service)
 
 
 def off_limits_price(system: System, stage: Stage) -> Floats:
@@ -92,6 +110,13 @@ TABLE = block_table(
     *power_and_energy("net", "Discharge less charge"),
     stock_column("soc_initial_mwh", "MWh", "State of charge at the start", "first"),
     stock_column("soc_final_mwh", "MWh", "State of charge at the end"),
+    Column(
+        "day_soc_mwh",
+        "MWh",
+        "State of charge as a block of a typical day ends; the two above are then the carried charge",
+        nullable=True,
+        is_stock=True,
+    ),
     of_the_stage(
         Column("soc_written_off_mwh", "MWh", "Charge lost to a faded capacity; negative if made good"), accrues=True
     ),

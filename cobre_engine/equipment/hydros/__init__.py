@@ -30,8 +30,8 @@ _VARIABLES = {
     "hydro_evaporation": Variable("m³/s", "Evaporation", by_block=False, is_signed=True),
     "hydro_withdrawal": Variable("m³/s", "Water withdrawn", by_block=False, is_signed=True),
     "hydro_storage_initial": Variable("hm³", "Storage at the start of the stage", by_block=False, is_written=False),
-    "hydro_block_start_storage": Variable("hm³", "Storage at the start of a chronological block", is_written=False),
-    "hydro_block_end_storage": Variable("hm³", "Storage at the end of a chronological block", is_written=False),
+    "hydro_block_start_storage": Variable("hm³", "Storage at the start of a block's span", is_written=False),
+    "hydro_block_end_storage": Variable("hm³", "Storage at the end of a block's span", is_written=False),
     "hydro_inflow": Variable("m³/s", "Natural, upstream and diverted inflow", is_signed=True),
     # These stand for `bus=`. Their entity is the plant's position plus the bus's rank times the number of plants.
     "hydro_bus_turbined": Variable("m³/s", "Turbined flow of the unit groups on one bus", is_written=False),

@@ -48,7 +48,7 @@ def storage_worth(system: System, stage: Stage) -> Worth:
         + prices.evaporation_below * data.evaporates
         + generic_per_unit / shortest_hours
     )
-    floors = len(stage.block_hours) if stage.chronological else 1
+    floors = len(stage.spans.carried)
     evaporation = np.maximum(prices.evaporation_above, prices.evaporation_below) * np.abs(data.evaporation_m3s_per_hm3)
     held = (
         prices.storage_below * floors * (data.min_storage_hm3 > 0)

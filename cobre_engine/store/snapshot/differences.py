@@ -71,7 +71,7 @@ def _stage_differences(before: Snapshot, after: Snapshot) -> Iterator[Difference
     for ids, added in (old.keys() - new.keys(), False), (new.keys() - old.keys(), True):
         if ids:
             yield Difference("stages", EXISTS, None, None, tuple(sorted(ids)), not added, added)
-    for name in (name for name in asdict(before.stages[0]) if name != "block_names"):
+    for name in (name for name in asdict(before.stages[0]) if not name.endswith("_names")):
         if ids_changed := tuple(i for i in old if i in new and not is_same(old[i][name], new[i][name])):
             values = (_json(side[ids_changed[0]][name]) for side in (old, new))
             yield Difference("stages", name, None, None, ids_changed, *values)

@@ -34,7 +34,7 @@ class StageRecord:
     end_date: date
     block_ids: tuple[int, ...]
     block_names: tuple[str, ...]
-    block_hours: tuple[float, ...]
+    block_hours: tuple[float, ...]  # weighted
     chronological: bool
     openings: int
     sampling_method: str
@@ -42,6 +42,10 @@ class StageRecord:
     risk_tail_share: float
     successor: int | None  # a stage id
     discount: float  # the factor on the successor's costs
+    block_periods: tuple[int, ...] = ()  # under `periods`, each block's, from 0
+    block_day_types: tuple[int, ...] = ()  # under `typical_days`, each block's position in the next two
+    day_names: tuple[str, ...] = ()
+    day_counts: tuple[float, ...] = ()
 
     @property
     def hours(self) -> float:
@@ -200,6 +204,7 @@ def take_snapshot(
 
 
 def _describe_stage(stage: "Stage", stages: Sequence["Stage"]) -> StageRecord:
+    spans = stage.spans
     return StageRecord(
         id=int(stage.id),
         start_date=stage.start_date,
@@ -214,11 +219,15 @@ def _describe_stage(stage: "Stage", stages: Sequence["Stage"]) -> StageRecord:
         risk_tail_share=float(stage.risk.tail_share),
         successor=None if stage.successor is None else int(stages[stage.successor].id),
         discount=float(stage.discount),
+        block_periods=tuple(spans.of_block.tolist()) if spans.mode == "periods" else (),
+        block_day_types=tuple(np.unique(spans.chain, return_inverse=True)[1].tolist()) if spans.are_days else (),
+        day_names=stage.day_names,
+        day_counts=tuple(float(spans.days[day[0]]) for day in spans.chains) if spans.are_days else (),
     )
 
 
 def _read_stage(record: dict[str, Any]) -> StageRecord:
     dates = {name: date.fromisoformat(record[name]) for name in ("start_date", "end_date")}
-    blocks = {name: tuple(record[name]) for name in ("block_ids", "block_names", "block_hours")}
+    blocks = {name: tuple(value) for name, value in record.items() if isinstance(value, list)}
     values: dict[str, Any] = record | dates | blocks
-    return StageRecord(**{field.name: values[field.name] for field in fields(StageRecord)})
+    return StageRecord(**{field.name: values[field.name] for field in fields(StageRecord) if field.name in values})

@@ -16,6 +16,7 @@ from cobre_engine.inputs.grid import Grid
 from cobre_engine.inputs.report import Unusable, attempt
 from cobre_engine.inputs.rules import Wrong, check, ends_after_start, entry_place, refers
 from cobre_engine.inputs.stages import PastOutflow
+from cobre_engine.model.spans import Spans
 from cobre_engine.model.stage import HM3_PER_M3S_HOUR
 
 PAST, AFTER = "past_defluences", "post_study_water_stages"
@@ -71,6 +72,7 @@ def resolve_travel(grid: Grid) -> Travel:
     depth = max(map(len, (first, *later_hours)))
     initial, shares = np.zeros((len(hydros), depth)), np.zeros((len(grid), depth, len(hydros)))
     transit_stages, arrivals = 0 * downstream, [np.zeros_like(own) for own in by_hours]
+    carried = [Spans.of(stage).carried for stage in grid.inputs.stages]
     for plant in np.flatnonzero(travel_hours).tolist():
         below, hours = downstream[plant], travel_hours[plant]
         if (past := attempt(_past_outflows, grid.inputs, plant, hours)) is not None:
@@ -81,9 +83,12 @@ def resolve_travel(grid: Grid) -> Travel:
             release = -calendar.hours[t : t + 1], np.zeros(1)
             shares[t, : len(later), plant] = arrival_shares(*release, hours, edges_of(later))[0]
             for position, start in zip(calendar.positions(t + 1), edges_of(later)[:-1], strict=False):
-                if position is not None and grid.inputs.stages[position].block_mode == "chronological":
-                    edges = edges_of(grid.block_hours(position), start)
-                    arrivals[position][:, below] += arrival_shares(*release, hours, edges)[0]
+                if position is not None and (spans := carried[position]).mode != "parallel":
+                    lengths = spans.totals(spans.own_hours)
+                    by_span = arrival_shares(*release, hours, edges_of(lengths, start))[0]
+                    arrivals[position][:, below] += by_span[spans.of_block] * (
+                        spans.own_hours / lengths[spans.of_block]
+                    )
         deepest = max(int((edges_of(own)[:-1] < hours * (1 - 1e-12)).sum()) for own in (first, *later_hours))
         transit_stages[below] = max(transit_stages[below], deepest)
     for even, own in zip(by_hours, arrivals, strict=True):

@@ -13,6 +13,7 @@ from cobre_engine.arrays import NONE, Bools, Floats
 from cobre_engine.equipment.hydros.resolved import HydroStage
 from cobre_engine.inputs.given import Inputs, place_of
 from cobre_engine.inputs.grid import Grid
+from cobre_engine.model.spans import Spans
 from cobre_engine.model.stage import HM3_PER_M3S_HOUR
 from cobre_engine.model.system import System
 
@@ -99,7 +100,7 @@ def lift_inflow_price(grid: Grid, system: System, stages: list[HydroStage]) -> l
     if np.isnan(derived).all():
         return stages
     floors = payable(stages, "storage_below", lambda stage: stage.min_storage_hm3 > system.hydros.initial_storage_hm3)
-    steps = [len(stage.blocks) if stage.block_mode == "chronological" else 1 for stage in grid.inputs.stages]
+    steps = [len(Spans.of(stage).carried) for stage in grid.inputs.stages]
     held = HM3_PER_M3S_HOUR * (steps @ np.nan_to_num(floors))
     worth = worth_per_m3s_hour(system, stages, np.maximum(_unmet_losses(stages), held))
     return _lifted(stages, "inflow_slack", derived <= worth, worth)

@@ -14,6 +14,7 @@ from cobre_engine.equipment.hydros.rows.releases import Releases, add_releases
 from cobre_engine.equipment.hydros.rows.reservoirs import (
     Storage,
     Target,
+    add_daily_swing,
     add_evaporation,
     add_inflow_slack,
     add_storage,
@@ -58,7 +59,9 @@ def add_hydros(frame: Frame[Hydros, HydroStage]) -> Outputs:
     )
     steady = arrivals.natural + arrivals.slack - evaporation.actual - withdrawal.actual
     gained = arrivals.upstream + arrivals.diverted + arrivals.pumped_in
-    balance = _water_balance(frame, storage, steady, gained - outflow - releases.diverted - arrivals.pumped_out)
+    by_block = gained - outflow - releases.diverted - arrivals.pumped_out
+    balance, span = _water_balance(frame, storage, steady, by_block), frame.stage.spans.carried.of_block
+    shortfall = frame.stage.spans.accrued(storage.shortfall), add_daily_swing(frame, by_block + steady)
     frame.variables.update(
         hydro_storage=storage.final,
         hydro_storage_initial=storage.initial,
@@ -73,8 +76,8 @@ def add_hydros(frame: Frame[Hydros, HydroStage]) -> Outputs:
     if frame.stage.generic_rows:
         (plant, rank), places = feeders(hydros), hydros.group_buses.size
         frame.variables.update(
-            hydro_block_start_storage=storage.starts,
-            hydro_block_end_storage=storage.levels,
+            hydro_block_start_storage=storage.starts[span],
+            hydro_block_end_storage=storage.levels[span],
             hydro_inflow=arrivals.natural + arrivals.upstream + arrivals.diverted,
             hydro_bus_turbined=releases.generation.feeder_m3s.sent_to(rank * len(hydros) + plant, places),
             hydro_bus_generation=releases.generation.feeder_mw.sent_to(rank * len(hydros) + plant, places),
@@ -83,12 +86,12 @@ def add_hydros(frame: Frame[Hydros, HydroStage]) -> Outputs:
     def table(solved: Solved) -> Columns:
         return {
             **frame.keys("hydro_id"),
-            **_storage_columns(frame, solved, storage),
+            **_storage_columns(frame, solved, storage, *shortfall),
             **_arrival_columns(solved, arrivals),
             **_release_columns(frame, solved, releases),
             **_loss_columns(solved, evaporation, withdrawal),
             "in_transit_hm3": solved(river.in_transit_hm3.sent_to(transit_states(hydros)[1], len(hydros))),
-            "water_value_per_hm3": solved.duals(balance),
+            "water_value_per_hm3": solved.duals(balance[span]),
             "operative_state_code": operative_state(frame.data.present & ~frame.data.filling),
         }
 
@@ -99,27 +102,28 @@ def add_hydros(frame: Frame[Hydros, HydroStage]) -> Outputs:
 def _water_balance(
     frame: Frame[Hydros, HydroStage], storage: Storage, steady_m3s: Affine, by_block_m3s: Affine
 ) -> Ints:
-    """The change in storage equals the net inflow: over the stage, or block by block when they are chronological."""
-    label, volume = frame.label("water balance"), frame.hours * HM3_PER_M3S_HOUR
-    if not frame.stage.chronological:
-        gain = (by_block_m3s * volume).sum() + steady_m3s * float(volume.sum())
-        return frame.lp.equations(label, storage.final - storage.initial - gain)
-    return frame.lp.equations(label, storage.levels - storage.starts - (by_block_m3s + steady_m3s) * volume)
+    """The change in storage equals the net inflow, over each span that storage is carried through."""
+    spans, volume = frame.stage.spans.carried, frame.hours * HM3_PER_M3S_HOUR
+    gain = spans.sum(by_block_m3s * volume) + steady_m3s * spans.totals(volume)
+    return frame.lp.equations(frame.span_label("water balance", spans), storage.levels - storage.starts - gain)
 
 
-def _storage_columns(frame: Frame[Hydros, HydroStage], solved: Solved, storage: Storage) -> Columns:
-    data = frame.data
-    final, shortfall = solved(storage.levels), solved(storage.shortfall)
+def _storage_columns(
+    frame: Frame[Hydros, HydroStage], solved: Solved, storage: Storage, below: Affine, below_in_days: Affine
+) -> Columns:
+    data, span = frame.data, frame.stage.spans.carried.of_block
+    ends, shortfall = solved(storage.levels), solved(below)
+    final = ends[:, span]
     at_floor = data.present & (final <= data.min_storage_hm3 + AT_LIMIT_HM3)
     at_top = data.present & (final >= data.max_storage_hm3 - AT_LIMIT_HM3)
     usable_hm3 = np.maximum(final - frame.entities.dead_volume_hm3, 0.0) * (data.present & ~data.filling)
     return {
-        "storage_initial_hm3": np.concatenate((solved(storage.initial), final[:, :-1]), axis=1),
+        "storage_initial_hm3": np.concatenate((solved(storage.initial), ends[:, :-1]), axis=1)[:, span],
         "storage_final_hm3": final,
         "stored_energy_mwh": usable_hm3
         * energy_per_hm3(data.productivity_mw_per_m3s, data.present & ~data.filling, frame.entities.downstream),
         "storage_binding_code": at_floor + 2 * at_top,
-        "storage_violation_below_hm3": shortfall * ~data.filling,
+        "storage_violation_below_hm3": shortfall * ~data.filling + solved(below_in_days),
         "filling_target_violation_hm3": shortfall * data.filling,
     }
 

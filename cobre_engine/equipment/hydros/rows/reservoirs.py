@@ -4,18 +4,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cobre_engine.arrays import NONE, Bools
+from cobre_engine.arrays import NONE, Bools, Floats
 from cobre_engine.equipment.hydros.resolved import Hydros, HydroStage
 from cobre_engine.model.affine import Affine
 from cobre_engine.model.frame import Frame
+from cobre_engine.model.stage import HM3_PER_M3S_HOUR
 
 
 @dataclass(frozen=True)
 class Storage:
     initial: Affine  # [hydro]
-    levels: Affine  # [step, hydro]; one step, or one for the end of each chronological block
-    shortfall: Affine  # [step, hydro]
-    starts: Affine  # [step, hydro]
+    levels: Affine  # [span, hydro], at the ends of the carried spans
+    shortfall: Affine  # [span, hydro]
+    starts: Affine  # [span, hydro]
     final: Affine  # [hydro]
     mean: Affine  # [hydro], or [block, hydro] under `mean_storage_by_block`
 
@@ -30,21 +31,46 @@ class Target:
 
 
 def add_storage(frame: Frame[Hydros, HydroStage], initial: Affine) -> Storage:
-    lp, data = frame.lp, frame.data
-    steps = np.ones((len(frame.hours) if frame.stage.chronological else 1, 1))
+    lp, data, spans = frame.lp, frame.data, frame.stage.spans.carried
+    steps = np.ones((len(spans), 1))
     floor_hm3 = steps * data.min_storage_hm3
     floor_hm3[:-1, data.floor_at_end_only] = 0.0
     # An absent plant keeps whatever it holds, even above a limit that a stage's override sets.
     capacity_hm3 = steps * np.where(data.present, data.max_storage_hm3, np.inf)
-    levels, shortfall = lp.floored_columns(frame.label("storage"), floor_hm3, capacity_hm3)
-    lp.equations(frame.label("idle storage"), levels - initial, where=~data.present)
+    levels, shortfall = lp.floored_columns(frame.span_label("storage", spans), floor_hm3, capacity_hm3)
+    lp.equations(frame.span_label("idle storage", spans), levels - initial, where=~data.present)
     lp.charge("storage_violation_cost", shortfall * (data.prices.storage_below * ~data.filling))
     lp.charge("filling_target_cost", shortfall * (data.prices.storage_below * data.filling))
-    final = levels[-1]
-    step = np.arange(len(steps))
-    starts = levels[step - 1] * (step > 0)[:, None] + initial * (step == 0)[:, None]
+    final, starts = levels[-1], spans.starts(levels, initial)
     mean = (starts + levels if frame.data.mean_storage_by_block else initial + final) * 0.5
     return Storage(initial, levels, shortfall, starts, final, mean)
+
+
+def add_daily_swing(frame: Frame[Hydros, HydroStage], gain_m3s: Affine) -> Affine:
+    """[hydro]: how far the typical days take a lake below its minimum, added over the stage's days, in hm³.
+
+    Each kind of day starts at a level of its own choice, and stays within the limits.
+    """
+    lp, data, spans = frame.lp, frame.data, frame.stage.spans
+    if not spans.are_days:
+        return Affine.of(np.zeros(len(frame.entities)))
+    floor_hm3 = np.minimum(data.min_storage_hm3, data.max_storage_hm3) * (data.present & ~data.floor_at_end_only)
+    room_hm3 = np.tile((data.max_storage_hm3 - floor_hm3) * data.present, (len(spans), 1))
+    is_first = (spans.previous == NONE)[:, None]
+    dawn, dawn_short = _day_levels(frame, "storage as the day starts", room_hm3 * is_first, floor_hm3 * is_first)
+    levels, short = _day_levels(frame, "storage within the day", room_hm3, floor_hm3 + 0 * room_hm3)
+    gain_hm3 = gain_m3s * (HM3_PER_M3S_HOUR * spans.own_hours[:, None])
+    lp.equations(frame.label("water balance within the day"), levels - spans.starts(levels, dawn) - gain_hm3)
+    shortfall = ((short + dawn_short) * spans.days[:, None]).sum()
+    lp.charge("storage_violation_cost", shortfall * data.prices.storage_below)
+    return shortfall
+
+
+def _day_levels(
+    frame: Frame[Hydros, HydroStage], quantity: str, room_hm3: Floats, floor_hm3: Floats
+) -> tuple[Affine, Affine]:
+    """Counted from the minimum, since a day moves little beside what a lake holds."""
+    return frame.lp.floored_columns(frame.label(quantity), 0 * room_hm3, room_hm3, lower=-floor_hm3)
 
 
 def add_evaporation(frame: Frame[Hydros, HydroStage], storage: Storage) -> Target:

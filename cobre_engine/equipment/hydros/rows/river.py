@@ -9,6 +9,7 @@ from cobre_engine.equipment.hydros.resolved import Hydros, HydroStage
 from cobre_engine.equipment.hydros.transit import arrival_shares, edges_of, transit_states
 from cobre_engine.model.affine import Affine
 from cobre_engine.model.frame import Frame
+from cobre_engine.model.spans import Spans
 from cobre_engine.model.stage import HM3_PER_M3S_HOUR
 
 
@@ -49,11 +50,25 @@ def add_river(frame: Frame[Hydros, HydroStage], released: Affine, passed: Affine
 
 def _shares(frame: Frame[Hydros, HydroStage], plant: int) -> Floats:
     """[block, period]: where a block's release arrives, among the blocks and then the later stages."""
-    hours, later = frame.stage.block_hours, frame.data.later_hours
-    if frame.stage.chronological:
-        edges = edges_of((*hours, *later))
-        starts, ends = edges[: len(hours)], edges[1 : len(hours) + 1]
-        return arrival_shares(starts, ends, frame.entities.travel_time_hours[plant], edges)
-    delayed = frame.data.delayed_shares[: len(later), plant]
-    now = max(1 - frame.entities.travel_time_hours[plant] / frame.stage.hours, 0.0)
-    return np.hstack((now * np.eye(len(hours)), np.tile(delayed, (len(hours), 1))))
+    hours, later, spans = frame.stage.block_hours, frame.data.later_hours, frame.stage.spans
+    travel_hours = frame.entities.travel_time_hours[plant]
+    if spans.carried.mode == "parallel":
+        now = _around_the_clock(spans, travel_hours) if spans.are_days else np.eye(len(hours))
+        delayed = np.tile(frame.data.delayed_shares[: len(later), plant], (len(hours), 1))
+        return np.hstack((max(1 - travel_hours / frame.stage.hours, 0.0) * now, delayed))
+    span, lengths, count = spans.of_block, spans.totals(hours), len(spans)
+    edges = edges_of((*lengths, *later))
+    shares = arrival_shares(edges[:count], edges[1 : count + 1], travel_hours, edges)[span]
+    # Within its own span the water stays in its block. The blocks of a later span get it by their hours.
+    among = np.where(span[:, None] == span, np.eye(len(hours)), hours / lengths[span])
+    return np.hstack((shares[:, span] * among, shares[:, count:]))
+
+
+def _around_the_clock(spans: Spans, travel_hours: float) -> Floats:
+    """[block, block]: what passes midnight arrives in a day of the same kind."""
+    shares = np.zeros((len(spans), len(spans)))
+    for day in spans.chains:
+        edges, count = edges_of(np.tile(spans.own_hours[day], 2)), len(day)
+        two_days = arrival_shares(edges[:count], edges[1 : count + 1], travel_hours % edges[count], edges)
+        shares[np.ix_(day, day)] = two_days[:, :count] + two_days[:, count:]
+    return shares
