@@ -61,7 +61,7 @@ def import_case(
     """Write a native case from a deck, a workbook or a folder of CSV files. It is valid, or nothing is written.
 
     `into` is a new or empty folder. `stages` cuts the horizon. `terminal_value` is where a DECOMP deck's final
-    cuts are, if not in the deck: a run's output folder, a folder or zip of NEWAVE's cut files, or a `dec_fcf_cortes`.
+    cuts are, if not in the deck: a run's output folder, or a folder or zip of NEWAVE's or DECOMP's cut files.
     `allow` is called with each path before it is touched, and may raise to refuse it.
     """
     if stages is not None and (isinstance(stages, bool) or not isinstance(stages, Integral) or stages < 1):

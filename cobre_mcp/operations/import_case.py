@@ -17,7 +17,7 @@ class ImportRequest(Request):
     stages: int | None = Field(None, description="Keep only the first stages.")
     terminal_value: CaseDir | None = Field(
         None,
-        description="DECOMP: the output folder of a monthly run, a folder of NEWAVE's cuts, or a dec_fcf_cortes file.",
+        description="For DECOMP: a monthly run's output folder, or NEWAVE's or DECOMP's cut files.",
     )
 
 

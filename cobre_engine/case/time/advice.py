@@ -87,7 +87,8 @@ def _lies_in(stage: Stage, season: Season) -> bool:
         start, end, at = season.start or (1, 1), season.end or (1, 1), (day.month, day.day)
         return start <= at < end if start < end else at >= start or at < end
 
-    return holds(stage.start_date) and holds(stage.end_date - timedelta(1)) and _days(stage) <= 366
+    ends = holds(stage.start_date), holds(stage.end_date - timedelta(1))
+    return any(ends) if _days(stage) <= 7 else all(ends) and _days(stage) <= 366  # a week may lie across two months
 
 
 def _unequal(stages: tuple[Stage, ...]) -> list[Stage]:

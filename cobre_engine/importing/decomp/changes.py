@@ -191,7 +191,8 @@ def _changed(plant: Plant, record: Record) -> Plant:
     kind = record.kind.removeprefix("AC ")
     fields: dict[str, Any]
     if kind in _FIELDS:
-        fields = {_FIELDS[kind]: record.need(1)}
+        is_cleared = kind == "VAZMIN" and record.values[1] is None  # as official decks do
+        fields = {_FIELDS[kind]: 0.0 if is_cleared else record.need(1)}
     elif kind in _CURVES:
         fields = {_CURVES[kind]: at(1, getattr(plant, _CURVES[kind]), lambda _: record.need(2))}
     elif kind in _UNITS:

@@ -18,6 +18,9 @@ from cobre_engine.importing.writer import CaseFiles
 
 Window: TypeAlias = tuple[date, date]
 
+# What the deck libraries raise on a binary file that is not what they take it for.
+DAMAGE = (ValueError, LookupError, TypeError, AttributeError, AssertionError, OverflowError, MemoryError)
+
 _READABLE = 20_000  # rows; a longer table is written as Parquet
 
 

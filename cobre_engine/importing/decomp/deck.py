@@ -38,6 +38,11 @@ class Deck:
     flows: Flows
     stages: list[Stage]  # those that the case keeps
     subsystems: dict[int, str]
+    all_stages: list[Stage]
+
+    @property
+    def discount_rate(self) -> float:
+        return self.records.need("TX", "the discount rate")[-1].within(0, 0, 100) / 100
 
     def by_stage(self, record: Record, start: int, low: float, high: float) -> list[float]:
         return record.by_stage(start, len(self.flows.by_stage), low, high)[: len(self.stages)]
@@ -68,7 +73,7 @@ def open_deck(source: Source, ledger: Ledger, stages: int | None) -> Deck:
         )
     records.need("SB", "the subsystems")
     subsystems = dict(tuple(record.head(2)) for record in records.used("SB", "Buses, with the same ids."))
-    return Deck(source, ledger, names, records, flows, every[:stages], subsystems)
+    return Deck(source, ledger, names, records, flows, every[:stages], subsystems, every)
 
 
 def _names(source: Source, ledger: Ledger) -> dict[str, str]:

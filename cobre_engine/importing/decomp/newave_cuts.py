@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from cobre_engine.errors import Kind
-from cobre_engine.importing.decomp.cuts import Coupling, Cuts, Window
+from cobre_engine.importing.decomp.cuts import DAMAGE, Coupling, Cuts, Window
 from cobre_engine.importing.decomp.deck import Deck, first_day
 from cobre_engine.importing.decomp.energy import HM3_PER_M3S_MONTH, Reserves
 from cobre_engine.importing.decomp.orders import Orders
@@ -15,7 +15,6 @@ from cobre_engine.importing.source import Source, fault
 from cobre_engine.model.stage import HM3_PER_M3S_HOUR
 
 _MONTH_HOURS = HM3_PER_M3S_MONTH / HM3_PER_M3S_HOUR  # NEWAVE's costs are in R$·month/h
-_DAMAGE = (ValueError, IndexError, KeyError, TypeError, AttributeError, OverflowError, MemoryError)
 _AGAIN = "It may be cut off, or from a version of NEWAVE that inewave cannot read."
 
 
@@ -34,7 +33,7 @@ def read_header(source: Source, file: str) -> Any:
         header = Cortesh.read(source.read(file))
         if header.dados_uhes is None or not 1900 < header.ano_inicio_estudo < 2200:
             raise ValueError
-    except _DAMAGE:
+    except DAMAGE:
         raise fault(Kind.PARSE_ERROR, file, None, "cannot be read as the header of NEWAVE's cuts", _AGAIN) from None
     return header
 
@@ -121,7 +120,7 @@ def _table(source: Source, file: str, header: Any, period: int, month: int) -> d
         table = table[table["iteracao_desativacao"] == 0]
         if not len(table) or not np.isfinite(table.to_numpy()).all():
             raise ValueError
-    except _DAMAGE:
+    except DAMAGE:
         raise fault(Kind.PARSE_ERROR, file, None, "cannot be read as the cuts of its header", _AGAIN) from None
     if read.datas_particao and first_day(month).timetuple()[1::-1] != read.datas_particao[2:]:
         clause = "holds the cuts for the end of {:02}/{}".format(*read.datas_particao[2:])

@@ -12,7 +12,7 @@ from cobre_engine.importing.decomp.records import Record, Records, grouped
 from cobre_engine.importing.decomp.thermals import Thermal, thermal_plants
 from cobre_engine.importing.lines import deck_lines
 
-_WEEK = timedelta(weeks=1)
+_WEEK, _WEEK_HOURS = timedelta(weeks=1), 168
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ def read_orders(deck: Deck, others: dict[int, Thermal]) -> Orders:
     file = deck.source.need(deck.names["dadgnl"], "it holds the anticipated thermals")
     records = Records(file, deck_lines(deck.source, file), Dadgnl.REGISTERS, deck.ledger)
     records.need("GS", "the weeks of each month")
-    records.used("GS", "The weeks of each month, which the dates also give.")
+    months = records.used("GS", "The weeks whose orders make up a monthly stage's.")
     how = "Anticipated thermals. Each stage orders one power for a later period, not one for each block."
     declared = records.approximated("TG", how, "An order that pays in some blocks only is missed, or placed for all.")
     plants = thermal_plants(deck, declared)
@@ -55,7 +55,7 @@ def read_orders(deck: Deck, others: dict[int, Thermal]) -> Orders:
     lag = max(int(record.within(2, 1, 12)) for record in lags)
     orders = Orders(periods=_periods(deck, min(free_from.values()), lag))
     for code, plant in plants.items():
-        ordered = _ordered_mw(deck, weeks[code])
+        ordered = _ordered_mw(deck, weeks[code], months)
         fields = {
             "gnl_config": {"lag_stages": len(ordered)},
             "post_study_bounds": _bounds(deck, orders, plant, free_from[code]),
@@ -94,26 +94,32 @@ def _bounds(deck: Deck, orders: Orders, plant: Thermal, free_from: date) -> list
     return bounds
 
 
-def _week(record: Record, blocks: int) -> list[list[float]]:
-    """Power and hours, by block."""
-    for block in range(blocks):
-        record.within(4 + 2 * block, 0.01, 800)
-    return record.by_block(3, 2, blocks)
+def _week(deck: Deck, record: Record, blocks: int) -> list[list[float]]:
+    """Power and hours, by block. The weeks after the study have no hours, and take the shape of its last stage."""
+    power, hours = record.by_block(3, 2, blocks)
+    if not any(hours):
+        last = deck.stages[-1].hours
+        return [power, [_WEEK_HOURS * own / sum(last) for own in last]]
+    return [power, [record.within(4 + 2 * block, 0.01, 800) for block in range(blocks)]]
 
 
 def _mean_mw(deck: Deck, record: Record) -> float:
-    power, hours = _week(record, len(deck.stages[-1].hours))
+    power, hours = _week(deck, record, len(deck.stages[-1].hours))
     return sum(mw * own for mw, own in zip(power, hours, strict=True)) / sum(hours)
 
 
-def _ordered_mw(deck: Deck, records: list[Record]) -> Profile:
+def _ordered_mw(deck: Deck, records: list[Record], months: list[Record]) -> Profile:
     """A week's own order, and for a month the mean of its weeks', block by block."""
     ordered, first = [], 0
-    for stage in deck.stages:
-        count, blocks = max(1, round((stage.end - stage.start) / _WEEK - 0.4)), range(len(stage.hours))
+    counts = {record.need(0): int(record.within(1, 1, 9)) for record in months}
+    for number, stage in enumerate(deck.stages):
+        month, blocks = stage.month - deck.stages[0].month + 1, range(len(stage.hours))
+        if month not in counts:
+            raise months[-1].fault(f"is the last, and month {month} has none", "Give the weeks of each month.")
+        count = 1 if number < deck.flows.weeks else counts[month]
         if first + count > len(records):
             clause = f"is the last order of plant {records[0].values[0]}, and the study goes on to {stage.end}"
             raise records[-1].fault(clause, "The file may be cut off. Give an order for each week.")
-        own, first = [_week(record, len(blocks)) for record in records[first : first + count]], first + count
+        own, first = [_week(deck, record, len(blocks)) for record in records[first : first + count]], first + count
         ordered.append([sum(mw[k] * hours[k] for mw, hours in own) / sum(hours[k] for _, hours in own) for k in blocks])
     return ordered

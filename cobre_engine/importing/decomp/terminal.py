@@ -32,7 +32,7 @@ def terminal_files(
             deck.ledger.used(file, "The layout of NEWAVE's cuts, and their CVaR.")
             if _ends_with_a_month(deck):
                 found = read_newave_cuts(deck, coupling, reserves, orders, source, header)
-        if not found and (file := own_cut_files(source).get(len(deck.stages))):
+        if not found and (file := own_cut_files(deck, source).get(len(deck.stages))):
             found = read_own_cuts(deck, hydros, orders, source, file), file, []
     if not found:
         _lacking(deck, source, is_given=given is not None)
@@ -55,9 +55,9 @@ def _lacking(deck: Deck, source: Source, *, is_given: bool) -> None:
     end = deck.stages[-1].end
     remedy = (
         "Import it again with `terminal_value`: the output folder of a run of this month's NEWAVE deck, imported and "
-        "trained here, or a folder with NEWAVE's cortesh.dat and cortes files, or DECOMP's dec_fcf_cortes file."
+        "trained here, or a folder with NEWAVE's cortesh.dat and cortes files, or DECOMP's own cortdeco or dec_fcf_cortes."
     )
-    if weeks := own_cut_files(source):
+    if weeks := own_cut_files(deck, source):
         remedy = (
             f"Import it again with `stages` {max(weeks)}, which ends in the cuts of {weeks[max(weeks)]}. Or: {remedy}"
         )

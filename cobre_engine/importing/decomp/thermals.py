@@ -22,8 +22,14 @@ class Thermal:
 
 def read_thermals(deck: Deck) -> dict[int, Thermal]:
     deck.records.need("CT", "the thermal plants")
-    thermals = thermal_plants(deck, deck.records.used("CT", "Thermals, with the same ids: limits and cost by block."))
-    for record in deck.records.used("MT", "Scales a thermal's availability."):
+    deck.records.used("CT", "Thermals, with the same ids: limits and cost by block.")
+    deck.records.used("MT", "Scales a thermal's availability.")
+    return available_thermals(deck)
+
+
+def available_thermals(deck: Deck) -> dict[int, Thermal]:
+    thermals = thermal_plants(deck, deck.records["CT"])
+    for record in deck.records["MT"]:
         thermal, shares = record.named(0, thermals, "thermal"), deck.by_stage(record, 2, 0, 1)
         most = [[share * mw for mw in blocks] for share, blocks in zip(shares, thermal.max_mw, strict=True)]
         thermals[record.values[0]] = replace(thermal, max_mw=most)

@@ -32,8 +32,8 @@ def tree_files(deck: Deck, hydros: Hydros, newave_risk: dict[str, float] | None)
             ]
     file = deck.source.need(deck.names["vazoes"])
     deck.ledger.used(file, "The scenario tree: each node's incremental inflows and its probability.", count=len(nodes))
-    deck.records.need("TX", "the discount rate")
-    rate = deck.records.used("TX", "The discount rate.")[-1].within(0, 0, 100) / 100
+    deck.records.used("TX", "The discount rate.")
+    rate = deck.discount_rate
     risks = _risks(deck, newave_risk)
     stages = [
         {
