@@ -58,15 +58,18 @@ def printed(official: Path) -> Operation:
 
     file = next(file for file in sorted(official.iterdir()) if re.match(r"relato\.", file.name, re.IGNORECASE))
     data = gzip.decompress(file.read_bytes()) if file.suffix == ".gz" else file.read_bytes()
-    report = Relato.read(data.decode("latin-1").encode("ascii", "replace").decode())
-    tables = report.cmo_medio_submercado, report.geracao_termica_submercado, report.energia_armazenada_submercado
+    text = data.decode("latin-1").encode("ascii", "replace").decode()
+    report = Relato.read(text)
+    tables = report.geracao_termica_submercado, report.energia_armazenada_submercado
     assert report.convergencia is not None
-    cmo, thermal, stored = (
+    thermal, stored = (
         table.set_index("nome_submercado").loc[list(SUBSYSTEMS)].filter(like="estagio").to_numpy(float).T
         for table in tables
         if table is not None
     )
-    return Operation(cmo, thermal, stored, 1000 * report.convergencia["zinf"].iloc[-1])
+    # idecomp takes the blocks of an older report's table for subsystems.
+    cmo = [re.findall(rf"Custo marginal de operacao do subsistema {name} *: +(\S+)", text) for name in SUBSYSTEMS]
+    return Operation(np.array(cmo, float).T, thermal, stored, 1000 * report.convergencia["zinf"].iloc[-1])
 
 
 def simulated(deck: Path, official: Path, weeks: int) -> Operation:
