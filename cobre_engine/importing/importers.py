@@ -22,8 +22,8 @@ from cobre_engine.names import refusal, shown
 from cobre_engine.store.layout import real_path
 from cobre_engine.version import __version__
 
-# How CCEE names the versions of a deck that it has corrected: NW202503_2aPublicacao.zip.
-_EDITION = re.compile(r"(?<!\d)(\d\d?)\D{0,2}publica[^/]*$", re.IGNORECASE)
+# How CCEE names the versions of a deck that it corrects or revises: NW202503_2aPublicacao.zip, DC202503-sem2.zip.
+_EDITION = re.compile(r"(?:-sem|(?<!\d)(?=\d\d?\D{0,2}publica))(\d\d?)[^/]*$", re.IGNORECASE)
 
 
 class Importer(NamedTuple):

@@ -99,7 +99,7 @@ def hydro_files(operation: Operation, network: Network, reserves: Reserves) -> C
         "constraints/hydro_bounds.csv": _bounds(operation, entities),
         "system/hydros.json": {"hydros": list(entities.values())},
         "system/hydro_geometry.csv": geometry,
-        "system/fpha_hyperplanes.csv": _planes(operation),
+        "system/fpha_hyperplanes.csv": _planes(operation, entities),
     }
 
 
@@ -222,19 +222,26 @@ def _least_outflows(operation: Operation) -> ByStage:
     return least | operation.series("DF", "The least outflow while the dead volume fills.", 0, 1e5)
 
 
-def _planes(operation: Operation) -> list[dict[str, Any]]:
-    """A plant's first planes serve every stage that has no others."""
-    rows = []
+def _planes(operation: Operation, entities: dict[int, dict[str, Any]]) -> list[dict[str, Any]]:
+    """A plant's first planes serve every stage that has no others. One whose head is fixed needs none."""
+    rows, names = [], ("gamma_0", "gamma_v", "gamma_q", "gamma_s")
     for code, sites in operation.sites.items():
-        limits = operation.turbine_limits_m3s[code]
-        for stage, site in enumerate(sites):
-            if any(limits) and (stage == 0 or site != sites[0]):
-                planes = fit(site, limits[stage]) if limits[stage] else np.zeros((1, 4))
-                key = {"hydro_id": code, "stage_id": stage or None}
-                names = ("gamma_0", "gamma_v", "gamma_q", "gamma_s")
-                rows += [
-                    {**key, "plane_id": k, **dict(zip(names, plane, strict=True))} for k, plane in enumerate(planes)
-                ]
+        if not any(limits := operation.turbine_limits_m3s[code]):
+            continue
+        by_stage = {
+            stage or None: fit(site, limits[stage]) if limits[stage] else np.zeros((1, 4))
+            for stage, site in enumerate(sites)
+            if stage == 0 or site != sites[0]
+        }
+        every = np.unique(np.vstack(list(by_stage.values())).round(9), axis=0)
+        if len(every) == 1 and not every[0, [0, 1, 3]].any():
+            entities[code]["generation"] |= {"model": "constant_productivity", "productivity_mw_per_m3s": every[0, 2]}
+            continue
+        rows += [
+            {"hydro_id": code, "stage_id": stage, "plane_id": k, **dict(zip(names, plane, strict=True))}
+            for stage, planes in by_stage.items()
+            for k, plane in enumerate(planes)
+        ]
     return rows
 
 
@@ -297,9 +304,12 @@ def _long_term_means(deck: Deck, hydros: Hydros) -> ByStage:
 
 def _note_omissions(deck: Deck, hydros: Hydros) -> None:
     records = deck.records
-    records.left_out("AC VSVERT", _CREST, "A plant may spill from below the spillway's crest.")
-    records.left_out("AC VMDESV", _CREST, "A plant may divert from below the channel's sill.")
-    records.used("RT", "Lifts the limits of crests and sills, which the case does not hold in any event.")
+    lifted = [record.values[0] for record in records.used("RT", "Lifts the limits of crests or of sills.")]
+    for kind, name, effect in (
+        ("AC VSVERT", "CRISTA", "A plant may spill from below the spillway's crest."),
+        ("AC VMDESV", "DESVIO", "A plant may divert from below the channel's sill."),
+    ):
+        records.left_out(kind, *(("RT lifts this limit.", None) if name in lifted else (_CREST, effect)))
     for record in records.used("EV", "Evaporation is linear in the storage, around the initial one."):
         if record.values != [1, "INI"]:
             how = "Evaporation is linear around the initial storage, whatever this asks for."

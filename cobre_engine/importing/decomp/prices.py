@@ -32,7 +32,8 @@ def read_prices(deck: Deck, hydros: Hydros) -> Prices:
     deck.ledger.approximated(
         deck.records.file,
         f"A limit that DECOMP holds as hard is priced, at {_HARD:g} times the deficit cost of its energy.",
-        "Where DECOMP would report an infeasibility, the case pays for a violation, which `report` lists.",
+        "Where DECOMP would report an infeasibility, the case pays for a violation, which `report` lists. "
+        "The warning PenaltyConsistency follows from these prices.",
     )
     flow = round(_HARD * deficit * max(1.0, *rivers), -1)
     return Prices(deficit, _HARD * deficit, flow, flow * (1 + max(len(hydros.below(code)) for code in own)))

@@ -55,7 +55,7 @@ def _lacking(deck: Deck, source: Source, *, is_given: bool) -> None:
     end = deck.stages[-1].end
     remedy = (
         "Import it again with `terminal_value`: the output folder of a run of this month's NEWAVE deck, imported and "
-        "trained here, or a folder with NEWAVE's cortesh.dat and cortes files, or DECOMP's own cortdeco or dec_fcf_cortes."
+        "trained here, or a folder or zip with NEWAVE's cortesh.dat and cortes, or with DECOMP's mapcut and cortdeco."
     )
     if weeks := own_cut_files(deck, source):
         remedy = (
