@@ -79,6 +79,32 @@ def custom_seasons(draft: Draft, random: Random) -> None:
     draft.time["season_definitions"] = {"cycle_type": "custom", "seasons": seasons}
 
 
+@feature(0.08)
+def months_then_a_quarter(draft: Draft, random: Random) -> None:
+    first = 3 * (draft.first_month // 3)
+    _set_stages(
+        draft,
+        [month_start(first + n) for n in (0, 1, 2, 3, 6)],
+        [first, first + 1, first + 2, 12 + (first // 3 + 1) % 4],
+    )
+    spans = [(month, 1) for month in range(12)] + [(month, 3) for month in range(0, 12, 3)]
+    seasons = [
+        {"id": id_, "label": f"season-{id_}", "month_start": month + 1, "day_start": 1}
+        | {"month_end": (last := month_start(12 + month + length) - timedelta(1)).month, "day_end": last.day}
+        for id_, (month, length) in enumerate(spans)
+    ]
+    draft.time["season_definitions"] = {"cycle_type": "custom", "seasons": seasons}
+
+
+@feature(0.3)
+def weeks_into_the_next_month(draft: Draft, random: Random) -> None:
+    """Starts within a month."""
+    if draft.time["season_definitions"]["cycle_type"] == "monthly" and draft.stages[0]["end_date"].day == 8:
+        first = draft.stages[0]["start_date"] + timedelta(random.randint(14, 25))
+        edges = [first + timedelta(weeks=t) for t in range(draft.stage_count + 1)]
+        _set_stages(draft, edges, [edge.month - 1 for edge in edges])
+
+
 @feature(1)
 def openings(draft: Draft, random: Random) -> None:
     """Few enough paths for both solvers to visit them all."""
@@ -86,6 +112,13 @@ def openings(draft: Draft, random: Random) -> None:
     for stage in draft.stages:
         stage["num_openings"] = 2 if stage in branching else 1
     branching[0]["num_openings"] = random.choice([1, 2, 3])
+
+
+@feature(0.1)
+def branching_at_the_end(draft: Draft, random: Random) -> None:
+    """Every path then has the same lags, so the peers' cuts hold where they leave some of them out."""
+    for stage in draft.stages:
+        stage["num_openings"] = 3 if stage is draft.stages[-1] else 1
 
 
 @feature(0.6)

@@ -27,7 +27,7 @@ def _periods_before(draft: Draft, count: int) -> list[tuple[date, date]]:
     definitions, first = draft.time["season_definitions"], draft.stages[0]["start_date"]
     if definitions["cycle_type"] == "weekly":
         return list(pairwise(first - timedelta(weeks=n) for n in range(count, -1, -1)))
-    step, month = 12 // len(definitions["seasons"]), 12 * (first.year - YEAR) + first.month - 1
+    step, month = 12 // min(len(definitions["seasons"]), 12), 12 * (first.year - YEAR) + first.month - 1
     return list(pairwise(month_start(month - step * n) for n in range(count, -1, -1)))
 
 
@@ -36,9 +36,11 @@ def _has_a_stage_for_each_season(draft: Draft) -> bool:
 
 
 def _observe(draft: Draft, random: Random, count: int) -> None:
+    periods, first = _periods_before(draft, count), draft.stages[0]["start_date"]
+    periods += [(periods[-1][1], first)] if periods[-1][1] < first else []
     draft.initial["recent_observations"] = [
         {"hydro_id": hydro["id"], "start_date": start, "end_date": end, "value_m3s": between(random, 20, 40)}
-        for hydro, (start, end) in product(draft.lists["hydros"], _periods_before(draft, count))
+        for hydro, (start, end) in product(draft.lists["hydros"], periods)
     ]
 
 
@@ -107,6 +109,7 @@ def pre_study_statistics(draft: Draft, random: Random) -> None:
     if not draft.tables[LAGS]:
         return
     seasons = len(draft.time["season_definitions"]["seasons"])
+    seasons = 12 if seasons == 16 else seasons  # months, beside their quarters
     periods = _periods_before(draft, 12 if draft.tables["scenarios/inflow_annual_component"] else 3)
     draft.time["pre_study_stages"] = [
         {"id": -n, "start_date": start, "end_date": end, "season_id": (draft.stages[0]["season_id"] - n) % seasons}

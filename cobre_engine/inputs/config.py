@@ -31,6 +31,13 @@ Scheme: TypeAlias = Literal["in_sample", "out_of_sample", "external", "historica
 UnsignedSeed: TypeAlias = Annotated[Seed, AfterValidator(lambda seed: abs(seed))]
 Passes: TypeAlias = Annotated[PositiveSize, within(limits.FORWARD_PASSES)]
 FolderName: TypeAlias = Annotated[str, Field(min_length=1, max_length=4096, pattern=r"^[^\x00]*$")]
+InflowLags: TypeAlias = Literal["season", "season_centred_by_stage", "stage"]
+INFLOW_LAGS = (
+    "What lag k is where stages are shorter than their season, or seasons change length: the mean of the kth `season` "
+    "before, or the kth `stage` before. `season_centred_by_stage` measures that season from the mean and deviation of "
+    "that stage, as Cobre and Novomodelo do. Given coefficients go by `stage` on a cyclic graph, and without "
+    "`season_definitions`."
+)
 
 
 class InflowNonNegativity(Document):
@@ -60,6 +67,7 @@ class InflowResidual(Document):
 class Modeling(Document):
     inflow_non_negativity: InflowNonNegativity = section("Treatment of negative inflow.", InflowNonNegativity)
     inflow_residual: InflowResidual = section("The inflow's noise.", InflowResidual)
+    inflow_lags: InflowLags = about(INFLOW_LAGS, "season")
     min_storage_penalty: Literal["above_deficit", "as_given"] = about(
         "`above_deficit` raises the price of storage below the minimum wherever that water could earn more down "
         "its cascade. `as_given` keeps `storage_violation_below_cost` as it is.",

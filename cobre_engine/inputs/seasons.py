@@ -1,14 +1,19 @@
 """The seasons, and each stage's."""
 
 from calendar import monthrange
+from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import date
 from math import fsum
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 from cobre_engine.inputs.blocks import weighted_hours
 from cobre_engine.inputs.given import Inputs
 from cobre_engine.inputs.stages import PreStudyStage, SeasonEntry, StageEntry
+
+LEAP_YEAR = 2000
+Day: TypeAlias = tuple[int, int]  # month and day
+Span: TypeAlias = tuple[Day, Day]  # a season's first day, and the day after its last
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,6 +37,21 @@ class Seasons(NamedTuple):
     of_stage: list[int | None]  # positions
     of_lag: dict[int, int | None]  # 0 is stage -1
     months: list[Month]  # [stage]
+
+
+def year_with(spans: Collection[Span], own: Span) -> list[Span] | None:
+    """Spans that tile the year with this one, in order. Where seasons overlap, those nearest to it in length."""
+
+    def days(start: Day, end: Day) -> int:
+        return (date(LEAP_YEAR, *end) - date(LEAP_YEAR, *start)).days % 366 or 366
+
+    year, left = [own], 366 - days(*own)
+    while left:
+        if not (fitting := [span for span in spans if span[1] == year[-1][0] and days(*span) <= left]):
+            return None
+        year.append(min(fitting, key=lambda span: (abs(days(*span) - days(*own)), span)))
+        left -= days(*year[-1])
+    return sorted(year)
 
 
 def resolve_seasons(inputs: Inputs) -> Seasons:

@@ -261,7 +261,7 @@ class InitialConditions(Document):
         "What anticipated thermals committed before the study. A stage that is left out is at the plant's minimum.", ()
     )
     recent_observations: Many[Observation] = about(
-        "Inflows of the season under way. Refused if the case has lags and starts within a season; else unused.", ()
+        "Inflows of the season under way, for a study that starts within one. They count in that season's lag.", ()
     )
     past_defluences: Many[PastOutflow] = about(
         "Outflows before the study. Those of a plant with `travel_time_hours` must cover that time.", ()

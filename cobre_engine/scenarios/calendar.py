@@ -5,16 +5,14 @@ A *slot* is a season's place in the year. A *period* is one occurrence of a slot
 
 from dataclasses import dataclass
 from datetime import date, timedelta
-from typing import TypeAlias
+from functools import cached_property
 
 import numpy as np
 
 from cobre_engine.arrays import Floats
 from cobre_engine.case.uncertainty.resolved import History, Uncertainty
-from cobre_engine.inputs.seasons import Season
+from cobre_engine.inputs.seasons import Day, Season, year_with
 from cobre_engine.model.stage import Stage
-
-Day: TypeAlias = tuple[int, int]  # month and day
 
 WEEKS = 52
 MONTHS = tuple(((month, 1), (month % 12 + 1, 1)) for month in range(1, 13))
@@ -38,10 +36,25 @@ class Calendar:
     def __len__(self) -> int:
         return len(self.spans) if self.spans else WEEKS
 
-    @property
-    def tiles_the_year(self) -> bool:
-        spans = self.spans or ()
-        return all(span[1] == spans[(slot + 1) % len(spans)][0] for slot, span in enumerate(spans))
+    @cached_property
+    def years(self) -> list[list[int] | None]:
+        """[slot]: the slots that tile the year with it, and so are its lags. None where the seasons leave a gap."""
+        if self.spans is None:
+            return [list(range(WEEKS))] * WEEKS
+        slots, ends = {span: slot for slot, span in enumerate(self.spans)}, [end for _, end in self.spans]
+        if [start for start, _ in self.spans] == [ends[-1], *ends[:-1]]:
+            return [list(slots.values())] * len(self)
+        years = (year_with(self.spans, span) for span in self.spans)
+        return [[slots[span] for span in year] if year else None for year in years]
+
+    def year_of(self, slot: int) -> list[int]:
+        return self.years[slot] or list(range(len(self)))
+
+    def earlier(self, period: int, lag: int) -> int:
+        year, slot = divmod(period, len(self))
+        slots = self.year_of(slot)
+        shift, place = divmod(slots.index(slot) - lag, len(slots))
+        return (year + shift) * len(self) + slots[place]
 
     def dates(self, period: int) -> tuple[date, date]:
         """The first day, and the day after the last. Week 53 is part of week 52."""

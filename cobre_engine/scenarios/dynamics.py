@@ -9,10 +9,9 @@ from cobre_engine.case.uncertainty.resolved import AnnualTerm, Autoregression
 from cobre_engine.errors import Kind
 from cobre_engine.scenarios.context import Context, listed
 from cobre_engine.scenarios.fit import Fit, fit_record
-from cobre_engine.scenarios.moments import Moments
+from cobre_engine.scenarios.moments import Moments, with_lags
 
 MAX_FITTED_ORDER = 52
-SHORT_STAGE_SHARE = 0.7  # of a season's days
 
 
 @dataclass(frozen=True)
@@ -51,27 +50,33 @@ def stage_dynamics(context: Context) -> Dynamics:
         if inflows.fit_rules.uses_given_deviations:
             slots, first = np.unique(context.slots, return_index=True)
             std[slots] = np.where(np.isnan(inflows.std_m3s[first]), std[slots], inflows.std_m3s[first])
-        fit = fit_record(context.record.inflow_m3s, context.seasonal, options, inflows.fit_rules, std)
-        return _by_stage(context, fit)
+        record, seasonal, fits = context.record.inflow_m3s, context.seasonal, {}
+        years = [tuple(context.calendar.year_of(slot)) for slot in context.slots]
+        for year in dict.fromkeys(years):  # seasons that overlap are fitted apart: months on months, and so on
+            own = slice(None) if len(year) == len(context.calendar) else list(year)
+            moments = Moments(seasonal.count[own], seasonal.mean[own], seasonal.std[own])
+            fits[year] = fit_record(record[:, own], moments, options, inflows.fit_rules, std[own])
+        return _by_stage(
+            context, [(fits[year], year.index(slot)) for year, slot in zip(years, context.slots, strict=True)]
+        )
     return Dynamics(independent, None, "inflow_seasonal_stats")
 
 
-def _by_stage(context: Context, fit: Fit) -> Dynamics:
-    slots = context.slots
-    if fit.spread_coefficients[slots].any():
+def _by_stage(context: Context, fits: list[tuple[Fit, int]]) -> Dynamics:
+    """`fits` holds each stage's fit, and its season's place there."""
+    if any(fit.spread_coefficients[at].any() for fit, at in fits) and not context.lags_are_windows:
         _refuse_stages_unlike_seasons(context)
+    order = np.array([fit.order[at] for fit, at in fits])
     autoregression = Autoregression(
-        coefficients=fit.coefficients[slots, : fit.order[slots].max(initial=0)],
-        order=fit.order[slots],
+        coefficients=np.array([with_lags(fit.coefficients[at], order.max(initial=0)) for fit, at in fits]),
+        order=order,
         standardised=True,
-        residual_std_ratio=np.sqrt(np.fmax(fit.noise_variance[slots], 0)),
+        residual_std_ratio=np.sqrt(np.fmax([fit.noise_variance[at] for fit, at in fits], 0)),
     )
-    if fit.annual is None:
+    if not (terms := [(f.annual_coefficient[at], f.annual.mean[at], f.annual.std[at]) for f, at in fits if f.annual]):
         return Dynamics(autoregression, None, "inflow_history")
-    annual = AnnualTerm(
-        coefficient=fit.annual_coefficient[slots], mean_m3s=fit.annual.mean[slots], std_m3s=fit.annual.std[slots]
-    )
-    return Dynamics(autoregression, annual, "inflow_history")
+    coefficient, mean, std = map(np.array, zip(*terms, strict=True))
+    return Dynamics(autoregression, AnnualTerm(coefficient=coefficient, mean_m3s=mean, std_m3s=std), "inflow_history")
 
 
 def _warn_of_short_history(context: Context, seasonal: Moments) -> None:
@@ -89,13 +94,15 @@ def _warn_of_short_history(context: Context, seasonal: Moments) -> None:
 
 
 def _refuse_stages_unlike_seasons(context: Context) -> None:
-    stages = context.case.stages
-    unlike = [stages[position + 1].id for position in np.flatnonzero(np.diff(context.periods) != 1)]
-    if unlike or not context.calendar.tiles_the_year:
-        fault = f"not so at {listed('stage', unlike)}" if unlike else "these seasons overlap or leave gaps in the year"
+    periods, calendar = context.periods.tolist(), context.calendar
+    following = zip(context.case.stages[1:], periods[1:], periods, strict=False)
+    unlike = [stage.id for stage, period, before in following if calendar.earlier(period, 1) != before]
+    if unlike or not all(calendar.years[slot] for slot in context.slots):
+        fault = f"not so at {listed('stage', unlike)}" if unlike else "these seasons leave gaps in the year"
         context.error(
             Kind.NOT_SUPPORTED,
-            f"stages.json: lags can be fitted to a history only when each stage is the next season; {fault}.",
+            f"stages.json: lags can be fitted to a history only when each stage is the next season or, "
+            f"in a finite horizon with lags by season, a part of one; {fault}.",
             "Use one stage for each season, with blocks for finer time; or give inflow_ar_coefficients by stage; or "
             'set estimation.max_order to 0 and estimation.order_selection to "pacf".',
             file="stages.json",
@@ -105,13 +112,7 @@ def _refuse_stages_unlike_seasons(context: Context) -> None:
 
 
 def _warn_of_short_stages(context: Context) -> None:
-    spans = (context.calendar.dates(int(period)) for period in context.periods)
-    short = [
-        stage.id
-        for stage, (start, end) in zip(context.case.stages, spans, strict=True)
-        if stage.season is not None and stage.end_date - stage.start_date < SHORT_STAGE_SHARE * (end - start)
-    ]
-    if short:
+    if (short := context.short_stages) and not context.lags_are_windows:
         context.warn(
             "LagsFollowStages",
             f"stages.json: a lag is the previous stage's inflow, not the previous season's, and the season is longer "

@@ -76,7 +76,7 @@ def same_season_levels(context: Context, stages: Levels, lags: int) -> Levels:
         if lag < len(named) and named[lag] is not None and named[lag] in seasons:
             same = [seasons.index(named[lag])]
         else:
-            same = np.flatnonzero(context.slots == _slot_before(context, lag)).tolist()
+            same = np.flatnonzero(context.slots == slot_before(context, lag)).tolist()
         if same:
             levels.mean[lag], levels.std[lag] = stages.mean[same[0]], stages.std[same[0]]
     return levels
@@ -88,7 +88,17 @@ def pre_study_levels(context: Context, stages: Levels, lags: int) -> Levels:
     given = Levels(first_lags(inflows.pre_study_mean_m3s, lags), first_lags(inflows.pre_study_std_m3s, lags))
     levels = given.otherwise(same_season_levels(context, stages, lags))
     history = _history_levels(context)
-    return levels.otherwise(history[[_slot_before(context, lag) for lag in range(lags)]]) if history else levels
+    return levels.otherwise(history[[slot_before(context, lag) for lag in range(lags)]]) if history else levels
+
+
+def slot_levels(context: Context, stages: Levels, pre_study: Levels) -> Levels:
+    """[slot, hydro]: those of a season's first stage, else of a period before the study, else of the history."""
+    levels = Levels(*np.full((2, len(context.calendar), stages.mean.shape[1]), np.nan))
+    before = [slot_before(context, lag) for lag in range(len(pre_study.mean))]
+    for slots, own in (before, pre_study), (context.slots.tolist(), stages):
+        levels.mean[slots[::-1]], levels.std[slots[::-1]] = own.mean[::-1], own.std[::-1]
+    history = _history_levels(context)
+    return levels.otherwise(history) if history else levels
 
 
 def first_lags(values: Floats, lags: int) -> Floats:
@@ -96,11 +106,11 @@ def first_lags(values: Floats, lags: int) -> Floats:
     return np.where(np.arange(lags)[:, None] < len(values), with_lags(values, lags), np.nan)
 
 
-def _slot_before(context: Context, lag: int) -> int:
+def slot_before(context: Context, lag: int) -> int:
     named = context.case.uncertainty.inflows.pre_study_seasons
     season = named[lag] if lag < len(named) else None
     slot = None if season is None else context.calendar.season_slots[season]
-    return int(context.periods[0] - 1 - lag) % len(context.calendar) if slot is None else slot
+    return context.calendar.earlier(int(context.periods[0]), 1 + lag) % len(context.calendar) if slot is None else slot
 
 
 def _history_levels(context: Context) -> Levels | None:

@@ -46,8 +46,10 @@ def _take_from_history(
         context.error(Kind.INCOMPATIBLE_SETTINGS, message, remedy, file="stages.json", field="sampling_method")
     years = np.zeros((0, 0))
     if context.record and context.seasonal:
-        scores = context.seasonal.standardise(context.record.inflow_m3s)
-        years = divided(_residuals(scores, inflows.spread[stage, None])[:, context.slots[stage]], inflows.ratio[stage])
+        slots = context.calendar.year_of(context.slots[stage])
+        scores = context.seasonal.standardise(context.record.inflow_m3s)[:, slots]
+        residuals = _residuals(scores, inflows.spread[stage, None])[:, slots.index(context.slots[stage])]
+        years = divided(residuals, inflows.ratio[stage])
         if (chosen := context.case.uncertainty.inflows.residual_years) is not None:
             offset = context.periods[stage] // len(context.calendar) - context.case.stages[0].start_date.year
             years = years[np.isin(context.record.first_year + np.arange(len(years)) - offset, chosen)]

@@ -7,7 +7,7 @@ from functools import partial
 from itertools import pairwise, product
 
 from cobre_engine.case.resolved import Case
-from cobre_engine.case.time.checks import has_inflow_lags
+from cobre_engine.case.time.checks import has_inflow_lags, starts_within_a_season
 from cobre_engine.equipment.families import FAMILIES
 from cobre_engine.errors import Kind
 from cobre_engine.inputs.given import Inputs, place_of
@@ -130,7 +130,7 @@ def _advise_on_unused(inputs: Inputs) -> None:
         report.warn(
             Kind.COVERAGE_MISMATCH, file, "season_definitions", clause, "Add it to say so, or to choose others."
         )
-    if inputs.initial.recent_observations:
+    if inputs.initial.recent_observations and not (has_inflow_lags(inputs) and starts_within_a_season(inputs)):
         clause = "has no effect, since no inflow lag is under way when the study starts"
         report.warn(
             "IgnoredSetting", place_of("initial_conditions"), "recent_observations", clause, "Use `past_inflows`."

@@ -12,9 +12,8 @@ from cobre_engine.inputs.given import Inputs
 from cobre_engine.inputs.members import Members, field_of
 from cobre_engine.inputs.report import attempt, listed
 from cobre_engine.inputs.rules import Wrong, check_each, ends_after_start, first_repeat, refers
+from cobre_engine.inputs.seasons import LEAP_YEAR
 from cobre_engine.inputs.stages import PreStudyStage, SeasonEntry, StageEntry
-
-LEAP_YEAR = 2000
 
 
 def check_time(inputs: Inputs) -> None:
@@ -38,6 +37,16 @@ def has_inflow_lags(inputs: Inputs) -> bool:
     if given.exists or not history.exists:
         return len(given) + len(annual) > 0
     return inputs.config.estimation.max_order > 0 or inputs.config.estimation.order_selection == "pacf_annual"
+
+
+def starts_within_a_season(inputs: Inputs) -> bool:
+    start = inputs.stages[min(inputs.stages.positions.values())].start_date
+    definitions = inputs.time.season_definitions
+    if definitions is None or definitions.cycle_type == "monthly":
+        return start.day != 1
+    if definitions.cycle_type == "weekly":
+        return start.isoweekday() != 1
+    return all((season.month_start, season.day_start) != (start.month, start.day) for season in definitions.seasons)
 
 
 def _blocks(stage: StageEntry) -> None:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from cobre_engine.arrays import Floats, Ints
+from cobre_engine.case.time.checks import starts_within_a_season
 from cobre_engine.case.uncertainty.coverage import refuse_gaps
 from cobre_engine.case.uncertainty.resolved import AnnualTerm, Autoregression, History, Inflows
 from cobre_engine.errors import Kind
@@ -11,6 +12,8 @@ from cobre_engine.inputs.given import Inputs
 from cobre_engine.inputs.grid import Grid, Overrides
 from cobre_engine.inputs.report import Place, Unusable, attempt, listed, needed
 from cobre_engine.inputs.seasons import Seasons
+
+RECENT_DAYS = 366  # no season is longer
 
 
 def resolve_inflows(grid: Grid, seasons: Seasons | None) -> Inflows:
@@ -31,7 +34,17 @@ def resolve_inflows(grid: Grid, seasons: Seasons | None) -> Inflows:
         autoregression=autoregression,
         annual=_annual(grid),
         history=history,
+        has_defined_seasons=inputs.time.season_definitions is not None,
+        recent_m3s=_recent(inputs) if inputs.initial.recent_observations and starts_within_a_season(inputs) else None,
     )
+
+
+def _recent(inputs: Inputs) -> Floats:
+    recent, first = np.full((RECENT_DAYS, len(inputs.hydros)), np.nan), inputs.stages[0].start_date
+    for seen in inputs.initial.recent_observations:
+        days = slice(*(max((first - day).days, 0) for day in (seen.end_date, seen.start_date)))
+        recent[days, inputs.hydros.positions[seen.hydro_id]] = seen.value_m3s
+    return recent
 
 
 def _check_sources(stats: Overrides) -> None:

@@ -56,6 +56,9 @@ class Inflows:
     autoregression: Autoregression | None
     annual: AnnualTerm | None
     history: History | None
+    shares_noise_by_season: bool = False  # a season's earliest stage derives the ratio of all; else each its own
+    has_defined_seasons: bool = True
+    recent_m3s: Floats | None = None  # [day before the study, hydro], the latest first, if it starts within a season
     residual_years: tuple[int, ...] | None = None  # `historical_residuals` draws only on studies that start in these
     fit_rules: FitRules = FitRules()
     priced_lags: int = 0  # by the terminal value, for which the state keeps them whatever the model's order

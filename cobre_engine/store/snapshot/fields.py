@@ -134,6 +134,10 @@ def _natural_energy(case: "Case") -> Iterator[_Field]:
 
 def _scenario_sources(case: "Case") -> Iterator[_Field]:
     """Digests of the inputs that are too large to keep."""
+    from cobre_engine.scenarios.windows import past_days  # readers of results do without the case's modules
+
+    if days := past_days(case):
+        yield SCENARIOS, "past_days", [[days]]
     given, history = case.uncertainty, case.uncertainty.inflows.history
     series = [] if history is None else [_digest(history.dates.astype(np.int64), s) for s in history.inflow_m3s.T]
     yield "hydros", "inflow_history", [series or np.full(len(case.system.hydros), np.nan)]

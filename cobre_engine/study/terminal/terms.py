@@ -11,6 +11,8 @@ from cobre_engine.case.terminal.cuts import COMMITMENT, INFLOW, TRANSIT, Term, d
 from cobre_engine.inputs.limits import LAGS
 from cobre_engine.inputs.limits import TRANSIT as MOST_IN_TRANSIT
 from cobre_engine.model.state import StateVariable
+from cobre_engine.scenarios.windows import past_days
+from cobre_engine.store.snapshot.fields import SCENARIOS
 from cobre_engine.store.snapshot.inputs import Snapshot
 
 _A_MONTH = range(28, 32)  # days
@@ -28,7 +30,7 @@ class Windows:
         end = day_number(last.end_date)
         return cls(
             {
-                INFLOW: _lag_edges([(stage.start_date, stage.end_date) for stage in case.stages]),
+                INFLOW: _lag_edges([(stage.start_date, stage.end_date) for stage in case.stages], past_days(case)),
                 TRANSIT: list(accumulate((hours / 24 for hours in last.hydros.later_hours), initial=end)),
                 COMMITMENT: thermals.post_study_days[0].tolist() if len(thermals) else [],
             }
@@ -41,9 +43,10 @@ class Windows:
         later = [day_number(end) for _, end in periods[stage:]]
         last_days = (periods[-1][1] - periods[-1][0]).days
         after = inputs.arrays.get(("thermals", "post_study_days"))
+        past = inputs.arrays.get((SCENARIOS, "past_days"))
         return cls(
             {
-                INFLOW: _lag_edges(periods[: stage + 1]),
+                INFLOW: _lag_edges(periods[: stage + 1], [] if past is None else past.ravel().tolist()),
                 TRANSIT: [*later, *(later[-1] + last_days * count for count in range(1, MOST_IN_TRANSIT.most))],
                 COMMITMENT: [*later, *(after[0, 0, 1:].tolist() if after is not None and after.size else ())],
             }
@@ -65,9 +68,11 @@ class Windows:
         return sum(end > day for end, _ in pairwise(self.edges[INFLOW]))
 
 
-def _lag_edges(periods: Sequence[tuple[date, date]]) -> list[float]:
-    """From the end backwards. Before the study come months, or periods as long as its first stage."""
+def _lag_edges(periods: Sequence[tuple[date, date]], past: Sequence[float]) -> list[float]:
+    """From the end backwards. Before the study comes `past`, or else months, or periods as long as its first stage."""
     edges = [periods[-1][1], *(start for start, _ in reversed(periods))]
+    if past:
+        return [*map(day_number, edges), *past][: LAGS.most + 1]
     length = (periods[0][1] - periods[0][0]).days
     while len(edges) <= LAGS.most and edges[-1].toordinal() > max(length, *_A_MONTH):
         is_monthly = length in _A_MONTH and edges[-1].day == 1

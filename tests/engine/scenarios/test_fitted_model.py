@@ -119,12 +119,12 @@ def test_custom_seasons_may_straddle_the_new_year(tmp_path):
     assert means[0] == pytest.approx((30 * 11 + 31 * 12 + 31 * 1) / 92)
 
 
-def test_lags_are_not_fitted_to_stages_shorter_than_their_season(tmp_path):
+def test_lags_by_stage_are_not_fitted_to_stages_shorter_than_their_season(tmp_path):
     files = fitted_case(SECOND_ORDER, stages=2)
     weeks = [date(2030, 1, 1) + timedelta(7 * week) for week in range(3)]
     files["stages.json"]["stages"] = [stage(t, weeks[t], weeks[t + 1], 0) for t in range(2)]
     with pytest.raises(CaseError, match=r"NotSupported.*stage 1"):
-        scenarios_of(tmp_path, files)
+        scenarios_of(tmp_path, files, modeling__inflow_lags="stage")
     assert not scenarios_of(tmp_path, files, estimation__max_order=0).orders.any()
 
 

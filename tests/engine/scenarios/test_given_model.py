@@ -83,11 +83,11 @@ def test_a_lag_with_no_statistics_or_no_deviation_is_reported(tmp_path):
     assert sorted(kinds(scenarios_of(tmp_path, files).warnings)) == ["CoefficientWithoutEffect", "NoPreStudyStatistics"]
 
 
-def test_coefficients_on_weekly_stages_of_a_month_get_a_warning(tmp_path):
+def test_lags_by_stage_on_the_weeks_of_a_month_get_a_warning(tmp_path):
     files = lagged_case(coefficient=0.5, residual_std_ratio=0.7)
     weeks = [date(2030, 1, 1) + timedelta(7 * week) for week in range(3)]
     files["stages.json"]["stages"] = [stage(t, weeks[t], weeks[t + 1], 0, 1) for t in range(2)]
-    assert kinds(scenarios_of(tmp_path, files).warnings) == ["LagsFollowStages"]
+    assert kinds(scenarios_of(tmp_path, files, modeling__inflow_lags="stage").warnings) == ["LagsFollowStages"]
 
 
 @pytest.mark.parametrize(("noise", "load", "available"), [(1.0, 140, 40), (3.0, 220, 50), (-3.0, 0, 0)])

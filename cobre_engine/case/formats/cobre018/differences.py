@@ -233,11 +233,13 @@ def lognormal_with_lags(inputs: Inputs, case: Case) -> object:
 
 @_difference(
     "stages",
-    "takes a lag to be a whole season where stages are shorter",
-    "With given coefficients a lag is a stage, and a fit to the history is refused.",
+    "leaves the part of a season that has passed out of its cuts, and forms lags otherwise where seasons lengthen",
+    "The state holds every stage that a lag covers, so the cuts are valid and agree with the simulation.",
 )
-def lags_by_stage(inputs: Inputs, case: Case) -> object:
-    return has_inflow_lags(inputs) and any(first.season == second.season for first, second in pairwise(case.stages))
+def lags_across_lengths(inputs: Inputs, case: Case) -> object:
+    days = [(stage.end_date - stage.start_date).days for stage in case.stages]
+    is_shared = any(first.season == second.season for first, second in pairwise(case.stages))
+    return has_inflow_lags(inputs) and (is_shared or max(days) > 1.5 * min(days))
 
 
 @_difference(
@@ -286,12 +288,12 @@ def uncentred_lags(inputs: Inputs, case: Case) -> object:
 
 @_difference(
     "stages",
-    "derives a season's noise from its pre-study stage, where the study has that season too",
+    "derives a season's noise from its pre-study stage, where the study has that season too and an annual term",
     "A stage's noise follows its own coefficients, so that its inflow keeps the given deviation.",
 )
 def repeated_seasons(inputs: Inputs, case: Case) -> object:
     inflows = case.uncertainty.inflows
-    return inflows.autoregression and {stage.season for stage in case.stages} & set(inflows.pre_study_seasons) - {None}
+    return inflows.annual and {stage.season for stage in case.stages} & set(inflows.pre_study_seasons) - {None}
 
 
 @_difference(

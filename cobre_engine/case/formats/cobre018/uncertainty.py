@@ -8,8 +8,9 @@ import numpy as np
 from cobre_engine.arrays import Floats, Ints
 from cobre_engine.case.formats.cobre018.inputs import as_cobre
 from cobre_engine.case.overrides import CONFIG
-from cobre_engine.case.time.checks import LEAP_YEAR, has_inflow_lags
+from cobre_engine.case.time.checks import has_inflow_lags, starts_within_a_season
 from cobre_engine.case.uncertainty import resolve as native
+from cobre_engine.case.uncertainty.inflows import RECENT_DAYS
 from cobre_engine.case.uncertainty.resolved import History, Uncertainty
 from cobre_engine.errors import Kind
 from cobre_engine.inputs import limits
@@ -17,8 +18,8 @@ from cobre_engine.inputs import seasons as native_seasons
 from cobre_engine.inputs.given import Inputs, place_of
 from cobre_engine.inputs.grid import Grid
 from cobre_engine.inputs.members import field_of
-from cobre_engine.inputs.report import Fault, Place, Unusable, attempt, needed
-from cobre_engine.inputs.seasons import Seasons
+from cobre_engine.inputs.report import Fault, Place, attempt, needed
+from cobre_engine.inputs.seasons import LEAP_YEAR, Seasons, year_with
 from cobre_engine.inputs.table import Table
 
 ANNUAL_LAGS = 12
@@ -54,7 +55,9 @@ def resolve_uncertainty(grid: Grid, seasons: Seasons | None) -> Uncertainty:
     source = inputs.config.training.scenario_source
     inflows = replace(
         found.inflows,
-        past_m3s=needed(past),
+        past_m3s=needed(past)[0],
+        shares_noise_by_season=model is not None and found.inflows.has_defined_seasons and found.inflows.annual is None,
+        recent_m3s=needed(past)[1],
         autoregression=model and replace(model, standardised=True, pre_study=_pre_study_coefficients(inputs)),
         history=history and _fitted_years(inputs, history),
         residual_years=None if source.years is None else tuple(source.years),
@@ -150,20 +153,24 @@ def _by_period(table: Table, inputs: Inputs, seasons: Seasons | None) -> Table:
     return replace(table, columns={k: v.astype(float) for k, v in columns.items()}, rows=np.arange(1, len(plant) + 1))
 
 
-def _past_m3s(inputs: Inputs, seasons: Seasons) -> Floats:
-    """[lag, hydro]: the mean over each period before the study. Day by day, observations win over the history."""
+def _past_m3s(inputs: Inputs, seasons: Seasons) -> tuple[Floats, Floats | None]:
+    """`Inflows.past_m3s` and `recent_m3s`. Day by day, observations win over the history."""
     if not has_inflow_lags(inputs):
         if as_cobre(inputs).own_initial.recent_observations:
             clause, remedy = "has no effect, since the inflow model has no lags", "Nothing needs to change."
             inputs.report.warn("IgnoredSetting", place_of("initial_conditions"), "recent_observations", clause, remedy)
-        return np.zeros((0, len(inputs.hydros)))
+        return np.zeros((0, len(inputs.hydros))), None
     edges = _days(_period_starts(inputs, seasons, _lag_count(inputs)))
-    daily = _daily_history(inputs, inputs.tables["inflow_history"], edges[0], edges[-1])
+    (first_day,) = _days([inputs.stages[0].start_date])
+    daily = _daily_history(inputs, inputs.tables["inflow_history"], edges[0], max(edges[-1], first_day))
     seen = as_cobre(inputs).own_initial.recent_observations
     plant = np.array([inputs.hydros.positions[window.hydro_id] for window in seen], np.int64)
     start, end = _days([window.start_date for window in seen]), _days([window.end_date for window in seen])
     _paint(daily, edges[0], plant, start, end, np.array([window.value_m3s for window in seen]))
-    return _means(daily, edges[:-1] - edges[0])[::-1]
+    daily[first_day - edges[0] :] = np.nan
+    is_within = starts_within_a_season(inputs) and edges[-1] != first_day
+    recent = daily[: first_day - edges[0]][::-1][:RECENT_DAYS].copy() if is_within else None
+    return _means(daily[: edges[-1] - edges[0]], edges[:-1] - edges[0])[::-1], recent
 
 
 def _lag_count(inputs: Inputs) -> int:
@@ -172,20 +179,25 @@ def _lag_count(inputs: Inputs) -> int:
 
 
 def _period_starts(inputs: Inputs, seasons: Seasons, lags: int) -> list[date]:
-    """The first days of the lags' periods, oldest first, and then that of the study."""
-    first = inputs.stages[0].start_date
-    if first.year <= lags + 1:
+    """The first days of the lags' periods, oldest first, and then that of the first stage's own."""
+    stage, at = inputs.stages[0], seasons.of_stage[0]
+    first = stage.start_date
+    spans = {(season.start, season.end) for season in seasons.seasons if season.start and season.end}
+    own = None if at is None else seasons.seasons[at]
+    year = own and own.start and own.end and year_with(spans, (own.start, own.end))
+    if seasons.cycle_type == "custom" and year and len(year) < len(spans):
+        lags = min(lags * len(spans), limits.LAGS.most)  # the lags of longer seasons reach further back
+    if first.year <= lags + 2 or first.year > date.max.year - 2:
         return [first.replace(year=1, month=1, day=1), first.replace(year=max(first.year, 2))]
     if seasons.cycle_type == "weekly":
+        first -= timedelta(first.weekday() * ((stage.end_date - first).days < 5))
         return [first - timedelta(weeks=lag) for lag in range(lags, -1, -1)]
-    days = {season.start for season in seasons.seasons if season.start and season.start != (2, 29)}
-    days = days if seasons.cycle_type == "custom" else {(month, 1) for month in range(1, 13)}
-    starts = [date(year, *day) for year in range(first.year - lags - 1, first.year + 1) for day in sorted(days)]
+    days = {start for start, _ in year or spans} - {(2, 29)}
+    days = days if seasons.cycle_type == "custom" and days else {(month, 1) for month in range(1, 13)}
+    starts = [date(number, *day) for number in range(first.year - lags - 2, first.year + 2) for day in sorted(days)]
+    named = [day for day in starts if own and (day.month, day.day) == own.start and day < stage.end_date]
     if first not in starts:
-        clause = "starts within a season, which is not supported with inflow lags"
-        remedy = "Start on a season's first day, or use an inflow model without lags."
-        inputs.report.error(Kind.NOT_SUPPORTED, inputs.stages.place(inputs.stages[0]), "start_date", clause, remedy)
-        raise Unusable
+        first = max(named or (day for day in starts if day <= first))
     return starts[: starts.index(first) + 1][-lags - 1 :]
 
 

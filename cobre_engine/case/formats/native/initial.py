@@ -4,7 +4,6 @@ from collections import defaultdict
 from functools import partial
 from itertools import pairwise
 
-from cobre_engine.case.time.checks import has_inflow_lags
 from cobre_engine.equipment.hydros.inputs.schema import Hydro
 from cobre_engine.errors import Kind
 from cobre_engine.inputs.given import Inputs, place_of
@@ -74,10 +73,6 @@ def _check_coverage(inputs: Inputs) -> None:
 
 
 def _check_observations(inputs: Inputs) -> None:
-    if inputs.initial.recent_observations and has_inflow_lags(inputs) and _starts_within_a_season(inputs):
-        clause = "is not supported for a study with inflow lags that starts within a season"
-        remedy = "Remove it, and fold what was observed into `past_inflows`; or start on a season's first day."
-        inputs.report.error(Kind.NOT_SUPPORTED, FILE, "recent_observations", clause, remedy)
     periods = defaultdict(list)
     for observation in inputs.initial.recent_observations:
         periods[observation.hydro_id].append((observation.start_date, observation.end_date))
@@ -87,13 +82,3 @@ def _check_observations(inputs: Inputs) -> None:
                 clause, remedy = f"overlaps for hydro {id_} on {start}", "End each period where the next starts."
                 place = FILE._replace(entity_id=id_)
                 inputs.report.error(Kind.STAGE_MISMATCH, place, "recent_observations", clause, remedy)
-
-
-def _starts_within_a_season(inputs: Inputs) -> bool:
-    start = inputs.stages[min(inputs.stages.positions.values())].start_date
-    definitions = inputs.time.season_definitions
-    if definitions is None or definitions.cycle_type == "monthly":
-        return start.day != 1
-    if definitions.cycle_type == "weekly":
-        return start.isoweekday() != 1
-    return all((season.month_start, season.day_start) != (start.month, start.day) for season in definitions.seasons)

@@ -29,6 +29,7 @@ class InflowNonNegativity(Document):
 
 class Modeling(native.Modeling):
     inflow_non_negativity: InflowNonNegativity = section("Treatment of negative inflow.", InflowNonNegativity)
+    inflow_lags: native.InflowLags = about(native.INFLOW_LAGS, "season_centred_by_stage")
     evaporation_slack: Literal["unbounded", "bounded"] | None = about(
         "Under `bounded` the slack cannot exceed the evaporation. Left out, that is so in Novomodelo only.", None
     )
