@@ -58,7 +58,7 @@ class Network:
     def balances(self, bus_id: int) -> Ints:
         """Its rows, by block."""
         rows = np.flatnonzero(self.is_balance)
-        return rows[[self.row(row).entity_id == bus_id for row in rows]]
+        return rows[[self.row(row).entity_id == bus_id for row in rows.tolist()]]
 
     def row(self, row: int) -> Subject:
         return self.program.subject(self.program.row_labels[:, row])
@@ -67,7 +67,7 @@ class Network:
         return self.program.subject(self.program.column_labels[:, column])
 
     def _labelled(self, labels: Ints, part: int, word: str) -> Bools:
-        return np.array([label[part] == word for label in self.program.labels])[labels[0]]
+        return np.isin(labels[0], [at for at, label in enumerate(self.program.labels) if label[part] == word])
 
 
 class Tracer:
@@ -148,8 +148,8 @@ class Tracer:
         network, program = self._network, self._network.program
         parts: dict[Key, float] = defaultdict(float)
         water: dict[Subject, float] = defaultdict(float)
-        water_values = {}
-        for column in np.flatnonzero(change):
+        water_values: dict[Subject, float] = {}
+        for column in np.flatnonzero(change).tolist():
             subject, part, value = network.column(column), program.cost_part[column], self._value[column]
             entity = subject._replace(quantity="")
             paid = 0.0 if part < 0 else program.cost[column] if program.is_state[column] else value
@@ -162,10 +162,10 @@ class Tracer:
                 water_values |= {entity: -value} if subject.quantity == "storage" else {}
             else:
                 parts[subject.entity_type, subject] += change[column] * (value - paid)
-        for line in np.flatnonzero(change[network.lines] * (1 - network.efficiency)):
+        for line in np.flatnonzero(change[network.lines] * (1 - network.efficiency)).tolist():
             lost = change[network.lines[line]] * (1 - network.efficiency[line])
             parts["losses", self._line(line)] += lost * self._duals[network.target[line]]
-        for row in np.flatnonzero(unmet * self._duals):
+        for row in np.flatnonzero(unmet * self._duals).tolist():
             if (subject := network.row(row)).quantity == "water balance":
                 water[subject._replace(quantity="")] += unmet[row] * self._duals[row]
             else:
@@ -176,14 +176,14 @@ class Tracer:
     def _marginal(self, change: Floats) -> dict[Subject, float]:
         supplied = change * self._network.supplied_mwh * ~self._network.is_line
         found: dict[Subject, float] = defaultdict(float)
-        for column in np.flatnonzero(supplied):
+        for column in np.flatnonzero(supplied).tolist():
             found[self._network.column(column)._replace(quantity="")] += supplied[column]
         return found
 
     def _limits(self, change: Floats, balance: int) -> dict[Subject, float | None]:
         network, zone = self._network, self._zones == self._zones[balance]
         full = np.flatnonzero(self._is_full & (zone[network.source] | zone[network.target]))
-        found: dict[Subject, float | None] = {self._line(line): float(self._rent[line]) for line in full}
+        found: dict[Subject, float | None] = {self._line(line): float(self._rent[line]) for line in full.tolist()}
         touched = np.abs(change)
         touched[network.lines[full]] = 1.0  # a group of lines may be what is full
         for row in np.flatnonzero((touched @ network.sizes > 1e-9) & ~network.program.is_equation & (self._duals != 0)):

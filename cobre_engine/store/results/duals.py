@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 import numpy as np
 import orjson
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from cobre_engine.arrays import Bools, Floats, Ints
 from cobre_engine.model.labels import Labelled
@@ -124,7 +125,7 @@ def packed_program(problem: "StageProblem") -> bytes:
     return stream.getvalue()
 
 
-def _label_array(labelled: Sequence[Labelled], first: int, count: int) -> Ints:
+def _label_array(labelled: Sequence[Labelled], first: int, count: int) -> NDArray[np.int32]:
     found, done = np.zeros((3, count), np.int32), 0
     for number, one in enumerate(labelled, first):
         own = found[:, done : (done := done + len(one.positions))]
