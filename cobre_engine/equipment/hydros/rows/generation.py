@@ -34,11 +34,9 @@ def add_generation(frame: Frame[Hydros, HydroStage], outflows: Outflows, mean_st
     count, is_split = len(hydros), (hydros.group_buses != NONE).any(axis=1)
     productivity = data.productivity_mw_per_m3s * ~data.uses_planes
 
-    lateral = _lateral_flow(frame, outflows)
-
     def power(turbined: Affine, limits: TurbineLimits, owner: Ints, share: Floats) -> Affine:
         return turbined * productivity[owner] + _under_planes(
-            frame, turbined, limits, owner, share, mean_storage, lateral
+            frame, turbined, limits, owner, share, mean_storage, outflows
         )
 
     own_limits = TurbineLimits(**{name: getattr(data, name) * ~is_split for name in vars(data.by_bus)})
@@ -100,7 +98,7 @@ def _under_planes(
     owner: Ints,
     share: Floats,
     mean_storage: Affine,
-    lateral: Affine,
+    outflows: Outflows,
 ) -> Affine:
     """[block, unit], for whole plants or feeders: power <= γq·turbined + share·(γ0 + γv·storage + γs·lateral flow)."""
     lp, data, planes = frame.lp, frame.data, frame.data.planes
@@ -110,14 +108,24 @@ def _under_planes(
         return Affine.of(np.zeros(running.shape))
     unit, plane = np.nonzero(owner[:, None] == planes.hydro)
     plant, price = owner[unit], data.prices.above_planes[owner]
-    mw = lp.columns(frame.label("generation", owner), upper=np.where(running, limits.max_generation_mw, 0.0))
+    by_segments = outflows.by_segments[:, owner]
+    most_mw = np.where(running & ~by_segments, limits.max_generation_mw, 0.0)
+    mw = lp.columns(frame.label("generation", owner), upper=most_mw)
     rise = (
         mean_storage[..., plant] * (planes.mw_per_hm3[plane] * share[unit])
         + turbined[:, unit] * planes.mw_per_turbined_m3s[plane]
-        + lateral[:, plant] * (planes.mw_per_spilled_m3s[plane] * share[unit])
+        + _lateral_flow(frame, outflows)[:, plant] * (planes.mw_per_spilled_m3s[plane] * share[unit])
     )
     above = lp.slack(frame.label("plane overrun", owner), running & (price > 0))
     lp.charge("generation_violation_cost", above * (price * frame.hours))
+    if by_segments.any():
+        mw += (
+            outflows.segment_mw[:, owner]
+            + above * by_segments
+            - lp.slack(frame.label("lost power", owner), by_segments)
+        )
+        label = frame.label("generation", owner)
+        lp.rows(label, mw, lower=0.0, upper=limits.max_generation_mw, where=by_segments, lazy=True)
     label, intercept_mw = frame.label("production plane", plant), planes.intercept_mw[plane] * share[unit]
     lp.rows(label, (mw - above)[:, unit] - rise, upper=intercept_mw, where=running[:, unit], lazy=True)
     return mw

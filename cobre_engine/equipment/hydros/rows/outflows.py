@@ -4,10 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cobre_engine.arrays import Floats
+from cobre_engine.arrays import Bools, Floats
 from cobre_engine.equipment.hydros.resolved import Hydros, HydroStage, TurbineLimits
+from cobre_engine.equipment.hydros.rows.segments import add_segments
 from cobre_engine.model.affine import Affine
 from cobre_engine.model.frame import Frame
+
+ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
@@ -19,6 +22,8 @@ class Outflows:
     turbined_below: Affine
     below: Affine
     above: Affine
+    by_segments: Bools  # where the next is in use
+    segment_mw: Affine  # at least the power that the planes allow, and no more without spillage
 
 
 def add_outflows(frame: Frame[Hydros, HydroStage]) -> Outflows:
@@ -33,9 +38,13 @@ def add_outflows(frame: Frame[Hydros, HydroStage]) -> Outflows:
     due_m3s = _due_without_a_row(data) * (not frame.literal)
     by_turbines_m3s = np.minimum(due_m3s, limit_m3s)
     by_spillway_m3s = due_m3s - by_turbines_m3s
+    segments = add_segments(frame, by_turbines_m3s, limit_m3s)
+    rest_m3s = limit_m3s - segments.most_m3s
+    rest_m3s = np.where(segments.used & (rest_m3s < by_turbines_m3s + ROUNDING * limit_m3s), by_turbines_m3s, rest_m3s)
     turbined, turbined_below = lp.floored_columns(
-        frame.label("turbined flow"), data.min_turbined_m3s, limit_m3s, lower=by_turbines_m3s
+        frame.label("turbined flow"), data.min_turbined_m3s, rest_m3s, lower=by_turbines_m3s
     )
+    turbined += segments.flow_m3s
     spilled = lp.columns(
         frame.label("spillage"), lower=data.min_spillage_m3s + by_spillway_m3s, upper=data.max_spillage_m3s
     )
@@ -57,6 +66,8 @@ def add_outflows(frame: Frame[Hydros, HydroStage]) -> Outflows:
         turbined_below=turbined_below,
         below=below + unturbined + unspilled,
         above=above,
+        by_segments=segments.used,
+        segment_mw=segments.power_mw - (bypassed + unturbined) * segments.slope_below,
     )
 
 
