@@ -80,7 +80,8 @@ def fit_record(record: Floats, moments: Moments, options: Estimation, rules: Fit
         fitted &= annual.std > 0
     candidates = _Candidates(*_regressions(matrix, options.max_order), moments.std, model_std, annual)
     jointly = annual is not None and rules.selects_with_annual_term
-    return _select(candidates, moments.count, fitted, options.max_coefficient_magnitude or np.inf, jointly)
+    limit, stops = options.max_coefficient_magnitude or np.inf, jointly and rules.constant_season_ends_lags
+    return _select(candidates, moments.count, fitted, limit, jointly, stops)
 
 
 def _regressions(matrix: Floats, max_order: int) -> tuple[Floats, Floats]:
@@ -111,7 +112,9 @@ def _eliminated(matrix: Floats, variable: int) -> Floats:
     return result
 
 
-def _select(candidates: _Candidates, count: Ints, fitted: Bools, max_magnitude: float, jointly: bool) -> Fit:
+def _select(
+    candidates: _Candidates, count: Ints, fitted: Bools, max_magnitude: float, jointly: bool, stops_at_constant: bool
+) -> Fit:
     """The highest significant lag, under a ceiling that falls until all influences are positive and stationary.
 
     With `jointly`, the annual term counts in the influences, and goes when a season loses its lags.
@@ -121,10 +124,12 @@ def _select(candidates: _Candidates, count: Ints, fitted: Bools, max_magnitude: 
     eligible = np.abs(partial) * np.sqrt(count) > NORMAL_QUANTILE_975
     if candidates.annual and len(partial) > 1:
         eligible[1] = True
-        eligible &= partial[1] != 0
+        eligible &= (partial if stops_at_constant else partial[1]) != 0
+    is_constant = np.array([np.roll(candidates.std == 0, lag, axis=0) for lag in range(len(partial))])
     ceiling, has_annual = np.full(count.shape, len(partial) - 1), fitted
     while True:
-        fit = candidates.choose((lags * (eligible & (lags <= ceiling))).max(axis=0), fitted, has_annual)
+        order = (lags * (eligible & (lags <= ceiling))).max(axis=0)
+        fit = candidates.choose(order, fitted & ~(stops_at_constant & (is_constant & (lags <= order)).any(axis=0)), has_annual)
         too_large = (np.abs(fit.coefficients) > max_magnitude).any(axis=1)
         dropped = too_large if jointly else too_large | (fit.coefficients[:, :1] < 0).any(axis=1)
         weights = fit.spread_coefficients if jointly else fit.coefficients

@@ -43,6 +43,7 @@ class FitRules:
     selects_with_annual_term: bool = True  # else the lags' order is chosen by their own signs, as without that term
     uses_given_deviations: bool = False  # for the noise's share under an annual term; else those of the history
     needs_min_observations: bool = True  # a season with fewer gets no lags; else only a warning
+    constant_season_ends_lags: bool = False  # a season whose order reaches one keeps only its annual term
 
 
 @dataclass(frozen=True, kw_only=True)
