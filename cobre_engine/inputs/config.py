@@ -446,6 +446,11 @@ class Estimation(Document):
     max_coefficient_magnitude: Positive | None = about(
         "A plant and season with a coefficient larger than this falls to order 0.", None
     )
+    fitted_seasons: Literal["all", "reached"] = about(
+        "`reached` counts a season as dry and constant unless the study, its pre-study stages or `max_order` reach it, "
+        "as Novomodelo does. Under `pacf_annual` that invents water in a study of under a year: it is for comparing.",
+        "all",
+    )
 
 
 class Reporting(Document):

@@ -11,6 +11,7 @@ from cobre_engine.lp.protocol import LinearProgram
 EQUILIBRATION_PASSES = 6
 WIDEST_PRICE_RANGE = 1e12  # double precision cannot tell prices apart over a wider one
 PROHIBITIVE_PRICE_RATIO = 1e8  # a price this far above the median forbids rather than prices
+ORDINARY_OVER_MEDIAN, ORDINARY_PRICE_RANGE = 1e2, 1e9
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,7 +59,11 @@ def _price_range(cost: Floats) -> tuple[float, float]:
     prices = np.sort(np.abs(cost[cost != 0]))
     if not len(prices):
         return 1.0, 1.0
-    high = min(prices[-1], PROHIBITIVE_PRICE_RATIO * prices[len(prices) // 2])
+    median = prices[len(prices) // 2]
+    high = min(prices[-1], PROHIBITIVE_PRICE_RATIO * median)
+    if high > WIDEST_PRICE_RANGE * prices[0]:
+        # Units that suit the penalties would sink the tie-breakers, and cuts' ordinary slopes, into the tolerances.
+        high = min(high, max(ORDINARY_OVER_MEDIAN * median, ORDINARY_PRICE_RANGE * prices[0]))
     return max(prices[0], high / WIDEST_PRICE_RANGE), high
 
 

@@ -92,7 +92,14 @@ class Context:
     @cached_property
     def seasonal(self) -> Moments | None:
         """[slot, hydro]"""
-        return seasonal_moments(self.record.inflow_m3s) if self.record else None
+        moments = seasonal_moments(self.record.inflow_m3s) if self.record else None
+        if moments is None or (options := self.case.config.estimation).fitted_seasons == "all":
+            return moments
+        before = (self.periods[0] - 1 - np.arange(options.max_order)) % len(self.calendar)
+        named = self.case.uncertainty.inflows.pre_study_seasons
+        slots = [*self.slots, *before, *(self.calendar.season_slots[at] for at in named if at is not None)]
+        is_reached = np.array([[slot in slots] for slot in range(len(self.calendar))])
+        return Moments(moments.count, moments.mean * is_reached, moments.std * is_reached)
 
     def ids(self, noise_class: NoiseClass) -> Ints:
         return self.case.system.families[NOISE_FAMILIES[noise_class]].ids

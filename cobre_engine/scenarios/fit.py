@@ -129,7 +129,9 @@ def _select(
     ceiling, has_annual = np.full(count.shape, len(partial) - 1), fitted
     while True:
         order = (lags * (eligible & (lags <= ceiling))).max(axis=0)
-        fit = candidates.choose(order, fitted & ~(stops_at_constant & (is_constant & (lags <= order)).any(axis=0)), has_annual)
+        fit = candidates.choose(
+            order, fitted & ~(stops_at_constant & (is_constant & (lags <= order)).any(axis=0)), has_annual
+        )
         too_large = (np.abs(fit.coefficients) > max_magnitude).any(axis=1)
         dropped = too_large if jointly else too_large | (fit.coefficients[:, :1] < 0).any(axis=1)
         weights = fit.spread_coefficients if jointly else fit.coefficients

@@ -26,7 +26,12 @@ DIALECT = Dialect(
     charges_idle_minimums=False,
     groups_lower_the_minimum=False,
     fills_from_the_start=True,
-    fit_rules=FitRules(averages_over_pairs=False, uses_given_deviations=True, needs_min_observations=False, constant_season_ends_lags=True),
+    fit_rules=FitRules(
+        averages_over_pairs=False,
+        uses_given_deviations=True,
+        needs_min_observations=False,
+        constant_season_ends_lags=True,
+    ),
     fits_the_whole_geometry=False,
     averages_spillage_loss=True,
     equivalent_is_also_integrated=False,

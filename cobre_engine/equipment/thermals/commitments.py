@@ -51,12 +51,11 @@ def commitment_worth(system: System, stage: Stage) -> Worth:
 
 def miss_price_per_mwh(system: System, stage: Stage) -> Floats:
     """[thermal]: above all that missing a commitment could save, so it is paid only where a hard limit forces it."""
-    soft_rows = sum(
-        (row.slack_cost or 0.0) * abs(term.coefficient)
-        for row in stage.generic_rows
-        for term in row.terms
-        if term.variable.startswith(("thermal", "bus"))
-    )
+    soft_rows = np.zeros(len(system.thermals))  # only a plant's own count: a needless price makes the cuts steep
+    for row in stage.generic_rows:
+        for term in (term for term in row.terms if term.variable.startswith(("thermal", "bus"))):
+            plants = term.entity if term.variable.startswith("thermal") else slice(None)
+            soft_rows[plants] += (row.slack_cost or 0.0) * abs(term.coefficient)
     balance = system.buses.deficit_cost_per_mwh.max() + stage.buses.excess_cost_per_mwh.max()
     fuel = stage.thermals.segment_cost_per_mwh.max(axis=1) + stage.thermals.spot_price_per_mwh
     return np.asarray(MISS_MARGIN * (balance + fuel + soft_rows / stage.block_hours.min()))

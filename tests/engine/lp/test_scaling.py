@@ -1,6 +1,9 @@
+from dataclasses import replace
+
 import numpy as np
 
 from cobre_engine.lp.scaling import power_of_two, scale
+from cobre_engine.lp.tolerances import DUAL
 from tests.support.programs import random_problem
 
 
@@ -22,3 +25,11 @@ def test_the_scaled_program_is_the_same_in_any_binary_unit_of_money():
     one, other = scale(problem.program), scale(problem.with_prices_times(2.0**30).program)
     assert np.array_equal(one.cost, other.cost)
     assert np.array_equal(one.lower, other.lower)
+
+
+def test_penalties_far_above_all_other_prices_leave_the_tie_breakers_above_the_tolerance():
+    program = random_problem(2).program
+    cost = np.full(len(program.cost), 3e4)
+    cost[:2] = 1e-3, 3e11
+    scaled = scale(replace(program, cost=cost))
+    assert scaled.cost[0] > 100 * DUAL

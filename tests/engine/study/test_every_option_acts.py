@@ -53,6 +53,20 @@ def cascade():
     return read_case(EXAMPLES / "cascade")
 
 
+def short_cascade():
+    files = cascade()
+    stages = files["stages.json"]["stages"]
+    kept = {stage["id"] for stage in stages[:3]}
+    del stages[3:]
+    for rows in files.values():
+        if isinstance(rows, list):
+            rows[:] = [row for row in rows if int(row.get("stage_id", 0)) in kept]
+    for entry in (by_stage := files.get("scenarios/load_factors.json", {}).get("load_factors", []))[:]:
+        if entry["stage_id"] not in kept:
+            by_stage.remove(entry)
+    return files
+
+
 def with_computed_planes():
     files = evaporating()
     files["system/hydros.json"]["hydros"][0]["generation"]["model"] = "fpha"
@@ -212,6 +226,9 @@ EXPERIMENTS = {
     "reporting.price_cap_per_mwh": Experiment(None, 1),
     "estimation.max_order": Experiment(0, 1, ONCE, cascade),
     "estimation.order_selection": Experiment("pacf", "pacf_annual", ONCE, cascade),
+    "estimation.fitted_seasons": Experiment(
+        "all", "reached", ONCE | {"estimation.max_order": 1, "estimation.order_selection": "pacf_annual"}, short_cascade
+    ),
     "estimation.min_observations_per_season": Experiment(2, 500, ONCE, cascade),
     "estimation.max_coefficient_magnitude": Experiment(0.01, 9, ONCE, cascade),
 }

@@ -301,10 +301,11 @@ def repeated_seasons(inputs: Inputs, case: Case) -> object:
     "knows only some of the annual term's seasons in a study of under a year: it centres other lags on zero, and "
     "scales the noise without them",
     "All twelve seasons count. A lag that is centred on zero invents water. Listing the missing seasons in "
-    "`pre_study_stages` makes that solver count them too.",
+    '`pre_study_stages` makes that solver count them too. With a fitted model, `estimation.fitted_seasons` "reached" '
+    "follows it here.",
 )
 def annual_term(inputs: Inputs, case: Case) -> object:
-    return _has_annual_term(case) and _seasons_left_out(case)
+    return _has_annual_term(case) and _seasons_left_out(case) and case.config.estimation.fitted_seasons == "all"
 
 
 @_difference(
