@@ -96,6 +96,7 @@ def generated(stand_in: StandIn, case_format: str) -> Path:
 def _files(stand_in: StandIn) -> dict[str, Any]:
     files: dict[str, Any] = national_case(stages=stand_in.stages, hydros=stand_in.hydros, thermals=stand_in.thermals)
     config = files["config.json"]
+    del config["training"]["strategy"]  # as in the reference cases
     config["training"]["stopping_rules"][0]["limit"] = stand_in.iterations
     config["simulation"]["num_scenarios"] = stand_in.scenarios
     for stage in files["stages.json"]["stages"]:

@@ -44,6 +44,22 @@ def cobre(*words: object, output: Path | None = None) -> Measured:
     return run._replace(data=run.data["data"])
 
 
+def limit(iterations: int, **rule: Any) -> dict[str, Any]:
+    """The override that stops at so many iterations, or by another `rule`."""
+    return {"training.stopping_rules": [{"type": "iteration_limit", "limit": iterations}, *filter(None, [rule])]}
+
+
+def flags(overrides: dict[str, Any]) -> list[str]:
+    return [word for key, value in overrides.items() for word in ("--set", f"{key}={json.dumps(value)}")]
+
+
+def official_size(options: argparse.Namespace, iterations: int) -> list[str]:
+    """The flags of the sector's 200 passes, with a checkpoint at every tenth iteration."""
+    checkpoints = {"enabled": True, "initial_iteration": 10, "interval_iterations": 10}
+    overrides = {"training.strategy": "fast", "training.forward_passes": 8 if options.tiny else 200}
+    return flags(overrides | limit(2 if options.tiny else iterations) | {"policy.checkpointing": checkpoints})
+
+
 def warm_up(options: argparse.Namespace) -> None:
     """Compile the kernel, and the bytecode that an installation from a wheel would have."""
     if options.tiny:

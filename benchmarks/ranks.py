@@ -1,23 +1,24 @@
-"""Parallel efficiency of two MPI ranks on brazil-12."""
+"""Parallel efficiency of two MPI ranks on the first iterations of brazil-60 with 200 passes."""
 
 import statistics
 import sys
 
 from cases import find_case, parser_with_cases
-from commands import cobre, machine, markdown_table, warm_up
+from commands import cobre, machine, markdown_table, official_size, warm_up
 
-TARGET = 0.8
+TARGET = 0.85
 LAYOUTS = {"1 rank, 1 thread": (1, 1), "2 ranks, 1 thread each": (2, 1), "1 rank, 2 threads": (1, 2)}
 
 
 def main() -> int:
     parser = parser_with_cases(__doc__)
-    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--repeats", type=int, default=1)
+    parser.add_argument("--iterations", type=int, default=2)
     options = parser.parse_args()
-    case = find_case(options, "brazil/brazil-12")
+    case, size = find_case(options, "brazil/brazil-60"), official_size(options, options.iterations)
     warm_up(options)
     rounds = [
-        [cobre("train", case, "--ranks", ranks, "--threads", threads) for ranks, threads in LAYOUTS.values()]
+        [cobre("train", case, *size, "--ranks", ranks, "--threads", threads) for ranks, threads in LAYOUTS.values()]
         for _ in range(1 if options.tiny else options.repeats)
     ]
     if len({run.data["training"]["final_lower_bound"] for runs in rounds for run in runs}) > 1:

@@ -15,7 +15,11 @@ HELPERS = {"cases", "commands", "peers"}
 SCRIPTS = sorted({path.stem for path in BENCHMARKS.glob("*.py")} - HELPERS)
 MARKS = {"ranks": needs_mpi, "scaling_model": needs_mpi}
 # The flags with the peers, and those for where they cannot be installed.
-WITH_PEERS = {"race": (["--tiny"], ["--tiny", "--alone"]), "differential": (["--cases", "1"], ["--help"])}
+WITH_PEERS = {
+    "race": (["--tiny"], ["--tiny", "--alone"]),
+    "differential": (["--cases", "1"], ["--help"]),
+    "time_to_bound": (["--tiny"], ["--tiny", "--policies-only"]),
+}
 
 
 def output_of(script, *flags):

@@ -266,7 +266,12 @@ def _stages(months: list[date]) -> Document:
 
 def _config() -> Document:
     return {
-        "training": {"tree_seed": 1, "forward_passes": 4, "stopping_rules": [{"type": "iteration_limit", "limit": 50}]},
+        "training": {
+            "strategy": "fast",
+            "tree_seed": 1,
+            "forward_passes": 4,
+            "stopping_rules": [{"type": "iteration_limit", "limit": 50}],
+        },
         "simulation": {"enabled": True, "num_scenarios": 100},
         "estimation": {"max_order": 6, "order_selection": "pacf_annual"},
         "modeling": {"inflow_non_negativity": {"method": "penalty"}},

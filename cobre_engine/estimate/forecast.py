@@ -1,6 +1,7 @@
 """From a trial to the time and memory of the whole run, on any number of workers.
 
-An iteration's time grows as (cuts so far)^g, so n iterations of p passes take  scale × (p·n)^(1+g)  on one thread.
+A pass's time grows as (cuts so far)^g, so n iterations of p passes take  scale × (p·n)^(1+g)  on one thread, and no
+longer grows once the cuts fill their memory.
 The trial gives `scale` and g. All but a serial part of each stage is then shared among the workers.
 """
 
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from cobre_engine.case.resolved import Case
 
 LEAST_GROWTH, STEEPEST_GROWTH = 0.2, 0.5  # a short probe is noisy; whole runs show 0.2 to 0.3
+SOLVING = 0.5  # a pass's time goes as this power of its solves, since the rest of its work stays
 STAGE_SERIAL_SECONDS = 4e-4  # Python's part of a stage, which threads do not share
 WRITE_SECONDS_PER_SCENARIO = 4e-3
 RANK_START_SECONDS = 0.5
@@ -55,15 +57,14 @@ class Forecast:
 
     def simulation_seconds(self, workers: int) -> float:
         work, trial = self.work, self.trial
-        cuts_ratio = self.iterations(workers) * work.passes / (len(trial.iteration_seconds) * trial.passes)
+        cuts_ratio = self.cuts(workers) / max(1, trial.cuts)
         alone = work.scenarios * trial.scenario_seconds * max(1.0, cuts_ratio) ** (self._growth / 2)
         writing = work.scenarios * WRITE_SECONDS_PER_SCENARIO * work.writes_tables
         return float(alone * _longest_share(work.scenarios, trial.simulation_batch, workers) + writing)
 
     def cuts(self, workers: int) -> int:
-        trial = self.trial
-        per_pass = trial.cuts / (len(trial.iteration_seconds) * trial.passes)
-        return round(per_pass * self.work.passes * self.iterations(workers))
+        made = round(self.trial.cuts * self._in_trials(self.iterations(workers)))
+        return min(made, self.trial.most_cuts or made)
 
     def policy_mb(self, workers: int) -> float:
         return (self.cuts(workers) * 8 * (self.trial.states + 6) + self._basis_bytes(workers)) / 2**20
@@ -121,6 +122,11 @@ class Forecast:
         if names := [name for name, applies in uncounted.items() if applies]:
             yield Diagnostic("NotEstimated", f"The estimate leaves out {' and '.join(names)}, so the run takes longer.")
 
+    def _in_trials(self, iterations: int) -> float:
+        """The passes of so many iterations, over all those of the trial."""
+        ratio = 1.0 if self.trial.is_whole_tree else self.work.passes / self.trial.passes
+        return iterations * ratio / len(self.trial.iteration_seconds)
+
     def _basis_bytes(self, workers: int) -> float:
         size = self.work.stages * self.work.nodes_per_stage * (self.trial.lp_rows + self.trial.lp_columns) + self.cuts(
             workers
@@ -149,9 +155,14 @@ class Forecast:
         if work.iterations <= self.iterations_done:
             return 0.0
         # The law is fitted to the trial's whole time, which is steadier than that of any one iteration.
-        probed = len(trial.iteration_seconds)
-        scale = sum(self._warm_iterations) / (probed**power - (probed > 1)) * (work.passes / trial.passes) ** power
-        alone = scale * (work.iterations**power - self.iterations_done**power)
+        first = (1 / len(trial.iteration_seconds)) ** power if len(trial.iteration_seconds) > 1 else 0.0
+        scale, full = sum(self._warm_iterations) / (1 - first), (trial.most_cuts or math.inf) / max(1, trial.cuts)
+
+        def seconds_until(iteration: int) -> float:
+            done = self._in_trials(iteration)
+            return float(scale * min(done, full) ** (power - 1) * (done + (power - 1) * max(0.0, done - full)))
+
+        alone = (seconds_until(work.iterations) - seconds_until(self.iterations_done)) * trial.solve_share**SOLVING
         serial = min(alone, STAGE_SERIAL_SECONDS * work.stages * (work.iterations - self.iterations_done))
         return float(serial + (alone - serial) * _longest_share(work.passes, trial.batch, workers))
 

@@ -25,6 +25,9 @@ class Trial:
     iteration_seconds: Sequence[float]
     scenario_seconds: float
     cuts: int
+    most_cuts: int | None = None
+    is_whole_tree: bool = False
+    solve_share: float = 1.0
     peak_memory_mb: float
     compiled: bool  # the kernel was compiled during the trial, which no later run does again
 

@@ -19,7 +19,7 @@ class Workload:
     openings: int  # over all stages and their Markov states
     nodes_per_stage: float = 1.0
     laps: float = 1.0  # how often a forward pass goes through the stages; more than once on a cycle
-    passes: int
+    passes: int  # in the mean iteration; for a complete tree, as many as would take its solves
     iterations: int  # the limit; 0 without training
     scenarios: int
     time_limit_seconds: float
@@ -39,14 +39,15 @@ class Workload:
         any_rule = training.stopping_mode == "any"
         limits = [rule.limit for rule in rules if rule.type == "iteration_limit"]
         times = [rule.seconds for rule in rules if rule.type == "time_limit" and any_rule]
+        iterations = (min if any_rule else max)(limits, default=1) if trains else 0
         return cls(
             stages=len(case.stages),
             hydros=len(case.system.hydros.bus),
             openings=sum(stage.openings for stage in case.node_stages),
             nodes_per_stage=len(case.markov.nodes) / len(case.stages),
             laps=max(1.0, case.max_horizon_length / len(case.stages)),
-            passes=training.forward_passes,
-            iterations=(min if any_rule else max)(limits, default=1) if trains else 0,
+            passes=_mean_passes(case, max(1, iterations)),
+            iterations=iterations,
             scenarios=(min(case.path_count, SCENARIOS.most) if is_enumerated else simulation.num_scenarios)
             if simulates
             else 0,
@@ -74,3 +75,15 @@ class Workload:
         solve = self.rough_solve_seconds
         training = self.training_solves * solve + self.iterations * self.stages * STAGE_SECONDS
         return min(training, self.time_limit_seconds) + self.scenarios * self.stages * (solve + STAGE_SECONDS)
+
+
+def _mean_passes(case: "Case", iterations: int) -> int:
+    training = case.config.training
+    if training.forward_pass.type == "complete_tree":
+        from cobre_engine.scenarios.size import tree_solves
+
+        return max(1, 2 * (tree_solves(case) or 0) // sum(1 + stage.openings for stage in case.node_stages))
+    changes = training.forward_passes_schedule if isinstance(training.forward_passes_schedule, list | tuple) else ()
+    steps = sorted({1: training.forward_passes, **{one.from_iteration: one.passes for one in changes}}.items())
+    ends = [min(first, iterations + 1) for first, _ in steps] + [iterations + 1]
+    return round(sum(passes * (ends[at + 1] - ends[at]) for at, (_, passes) in enumerate(steps)) / iterations)

@@ -33,6 +33,14 @@ def planes_of(solver: OuterNode, solves: NodeSolves) -> Floats:
     return np.concatenate((constant[..., None], *slopes), axis=2).reshape(constant.size, -1)
 
 
+def products(points: Floats, slopes: Floats) -> Floats:
+    """[point, slope]: quick where the points differ from the first in one short run of coordinates."""
+    moves = points - points[0]
+    (moved,) = moves.any(axis=0).nonzero()
+    run = np.s_[moved[0] : moved[-1] + 1] if len(moved) else np.s_[:0]
+    return np.asarray(slopes @ points[0] + moves[:, run] @ slopes[:, run].T)
+
+
 @dataclass(frozen=True)
 class Bounded:
     """Every opening of a node from several states, each bounded from below by its highest plane."""
@@ -42,18 +50,22 @@ class Bounded:
 
     @classmethod
     def by(cls, planes: Floats, node: Node, states: Floats) -> Self:
+        """Planes are chosen as if an opening moved z from every state as from the first, which holds but for
+        truncated inflows. The chosen ones are then evaluated exactly, so each cost is a true bound.
+        """
         lags, (parameters, values) = node.lags, node.realise(states, node.openings[None], False)
         # Of the outgoing lags only the newest differ by opening.
         varying = np.concatenate((parameters, lags.remembered(values)), axis=2) if lags.size else parameters
-        newest, older = 1 + parameters.shape[2], 1 + varying.shape[2]
-        heights = (varying.reshape(-1, older - 1) @ planes[:, 1:older].T).reshape(*varying.shape[:2], -1)
-        heights += (lags.older(states[:, node.decided :]) @ planes[:, older:].T + planes[:, 0])[:, None]
-        used, highest = np.unique(heights.argmax(axis=2), return_inverse=True)
+        newest, older, mean = 1 + parameters.shape[2], 1 + varying.shape[2], varying.mean(axis=1)
+        fixed = planes[:, 0] + products(lags.older(states[:, node.decided :]), planes[:, older:])
+        by_state, by_opening = np.split(np.vstack((mean, varying[0] - mean[0])) @ planes[:, 1:older].T, [len(mean)])
+        highest = ((fixed + by_state)[:, None] + by_opening).argmax(axis=2)
+        slopes = planes[highest, 1:older]
 
         def gradients(mix: Mix) -> Floats:
-            own = planes[used]
-            by_older = mix(np.eye(len(used))[highest]) @ own[:, older:]
-            by_parameter, by_newest = own[highest, 1:newest], own[highest, newest:older]
+            used, place = np.unique(highest, return_inverse=True)
+            by_older = mix(np.eye(len(used))[place]) @ planes[used, older:]
+            by_parameter, by_newest = np.split(slopes, [newest - 1], axis=2)
             return node.incoming_gradients(states, values, by_parameter, (by_newest, by_older), mix)
 
-        return cls(heights.max(axis=2), gradients)
+        return cls(np.take_along_axis(fixed, highest, 1) + np.einsum("sop,sop->so", slopes, varying), gradients)

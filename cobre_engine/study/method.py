@@ -24,10 +24,10 @@ from cobre_engine.sddp.plugins.forward_pass import (
     RevisitingForwardPass,
     RiskAdjustedForwardPass,
 )
-from cobre_engine.sddp.plugins.schedule import DoublingSchedule, GivenSchedule, Schedule
+from cobre_engine.sddp.plugins.schedule import NARROWEST_SWEEP, DoublingSchedule, GivenSchedule, Schedule
 from cobre_engine.sddp.training import Method
 
-FAST_CUT_MEMORY_MB = 3000
+FAST_CUT_MEMORY_MB = 2400
 FAST_POWER = 1.5  # of the risk-adjusted forward pass; 2 neglects the usual paths, and 1 finds droughts late
 FAST_SIBLINGS = 10
 LARGE_NONZEROS = 1500  # a smaller LP is solved sooner than its planes are weighed
@@ -73,7 +73,12 @@ def _fast_backward_pass(training: settings.Training, graph: Graph) -> BackwardPa
     if not is_worth or training.backward_pass.type != "complete":
         return None
     siblings = FAST_SIBLINGS if training.cut_formulation == "single" else 0
-    return DualReusingBackwardPass(lambda total: round(1.6 * sqrt(total)), training.scenario_source.seed, siblings)
+    return DualReusingBackwardPass(_fast_solves, training.scenario_source.seed, siblings)
+
+
+def _fast_solves(openings: int, points: int) -> int:
+    """7 of 20 openings in the narrowest sweep, and 4 at 50 points, where each also has the planes of many others."""
+    return max(2, round(1.6 * sqrt(openings * sqrt(min(1.0, NARROWEST_SWEEP / points)))))
 
 
 def _schedule(training: settings.Training) -> Schedule:
@@ -104,7 +109,7 @@ def _backward_pass(training: settings.Training) -> BackwardPass:
         return PipelinedBackwardPass()
     if (openings := given.openings) is None:
         return CompleteBackwardPass()
-    return DualReusingBackwardPass(lambda _: openings, training.scenario_source.seed)
+    return DualReusingBackwardPass(lambda *_: openings, training.scenario_source.seed)
 
 
 def _cut_limit(memory_mb: float | None, graph: Graph) -> CutLimit | None:

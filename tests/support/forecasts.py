@@ -8,7 +8,7 @@ NATIONAL = Workload(
 )
 
 
-def forecast(seconds, work=NATIONAL, passes=192):
+def forecast(seconds, work=NATIONAL, passes=192, **more):
     sizes = {"states": 2000, "decided_states": 160, "lp_rows": 600, "lp_columns": 2000, "batch": 1}
     trial = Trial(
         **sizes | {"simulation_batch": 1, "start_seconds": 5, "scenario_seconds": 1, "peak_memory_mb": 300},
@@ -17,5 +17,6 @@ def forecast(seconds, work=NATIONAL, passes=192):
         iteration_seconds=seconds,
         cuts=59 * passes * len(seconds),
         compiled=False,
+        **more,
     )
     return Forecast(trial, work)

@@ -1,6 +1,7 @@
 """Small variants of the tiny example, whose answers can be worked out by hand, and their runs."""
 
 import copy
+import json
 from pathlib import Path
 
 import cobre_engine
@@ -14,6 +15,14 @@ def study(folder, files, overrides=None, **phases):
     """The output folder of the case's run."""
     case = cobre_engine.load_case(write_case(folder, files), {"simulation.num_scenarios": 40} | (overrides or {}))
     return cobre_engine.run_study(case, threads=1, solver="highs", **phases).output_directory
+
+
+def without_assessment(run):
+    """As a training that was stopped, or was too short to pay for an assessment, leaves it."""
+    metadata = json.loads((path := run / "training/metadata.json").read_text())
+    metadata["summary"]["policy_cost"] = None
+    path.write_text(json.dumps(metadata))
+    return run
 
 
 def without_uncertainty(files):

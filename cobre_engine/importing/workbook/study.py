@@ -102,7 +102,8 @@ class Study:
     def config_file(self, is_uncertain: bool) -> Entry:
         limit = {"type": "iteration_limit", "limit": self.values.get("iterations", 50)}
         scenarios = self.values.get("simulated_scenarios", 200 if is_uncertain else 1)
-        config: Entry = {"training": {"forward_passes": 4 if is_uncertain else 1, "stopping_rules": [limit]}}
+        passes = 4 if is_uncertain else 1
+        config: Entry = {"training": {"strategy": "fast", "forward_passes": passes, "stopping_rules": [limit]}}
         config["simulation"] = {"enabled": True, "num_scenarios": scenarios}
         if self.values["step"] == "day":  # lags are fitted by season, and a day is none
             config["estimation"] = {"max_order": 0}

@@ -11,7 +11,7 @@ from cobre_engine.parallel.protocol import Arrays
 from cobre_engine.scenarios import keys
 from cobre_engine.sddp.approximation import OuterApproximation
 from cobre_engine.sddp.graph import Branching, Node
-from cobre_engine.sddp.planes import Bounded, plane_width, planes_of
+from cobre_engine.sddp.planes import Bounded, plane_width, planes_of, products
 from cobre_engine.sddp.pool import CutPool
 from cobre_engine.sddp.stepping import NodeUnsolved, joined
 from cobre_engine.sddp.trace import Trace
@@ -23,7 +23,8 @@ LEAST_GAIN = 2e-3  # relative; a sibling's cut that raises the future cost by le
 
 @dataclass(frozen=True)
 class DualReusingBackwardPass:
-    """From the last step back, solve `solves(N)` of each child's N openings at each trial point, and keep their planes.
+    """From the last step back, solve `solves(N, W)` of each child's N openings at each of the W trial points, and keep
+    their planes.
 
     Every opening is then bounded from below by its highest plane, so the cuts are valid, and the bound is a bound.
     Openings are drawn in proportion to their risk-adjusted probabilities, evenly over the order of their costs.
@@ -32,7 +33,7 @@ class DualReusingBackwardPass:
     node's costliest openings would have left. Those are where the solves of the step before will end.
     """
 
-    solves: Callable[[int], int]
+    solves: Callable[[int, int], int]
     seed: int
     siblings: int = 0
 
@@ -72,8 +73,8 @@ class DualReusingBackwardPass:
             units = range(unit, unit + 1)
             for child in branching.children:
                 solver, number = approximation.nodes[child], keys.integers((*key, child), units, 1).item() / 2**63
-                total = len(solver.node.openings)
-                chosen = _drawn(branching, approximation.opening_costs[child], total, self.solves(total), number)
+                total, costs = len(solver.node.openings), approximation.opening_costs[child]
+                chosen = _drawn(branching, costs, total, self.solves(total, len(step.states)), number)
                 bases = approximation.backward_bases(step.trace, child, units)
                 try:
                     solves = solver.solve(step.states[unit][None], solver.node.openings[chosen][None], bases)
@@ -154,9 +155,6 @@ def _drawn(branching: Branching, costs: Floats | None, total: int, count: int, n
 
 def _gains(pool: CutPool, points: Floats, heights: Floats, first_gradient: Floats) -> Bools:
     """For each point but the first, whether its height is well above the node's cuts and the first point's new one."""
-    moves = points[1:] - points[0]
-    (moved,) = moves.any(axis=0).nonzero()
-    own = np.s_[moved[0] : moved[-1] + 1] if len(moved) else np.s_[:0]
-    by_cuts = (pool.offsets + pool.gradient @ points[0]) + moves[:, own] @ pool.gradient[:, own].T
-    known = np.maximum(by_cuts.max(axis=1, initial=-np.inf), heights[0] + moves @ first_gradient)
+    by_cuts = (pool.offsets + products(points, pool.gradient)[1:]).max(axis=1, initial=-np.inf)
+    known = np.maximum(by_cuts, heights[0] + (points[1:] - points[0]) @ first_gradient)
     return np.asarray(heights[1:] - known > LEAST_GAIN * np.abs(heights[1:]))

@@ -7,6 +7,7 @@ import pyarrow.dataset as ds
 import pyarrow.parquet as pq
 import pytest
 
+from tests.support import extensive_form
 from tests.support.case_writer import read_case
 from tests.support.command import cobre_text, operate
 from tests.support.schemas import data, kinds
@@ -18,6 +19,7 @@ from tests.support.variants import (
     with_cvar,
     with_discount,
     with_one_price,
+    without_assessment,
     without_uncertainty,
 )
 
@@ -32,7 +34,7 @@ def test_a_converged_run(tiny_run):
     assert warnings == ["NoEndValue"]
     assert (found["convergence"]["remaining_gap"], found["added_water"]) == (pytest.approx(0, abs=1e-9), [])
     assert (found["status"], found["job"], found["simulation"]["scenarios"]) == ("completed", None, 200)
-    assert (found["convergence"]["verdict"], found["convergence"]["basis"]) == ("converged", "simulation")
+    assert (found["convergence"]["verdict"], found["convergence"]["basis"]) == ("converged", "policy_cost")
     assert found["convergence"]["lower_bound"] == pytest.approx(5_940_000, rel=1e-6)
     assert abs(found["cost"]["mean"] - 5_940_000) < 2 * found["cost"]["ci_95"]
 
@@ -98,7 +100,8 @@ def test_a_horizon_that_drains_the_lake_is_said_to_have_no_end_value(tmp_path):
 
 def test_after_training_alone(trained_only):
     found, warnings = report(trained_only)
-    assert (found["convergence"]["verdict"], warnings) == ("undetermined", [])
+    assert (found["convergence"]["verdict"], warnings) == ("converged", [])
+    assert found["convergence"]["upper_bound"] == pytest.approx(5_940_000)
     assert found["simulation"] is found["cost"] is found["marginal_cost"] is None
     assert "$5,940,000" in found["findings"][1]
 
@@ -117,7 +120,12 @@ def test_one_iteration_has_not_converged(tmp_path):
 
 
 def test_under_cvar_the_mean_is_no_bound(tmp_path):
-    envelope = operate("report", output_dir=study(tmp_path, with_cvar(tiny()), {"simulation.num_scenarios": 100}))
+    run = study(tmp_path, with_cvar(tiny()), {"simulation.num_scenarios": 100})
+    convergence = report(run)[0]["convergence"]
+    assert (convergence["verdict"], convergence["remaining_gap_kind"]) == ("converged", "bound")
+    assert convergence["upper_bound"] == pytest.approx(extensive_form.optimum(with_cvar(tiny())))
+
+    envelope = operate("report", output_dir=without_assessment(run))
     convergence = data(envelope)["convergence"]
     assert (convergence["verdict"], convergence["upper_bound"], convergence["gap"]) == ("undetermined", None, None)
     assert kinds(envelope, "warnings") == ["NoUpperBound", "NoEndValue"]
@@ -198,6 +206,9 @@ def test_a_bound_that_still_rises_has_not_converged(tmp_path):
         tmp_path, read_case(EXAMPLES / "cascade"), iterations(2) | {"training.forward_passes": 1}, simulate=False
     )
     found, warnings = report(run)
+    assert "below the policy's own cost" in found["convergence"]["reason"] and warnings == ["NotConverged"]
+    assert found["convergence"]["remaining_gap_kind"] == "estimate" and found["convergence"]["more_iterations"] > 0
+    found, warnings = report(without_assessment(run))
     assert "still rose" in found["convergence"]["reason"] and warnings == ["NotConverged"]
 
 

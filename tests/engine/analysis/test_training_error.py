@@ -11,7 +11,7 @@ from cobre_engine.analysis.runs.evidence import projected_rise
 from tests.support.command import cobre_text, operate
 from tests.support.schemas import data, kinds
 from tests.support.studies import iterations, tiny
-from tests.support.variants import study, with_cvar
+from tests.support.variants import study, with_cvar, without_assessment
 
 OPTIMUM = 1e9
 
@@ -33,7 +33,7 @@ def averse(tmp_path_factory):
 
 def creeping(run, folder, share):
     """A copy whose bound took equal steps of that share of its last value."""
-    path = shutil.copytree(run, folder) / "training/convergence.parquet"
+    path = without_assessment(shutil.copytree(run, folder)) / "training/convergence.parquet"
     table = pq.read_table(path)
     bounds = table["lower_bound"][-1].as_py() * (1 - share * np.arange(len(table))[::-1])
     pq.write_table(table.set_column(table.column_names.index("lower_bound"), "lower_bound", pa.array(bounds)), path)

@@ -4,7 +4,11 @@ from dataclasses import replace
 
 import pytest
 
+from cobre_engine import load_case
+from cobre_engine.estimate import Workload
+from tests.support.case_writer import write_case
 from tests.support.forecasts import NATIONAL, forecast
+from tests.support.studies import iterations, tiny
 
 
 def test_a_time_that_grows_with_the_cuts_is_extrapolated():
@@ -14,6 +18,21 @@ def test_a_time_that_grows_with_the_cuts_is_extrapolated():
     assert forecast(seconds(30), replace(NATIONAL, iterations=300)).training_seconds(1) == pytest.approx(
         sum(seconds(300)), rel=0.1
     )
+
+
+def test_time_and_memory_stop_growing_once_the_cuts_are_limited():
+    def seconds(count):
+        return [100 * (min(number, 60) - 0.5) ** 0.3 for number in range(1, count + 1)]
+
+    limited = forecast(seconds(30), replace(NATIONAL, iterations=3000), most_cuts=59 * 192 * 60)
+    assert limited.training_seconds(1) == pytest.approx(sum(seconds(3000)), rel=0.1)
+    assert limited.cuts(1) == 59 * 192 * 60
+
+
+def test_a_schedule_counts_with_its_mean_passes(tmp_path):
+    schedule = [{"from_iteration": 5, "passes": 14}, {"from_iteration": 99, "passes": 1000}]
+    case = load_case(write_case(tmp_path, tiny()), iterations(10) | {"training.forward_passes_schedule": schedule})
+    assert Workload.of(case).passes == (4 * 4 + 6 * 14) / 10
 
 
 def test_workers_divide_whole_passes():

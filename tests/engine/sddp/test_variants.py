@@ -1,16 +1,21 @@
 """The variants of the passes reach the extensive form's optimum, with the same bits on any workers and a resume."""
 
+import subprocess
+import sys
 from functools import cache
 
 import pytest
 
 import cobre_engine
 from cobre_engine.sddp import stepping
+from cobre_engine.study import method
 from tests.support import extensive_form
 from tests.support.case_writer import write_case
+from tests.support.processes import mpiexec, needs_mpi
 from tests.support.random_cases import random_case
 from tests.support.studies import TINY_OPTIMUM, iterations, run, tiny, with_inflows
 
+WITH_LAGS = 17, 28, 35  # seeds of random cases
 VARIANTS = {
     "risk_adjusted": {"training.forward_pass.type": "risk_adjusted"},
     "revisiting": {"training.forward_pass": {"type": "revisiting", "share": 0.5}},
@@ -22,6 +27,30 @@ VARIANTS = {
     "auto": {"training.forward_passes_schedule": "auto", "training.forward_passes": 9},
     "fast": {"training.strategy": "fast", "training.forward_passes": 9},
 }
+# Trains the case with each variant, on the ranks that the launcher started, as `fast` would a large one.
+ON_RANKS = """
+import sys
+import cobre_engine
+from cobre_engine.parallel.mpi import MpiWorkers
+from cobre_engine.study import method
+method.LARGE_NONZEROS, method.tree_solves, workers = 0, lambda case: None, MpiWorkers(1)
+for name, overrides in eval(sys.argv[1]).items():
+    with workers:
+        cobre_engine.train(cobre_engine.load_case("case", overrides), f"ranks/{name}", solver="kernel", workers=workers)
+"""
+
+
+@pytest.fixture
+def as_if_large(monkeypatch):
+    """`fast` then samples paths and reuses duals, as it does on a national system."""
+    monkeypatch.setattr(method, "LARGE_NONZEROS", 0)
+    monkeypatch.setattr(method, "tree_solves", lambda case: None)
+
+
+def bits(output):
+    policy = cobre_engine.open_policy(output).policy
+    cuts = [[values.tobytes() for values in vars(node.cuts).values()] for node in policy.nodes]
+    return cuts, [(record.lower_bound, record.upper_bound_mean) for record in policy.history]
 
 
 @cache
@@ -54,21 +83,38 @@ def test_the_complete_tree_closes_the_gap_from_above_under_cvar(tmp_path, seed):
 
 
 @pytest.mark.parametrize("variant", [*VARIANTS, "few cuts"])
-def test_threads_and_a_resume_change_no_bit(tmp_path, variant, monkeypatch):
-    folder = write_case(tmp_path / "case", risk_averse(random_case(1)))
+def test_threads_and_a_resume_change_no_bit(tmp_path, variant, monkeypatch, as_if_large):
+    folder = write_case(tmp_path / "case", risk_averse(random_case(WITH_LAGS[0])))
     settings = VARIANTS.get(variant, {"training.cut_memory_mb": 0.003})
 
     def train(name, threads, overrides):
         case = cobre_engine.load_case(folder, settings | overrides)
         cobre_engine.train(case, tmp_path / name, threads=threads, solver="kernel")
-        policy = cobre_engine.open_policy(tmp_path / name).policy
-        cuts = [[values.tobytes() for values in vars(node.cuts).values()] for node in policy.nodes]
-        return cuts, [(record.lower_bound, record.upper_bound_mean) for record in policy.history]
+        return bits(tmp_path / name)
 
     whole = train("whole", 1, iterations(6))
     monkeypatch.setattr(stepping, "MOST_UNITS_PER_CALL", 2)
     train("resumed", 2, iterations(2))
     assert train("resumed", 3, iterations(6) | {"policy.mode": "resume"}) == whole
+
+
+@needs_mpi
+def test_ranks_change_no_bit(tmp_path, as_if_large):
+    folder = write_case(tmp_path / "case", risk_averse(random_case(WITH_LAGS[0])))
+    variants = {name: own | iterations(4) for name, own in VARIANTS.items()}
+    variants["fast"] |= {"training.cut_memory_mb": 0.01}
+    subprocess.run([*mpiexec(3), sys.executable, "-c", ON_RANKS, repr(variants)], cwd=tmp_path, check=True, timeout=300)
+    for name, overrides in variants.items():
+        cobre_engine.train(cobre_engine.load_case(folder, overrides), tmp_path / name, threads=1, solver="kernel")
+        assert bits(tmp_path / "ranks" / name) == bits(tmp_path / name), name
+
+
+@pytest.mark.parametrize("seed", WITH_LAGS)
+def test_cuts_from_reused_duals_reach_the_optimum_and_never_pass_it(tmp_path, seed, as_if_large):
+    files = risk_averse(random_case(seed))
+    summary = run(tmp_path, files, VARIANTS["fast"], solver="kernel")
+    assert summary.training.final_lower_bound == pytest.approx(extensive_form.optimum(files), rel=1e-6)
+    assert cobre_engine.open_policy(summary.output_directory).policy.nodes[1].planes is not None
 
 
 def test_equal_trial_points_are_solved_once(tmp_path):

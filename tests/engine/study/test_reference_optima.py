@@ -38,6 +38,11 @@ def test_optimum_with_multi_cut(folder, expected, tmp_path):
     assert_reaches(folder, expected, tmp_path, "kernel", {"training.cut_formulation": "multi"})
 
 
+@pytest.mark.parametrize(("folder", "expected"), cases("basic", "features", "faults"))
+def test_optimum_with_the_fast_strategy(folder, expected, tmp_path):
+    assert_reaches(folder, expected, tmp_path, "kernel", {"training.strategy": "fast"})
+
+
 @pytest.mark.parametrize("method", ["level1", "lml1", "domination"])
 @pytest.mark.parametrize(("folder", "expected"), cases("features"))
 def test_optimum_with_cut_selection(folder, expected, method, tmp_path):
