@@ -78,6 +78,10 @@ class Modeling(Document):
         "buy water at that price.",
         "unbounded",
     )
+    turbined_cost: Literal["fpha", "every_plant"] = about(
+        "Which plants pay `fpha_turbined_cost`. Under `every_plant`, water that is worth nothing is still spared.",
+        "fpha",
+    )
 
 
 class IterationLimit(Document):

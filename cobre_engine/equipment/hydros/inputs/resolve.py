@@ -83,7 +83,8 @@ def resolve_hydro_stages(rules: HydroRules, grid: Grid) -> list[HydroStage]:
     limits = rules.limits(grid, found.productivity * ~found.uses_planes if found else np.zeros(operating.shape))
     evaporation = resolve_evaporation(grid, seasons.months if seasons else [Month(0, 1.0)] * len(grid), limits.present)
     production = needed(found)
-    pays_for_turbining = production.uses_planes | rules.prices_every_turbine
+    all_pay = attempt(field_of, grid.inputs.config, "modeling.turbined_cost") == "every_plant"
+    pays_for_turbining = production.uses_planes | (rules.prices_every_turbine or all_pay)
     prices = resolve_hydro_prices(grid, limits.filling, pays_for_turbining)
     _check_turbined_price(grid, production, prices)
     present, derives_price = limits.present, has_no_inflow_price(grid) & rules.derives_inflow_price
