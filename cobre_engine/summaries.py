@@ -51,3 +51,4 @@ class RunSummary:
     training: TrainingSummary | None
     simulation: SimulationSummary | None
     warnings: tuple[Diagnostic, ...] = ()
+    currency: str = "$"

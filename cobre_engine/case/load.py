@@ -55,7 +55,8 @@ def load_case(
     except CaseError as error:
         raise CaseError(format_.respelled(error.errors), format_.respelled(error.warnings)) from None
     freeze((case.system, case.stages, case.uncertainty, case.layers, case.terminal_cuts))
-    return replace(case, warnings=format_.respelled(report.warnings))
+    accepted = folder.accepted_warnings()
+    return replace(case, warnings=format_.respelled([own for own in report.warnings if own.message not in accepted]))
 
 
 def _load(format_: Format, folder: Folder, overrides: Mapping[str, Any], report: Report) -> Case:

@@ -9,7 +9,8 @@ from numbers import Integral
 from typing import NamedTuple
 
 from cobre_engine.case.formats.decks import deck_program
-from cobre_engine.case.io.folder import LEDGER, Allow
+from cobre_engine.case.io.folder import ACCEPTED, LEDGER, Allow
+from cobre_engine.case.resolved import Case
 from cobre_engine.editing.data import ValidCase
 from cobre_engine.errors import CaseError, Kind
 from cobre_engine.importing.data import ImportedCase
@@ -24,6 +25,8 @@ from cobre_engine.version import __version__
 
 # How CCEE names the versions of a deck that it corrects or revises: NW202503_2aPublicacao.zip, DC202503-sem2.zip.
 _EDITION = re.compile(r"(?:-sem|(?<!\d)(?=\d\d?\D{0,2}publica))(\d\d?)[^/]*$", re.IGNORECASE)
+# An official deck's prices and idle plants are meant. The import warns of them, and later answers do not.
+_AS_PUBLISHED = (Kind.PENALTY_CONSISTENCY, "SlackMakesWater", "UnusedEntity")
 
 
 class Importer(NamedTuple):
@@ -34,6 +37,10 @@ class Importer(NamedTuple):
     recognises: Callable[[Source], bool]  # by the names of the files
     libraries: tuple[str, ...] = ()  # of the extra `decks`
     ends_in_cuts: bool = False  # then `convert` also takes a `TerminalSource`, if one is given
+
+    @property
+    def is_official(self) -> bool:
+        return bool(self.libraries)
 
 
 # The first that recognises a folder takes it.
@@ -79,7 +86,12 @@ def import_case(
     files = _convert(importer, found, ledger, stages and int(stages), *terminal)
     ledger.close(found.files)
     facts = {"source": found.name, "source_format": importer.name, "cobre_version": __version__}
-    case, names = write_case(folder, {**files, LEDGER: ledger.document(**facts)})
+
+    def notes(case: Case) -> CaseFiles:
+        accepted = [own.message for own in case.warnings if importer.is_official and own.kind in _AS_PUBLISHED]
+        return {LEDGER: ledger.document(**facts, **{ACCEPTED: accepted})}
+
+    case, names = write_case(folder, files, notes)
     return ImportedCase(
         **ValidCase.of(case).model_dump(include={"stages", "buses", "lines", "hydros", "thermals"}),
         case_directory=folder,

@@ -3,7 +3,7 @@
 import csv
 import io
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -21,13 +21,17 @@ _WIDTH = 120
 _DIGITS = 10  # significant; more would only show the noise of the conversions
 
 
-def write_case(folder: Path, files: CaseFiles) -> tuple[Case, list[str]]:
-    """Validate the files, then make the folder appear whole. Answers with the case and the names written."""
+def write_case(folder: Path, files: CaseFiles, notes: Callable[[Case], CaseFiles]) -> tuple[Case, list[str]]:
+    """Validate the files, then make the folder appear whole. Answers with the case and the names written.
+
+    `notes` gives the files about the valid case, which are no inputs.
+    """
     contents = contents_of(files)
     case, errors, warnings = check_contents(contents)
     if case is None:
         lead = "Nothing was written, since the imported case would not be valid."
         raise CaseError((replace(error, message=f"{lead} {error.message}") for error in errors), warnings)
+    contents |= contents_of(notes(case))
     if folder.is_dir():
         with writing(folder):
             folder.rmdir()  # it is empty

@@ -1,4 +1,4 @@
-"""A sweep's table. Costs are discounted dollars, and every difference is the variant less the base."""
+"""A sweep's table. Costs are discounted, and every difference is the variant less the base."""
 
 from pathlib import Path
 from typing import Literal, TypeAlias
@@ -41,5 +41,6 @@ class Sweep(Answer):
     output_directory: Path
     status: Literal["completed", "partial"]
     variants: list[VariantResult] = Field(description="The base first.")
+    currency: str = Field(default="$", description="Of every cost and price.")
     findings: list[str] = Field(default=[], description="The table in sentences.")
     errors: SkipJsonSchema[list[Diagnostic]] = Field(default=[], exclude=True)  # of the variants that failed

@@ -6,7 +6,7 @@ from statistics import fmean
 
 from cobre_engine.analysis import Comparison, compare, convergence_of
 from cobre_engine.analysis.comparisons.data import ROUNDING
-from cobre_engine.analysis.figures import dollars, percent, rounded
+from cobre_engine.analysis.figures import dollars, in_currency, percent, rounded
 from cobre_engine.errors import CobreError, Diagnostic
 from cobre_engine.planning.data import Sweep, VariantResult
 from cobre_engine.planning.plan import about
@@ -30,6 +30,7 @@ def tabulate(runs: Sweep) -> Sweep:
         if row.status == "completed" and row.output_directory:
             results, convergence = open_results(row.output_directory), convergence_of(row.output_directory)
             found[row.name] = list(results.warnings)
+            table.currency = results.inputs.currency if row is base else table.currency
             if results.simulation and convergence:
                 row.final_lower_bound, row.remaining_gap = convergence.lower_bound, _short(convergence.remaining_gap)
                 row.mean_cost, row.ci_95 = results.simulation.mean_cost, _short(results.simulation.ci_95)
@@ -43,7 +44,8 @@ def tabulate(runs: Sweep) -> Sweep:
             else:
                 _add_difference(base, row, comparison)
                 found[row.name] += [warning for warning in comparison.warnings if warning.kind not in _IN_THE_TABLE]
-    table.findings = list(_findings(base, others))
+    with in_currency(table.currency):
+        table.findings = list(_findings(base, others))
     table.warnings = [*_not_converged(unconverged), *runs.warnings, *_once_each(found)]
     return table
 

@@ -136,6 +136,7 @@ class _Phases:
             training=self._trained,
             simulation=self.simulation,
             warnings=merged(tuple(run.warnings)),
+            currency=run.study.case.config.reporting.currency,
         )
 
     @property

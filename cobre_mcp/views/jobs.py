@@ -19,7 +19,7 @@ def study_view(data: "StudyData") -> "RenderableType":
 
     parts = [render(dict(_facts(data)))] if data.job else []
     if data.variants:
-        parts += ["", _variant_table(data.variants)]
+        parts += ["", _variant_table(data.variants, data.currency)]
     if data.findings:
         from cobre_mcp.views.report import bullets
 
@@ -44,22 +44,22 @@ def _facts(data: "StudyData") -> Iterator[tuple[str, str]]:
     if training := data.training:
         took = duration(training.wall_time_ms / 1000)
         yield "training", f"{training.iterations:,} iterations in {took}, ended by {training.termination_reason}"
-        yield "lower bound", f"$ {number(training.final_lower_bound)}"
-        yield "forward cost", f"$ {number(training.final_upper_bound)} (gap {training.final_gap:.2%})"
+        yield "lower bound", f"{data.currency} {number(training.final_lower_bound)}"
+        yield "forward cost", f"{data.currency} {number(training.final_upper_bound)} (gap {training.final_gap:.2%})"
         if training.certified_upper_bound is not None:
-            yield "certified upper bound", f"$ {number(training.certified_upper_bound)}"
+            yield "certified upper bound", f"{data.currency} {number(training.certified_upper_bound)}"
         yield "work", f"{training.total_cuts:,} cuts, {training.lp_solves:,} LP solves by {training.solver}"
     if convergence := data.convergence:
         yield "convergence", f"{convergence.verdict.replace('_', ' ')}: {convergence.reason}"
     if simulation := data.simulation:
         yield "simulation", f"{simulation.scenarios:,} scenarios in {duration(simulation.wall_time_ms / 1000)}"
-        yield "expected cost", f"$ {number(simulation.mean_cost)} ± {number(simulation.ci_95)} (95%)"
+        yield "expected cost", f"{data.currency} {number(simulation.mean_cost)} ± {number(simulation.ci_95)} (95%)"
     yield "output", str(data.output_directory)
     if job and job.detail:
         yield "next", job.detail
 
 
-def _variant_table(variants: "list[VariantResult]") -> "RenderableType":
+def _variant_table(variants: "list[VariantResult]", currency: str) -> "RenderableType":
     from cobre_mcp.views.terminal import table
 
     columns = {
@@ -70,7 +70,7 @@ def _variant_table(variants: "list[VariantResult]") -> "RenderableType":
         "± sampling": "difference_ci_95",
         "± training": "training_error",
         "exceeds error": "exceeds_error",
-        "$/MWh": "mean_price_per_mwh",
+        f"{currency}/MWh": "mean_price_per_mwh",
         "deficit risk": "deficit_probability",
     }
     return table(list(columns), [[getattr(variant, field) for field in columns.values()] for variant in variants])

@@ -15,6 +15,8 @@ from cobre_engine.model.stage import HM3_PER_M3S_HOUR
 
 LISTED_PLANTS = 5
 LOAD_SHARE, COST_SHARE = 0.005, 0.01  # above either, the water deserves a warning
+TOO_LITTLE_TO_DISPATCH = 0.0005  # of the load
+_COMPARE_WITHOUT = "Check that plant's inflows and withdrawals. If they are right, compare runs by `thermal_cost` too."
 _NO_FLOW_M3S = 1e-6  # the solver's tolerance
 
 
@@ -115,10 +117,13 @@ def added_water_warnings(sources: list[AddedWater] | None) -> Iterator[Diagnosti
         if water.share_of_load > LOAD_SHARE or water.share_of_cost > COST_SHARE:
             plant = water.plants[0]
             paid = f"and costs {dollars(water.cost)}, {percent(water.share_of_cost)} of the cost"
+            effect, remedy = "Prices and the deficit risk may be too low.", _SOURCES[water.source].remedy
+            if water.share_of_load < TOO_LITTLE_TO_DISPATCH:
+                effect, remedy = "It moves the cost far more than the dispatch.", _COMPARE_WITHOUT
             message = (
                 f"The mean scenario gains {quantity(water.volume_hm3)} hm³ from {source_label(water)}, most of all at"
                 f" {plant.name} in stage {plant.peak_stage_id}. That water could serve {percent(water.share_of_load)}"
-                f" of the load, {paid if water.cost else 'and is free'}. Prices and the deficit risk may be too low."
+                f" of the load, {paid if water.cost else 'and is free'}. {effect}"
             )
             context = {"source": water.source, "column": _SOURCES[water.source].column}
-            yield Diagnostic("WaterAdded", message, _SOURCES[water.source].remedy, context)
+            yield Diagnostic("WaterAdded", message, remedy, context)

@@ -1,6 +1,7 @@
 """The case's folder: which files are there, and their bytes."""
 
 import hashlib
+import json
 import os
 import re
 import stat
@@ -18,6 +19,7 @@ from cobre_engine.inputs.report import MOST_ALIKE, Fault, Place, Report, listed,
 Allow: TypeAlias = Callable[[Path], object]
 
 LEDGER = "import.json"  # what an import made of its source; no input
+ACCEPTED = "accepted_warnings"  # there, the messages that are not repeated
 EDITS = ".cobre-edits"
 PENDING = f"{EDITS}/pending"  # the files of an edit that is made, and not yet all moved into place
 DELETED = ".deleted"  # there, the suffix of a mark for a file that the edit removes
@@ -60,6 +62,12 @@ class Folder:
             raise Fault(Kind.MISSING_FILE, f"cannot be read: {error.strerror}", remedy) from None
         self.hashes[file] = hashlib.sha256(data).hexdigest()
         return data
+
+    def accepted_warnings(self) -> list[object]:
+        """An edit that changes what such a warning says brings it back."""
+        with suppress(Fault, ValueError, LookupError, TypeError, RecursionError):
+            return list(json.loads(Folder(self.directory, self._allow).read(LEDGER))[ACCEPTED])  # it gets no hash
+        return []
 
     def unread(self, specs: Iterable[InputFile]) -> list[str]:
         """The files that are none of these inputs, but for hidden ones and those that only describe the case."""

@@ -24,15 +24,23 @@ class Deck:
     def __init__(self, source: Source, ledger: Ledger, stages: int | None) -> None:
         self.source, self.ledger = source, ledger
         self._names = self._own_names()
-        self.settings = Settings(deck_lines(source, self.need("dger", "it holds the study's settings")))
+        lines = deck_lines(source, self.need("dger", "it holds the study's settings"))
+        self.settings = Settings(lines)
         self.horizon = self.settings.horizon(stages)
+        for line in self.settings.unknown:
+            ledger.unknown(line.file, line.text[:21].strip(), line.number)
         if "cortes-pos" in self._names and "terminal_cuts" in self.settings.absent:  # both came with one version
+            if not source.text(self.settings.file).endswith("\n"):
+                raise lines[-1].fault("the file ends within this line, before the last lines of its version")
             self._warn_of_cut(self.settings.file, "lacks the last lines of its version, so their switches are off")
 
     def name(self, usual: str) -> str:
         """As the deck spells it."""
         name = self._names.get(usual, f"{usual}.dat")
         return self.source.find(name) or name
+
+    def rename(self, usual: str, name: str) -> None:
+        self._names[usual] = name
 
     def has(self, usual: str) -> bool:
         return self.source.find(self.name(usual)) is not None
@@ -67,5 +75,5 @@ class Deck:
         if index is None:
             return {}
         self.ledger.used(index, "The names of the other files.")
-        names = (line.text[30:].strip() for line in deck_lines(source, index))
+        names = (line.text[30:].rpartition(":")[2].strip() for line in deck_lines(source, index))
         return {usual: name.split()[0] for usual, name in zip(_LISTED.split(), names, strict=False) if name}

@@ -1,17 +1,16 @@
-"""`vazoes.dat` and `vazpast.dat`: natural flows by gauge, made incremental by plant."""
+"""`vazoes.dat`: natural flows by gauge, made incremental by plant."""
 
 import struct
 from datetime import date
 from typing import Any
 
 import numpy as np
-from inewave.newave.modelos import vazpast
 
 from cobre_engine.arrays import Floats
 from cobre_engine.errors import Kind
 from cobre_engine.importing.newave.cascade import Cascade, Hydro
 from cobre_engine.importing.newave.deck import Deck
-from cobre_engine.importing.newave.records import Layout
+from cobre_engine.importing.newave.trend import past_flows
 from cobre_engine.importing.source import fault
 
 _GAUGE = struct.Struct("<12x2i")  # a record of postos.dat: name, first and last year
@@ -21,14 +20,12 @@ def inflow_tables(deck: Deck, cascade: Cascade) -> tuple[list[dict[str, Any]], l
     """The rows of the history, and the past inflows."""
     first_year, natural = _read_history(deck, cascade)
     by_month = natural.reshape(-1, 12, natural.shape[1]).mean(axis=0)
-    if deck.asks_for("vazpast", "past_inflows") and deck.settings["past_inflows"] == 2:
-        _read_past(deck, cascade, by_month)
-    else:
-        how = "The months before the study are taken at their long-term means."
-        effect = "The first months' inflows ignore how wet or dry the last year was."
-        deck.ledger.approximated(deck.settings.file, how, effect, record="past inflows")
-    latest_first = by_month[(deck.horizon.first - 1 - np.arange(12)) % 12]
-    history, past = _incremental(cascade, natural), _incremental(cascade, latest_first)
+    flows, shares = past_flows(deck, cascade, by_month)
+    history, latest_first = _incremental(cascade, natural), (deck.horizon.first - 1 - np.arange(12)) % 12
+    past = {
+        code: (own * shares.get(cascade.hydros[code].ree, 1.0))[latest_first]
+        for code, own in _incremental(cascade, flows).items()
+    }
     dates = [date(first_year + month // 12, month % 12 + 1, 1).isoformat() for month in range(len(natural))]
     rows = [
         {"hydro_id": code, "date": day, "value_m3s": value}
@@ -78,14 +75,3 @@ def _history_years(deck: Deck, hydro: Hydro) -> tuple[int, int]:
     deck.ledger.used(file, "The years of the gauges for which confhd.dat gives none.")
     given = _GAUGE.unpack_from(data, (at - 1) * _GAUGE.size)
     return first or given[0], last or given[1]
-
-
-def _read_past(deck: Deck, cascade: Cascade, by_month: Floats) -> None:
-    """Into [calendar month, gauge]. The months from the study's first on are those of the year before."""
-    with deck.reading("vazpast", "the natural flows of the twelve months before the study") as file:
-        needed = {hydro.plant.gauge for hydro in cascade.modelled.values()}
-        for record in file.skip(3).records(Layout.of(vazpast.BlocoVazPast, "gauge _ flow*12")):
-            needed.discard(gauge := int(record.within("gauge", 1, deck.settings.gauges)))
-            by_month[:, gauge - 1] = record.numbers("flow")
-        if needed:
-            raise file.cut_off(f"without gauge {min(needed)}")

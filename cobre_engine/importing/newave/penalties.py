@@ -23,6 +23,8 @@ _HYDRO_PRICES = {
     "TURBMN": "turbined_violation_below_cost",
     "GHMIN": "generation_violation_below_cost",
 }
+# NEWAVE's prices for breaking ties, in R$/MWh, as pmo.dat prints them. Their order decides the storage of wet years.
+_EXCHANGE, _SPILLAGE, _TURBINING, _CURTAILMENT, _EXCESS = 0.005, 0.0055, 0.0061, 0.0063, 0.0065
 _OF_CONSTRAINTS = ("INTMIN", "VOLMIN", "ELETRI", "RESTHQ")
 _OF_WHAT_IS_LEFT_OUT = ("LPPTBX", "LPPDFX", "LPPTBU", "LPPDFU", "RESTHV")
 
@@ -56,20 +58,21 @@ class Penalties:
         every = list(own.values()) or [self._of_plant(0, [])]
         usual = {field: Counter(prices[field] for prices in every).most_common(1)[0][0] for field in every[0]}
         water = max(prices["inflow_nonnegativity_cost"] for prices in every)
+        mean = self._productivity["VAZMIN"]
         hydro = {
-            "spillage_cost": 0.0003,
-            "fpha_turbined_cost": 0.0004,
-            "diversion_cost": 0.0003,
+            "spillage_cost": _SPILLAGE * mean,
+            "fpha_turbined_cost": _TURBINING * mean,
+            "diversion_cost": _SPILLAGE * mean,
             **usual,
             "evaporation_violation_cost": 1.1 * water,  # these make water too, so they come after the inflow slack
             "storage_violation_below_cost": 2.5 * water / HM3_PER_M3S_HOUR,
             "filling_target_violation_cost": 2.5 * water / HM3_PER_M3S_HOUR,
         }
-        document = {  # the small prices are NEWAVE's own, which only break ties
-            "bus": {"deficit_segments": [{"depth_mw": None, "cost": self._deficit}], "excess_cost": 0.0065},
-            "line": {"exchange_cost": 0.005},
+        document = {
+            "bus": {"deficit_segments": [{"depth_mw": None, "cost": self._deficit}], "excess_cost": _EXCESS},
+            "line": {"exchange_cost": _EXCHANGE},
             "hydro": hydro,
-            "non_controllable_source": {"curtailment_cost": 0.0063},
+            "non_controllable_source": {"curtailment_cost": _CURTAILMENT},
         }
         return document, {code: {k: v for k, v in prices.items() if v != usual[k]} for code, prices in own.items()}
 

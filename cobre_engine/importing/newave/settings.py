@@ -1,5 +1,6 @@
 """`dger.dat`: the study's dates, its method, and which of the other files count."""
 
+import re
 from typing import Any
 
 from cobre_engine.errors import Kind
@@ -26,6 +27,7 @@ _BY_LINE: dict[str, tuple[int, float, float]] = {
     "discount_percent": (26, 0, 100),
     "simulation": (27, 0, 3),
     "maintenance_years": (33, 0, 2),
+    "rationing": (32, 0, 2),
     "past_inflows": (34, 0, 2),
     "itaipu": (35, 0, 1),
     "bidding": (36, 0, 1),
@@ -63,6 +65,11 @@ _BY_LABEL = {
     "flow_formulas": ("REST.HID. VAZAO",),
     "volume_formulas": ("REST.HID. VOLUME",),
 }
+# Those that tune NEWAVE's own method and reports.
+_OF_METHOD = re.compile(
+    r"SELECAO|JANELA|REAMOST|CONVERGE|CONSULTA|IMP|REP\.|REPRESENT|MATRIZ|DESCONS\. CONV|MOMENTO|ARQUIVOS|INICIO TESTE"
+    r"|MEM\.|BASE PL|ESTADOS|SEMENTE|COMP\. COR|FUNCAO DE PROD|TRATA ARQ|ELIMINACAO|CALC\. PROD"
+)
 _WHOLE, _RATE = Layout("_ value", spans(0, 21), spans(21, 4)), Layout("_ value", spans(0, 21), spans(21, 5))
 
 
@@ -84,6 +91,14 @@ class Settings:
             self._values[name] = max((Record(line, _WHOLE).whole("value") for line in own), default=0)
             if not own:
                 self.absent.add(name)
+        known = tuple(label for labels in _BY_LABEL.values() for label in labels)
+        self.unknown = [  # and not switched off
+            line
+            for line in lines[FEWEST_LINES:]
+            if not (line.text.upper().startswith(known) or _OF_METHOD.match(line.text.upper()))
+            and line.text.strip()
+            and set(line.text[21:25].strip()) != {"0"}
+        ]
 
     def __getitem__(self, name: str) -> Any:
         return self._values[name]

@@ -14,6 +14,7 @@ _BLOCK_NAMES = ("PESADA", "MEDIA", "LEVE")
 # By setting: what it switches on, its file if it has one of its own, and what its absence does.
 _NOT_READ = {
     "pre_years": ("pre-study years", None, "The study starts from the deck's initial storage."),
+    "rationing": ("preventive rationing", None, "Load is shed only when it must be."),
     "itaipu": ("Itaipu's own rules", "itaipu", "Itaipu is dispatched like any plant."),
     "bidding": ("demand bidding", "bid", "Load does not answer to price."),
     "el_nino": ("El Niño", "elnino", "Inflows do not depend on it."),
@@ -80,6 +81,8 @@ def config_document(deck: Deck, history_years: int) -> dict[str, Any]:
     )
     effect = "The scenarios are not NEWAVE's, and with few openings the policy sees too few droughts."
     ledger.approximated(settings.file, how, effect, record="inflow model")
+    why = "They choose NEWAVE's reports and tune its algorithm."
+    ledger.left_out(settings.file, why, None, record="other settings")
     how = "Training runs for the most iterations that the deck allows, with this engine's own method."
     ledger.approximated(settings.file, how, "Read the report's verdict on convergence.", record="stopping rule")
     return {
@@ -98,6 +101,7 @@ def config_document(deck: Deck, history_years: int) -> dict[str, Any]:
             "inflow_non_negativity": {"method": "last_resort"},
             "inflow_residual": {"distribution": "lognormal_multiplicative"},
             "evaporation_slack": "bounded",
+            "turbined_cost": "every_plant",
         },
         **({"policy": {"end_value": {"extra_years": years}}} if (years := deck.horizon.extra_years) else {}),
         "reporting": {"currency": "R$"},

@@ -86,9 +86,12 @@ def _read_plants(deck: Deck, system: System) -> dict[int, Thermal]:
             code = record.new_code("plant", plants)
             subsystem = record.code("subsystem", system.names, deck.name("sistema"))
             plants[code] = Thermal(record, subsystem, record.choice("status", "EX", "EE", "NE", "NC"))
+    listing = file
     with deck.reading("term", "the thermal plants' power, outage rates and minimum output") as file:
         layout = Layout.of(term.BlocoTermUTE, "plant _ power capacity_factor forced_outage planned_outage minimum*13")
         for record in file.skip(2).records(layout):
+            if (code := record.whole("plant")) not in plants and all(own.figures for own in plants.values()):
+                raise listing.cut_off(f"without plant {code}, which {file.name} has in line {record.line.number}")
             plant, minimum = plants[record.code("plant", plants, deck.name("conft"))], record.numbers("minimum")
             rates = (record.within(name, 0, 100) for name in ("capacity_factor", "forced_outage", "planned_outage"))
             exists = plant.status == "EX"

@@ -47,6 +47,7 @@ class StudyData(Result):
     training: TrainingSummary | None = None
     convergence: Convergence | None = None
     simulation: SimulationSummary | None = None
+    currency: str = Field(default="$", description="Of every cost and price.")
     findings: list[str] = Field(default=[], description="A finished `run` or `sweep`, in sentences.")
     variants: list[VariantResult] | None = Field(default=None, description="Of a sweep, the base first.")
     job: JobInfo | None = None

@@ -63,6 +63,7 @@ def finished(job: Job, summary: RunSummary) -> Answer:
         status=summary.status,
         training=summary.training,
         simulation=summary.simulation,
+        currency=summary.currency,
         job=describe(job, "completed" if completed else "cancelled"),
     )
     warnings = list(summary.warnings)
@@ -86,6 +87,7 @@ def swept(job: Job, sweep: Sweep) -> Answer:
     data = StudyData(
         output_directory=sweep.output_directory,
         status=sweep.status,
+        currency=sweep.currency,
         findings=sweep.findings,
         variants=sweep.variants,
         job=describe(job, "cancelled" if was_stopped else "failed" if errors else "completed"),

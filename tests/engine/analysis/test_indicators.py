@@ -5,6 +5,9 @@ import pytest
 
 import cobre_engine
 from cobre_engine import CallError, CobreWarning, query
+from tests.support.case_writer import write_case
+from tests.support.command import operate
+from tests.support.schemas import data
 from tests.support.studies import iterations, tiny, with_inflows
 from tests.support.variants import study, with_blocks
 
@@ -58,6 +61,14 @@ def test_answers_speak_the_currency(full_lake):
     assert (report.currency, report.indicators.periods, town.earm_share) == ("R$", ["2030"], [0.8])
     assert "R$ " in report.findings[1] and not any(" $" in text for text in report.findings)
     assert query(full_lake, "buses", "spot_price").schema[0].metadata == {b"unit": b"R$/MWh"}
+
+
+def test_a_run_and_a_sweep_speak_the_currency(tmp_path):
+    case, overrides = write_case(tmp_path / "case", tiny()), REPORTING | iterations(2)
+    assert data(operate("run", case_dir=case, overrides=overrides))["currency"] == "R$"
+    variants = [{"name": "seed", "overrides": {"training.tree_seed": 3}}]
+    swept = data(operate("sweep", case_dir=case, variants=variants, overrides=overrides))
+    assert swept["currency"] == "R$" and "R$ " in swept["findings"][0]
 
 
 def test_the_whole_system_weighs_its_buses_by_load(valley_run):

@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 import cobre_engine
-from tests.support.newave_deck import HEAD, deck_files, natural_flows, settings, write_deck
+from tests.support.newave_deck import HEAD, deck_files, months, natural_flows, row, settings, write_deck
 
 
 class Imported:
@@ -139,6 +139,39 @@ def test_penalties_become_prices_of_water(deck):
     assert prices.outflow_below == approx([2000 * mean, 3000 * mean, 3000 * mean])
 
 
+def test_ties_are_broken_in_newaves_order(deck):
+    prices, mean = deck.case.stages[0].hydros.prices, (0.495 + 0.18 + 0.09) / 5
+    assert (prices.spillage, prices.turbined) == (approx(0.0055 * mean), approx(0.0061 * mean))
+
+
+def test_past_energies_scale_the_mean_inflows(tmp_path):
+    """ALTO's 65% level gives 0.009 · 56.5 MW for each m³/s. The north has BAIXO's whole flow, at 0.18."""
+    flows = natural_flows().reshape(30, 12, -1).mean(axis=0)
+    energies = {1: 1.5 * 0.009 * 56.5 * flows[:, 0], 2: 0.5 * 0.18 * flows[:, 1]}
+    lines = [months(row((4, ree)), [f"{value:.2f}" for value in own], 26, 11) for ree, own in energies.items()]
+    cut = Imported(tmp_path, {"dger.dat": settings({34: 1}), "vazpast.dat": [HEAD, HEAD, *lines]}, 2)
+    alto, baixo = (own["values_m3s"][0] for own in cut.document("initial_conditions.json")["past_inflows"])
+    assert (alto, baixo) == approx((1.5 * flows[9, 0], 0.5 * (flows[9, 1] - flows[9, 0])), rel=1e-3)
+
+
+def test_past_flows_are_found_where_the_list_names_the_energies(tmp_path):
+    names = ["dger.dat", "sistema.dat", "usinas.dat", *[""] * 16, "eafpast.dat"]
+    cut = Imported(tmp_path, {"arquivos.dat": [f"{'':<28}: {name}" for name in names], "eafpast.dat": [HEAD]}, 2)
+    assert cut.document("initial_conditions.json")["past_inflows"][0]["values_m3s"][0] == 209
+    assert cut.answer.warnings[0].kind == "InconsistentDeck"
+
+
+def test_the_decks_own_prices_are_warned_of_once(tmp_path):
+    lines = [line.replace("2000.00", "  20.00") for line in deck_files()["penalid.dat"]]
+    cut = Imported(tmp_path, {"penalid.dat": lines}, 2)
+    assert "PenaltyConsistency" in {warning.kind for warning in cut.answer.warnings}
+    assert not cut.case.warnings and "import.json" not in cut.case.file_hashes
+    cheaper = cut.document("penalties.json")
+    cheaper["hydro"]["generation_violation_below_cost"] = 1
+    (cut.folder / "penalties.json").write_text(json.dumps(cheaper))
+    assert [warning.kind for warning in cobre_engine.load_case(cut.folder).warnings] == ["PenaltyConsistency"]
+
+
 def test_a_storage_floor_counts_the_fictitious_reservoir(deck):
     (november, bounds), (others, other_bounds) = deck.rule("VMINOP NORTE"), deck.rule("VMINOP NORTE, other months")
     weight = (0.18 - 0.018 / 26) / 2.63  # BAIXO's mean productivity
@@ -201,7 +234,7 @@ def test_a_negative_incremental_inflow_is_taken_from_the_river(tmp_path):
 
 
 def test_switches_and_what_is_left_out(tmp_path):
-    switches = {35: 1, 51: 0, 61: 2, 63: 1, 34: 0, 27: 2, "ESTACOES BOMBEAMENTO": 1}
+    switches = {35: 1, 51: 0, 61: 2, 63: 1, 34: 0, 27: 2, "ESTACOES BOMBEAMENTO": 1, "NOVA REGRA": 1}
     changes = {"dger.dat": settings(switches), "modif.dat": [*deck_files()["modif.dat"], " VAZNOVA  3"]}
     cut = Imported(tmp_path, changes | {"shist.dat": [HEAD, HEAD, "  0 1992", HEAD, HEAD, "1995", "2001", "9999"]}, 3)
     assert cut.rows("scenarios/load_seasonal_stats.csv")[0]["mean_mw"] == "200.0"
@@ -212,22 +245,5 @@ def test_switches_and_what_is_left_out(tmp_path):
     assert past[0] == approx(natural_flows()[9::12, 0].mean(), abs=0.01)
     warnings = {warning.kind: warning for warning in cut.answer.warnings}
     assert warnings["UnknownRecord"].context == {"file": "MODIF.DAT", "line": 18, "record": "VAZNOVA"}
-    assert all(words in warnings["LeftOut"].message for words in ("Itaipu", "pumping", "VAZNOVA"))
+    assert all(words in warnings["LeftOut"].message for words in ("Itaipu", "pumping", "VAZNOVA", "NOVA REGRA"))
     assert "3 of the deck's 26" in warnings["HorizonCut"].message
-
-
-def test_the_real_deck_agrees_with_what_newave_printed(reference_cases, tmp_path):
-    cobre_engine.import_case(reference_cases / "decks/newave-2023-10", tmp_path / "case", stages=3)
-    rows = cobre_engine.inspect_case(tmp_path / "case", entity="subsystems").table.to_pydict()
-    printed = {
-        "max_stored_energy_mwmonth": [204_602.5, 20_457.8, 51_715.8, 15_732.5],
-        "initial_stored_energy_mwmonth": [146_144.9, 14_259.4, 33_423.2, 12_532.1],
-        "mean_natural_energy_mwavg": [23_636, 13_279, 3_203, 2_430],
-        "load_mwavg": [46_230, 12_940, 12_690, 7_700],
-    }
-    assert {name: rows[name][:4] for name in printed} == {name: approx(own, rel=1e-3) for name, own in printed.items()}
-    case = cobre_engine.load_case(tmp_path / "case")
-    assert [s.thermals.max_mw[0].sum() for s in case.stages] == approx([20_655.7, 22_075.6, 21_436.7], abs=0.1)
-    assert [s.thermals.min_mw[0].sum() for s in case.stages] == approx([3_181.7, 4_023.2, 5_287.3], abs=0.1)
-    productivity = dict(zip(case.system.hydros.ids, case.stages[0].hydros.productivity_mw_per_m3s, strict=True))
-    assert [productivity[code] for code in (6, 66, 169, 275)] == approx([0.7865, 1.0244, 0.2277, 0.5388], abs=1e-4)

@@ -80,6 +80,18 @@ def test_a_wrong_value(tmp_path, name, old, new, kind, words):
     assert (error.kind, error.context["file"]) == (kind, name.upper()) and words in error.message
 
 
+def test_a_list_of_thermals_that_loses_whole_lines_is_named(tmp_path):
+    error = refused(tmp_path, {"conft.dat": FILES["conft.dat"][:-1]})
+    assert (error.context["file"], error.context["line"]) == ("CONFT.DAT", 4)
+
+
+def test_settings_cut_off_among_the_later_lines(tmp_path):
+    names = [*FILES["arquivos.dat"], *[""] * 39, f"{'':<28}: cortes-pos.dat"]
+    (data,) = as_downloaded({"dger.dat": FILES["dger.dat"][:70]}).values()
+    error = refused(tmp_path, {"arquivos.dat": names, "dger.dat": data[:-9]})
+    assert (error.context["file"], error.context["line"]) == ("DGER.DAT", 70)
+
+
 def test_seasonal_blocks_are_refused_by_name(tmp_path):
     error = refused(tmp_path, {"dger.dat": settings({40: 0})})
     assert (error.kind, error.context["line"]) == ("NotSupported", 40)

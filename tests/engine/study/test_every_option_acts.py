@@ -130,6 +130,7 @@ EXPERIMENTS = {
     "modeling.inflow_residual.distribution": Experiment("normal", "lognormal_3p"),
     "modeling.min_storage_penalty": Experiment("above_deficit", "as_given"),
     "modeling.evaporation_slack": Experiment("unbounded", "bounded", files=evaporating),
+    "modeling.turbined_cost": Experiment("fpha", "every_plant"),
     "training.enabled": Experiment(True, False, first=ONCE),
     "training.tree_seed": Experiment(1, 2),
     "training.forward_passes": Experiment(1, 2),
