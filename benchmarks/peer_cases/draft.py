@@ -131,11 +131,16 @@ class Draft:
                 | {key: row[key] for key in ("cost_per_mwh", "min_mw", "max_mw")}
                 for row in self.post_study_bounds
             ]
-        if boundary or not self.post_study:
+        if boundary:
             return {}
-        periods = [{"start_date": start, "duration_hours": 24.0 * length.days} for start, length in self.post_study]
-        key = "thermal_stages" if self.is_novomodelo else "stages"
-        return {"post_study_stages.json": {key: periods, "thermal_bounds": self.post_study_bounds}}
+        water = [(p["start_date"], p["end_date"] - p["start_date"]) for p in self.time.pop("post_study_water_stages", ())]
+        lists = {"thermal_stages" if self.is_novomodelo else "stages": self.post_study, "water_bucket_stages": water}
+        document = {
+            key: [{"start_date": start, "duration_hours": 24.0 * length.days} for start, length in periods]
+            for key, periods in lists.items()
+            if periods
+        }
+        return {"post_study_stages.json": document | {"thermal_bounds": self.post_study_bounds}} if document else {}
 
     def _initial_state(self) -> dict[str, Json]:
         if not (self.is_novomodelo and self.has_boundary_file):

@@ -66,6 +66,7 @@ def scenario_tree(draft: Draft, random: Random) -> None:
     for stage in draft.stages:
         del stage["num_openings"]
         stage.pop("sampling_method", None)
+    nodes[0]["label"] = "root"
     draft.time["policy_graph"] |= {"nodes": random.sample(nodes, len(nodes)), "transitions": transitions}
 
 
@@ -73,3 +74,4 @@ def scenario_tree(draft: Draft, random: Random) -> None:
 def boundary_policy(draft: Draft, random: Random) -> None:
     """The peer writes that folder, as `peer_process.py` tells it to. The name seeds the cuts."""
     draft.config["policy"] = {"boundary": {"path": f"longer-{random.randrange(10**6)}"}}
+    draft.config["policy"]["boundary"]["strict"] = random.random() < 0.2

@@ -150,7 +150,30 @@ def tailrace_flow(draft: Draft, random: Random) -> None:
 @feature(0.2)
 def plane_reduction(draft: Draft, random: Random) -> None:
     rule = {"method": "angle", "tolerance_deg": between(random, 0.2, 4)}
+    if random.random() < 0.3:
+        rule = {"method": "distance", "tolerance_pct": between(random, 0.01, 2), "n_samples": 200}
     draft.documents["system/hydro_production_models.json"] = {"fpha_plane_reduction": rule}
+
+
+@feature(0.25)
+def planes_by_season(draft: Draft, random: Random) -> None:
+    """Each season has its own fit, or a constant productivity."""
+    for hydro in draft.lists["hydros"]:
+        if (config := _choices(draft, hydro)[0].get("fpha_config")) and config["source"] == "computed":
+            own = [{"model": "fpha", "fpha_config": config | {"turbine_discretization_points": n}} for n in (3, 4)]
+            seasons = [
+                {"season_id": season["id"], **random.choice([*own, _constant(random)])}
+                for season in draft.time["season_definitions"]["seasons"]
+            ]
+            _set_model(draft, hydro, selection_mode="seasonal", default_model="fpha", seasons=seasons)
+
+
+@feature(0.1)
+def linearized_head(draft: Draft, random: Random) -> None:
+    for hydro in () if draft.is_novomodelo else draft.lists["hydros"]:
+        if hydro["generation"]["model"] != "fpha":
+            for choice in hydro["generation"], *_choices(draft, hydro):
+                choice["model"] = "linearized_head"
 
 
 @feature(0.3)

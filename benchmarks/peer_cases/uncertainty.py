@@ -31,10 +31,6 @@ def _periods_before(draft: Draft, count: int) -> list[tuple[date, date]]:
     return list(pairwise(month_start(month - step * n) for n in range(count, -1, -1)))
 
 
-def _has_a_stage_for_each_season(draft: Draft) -> bool:
-    return all(first["season_id"] != second["season_id"] for first, second in pairwise(draft.stages))
-
-
 def _observe(draft: Draft, random: Random, count: int) -> None:
     periods, first = _periods_before(draft, count), draft.stages[0]["start_date"]
     periods += [(periods[-1][1], first)] if periods[-1][1] < first else []
@@ -145,7 +141,7 @@ def no_pre_study_statistics(draft: Draft, random: Random) -> None:
 @feature(0.3)
 def history(draft: Draft, random: Random) -> None:
     seasons = len(draft.time["season_definitions"]["seasons"])
-    if seasons > 12 or not _has_a_stage_for_each_season(draft):
+    if seasons > 12:
         return
     periods = _periods_before(draft, seasons * random.randint(31, 40) + random.randrange(seasons))
     for hydro in draft.lists["hydros"]:
@@ -327,7 +323,9 @@ def one_historical_year(draft: Draft, random: Random) -> None:
     source = draft.config["training"]["scenario_source"]
     is_random = draft.tables[SOURCES] or any(row["std_mw"] for row in draft.tables[LOADS]) or CLASSES.keys() & source
     if draft.tables[HISTORY] and not is_random and "history_years" not in draft.config["estimation"]:
-        source |= {"inflow": {"scheme": "historical"}, "historical_years": [YEAR - random.randint(10, 20)]}
+        year = YEAR - random.randint(10, 20)
+        years = {"from": year, "to": year} if year % 2 else [year]
+        source |= {"inflow": {"scheme": "historical"}, "historical_years": years}
         source["openings"] = {"source": "generated"}
         draft.config["estimation"]["max_order"] *= random.random() < 0.3
         for stage in draft.stages:

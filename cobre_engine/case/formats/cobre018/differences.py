@@ -10,7 +10,7 @@ from cobre_engine.arrays import Bools
 from cobre_engine.case.formats.cobre018.uncertainty import ANNUAL_LAGS, is_estimated
 from cobre_engine.case.formats.registry import COBRE, NOVOMODELO
 from cobre_engine.case.resolved import Case
-from cobre_engine.case.time.checks import has_inflow_lags
+from cobre_engine.case.time.checks import has_inflow_lags, starts_within_a_season
 from cobre_engine.equipment.hydros.resolved import HydroStage
 from cobre_engine.inputs.given import Inputs
 from cobre_engine.inputs.members import field_of
@@ -238,8 +238,12 @@ def lognormal_with_lags(inputs: Inputs, case: Case) -> object:
 )
 def lags_across_lengths(inputs: Inputs, case: Case) -> object:
     days = [(stage.end_date - stage.start_date).days for stage in case.stages]
-    is_shared = any(first.season == second.season for first, second in pairwise(case.stages))
-    return has_inflow_lags(inputs) and (is_shared or max(days) > 1.5 * min(days))
+    is_uneven, seasons = max(days) > 1.5 * min(days), [stage.season for stage in case.stages]
+    is_split = is_uneven or any(one == other for one, other in pairwise(seasons)) or starts_within_a_season(inputs)
+    branches = case.markov.is_tree or any(stage.openings > 1 for stage in case.stages[:-1])
+    is_read = len(set(seasons)) > 1 or case.config.policy.boundary
+    lengthens = is_uneven and case.uncertainty.cycle_type == "custom"
+    return has_inflow_lags(inputs) and (lengthens or (is_split and branches and is_read))
 
 
 @_difference(
