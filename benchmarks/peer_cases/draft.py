@@ -133,14 +133,17 @@ class Draft:
             ]
         if boundary:
             return {}
-        water = [(p["start_date"], p["end_date"] - p["start_date"]) for p in self.time.pop("post_study_water_stages", ())]
+        water = [
+            (p["start_date"], p["end_date"] - p["start_date"]) for p in self.time.pop("post_study_water_stages", ())
+        ]
         lists = {"thermal_stages" if self.is_novomodelo else "stages": self.post_study, "water_bucket_stages": water}
         document = {
             key: [{"start_date": start, "duration_hours": 24.0 * length.days} for start, length in periods]
             for key, periods in lists.items()
             if periods
         }
-        return {"post_study_stages.json": document | {"thermal_bounds": self.post_study_bounds}} if document else {}
+        document |= {"thermal_bounds": self.post_study_bounds} if self.post_study else {}
+        return {"post_study_stages.json": document} if document else {}
 
     def _initial_state(self) -> dict[str, Json]:
         if not (self.is_novomodelo and self.has_boundary_file):

@@ -10,7 +10,15 @@ from cobre_engine.errors import Kind
 from cobre_engine.scenarios.closure import is_stationary, noise_variances
 from cobre_engine.scenarios.context import Context
 from cobre_engine.scenarios.dynamics import Dynamics, stage_dynamics
-from cobre_engine.scenarios.levels import Levels, first_lags, pre_study_levels, slot_before, slot_levels, stage_levels
+from cobre_engine.scenarios.levels import (
+    Levels,
+    earlier_seasons,
+    first_lags,
+    pre_study_levels,
+    slot_before,
+    slot_levels,
+    stage_levels,
+)
 from cobre_engine.scenarios.lognormal import Lognormal, Multiplicative
 from cobre_engine.scenarios.moments import ANNUAL_LAGS, divided, with_lags
 from cobre_engine.scenarios.windows import Windows, lag_windows, under_way_m3s
@@ -55,7 +63,7 @@ def build_inflow_model(context: Context) -> InflowModel:
         remedy = "Start on a season's first day, or let lags go by season: see `modeling.inflow_lags`."
         context.error(Kind.NOT_SUPPORTED, message, remedy, file="stages.json", field="start_date")
     pre_study = pre_study_levels(context, levels, depth)
-    mean_before = _in_the_state(context, levels.mean[0], pre_study.mean)
+    mean_before = _means_in_the_state(context, levels, pre_study)
     pre_study = pre_study.otherwise(levels[:1])
     lag_mean, lag_std = _lag_levels(context, windows, pre_study, levels)
     standardised, original = _in_both_units(context, dynamics, levels.std, lag_std)
@@ -91,7 +99,7 @@ def build_inflow_model(context: Context) -> InflowModel:
         windows=windows,
         lag_coefficients=coefficients,
         base_m3s=levels.mean - (by_lag * lag_mean).sum(axis=1),
-        initial_lags_m3s=_initial_lags(context, _in_the_state(context, levels.mean[0], pre_study.mean), needed_before),
+        initial_lags_m3s=_initial_lags(context, _means_in_the_state(context, levels, pre_study), needed_before),
     )
 
 
@@ -176,7 +184,7 @@ def _after_a_year(context: Context, by_slot: Floats, spread: Floats) -> Floats:
 def _lag_counts(dynamics: Dynamics) -> Ints:
     """[stage]"""
     has_annual = dynamics.annual is not None and dynamics.annual.coefficient.any(axis=1)
-    return np.maximum(dynamics.autoregression.order.max(axis=1, initial=0), ANNUAL_LAGS * has_annual)
+    return np.asarray(np.maximum(dynamics.autoregression.order.max(axis=1, initial=0), ANNUAL_LAGS * has_annual))
 
 
 def _lag_levels(context: Context, windows: Windows | None, pre_study: Levels, stages: Levels) -> tuple[Floats, Floats]:
@@ -191,7 +199,7 @@ def _lag_levels(context: Context, windows: Windows | None, pre_study: Levels, st
 
 
 def _season_levels(context: Context, windows: Windows, pre_study: Levels, stages: Levels) -> tuple[Floats, Floats]:
-    seasons = slot_levels(context, stages, pre_study)
+    seasons, pre_study = slot_levels(context, stages, pre_study), earlier_seasons(context, stages, pre_study)
     mean, std = (
         windows.statistic(_by_lag(_in_the_state(context, own[0], before), own), by_slot)
         for before, own, by_slot in (
@@ -200,6 +208,18 @@ def _season_levels(context: Context, windows: Windows, pre_study: Levels, stages
         )
     )
     return mean, std
+
+
+def seasons_before(context: Context, stage: int, count: int) -> tuple[Floats, Levels]:
+    """Of the seasons before this stage's own: their weights on its state, [lag, period], and their statistics."""
+    levels, windows = stage_levels(context), lag_windows(context, count * (np.arange(len(context.slots)) == stage), 0)
+    pre_study = pre_study_levels(context, levels, windows.weights.shape[2]).otherwise(levels[:1])
+    return windows.weights[stage], Levels(*_season_levels(context, windows, pre_study, levels))[stage]
+
+
+def _means_in_the_state(context: Context, stages: Levels, pre_study: Levels) -> Floats:
+    before = earlier_seasons(context, stages, pre_study) if context.lags_are_windows else pre_study
+    return _in_the_state(context, stages.mean[0], before.mean)
 
 
 def _on_the_state(windows: Windows | None, by_lag: Floats) -> Floats:

@@ -94,11 +94,22 @@ def pre_study_levels(context: Context, stages: Levels, lags: int) -> Levels:
 def slot_levels(context: Context, stages: Levels, pre_study: Levels) -> Levels:
     """[slot, hydro]: those of a season's first stage, else of a period before the study, else of the history."""
     levels = Levels(*np.full((2, len(context.calendar), stages.mean.shape[1]), np.nan))
+    if len(named := context.case.uncertainty.inflows.pre_study_seasons) > len(pre_study.mean):
+        pre_study = pre_study_levels(context, stages, len(named))
     before = [slot_before(context, lag) for lag in range(len(pre_study.mean))]
     for slots, own in (before, pre_study), (context.slots.tolist(), stages):
         levels.mean[slots[::-1]], levels.std[slots[::-1]] = own.mean[::-1], own.std[::-1]
     history = _history_levels(context)
     return levels.otherwise(history) if history else levels
+
+
+def earlier_seasons(context: Context, stages: Levels, pre_study: Levels) -> Levels:
+    """[lag, hydro]: of the seasons before the first stage's. `pre_study` goes by stages, which may be shorter."""
+    calendar, lags = context.calendar, range(len(pre_study.mean))
+    slots = [calendar.earlier(int(context.periods[0]), 1 + lag) % len(calendar) for lag in lags]
+    is_other = np.array([slot_before(context, lag) != slots[lag] for lag in lags], bool)[:, None]
+    own = slot_levels(context, stages, pre_study)[slots].otherwise(pre_study)
+    return Levels(np.where(is_other, own.mean, pre_study.mean), np.where(is_other, own.std, pre_study.std))
 
 
 def first_lags(values: Floats, lags: int) -> Floats:

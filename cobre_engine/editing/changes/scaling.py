@@ -20,6 +20,7 @@ from cobre_engine.names import refusal
 from cobre_engine.parallel.blas import one_blas_thread
 from cobre_engine.scenarios.context import Context
 from cobre_engine.scenarios.inflows import InflowModel, build_inflow_model
+from cobre_engine.scenarios.windows import Windows
 
 _LOADS = {"load_seasonal_stats": ("mean_mw", "std_mw"), "external_load_scenarios": ("value_mw",)}
 _INFLOWS = {"inflow_seasonal_stats": ("mean_m3s", "std_m3s"), "external_inflow_scenarios": ("value_m3s",)}
@@ -104,7 +105,7 @@ def _scale_some_stages(draft: Draft, ids: list[int], stages: list[int], factor: 
         pin_statistics(draft, case, stage_ids, model.levels.mean, model.levels.std, chosen & np.isnan(given.mean_m3s))
     _scale(draft, _INFLOWS, {"hydro_id": ids, "stage_id": stages}, factor)
     if given.autoregression and not given.autoregression.standardised:
-        _scale_coefficients(draft, case, _lag_ratios(factors, model))
+        _scale_coefficients(draft, case, _lag_ratios(factors, model, model.windows))
     if len((past := model.pre_study).mean):  # they may have been taken from a scaled stage of the same season
         now = inflow_model(draft)[1].pre_study
         moved = (now.mean != past.mean) | (now.std != past.std)
@@ -120,10 +121,11 @@ def _factors(
     return np.where(np.isin(case.system.hydros.ids, ids), np.array(of_period)[:, None], 1.0)
 
 
-def _lag_ratios(factors: Floats, model: InflowModel) -> Floats:
+def _lag_ratios(factors: Floats, model: InflowModel, windows: Windows | None = None) -> Floats:
     """[stage, lag, hydro]: what a coefficient in m³/s must be multiplied by. A lag scaled to 0 tells nothing."""
     stages, lags = model.lag_coefficients.shape[:2]
     earlier = factors[lags - 1 + np.arange(stages)[:, None] - np.arange(lags)]
+    earlier = earlier if windows is None else windows.weights @ earlier
     return np.asarray(np.divide(factors[lags:, None], earlier, out=np.zeros_like(earlier), where=earlier != 0))
 
 

@@ -31,7 +31,7 @@ from cobre_engine.inputs import limits
 from cobre_engine.names import refusal, shown
 from cobre_engine.parallel.blas import one_blas_thread
 from cobre_engine.scenarios.context import Context
-from cobre_engine.scenarios.inflows import build_inflow_model
+from cobre_engine.scenarios.inflows import build_inflow_model, seasons_before
 from cobre_engine.scenarios.keys import BY_ENTITY
 from cobre_engine.sddp.policy import Policy
 from cobre_engine.store.layout import EARLIER_POLICY, Layout, real_path
@@ -171,15 +171,22 @@ def _fix_openings(draft: Draft, before: Study) -> None:
 
 def _keep_past_statistics(draft: Draft, horizon: Horizon) -> None:
     """A lag is measured from its own period's statistics, which another stage of that season must not replace."""
-    old = build_inflow_model(Context(horizon.case))
+    old = build_inflow_model(context := Context(horizon.case))
     if not len(old.pre_study.mean):
         return
-    case, new = inflow_model(draft)
-    lags = min(len(new.pre_study.mean), len(old.pre_study.mean) + horizon.dropped)
     mean, std = (
-        np.vstack([getattr(old.levels, name)[: horizon.dropped][::-1], getattr(old.pre_study, name)])[:lags]
+        np.vstack([getattr(old.levels, name)[: horizon.dropped][::-1], getattr(old.pre_study, name)])
         for name in ("mean", "std")
     )
+    if old.windows and horizon.case.config.modeling.inflow_lags == "season":  # what has passed counts by seasons
+        _, seasons = seasons_before(context, horizon.dropped, len(old.pre_study.mean))
+        mean, std = seasons.mean, seasons.std
+        draft.document("stages").pop("pre_study_stages", None)
+        for name in filter(draft.has, ("inflow_seasonal_stats", "inflow_ar_coefficients", "inflow_annual_component")):
+            draft.table(name).drop(draft.table(name)["stage_id"] < 0)
+    case, new = inflow_model(draft)
+    lags = min(len(new.pre_study.mean), len(mean))
+    mean, std = mean[:lags], std[:lags]
     moved = (new.pre_study.mean[:lags] != mean) | (new.pre_study.std[:lags] != std)
     if moved.any():
         pin_statistics(draft, case, -1 - np.arange(lags), mean, std, moved)

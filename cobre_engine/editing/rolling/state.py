@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from cobre_engine.arrays import Bools, Floats
+from cobre_engine.arrays import Bools, Floats, Ints
 from cobre_engine.case.formats.registry import NATIVE
 from cobre_engine.case.io.dates import read_dates
 from cobre_engine.editing.changes.entities import initial_storage
@@ -20,6 +20,8 @@ from cobre_engine.equipment.thermals.fuel import FUEL_TABLE, INVENTORY
 from cobre_engine.errors import CaseError, Kind
 from cobre_engine.inputs.report import listed
 from cobre_engine.names import as_id, folded_name, refusal, shown
+from cobre_engine.scenarios.context import Context
+from cobre_engine.scenarios.inflows import seasons_before
 from cobre_engine.study.setup import Study
 
 _KNOWN_STATES = ("storage", "inflow_lag_", "gnl_commitment_", "battery_soc", INVENTORY, IN_TRANSIT)
@@ -88,16 +90,29 @@ def _inflows(draft: Draft, horizon: Horizon, study: Study, observed: Observed) -
         return
     passed = np.where(np.isnan(passed), simulated, passed)
     known = np.flatnonzero(~np.isnan(passed).any(axis=0))
-    if draft.format.name == NATIVE:
-        initial, given = draft.document("initial_conditions"), case.uncertainty.inflows.past_m3s
-        past = np.vstack([passed, before, given[len(before) :]])[: max(len(before), len(given))]
-        initial["past_inflows"] = [{"hydro_id": int(ids[at]), "values_m3s": _known(past[:, at])} for at in known]
-        initial.pop("recent_observations", None)
-        return
     spans = [(stage.start_date, stage.end_date) for stage in case.stages[:count]]
     for at in known:
         windows = [_window(*span, value_m3s=value) for span, value in zip(spans, passed[::-1, at], strict=True)]
         _put_windows(draft, HYDROS, "recent_observations", int(ids[at]), windows, keep_until=spans[0][0])
+    if draft.format.name == NATIVE:
+        _fold_into_lags(draft.document("initial_conditions"), horizon, passed, before, known)
+
+
+def _fold_into_lags(initial: Entry, horizon: Horizon, passed: Floats, before: Floats, known: Ints) -> None:
+    """A native case dates only what it has seen of the season under way."""
+    context, given = Context(horizon.case), horizon.case.uncertainty.inflows.past_m3s
+    past = np.vstack([passed, before, given[len(before) - context.is_under_way :]])
+    count, seen = max(len(before), len(given)), initial.pop("recent_observations", [])
+    if context.lags_are_windows:
+        weights, _ = seasons_before(context, horizon.dropped, count)
+        past = np.vstack([past, np.full((weights.shape[1], past.shape[1]), np.nan)])[: weights.shape[1]]
+        past = np.where(weights @ np.isnan(past) > 0, np.nan, weights @ np.nan_to_num(past))
+        opens, _ = context.calendar.dates(int(context.periods[horizon.dropped]))
+        ends = read_dates(entry["end_date"] for entry in seen)
+        if seen := [entry for entry in seen if ends[entry["end_date"]] > opens]:
+            initial["recent_observations"] = seen
+    ids = horizon.case.system.hydros.ids
+    initial["past_inflows"] = [{"hydro_id": int(ids[at]), "values_m3s": _known(past[:count, at])} for at in known]
 
 
 def _outflows(draft: Draft, horizon: Horizon, observed: Observed) -> None:

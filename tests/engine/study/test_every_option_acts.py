@@ -2,6 +2,7 @@
 
 import queue
 from dataclasses import dataclass, field
+from datetime import date
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from cobre_engine.inputs.config import Config
 from cobre_engine.lp.highs_model import Failure, HighsModel
 from cobre_engine.store.run import RunWriter
 from tests.support.case_writer import read_case, write_case
+from tests.support.inflow_cases import COEFFICIENTS, STATS, monthly_case, stage, table
 from tests.support.studies import EXAMPLES, evaporating, iterations, tiny, with_inflows
 
 
@@ -65,6 +67,14 @@ def short_cascade():
         if entry["stage_id"] not in kept:
             by_stage.remove(entry)
     return files
+
+
+def weeks_in_months():
+    files = monthly_case()
+    edges = [date(2030, 1, 1), date(2030, 1, 8), date(2030, 2, 1), date(2030, 3, 1)]
+    files["stages.json"]["stages"] = [stage(t, edges[t], edges[t + 1], t // 2, 2) for t in range(3)]
+    files[STATS] = table(1, range(3), mean_m3s=40.0, std_m3s=10.0)
+    return files | {COEFFICIENTS: table(1, range(3), lag=1, coefficient=0.6)}
 
 
 def with_computed_planes():
@@ -128,6 +138,7 @@ EXPERIMENTS = {
     "modeling.inflow_non_negativity.method": Experiment("penalty", "truncation"),
     "modeling.inflow_non_negativity.penalty_cost": Experiment(1000, 2000),
     "modeling.inflow_residual.distribution": Experiment("normal", "lognormal_3p"),
+    "modeling.inflow_lags": Experiment("season", "stage", files=weeks_in_months),
     "modeling.min_storage_penalty": Experiment("above_deficit", "as_given"),
     "modeling.evaporation_slack": Experiment("unbounded", "bounded", files=evaporating),
     "modeling.turbined_cost": Experiment("fpha", "every_plant"),
