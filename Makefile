@@ -4,6 +4,8 @@ FLOORS ?= build/floors
 BIN := $(if $(filter /%,$(VENV)),,$(CURDIR)/)$(VENV)/bin
 INSTALL := "$(BIN)/python" -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 export PATH := $(BIN):$(PATH)
+# With it, each of the tests' many processes would compile every module again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: run test test-floors lint format generate install clean
 

@@ -1,12 +1,12 @@
 """The entry points. They import little, so that a signal is already caught while the rest loads."""
 
 import gc
-import os
 import sys
 import threading
 from typing import NoReturn
 
 from cobre_mcp.cli.signals import stop_on_signals
+from cobre_mcp.framework.startup import start_quickly
 
 
 def main() -> NoReturn:
@@ -20,8 +20,7 @@ def serve() -> NoReturn:
 def _run(words: list[str]) -> NoReturn:
     stop = threading.Event()
     stop_on_signals(stop)
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the engine uses one; starting more only costs time
-    gc.set_threshold(20_000)  # imports make many objects and no garbage
+    start_quickly(reads_decks="import" in words or "serve" in words)
     from cobre_mcp.cli.command import run_command
 
     exit_code = run_command(words, stop)

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from cobre_engine.host import STOP_SIGNALS, set_on_signals
+from cobre_mcp.framework.startup import start_quickly
 from cobre_mcp.jobs.running import requeue
 
 if TYPE_CHECKING:
@@ -26,7 +27,7 @@ def main(folder: Path) -> int:
     stop = threading.Event()
     set_on_signals(STOP_SIGNALS, stop)
     requeue.listen(stop)
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    start_quickly()
     exit_code = _work(folder, stop)
     for number in STOP_SIGNALS:
         signal.signal(number, signal.SIG_IGN)  # Python drops its handlers before MPI has ended

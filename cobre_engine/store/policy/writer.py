@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -103,7 +103,7 @@ class PolicyWriter:
             new_cuts * len(self._inputs.state_variables),
         )
         checkpoint = {
-            "iterations": [asdict(record) for record in policy.history[saved.iterations :]],
+            "iterations": policy.history[saved.iterations :],
             "earlier_files": {name: entry for name, entry in saved.checksums.items() if name.startswith(_APPENDED)},
         }
         save.add(checkpoint_file(saved.checkpoints + 1), [json_bytes(checkpoint)])

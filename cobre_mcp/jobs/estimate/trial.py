@@ -17,6 +17,7 @@ from cobre_mcp.framework.cases import open_case
 from cobre_mcp.framework.confinement import Guard
 from cobre_mcp.framework.context import Context
 from cobre_mcp.framework.envelope import diagnostic_json
+from cobre_mcp.framework.startup import start_quickly
 from cobre_mcp.jobs.executors.detached import python_module
 from cobre_mcp.jobs.records.record import Stored
 
@@ -64,6 +65,7 @@ def _answer(said: bytes, exit_code: int) -> Trial:
 
 
 def main(request_json: str, launched_at: str) -> None:
+    start_quickly()
     try:
         request = TrialRequest.model_validate(json.loads(request_json))
         case = open_case(request.case_dir, request.overrides, Context(guard=Guard(request.allowed_dirs)))
