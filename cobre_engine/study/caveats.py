@@ -31,7 +31,8 @@ def validate_case(
     try:
         with one_blas_thread():
             trained = case.as_trained
-            terminal = Terminal.of(trained, allow) if opens_boundary else Terminal(trained, trained.terminal_cuts)
+            is_known = opens_boundary or not trained.config.policy.boundary
+            terminal = Terminal.of(trained, allow) if is_known else Terminal(trained)
             scenarios = check_scenarios(terminal.case)
             return replace(case, warnings=(*caveats(terminal.case, scenarios), *terminal.on_state(scenarios)[1]))
     except CaseError as error:
