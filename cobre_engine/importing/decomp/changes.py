@@ -165,7 +165,7 @@ def first_stage(deck: Deck, change: Record) -> int:
     if name.upper() not in _MONTHS:
         raise change.fault(f"has {name!r} for a month in columns 70-72")
     start, month = deck.stages[0].month, _MONTHS[name.upper()]
-    month = 12 * year + month if year else start + (month - start + 1) % 12 - 1
+    month = 12 * int(change.within(-1, 1900, 2200)) + month if year else start + (month - start + 1) % 12 - 1
     if month == start:
         return min(max(week or 1, 1) - 1, deck.flows.weeks)
     return sum(stage.month < month for stage in deck.stages)

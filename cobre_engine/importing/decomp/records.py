@@ -169,15 +169,12 @@ def _record(kind: str, line: DeckLine, fields: list[Any]) -> Record:
 
 
 def _strays(text: str, columns: list[tuple[int, int]], numeric: list[bool], start: int) -> Iterator[tuple[int, int]]:
-    """Where digits stand between the fields, or a row of numbers without blanks spills into one more."""
+    """Where digits stand between the fields, or a number runs into a field and stops short of its end."""
     end = max(last for _, last in columns)
-    for match in re.finditer(r"[\d.]+", text):
+    for match in re.finditer(r"-?[\d.]+", text):
         at = range(max(start, match.start()), match.end())
         if match.start() <= end and any(all(not first <= k < last for first, last in columns) for k in at):
             yield match.span()
-    filled = [
-        span for span, is_number in zip(columns, numeric, strict=True) if is_number and text[slice(*span)].strip()
-    ]
-    for first, last in filled[1:][-1:]:
-        if re.fullmatch(r"[\d.]\d+ +", text[first - 1 : last].ljust(last - first + 1)):
+    for (first, last), is_number in zip(columns, numeric, strict=True):
+        if is_number and re.fullmatch(r"[\d.]{2,} +", text[first - 1 : last].ljust(last - first + 1)):
             yield first, last
