@@ -6,6 +6,7 @@ from typing import Literal, TypeAlias
 from pydantic import Field
 from pydantic.json_schema import SkipJsonSchema
 
+from cobre_engine.analysis.comparisons.data import ConvergenceBrief
 from cobre_engine.answers import Answer, Result
 from cobre_engine.errors import Diagnostic
 
@@ -20,7 +21,7 @@ class VariantResult(Result):
         default=None, description="`warm_start` is from the base's cuts; `resumed` and `reused` are of an earlier run."
     )
     final_lower_bound: float | None = None
-    remaining_gap: float | None = None
+    convergence: ConvergenceBrief | None = None
     mean_cost: float | None = None
     ci_95: float | None = None
     difference: float | None = Field(default=None, description="In mean cost, from the base.")

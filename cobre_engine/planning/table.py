@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from statistics import fmean
 
 from cobre_engine.analysis import Comparison, compare, convergence_of
-from cobre_engine.analysis.comparisons.data import ROUNDING
+from cobre_engine.analysis.comparisons.compare import in_brief
 from cobre_engine.analysis.figures import dollars, in_currency, percent, rounded
 from cobre_engine.errors import CobreError, Diagnostic
 from cobre_engine.planning.data import Sweep, VariantResult
@@ -32,7 +32,7 @@ def tabulate(runs: Sweep) -> Sweep:
             found[row.name] = list(results.warnings)
             table.currency = results.inputs.currency if row is base else table.currency
             if results.simulation and convergence:
-                row.final_lower_bound, row.remaining_gap = convergence.lower_bound, _short(convergence.remaining_gap)
+                row.final_lower_bound, row.convergence = convergence.lower_bound, in_brief(convergence)
                 row.mean_cost, row.ci_95 = results.simulation.mean_cost, _short(results.simulation.ci_95)
                 unconverged += [row.name] * (convergence.verdict == "not_converged")
     for row in (row for row in others if row.name in found):
@@ -51,17 +51,13 @@ def tabulate(runs: Sweep) -> Sweep:
 
 
 def _add_difference(base: VariantResult, row: VariantResult, comparison: Comparison) -> None:
-    """The errors add: a policy that is still far from its best may cost that much too much on any sample."""
     cost, bound = comparison.cost, comparison.lower_bound
     if cost is None or bound is None:
         return
     row.difference, row.difference_ci_95 = cost.difference, _short(cost.ci_95)
-    row.training_error = _short(bound.training_error)
+    row.training_error, row.exceeds_error = _short(bound.training_error), cost.exceeds_error
     if bound.training_error is not None:
         row.bound_exceeds_error = not bound.within_training_error
-        if cost.ci_95 is not None:
-            rounding = ROUNDING * max(1.0, abs(cost.base))
-            row.exceeds_error = abs(cost.difference) > cost.ci_95 + bound.training_error + rounding
     for own, side in (base, "base"), (row, "other"):
         if prices := comparison.marginal_cost:
             own.mean_price_per_mwh = _short(fmean(getattr(bus, side) for bus in prices))

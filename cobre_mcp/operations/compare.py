@@ -36,8 +36,21 @@ def _cut(request: CompareRequest, data: Comparison) -> Comparison | None:
     if data.subsystems and len(data.input_changes) < 10:
         return data.model_copy(update={"subsystems": None})
     if not (kept := len(data.input_changes) * 4 // 5):
-        return None
+        return _with_shorter_rows(data)
     return data.model_copy(update={"input_changes": data.input_changes[:kept], "next_offset": request.offset + kept})
+
+
+def _with_shorter_rows(data: Comparison) -> Comparison | None:
+    """Of many runs. Their figures are all in `runs`, so the sentences go first."""
+    rows = [
+        row.model_copy(update={"convergence": row.convergence.model_copy(update={"reason": None})})
+        if row.convergence
+        else row
+        for row in data.runs
+    ]
+    if rows != data.runs:
+        return data.model_copy(update={"runs": rows, "findings": data.findings[:2]})
+    return data.model_copy(update={"runs": rows[: len(rows) * 4 // 5]}) if len(rows) > 2 else None
 
 
 def _view(data: Comparison) -> "RenderableType":
@@ -48,8 +61,7 @@ def _view(data: Comparison) -> "RenderableType":
 
 OPERATION = Operation(
     description="Compare runs: which inputs differ, and the change in cost, marginal cost, storage and deficit."
-    " Differences are other minus base, with a 95% interval that is paired on shared scenarios, and within_noise."
-    " Lower bounds have within_training_error.",
+    " Differences are other minus base, with paired 95% intervals. cost.exceeds_error counts the training error too.",
     request=CompareRequest,
     result=Comparison,
     function=compare,
@@ -57,5 +69,5 @@ OPERATION = Operation(
     idempotent=True,
     view=_view,
     cut=_cut,
-    rest="Call again with offset = data.next_offset for the other input changes. query has the indicators.",
+    rest="Call again with offset = data.next_offset for more input changes, or with fewer runs. query has the rest.",
 )

@@ -1,6 +1,5 @@
 """A client gets a warning in full once, and then in brief."""
 
-import textwrap
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import lru_cache
@@ -31,7 +30,7 @@ class ToldWarnings:
         told = [at for at, warning in enumerate(whole) if hash(compact(diagnostic_json(warning))) in self._told]
         brief = list(whole)
         for at in told:
-            start = textwrap.shorten(whole[at].message, BRIEF_CHARACTERS, placeholder="…")
+            start = whole[at].message[:BRIEF_CHARACTERS].rstrip() + "…" * (len(whole[at].message) > BRIEF_CHARACTERS)
             brief[at] = Diagnostic(whole[at].kind, start, IN_FULL if at == told[-1] else None)
         return replace(outcome, reply=replace(outcome.reply, warnings=min(whole, brief, key=_size)))
 

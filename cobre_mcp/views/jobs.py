@@ -73,7 +73,12 @@ def _variant_table(variants: "list[VariantResult]", currency: str) -> "Renderabl
         f"{currency}/MWh": "mean_price_per_mwh",
         "deficit risk": "deficit_probability",
     }
-    return table(list(columns), [[getattr(variant, field) for field in columns.values()] for variant in variants])
+    rows = [[*(getattr(one, field) for field in columns.values()), _verdict(one)] for one in variants]
+    return table([*columns, "training"], rows)
+
+
+def _verdict(variant: "VariantResult") -> str:
+    return (variant.convergence.verdict if variant.convergence else variant.status).replace("_", " ")
 
 
 def _job_table(jobs: "list[JobInfo]") -> "RenderableType":

@@ -13,6 +13,7 @@ from cobre_engine.analysis.comparisons.data import (
     BusChange,
     Change,
     Comparison,
+    ConvergenceBrief,
     CostChange,
     DeficitChange,
     InputChange,
@@ -30,6 +31,7 @@ from cobre_engine.analysis.reports.sector import brief
 from cobre_engine.analysis.runs import sampling
 from cobre_engine.analysis.runs.areas import areas, run_names, told_indicators, whole_system
 from cobre_engine.analysis.runs.convergence import judge_convergence
+from cobre_engine.analysis.runs.data import Convergence
 from cobre_engine.analysis.runs.run import DEFICIT, MARGINAL_COST, STORED_ENERGY, STORED_WATER, Run
 from cobre_engine.analysis.status import currency_warnings
 from cobre_engine.arrays import Floats
@@ -113,9 +115,10 @@ def compare(
 
 
 def _of_all(runs: Sequence[Run]) -> Comparison:
-    pairs, names = [_of_two(runs[0], other) for other in runs[1:]], run_names(runs)
+    verdicts, names = list(map(judge_convergence, runs)), run_names(runs)
+    pairs = [_of_two(runs[0], runs[at], _lower_bounds(verdicts[0], verdicts[at])) for at in range(1, len(runs))]
     data = pairs[0].model_copy()
-    data.runs = [_row(run, name, pair) for run, name, pair in zip(runs, names, [None, *pairs], strict=True)]
+    data.runs = list(map(_row, runs, names, verdicts, [None, *pairs]))
     if len(pairs) > 1:
         named = list(zip(names[1:], pairs, strict=True))
         data.findings = [f"{name}: {text}" for name, pair in named for text in headlines(pair)]
@@ -129,7 +132,7 @@ def _about(name: str, warnings: list[Diagnostic]) -> list[Diagnostic]:
     return [replace(found, message=found.message.replace("Other run:", f"Run {name}:", 1)) for found in warnings]
 
 
-def _row(run: Run, name: str, pair: Comparison | None) -> RunRow:
+def _row(run: Run, name: str, verdict: Convergence | None, pair: Comparison | None) -> RunRow:
     def mean(indicator: str) -> float | None:
         return brief(run.weights.mean(whole_system(run).series(indicator, "horizon")))[0] if run.has("buses") else None
 
@@ -138,6 +141,7 @@ def _row(run: Run, name: str, pair: Comparison | None) -> RunRow:
         name=name,
         output_directory=run.directory,
         final_lower_bound=training.final_lower_bound if training else None,
+        convergence=in_brief(verdict) if verdict else None,
         mean_cost=simulation.mean_cost if simulation else None,
         cmo=mean("cmo"),
         final_earm_share=mean("earm_share"),
@@ -146,7 +150,11 @@ def _row(run: Run, name: str, pair: Comparison | None) -> RunRow:
     )
 
 
-def _of_two(base: Run, other: Run) -> Comparison:
+def in_brief(found: Convergence) -> ConvergenceBrief:
+    return ConvergenceBrief(**found.model_dump(include=set(ConvergenceBrief.model_fields)))
+
+
+def _of_two(base: Run, other: Run, lower_bound: BoundChange | None) -> Comparison:
     _check_comparable(base, other)
     changes = [_respelled(change, other) for change in _causes(differences(base.inputs, other.inputs))]
     fields = Counter((change.family, change.field) for change in changes)
@@ -155,7 +163,7 @@ def _of_two(base: Run, other: Run) -> Comparison:
         output_directory=base.directory,
         other_directory=other.directory,
         currency=base.currency,
-        lower_bound=_lower_bounds(base, other),
+        lower_bound=lower_bound,
         changed_files=sorted(name for name in {*files[0], *files[1]} if files[0].get(name) != files[1].get(name)),
         input_summary=[InputSummary(family=family, field=field, count=n) for (family, field), n in fields.items()],
         input_changes=[_input_change(change) for change in changes],
@@ -207,8 +215,7 @@ def _input_change(change: Difference) -> InputChange:
     )
 
 
-def _lower_bounds(base: Run, other: Run) -> BoundChange | None:
-    before, after = judge_convergence(base), judge_convergence(other)
+def _lower_bounds(before: Convergence | None, after: Convergence | None) -> BoundChange | None:
     if before is None or after is None:
         return None
     difference, errors = after.lower_bound - before.lower_bound, [before.training_error, after.training_error]
@@ -230,6 +237,10 @@ def _add_results(data: Comparison, samples: _Samples) -> None:
     relative = cost.difference / abs(cost.base) if cost.base else None
     data.paired, data.scenarios = samples.paired, samples.sizes
     data.cost = CostChange(**dict(cost), paired=samples.paired, relative=relative)
+    if data.lower_bound and data.lower_bound.training_error is not None and cost.ci_95 is not None:
+        # The errors add: a policy that is still far from its best may cost that much too much on any sample.
+        error = cost.ci_95 + data.lower_bound.training_error + ROUNDING * max(1.0, abs(cost.base))
+        data.cost.exceeds_error = abs(cost.difference) > error
     if samples.have("costs"):
         data.cost_parts = _part_changes(samples)
     if samples.have("buses"):

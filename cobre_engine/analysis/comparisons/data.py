@@ -5,6 +5,7 @@ from typing import Any
 
 from pydantic import Field
 
+from cobre_engine.analysis.runs.data import Verdict
 from cobre_engine.answers import Answer, Result
 
 ROUNDING = 1e-9  # a relative difference that the solver's arithmetic can make
@@ -46,6 +47,9 @@ class Change(Shift):
 class CostChange(Change):
     paired: bool
     relative: float | None = Field(description="The difference as a share of the base's size.")
+    exceeds_error: bool | None = Field(
+        default=None, description="Whether it is larger than `ci_95` plus the training error. Null if one is unknown."
+    )
 
 
 class BusChange(Change):
@@ -79,12 +83,22 @@ class SubsystemChange(Result):
     by_period: dict[str, list[float | None]] | None = Field(description="Each one's difference in each of `periods`.")
 
 
+class ConvergenceBrief(Result):
+    """Of `convergence` in the run's report."""
+
+    verdict: Verdict
+    reason: str | None = Field(description="Null in a cut reply.")
+    remaining_gap: float | None
+    more_iterations: int | None
+
+
 class RunRow(Result):
     """One of the runs. Its changes are from the base, and null in the base's own row."""
 
     name: str
     output_directory: Path
     final_lower_bound: float | None
+    convergence: ConvergenceBrief | None = None
     mean_cost: float | None
     cmo: float | None = Field(description="Of the whole system and horizon.")
     final_earm_share: float | None

@@ -16,10 +16,8 @@ _NAMED_CHANGES = 3
 
 
 def findings(data: Comparison, changes: list[Difference]) -> Iterator[str]:
-    """They follow the warnings, which must be in `data`."""
-    unconverged = any(warning.kind == "NotConverged" for warning in data.warnings)
     if data.cost:
-        yield _cost_finding(data.cost, data.lower_bound if unconverged else None)
+        yield _cost_finding(data.cost, data.lower_bound)
     if data.lower_bound:
         yield _bound_finding(data.lower_bound)
     more = f"; and {len(changes) - _NAMED_CHANGES:,} more" if len(changes) > _NAMED_CHANGES else ""
@@ -74,14 +72,14 @@ def _within(bound: BoundChange) -> str:
     return f"The difference is within the training error of about {dollars(bound.training_error)}"
 
 
-def _cost_finding(cost: CostChange, unconverged: BoundChange | None) -> str:
+def _cost_finding(cost: CostChange, bound: BoundChange | None) -> str:
     share = f", or {percent(abs(cost.relative))}" if cost.relative else ""
     unpaired = "with no sampling error" if cost.ci_95 == 0 else "on unpaired scenarios"
     sentence = f"Expected cost: {_moves(cost, dollars)}{share}, {'on paired scenarios' if cost.paired else unpaired}."
     if cost.within_noise:
         return f"{sentence} The difference is within the noise."
-    if unconverged and abs(cost.difference) <= (unconverged.training_error or 0.0):
-        return f"{sentence} {_within(unconverged)}."
+    if bound and bound.training_error and cost.exceeds_error is False:
+        return f"{sentence} {_within(bound)}, added to that noise."
     return sentence
 
 

@@ -16,6 +16,7 @@ _WORDS = {
     "limit": "binding limits",
 }
 _WORTH_A_SENTENCE = 0.01  # of the sizes of all causes
+_LEAST_SHOWN = 0.005  # per MWh
 
 
 def findings(data: Explanation) -> Iterator[str]:
@@ -28,8 +29,11 @@ def findings(data: Explanation) -> Iterator[str]:
         f" {price(data.price_per_mwh)} {unit}{usual}."
     )
     size = sum(map(abs, data.by_cause.values()))
+    if size < _LEAST_SHOWN:
+        causes = ", ".join(_WORDS.get(cause, cause) for cause in list(data.by_cause)[:3]) or "nothing"
+        yield f"Power is to spare, so one more MWh costs next to nothing. What is left is {causes}."
     for cause, amount in data.by_cause.items():
-        if abs(amount) >= _WORTH_A_SENTENCE * size:
+        if abs(amount) >= max(_WORTH_A_SENTENCE * size, _LEAST_SHOWN):
             own = [part for part in data.parts if part.cause == cause and part.id is not None]
             named = f"{', '.join(map(_named, own[:3]))}{' and others' * (len(own) > 3)}"
             yield f"{price(amount)} {unit} is {_WORDS.get(cause, cause)}: {named}."

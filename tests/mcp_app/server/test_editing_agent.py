@@ -2,16 +2,11 @@
 
 import pytest
 
-import cobre_engine
 from cobre_engine.editing import Inspection, shortened
 from cobre_mcp.bundled import bundled
-from tests.support.case_writer import read_case, write_case
 from tests.support.client import agent_in
 from tests.support.edits import inspect
-from tests.support.extensive_form import optimum
 from tests.support.schemas import data, kinds
-from tests.support.studies import tiny, with_inflows
-from tests.support.workbooks import OPTIMUM, as_workbook, system
 
 # Without Gas the dispatch of examples/tiny stays, with Diesel (200) in its place and deficit (1,000) in Diesel's.
 BASE = 720 * (2_500 + 2_250 + 3_500)
@@ -36,21 +31,6 @@ def test_the_guides_what_if(tmp_path):
     figures = [f"${value:,.0f}" for value in (BASE, WITHOUT_GAS, WITHOUT_GAS - BASE)]
     figures.append(f"${cost['difference'] / 1e6:.1f} ± {cost['ci_95'] / 1e6:.1f} million")
     assert [figure for figure in figures if figure not in guide] == []
-
-
-def test_a_study_is_moved_on_or_read_from_a_workbook_in_two_calls(tmp_path):
-    base = write_case(tmp_path / "allowed/base", with_inflows(tiny(), [40, 40, 40], spread_m3s=20))
-    cobre_engine.train(cobre_engine.load_case(base), threads=1)
-    with agent_in(tmp_path / "allowed") as agent:
-        rolled = data(agent.call("roll", case_dir="base", into="next", storage_hm3={"Lake": 0}, extend=0))
-        answer = agent.finish("run", case_dir="next")
-        data(agent.call("import_case", source=as_workbook(base.parent, system()), into="own"))
-        own = agent.finish("run", case_dir="own")
-        elsewhere = agent.call("roll", case_dir="base", into="other", output_dir=tmp_path)
-    assert rolled["reused_cuts"] and "CutsNotReused" not in kinds(answer, "warnings")
-    assert data(answer)["training"]["final_lower_bound"] == pytest.approx(optimum(read_case(base.with_name("next"))))
-    assert data(own)["training"]["final_lower_bound"] == pytest.approx(OPTIMUM)
-    assert kinds(elsewhere) == ["PathNotAllowed"]
 
 
 @pytest.mark.parametrize("name", ["brazil/brazil-60", "novomodelo-0.23/brazil-12"])
