@@ -107,7 +107,7 @@ def measure(folder: Path, passes: int, iterations: int) -> Measurements:
     case = cobre_engine.load_case(folder)
     with threadpool_limits(1), TimingWorkers() as workers:
         study = prepare(case)
-        solver, method = study.solver("auto"), replace(method_of(case, study.graph), schedule=GivenSchedule(passes))
+        solver, method = study.solver("auto"), replace(method_of(study), schedule=GivenSchedule(passes))
         trainer = Trainer(study.graph, study.scenarios.training, solver, workers, method, None)
         for _ in range(iterations - 1):
             trainer.iterate(lambda: False)

@@ -30,6 +30,8 @@ class TrainingSummary:
     price_drift: float | None = None
     water_value_drift: float | None = None
     tolerance: float = 0.01  # the relative gap within which training counts as converged
+    duality: str | None = None  # where some decisions are whole. `policy_cost` is then that with whole decisions
+    relaxation_converged: bool | None = None  # under `relaxation`, where it was assessed
 
 
 @dataclass(frozen=True, kw_only=True)

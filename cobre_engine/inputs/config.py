@@ -219,9 +219,10 @@ class ScenarioSource(Document):
 
 
 class ForwardPass(Document):
-    type: Literal["default", "risk_adjusted", "revisiting", "complete_tree"] = about(
+    type: Literal["default", "risk_adjusted", "revisiting", "alternative", "complete_tree"] = about(
         "`default` draws openings by their probability. `risk_adjusted` draws more often those that the risk measure "
-        "weighs most. `revisiting` also starts from states visited before. `complete_tree` follows every path, "
+        "weighs most. `revisiting` also starts from states visited before. `alternative` runs on the simulation's "
+        "model, with its linearized head and whole on and off decisions. `complete_tree` follows every path, "
         "whatever the number of passes, and gives an exact upper bound; it is the default for `nodes` that have one "
         "opening and one parent each.",
         "default",
@@ -287,6 +288,16 @@ class Training(Document):
     )
     forward_pass: ForwardPass = section("Where cuts are made.", ForwardPass)
     backward_pass: BackwardPass = section("Which solves make them.", BackwardPass)
+    duality: Literal["relaxation", "strengthened", "lagrangian"] = about(
+        "Where cuts come from when thermals have `commitment`. `relaxation` lets a plant be partly on. `strengthened` "
+        "lifts those cuts by one integer solve each, and `lagrangian` also turns them, by about 20 at most.",
+        "relaxation",
+    )
+    integer_gap: Annotated[NonNegative, Field(lt=1)] = about(
+        "An integer solve, in training or simulation, stops within this share of the optimum of its stage and future "
+        "cost. Cuts and bounds take its proven bound, so they hold at any gap.",
+        1e-6,
+    )
     cut_formulation: Literal["single", "multi"] = about(
         "`single` has one future cost a stage, `multi` one for each opening of the next stage.", "single"
     )

@@ -54,6 +54,7 @@ def merge_columns(program: LinearProgram) -> Merged:
         in_cost_units=program.in_cost_units[kept],
         matrix=program.matrix[:, kept],
         state_matrix=program.state_matrix[:, kept],
+        whole=group[program.whole],
     )
     return Merged(smaller, group, members, lower, upper, total(np.where(bounded, upper - lower, 0.0)), total(~bounded))
 
@@ -64,7 +65,7 @@ def _representatives(program: LinearProgram) -> tuple[Ints, Floats]:
     matrix.eliminate_zeros()
     lengths = np.diff(matrix.indptr)
     suitable = (lengths > 0) & (lengths <= 2) & np.isfinite(program.lower) & ~program.in_cost_units
-    suitable[program.state_matrix.indices] = False
+    suitable[program.state_matrix.indices] = suitable[program.whole] = False
     columns = np.flatnonzero(suitable)
     first, last = matrix.indptr[columns], matrix.indptr[columns + 1] - 1
     representative, size = np.arange(len(lengths)), np.ones(len(lengths))

@@ -1,7 +1,7 @@
 """What a solver is given and what it answers. All numbers are in the caller's units: scaling is the solver's job."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Protocol, TypeAlias
 
 import numpy as np
@@ -39,6 +39,8 @@ class LinearProgram:
     parameter_cost: Floats
     constant: float
     state_matrix: "csr_array"  # [state, column]; the outgoing state, in which cuts are written
+    # The columns that must be whole. A `Solver` relaxes that, and an `IntegerProgram` holds it.
+    whole: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
 
 
 @dataclass(kw_only=True)  # a frozen one would take as long to make as a tiny LP takes to solve

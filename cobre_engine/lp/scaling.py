@@ -77,6 +77,7 @@ def _equilibrate(program: LinearProgram, amount_unit: float) -> tuple[Floats, Fl
         entries = sizes * column_unit[columns] / row_unit[rows]
         row_unit *= np.sqrt(_largest(entries, rows, len(row_unit)))
         column_unit /= np.sqrt(_largest(entries, columns, len(column_unit)))
+        column_unit[program.whole] = 1.0
     return power_of_two(row_unit), power_of_two(column_unit)
 
 

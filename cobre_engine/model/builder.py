@@ -28,6 +28,7 @@ class Builder:
         self._upper: Floats = np.empty(0)
         self._parameter_count = 0
         self._row_count = 0
+        self._whole: Ints = np.zeros(0, np.int64)
         self._rows: list[tuple[Affine, Floats, Floats, Bools]] = []
 
     def parameters(self, count: int) -> Affine:
@@ -51,6 +52,12 @@ class Builder:
         self._upper = np.concatenate((self._upper, high[free]))
         self.column_labels.append(Labelled(label, shape, free))
         return Affine(shape, free, variables, np.ones(len(free))) + np.where(fixed, low, 0.0).reshape(shape)
+
+    def switches(self, label: Label, where: Bools) -> Affine:
+        """Decisions that are 0 or 1, and 0 elsewhere."""
+        switches = self.columns(label, upper=where)
+        self._whole = np.append(self._whole, switches.variable - 1)
+        return switches
 
     def slack(self, label: Label, where: Bools) -> Affine:
         return self.columns(label, upper=np.where(where, np.inf, 0.0))
@@ -157,6 +164,7 @@ class Builder:
             parameter_cost=self._parameter_matrix(objective).toarray()[0],
             constant=float(_constants(objective)[0]),
             state_matrix=self._column_matrix(outgoing),
+            whole=self._whole,
         )
 
     def _without_constants(self, expression: Affine) -> Affine:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
 
 ColumnType: TypeAlias = Literal["int8", "int32", "int64", "float64", "bool", "binary"]
+COUNT = "times"  # the unit of events, which add up
 
 
 @dataclass(frozen=True)
@@ -21,7 +22,7 @@ class Column:
     @property
     def is_amount(self) -> bool:
         """Whether it adds up over time too. A slack has its constraint's unit."""
-        return not self.is_stock and (self.unit in ("MWh", "$", "hm3", "ms") or self.name == "slack_value")
+        return not self.is_stock and (self.unit in ("MWh", "$", "hm3", "ms", COUNT) or self.name == "slack_value")
 
 
 @dataclass(frozen=True)
@@ -73,10 +74,17 @@ BLOCK_ID = Column("block_id", "", "Block id; null in a row for the whole stage",
 OPERATIVE_STATE = Column("operative_state_code", "", "Service state: `operative_state` in codes.json", "int8")
 
 
-def block_table(family: str, description: str, noun: str, *columns: Column, name: str | None = None) -> Table:
+def block_table(
+    family: str, description: str, noun: str, *columns: Column, name: str | None = None, only_with: str | None = None
+) -> Table:
     """A family's table, with a row for each block and entity. The first of the columns holds the entity's id."""
     return Table(
-        name or family, description, f"scenario, stage, block and {noun}", (STAGE_ID, BLOCK_ID, *columns), family
+        name or family,
+        description,
+        f"scenario, stage, block and {noun}",
+        (STAGE_ID, BLOCK_ID, *columns),
+        family,
+        only_with,
     )
 
 

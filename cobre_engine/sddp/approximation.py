@@ -11,13 +11,14 @@ from cobre_engine.arrays import Bools, Bytes, Floats, Ints
 from cobre_engine.lp.protocol import Solver
 from cobre_engine.parallel.protocol import Arrays, Work, Workers
 from cobre_engine.sddp.graph import Graph
-from cobre_engine.sddp.outer import OuterNode, load_nodes
+from cobre_engine.sddp.outer import Model, OuterNode, load_nodes
 from cobre_engine.sddp.planes import plane_width
 from cobre_engine.sddp.plugins.cut_formulation import CutFormulation
 from cobre_engine.sddp.plugins.cut_selection import highest_somewhere
+from cobre_engine.sddp.plugins.duality import Duality
 from cobre_engine.sddp.policy import NodePolicy
 from cobre_engine.sddp.pool import Growing
-from cobre_engine.sddp.stepping import NodeSolves, rows_of, solve_openings, units_per_call
+from cobre_engine.sddp.stepping import NodeSolves, rows_of, units_per_call
 from cobre_engine.sddp.trace import Trace
 
 SHARED = slice(-1, None)  # the row of a node's bases that belongs to no trajectory, and is the same on every rank
@@ -35,12 +36,15 @@ class OuterApproximation:
         solver: Solver,
         workers: Workers,
         formulation: CutFormulation,
+        duality: Duality,
+        model: Model,
     ) -> None:
-        self.graph, self.workers, self.formulation = graph, workers, formulation
+        self.graph, self.workers, self.formulation, self.duality = graph, workers, formulation, duality
         together = workers.together if workers.threads > 1 else None
         self.nodes = load_nodes(
             graph, lambda node: OuterNode(graph, node, start[node.index].cuts, solver, formulation.by_outcome, together)
         )
+        self.followed = list(map(model, self.nodes))  # what trajectories run on
         self.batch = units_per_call(max(node.program.matrix.nnz * len(node.openings) for node in graph.nodes))
         self.trajectories = max((len(known.bases.status) - 1 for known in start if known.bases is not None), default=0)
         # By node: a row for each trajectory, and the `SHARED` one.
@@ -99,7 +103,7 @@ class OuterApproximation:
         """Every opening of the first stage's nodes, from the initial state."""
         state, found = self.graph.initial_state[None], []
         for node, _ in self.graph.roots:
-            found.append(solve_openings("lower bound", self.nodes[node], state, self.bases[node][SHARED], 0))
+            found.append(self.duality.bounds(self.nodes[node], state, self.bases[node][SHARED]))
             self.note_binding(found[-1])
             self.opening_costs[node] = found[-1].objective[0]
         return found

@@ -19,21 +19,24 @@ from cobre_engine.arrays import Bytes, Floats
 from cobre_engine.parallel.protocol import Arrays
 from cobre_engine.scenarios.process import Sampler
 from cobre_engine.sddp.approximation import OuterApproximation
-from cobre_engine.sddp.graph import ROOT
+from cobre_engine.sddp.graph import ROOT, Graph
+from cobre_engine.sddp.outer import as_relaxed, with_whole_decisions
 from cobre_engine.sddp.plugins.stopping import half_interval
 from cobre_engine.sddp.policy import LEAST_PATHS, Assessment
-from cobre_engine.sddp.stepping import joined, rows_of, solve_openings, stratified
+from cobre_engine.sddp.stepping import NodeSolver, joined, rows_of, solve_openings, stratified
 from cobre_engine.sddp.tree import walk_tree
 
 PHASE = "assessment"
 FIRST_PATHS, MOST_PATHS = LEAST_PATHS, 1024
 FIRST_SHARE, MOST_SHARE = 0.05, 0.25  # of training's solves
 FREE_NONZEROS, MOST_FREE_SOLVES = 1_000_000, 5_000  # work that even the shortest training can afford
+WHOLE_COST = 10  # of a solve with whole decisions, in that budget
 LEAST_WEIGHT = 0.1  # times its probability; an outcome outside a pure CVaR's tail may only seem cheap
 
 
 def assess(
     approximation: OuterApproximation,
+    whole: bool,
     sampler: Sampler,
     trained_solves: int,
     tree_solves: int | None,
@@ -46,7 +49,9 @@ def assess(
     """
     graph = approximation.graph
     free = min(MOST_FREE_SOLVES, FREE_NONZEROS // max(1, *(node.program.matrix.nnz for node in graph.nodes)))
-    first, most = (max(free, share * trained_solves) for share in (FIRST_SHARE, MOST_SHARE))
+    solvers = list(map(with_whole_decisions if whole else as_relaxed, approximation.nodes))
+    effort = WHOLE_COST if whole else 1
+    first, most = (max(free, share * trained_solves) / effort for share in (FIRST_SHARE, MOST_SHARE))
     per_path = sum(
         max(graph.outcome_count(graph.edges(node)) for node in parents)
         for parents in [[ROOT], *([node.index for node in graph.stages[stage]] for stage in graph.path[:-1])]
@@ -56,12 +61,12 @@ def assess(
         return None
     bases = [approximation.gathered_bases(own)[:1] for own in approximation.bases]
     if is_exact:
-        walk = walk_tree(PHASE, approximation, bases, lambda _: None)
+        walk = walk_tree(PHASE, approximation, solvers, bases, lambda _: None)
         return Assessment(cost=walk.cost, solves=sum(len(level.node) for level in walk.levels))
     rounds, done, count = [], 0, int(min(FIRST_PATHS, first // per_path))
     while True:
         uniform = stratified(sampler.transitions(-1, range(done, done + count), len(graph.path)))
-        rounds.append(approximation.map(partial(_follow, approximation, bases, uniform), count))
+        rounds.append(approximation.map(partial(_follow, graph, solvers, bases, uniform), count))
         bounds, missed, excess = map(np.concatenate, zip(*rounds, strict=True))
         done = len(missed)
         found = Assessment(
@@ -80,16 +85,18 @@ def assess(
             return found
 
 
-def _follow(approximation: OuterApproximation, bases: Sequence[Bytes], uniform: Floats, part: range) -> Arrays:
+def _follow(
+    graph: Graph, solvers: Sequence[NodeSolver], bases: Sequence[Bytes], uniform: Floats, part: range
+) -> Arrays:
     """For each path: the bound, the discounted sum of its residuals above zero, and that of those below."""
-    graph, count = approximation.graph, len(part)
+    count = len(part)
     nodes, states = np.full(count, ROOT), np.tile(graph.initial_state, (count, 1))
     residuals, promised = np.empty((count, len(graph.path))), np.zeros(count)
     for step, numbers in enumerate(uniform[rows_of(part)].T):
         for parent, units in [(node, np.flatnonzero(nodes == node)) for node in set(nodes.tolist())]:
             edges, each = graph.edges(parent), np.arange(len(units))
             solved = [
-                solve_openings(PHASE, approximation.nodes[child], states[units], bases[child].repeat(len(units), 0), 0)
+                solve_openings(PHASE, solvers[child], states[units], bases[child].repeat(len(units), 0), 0)
                 for child, _ in edges
             ]
             costs, given = joined([own.objective for own in solved], axis=1), graph.outcome_probabilities(edges)

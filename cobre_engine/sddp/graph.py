@@ -50,6 +50,14 @@ class Node:
     def decided(self) -> int:
         return int(self.program.state_matrix.shape[0])
 
+    @cached_property
+    def parameters_in_lags(self) -> Bools:
+        """[parameter]: whether the incoming lags move it."""
+        moves, own = np.zeros(len(self.program.parameter_cost), bool), self.lags.coefficients.any(axis=0)
+        for first in [0, self.openings.shape[1]][: 1 + self.lags.shows_shortfall]:
+            moves[self.decided + first :][: len(own)] = own
+        return moves
+
     def realise(self, states: Floats, draws: Floats, replayed: bool) -> tuple[Floats, Floats]:
         """The parameters and the series' values, both [unit, solve, ...], for `draws` [unit or 1, solve, draw]."""
         decided, series = self.decided, self.lags.series
@@ -120,6 +128,7 @@ class Graph:
     initial_state: Floats
     max_path_length: int
     terminal_value: TerminalValue = field(default_factory=TerminalValue)
+    integer_gap: float = 0.0  # relative; within it a solve with whole decisions may stop
 
     @cached_property
     def stages(self) -> tuple[tuple[Node, ...], ...]:
@@ -157,6 +166,26 @@ class Graph:
         return self.discounted_sums(
             np.array([node.least_cost for node in self.nodes]), np.min, self.terminal_value.floor
         )
+
+    @cached_property
+    def has_whole_decisions(self) -> bool:
+        return any(len(node.program.whole) for node in self.nodes)
+
+    @cached_property
+    def is_whole_state(self) -> Bools:
+        """[decided state]"""
+        return np.any([abs(n.program.state_matrix[:, n.program.whole]).sum(axis=1) for n in self.nodes], axis=0)
+
+    @cached_property
+    def incoming_ranges(self) -> Floats:
+        """[node, 2, decided state]: the least and the most that a parent's columns can give it."""
+        ranges = np.tile([[np.inf], [-np.inf]], (len(self.nodes), 1, self.nodes[0].decided))
+        for node in self.nodes:
+            program, children = node.program, [child for child, _ in node.children]
+            rises, falls = program.state_matrix.maximum(0), program.state_matrix.minimum(0)
+            ranges[children, 0] = np.minimum(ranges[children, 0], rises @ program.lower + falls @ program.upper)
+            ranges[children, 1] = np.maximum(ranges[children, 1], rises @ program.upper + falls @ program.lower)
+        return ranges
 
     def discounted_sums(self, amounts: Floats, bound: Callable[..., Floats], terminal: float = 0.0) -> Floats:
         """For each node, a bound on the sum of `amounts` [node, ...] along any path after it, valued at its children.

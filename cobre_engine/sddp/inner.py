@@ -8,9 +8,9 @@ import numpy as np
 from scipy.sparse import csr_array, eye_array, hstack, vstack
 
 from cobre_engine.arrays import Bytes, Floats
+from cobre_engine.lp.extension import with_columns, with_parameters, with_rows
 from cobre_engine.lp.protocol import SOLVER_ALLOWANCE, LinearProgram, Solver, Unsolved
 from cobre_engine.parallel.protocol import Arrays, Workers
-from cobre_engine.sddp.extension import with_columns, with_parameters, with_rows
 from cobre_engine.sddp.graph import Graph, Node
 from cobre_engine.sddp.policy import NodePolicy, Vertices, future_cost
 from cobre_engine.sddp.stepping import NodeSolves, NodeUnsolved, solve_openings

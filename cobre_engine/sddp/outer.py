@@ -2,19 +2,22 @@
 
 from collections.abc import Callable
 from copy import copy
+from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from cobre_engine.arrays import Bools, Bytes, Floats, Ints
+from cobre_engine.lp.extension import with_columns, with_rows
+from cobre_engine.lp.integer import IntegerProgram
 from cobre_engine.lp.protocol import LinearProgram, Solver, Together, Unsolved
-from cobre_engine.sddp.extension import with_columns, with_rows
 from cobre_engine.sddp.graph import Graph, Node
 from cobre_engine.sddp.plugins.cut_formulation import Mix
 from cobre_engine.sddp.plugins.risk import RiskMeasure
 from cobre_engine.sddp.policy import WHOLE, Cuts
 from cobre_engine.sddp.pool import CutPool
-from cobre_engine.sddp.stepping import NodeSolves, NodeUnsolved
+from cobre_engine.sddp.stepping import NodeSolver, NodeSolves, NodeUnsolved
 
 
 class OuterNode:
@@ -43,15 +46,30 @@ class OuterNode:
             program = _with_outcome_costs(program, end.openings, end.probabilities, risk)
         self.rows, self.columns = program.matrix.shape
         self._program, self._solver, self._together = program, solver, together
+        self._integer_gap = graph.integer_gap
         self._load(cuts)
 
     @property
     def basis_width(self) -> int:
         return int(self.columns + self.rows + len(self.pool))
 
+    @property
+    def integer(self) -> IntegerProgram:
+        """With the present cuts."""
+        if self._integer is None:
+            cuts = self._as_loaded(self.pool.gradient, self.pool.current().opening)
+            self._integer = IntegerProgram(self._program, *cuts, self._integer_gap, self._solver, self._future)
+        return self._integer
+
     def add_cuts(self, intercept: Floats, gradient: Floats, origin: Ints) -> None:
         self.pool.append(intercept, gradient, origin)
         self._load_cuts(gradient, origin[:, 0])
+
+    def with_program(self, graph: Graph, program: LinearProgram) -> "OuterNode":
+        """With the same cuts on another LP of the same state."""
+        other = OuterNode(graph, replace(self.node, program=program), self.pool.current(), self._solver)
+        other.reports_cut_duals = self.reports_cut_duals
+        return other
 
     def keep_cuts(self, kept: Bools) -> None:
         """Forget the others."""
@@ -59,15 +77,28 @@ class OuterNode:
         self._load(self.pool.current())
 
     def solve(
-        self, states: Floats, draws: Floats, bases: Bytes, replayed: bool = False, full: bool = False
+        self,
+        states: Floats,
+        draws: Floats,
+        bases: Bytes,
+        replayed: bool = False,
+        full: bool = False,
+        whole: bool = False,
     ) -> NodeSolves:
         node = self.node
         parameters, values = node.realise(states, draws, replayed)
         try:
-            cut_rhs = self._cut_rhs(states, values)
+            cut_rhs = self.cut_rhs(states, values)
             solutions = self._loaded.solve(
-                parameters, cut_rhs, bases, full=full, cut_duals=self.reports_cut_duals, together=self._together
+                parameters,
+                cut_rhs,
+                bases,
+                full=full or whole,
+                cut_duals=self.reports_cut_duals,
+                together=self._together,
             )
+            if whole:
+                solutions = self.integer.solve(parameters, cut_rhs, bases, solutions, full)
         except Unsolved as cause:
             raise NodeUnsolved.at(node, parameters, cause) from None
         future_cost = node.discount * solutions.watched
@@ -95,7 +126,7 @@ class OuterNode:
             np.matmul(own[:, binding], gradient[binding, states], out=into)
         return found
 
-    def _cut_rhs(self, states: Floats, values: Floats) -> Floats:
+    def cut_rhs(self, states: Floats, values: Floats) -> Floats:
         """The outgoing lags are known, so their part of each cut moves into its right-hand side."""
         decided, lags, gradient = self.node.decided, self.node.lags, self.pool.gradient
         if not lags.size:
@@ -107,11 +138,46 @@ class OuterNode:
 
     def _load(self, cuts: Cuts) -> None:
         self._loaded = self._solver.load(self._program, self._future)
+        self._integer: IntegerProgram | None = None
         if len(cuts):
             self._load_cuts(cuts.gradient, cuts.opening)
 
     def _load_cuts(self, gradient: Floats, opening: Ints) -> None:
-        self._loaded.add_cuts(np.ascontiguousarray(gradient[:, : self.node.decided]), self._future + 1 + opening)
+        self._loaded.add_cuts(*self._as_loaded(gradient, opening))
+        self._integer = None
+
+    def _as_loaded(self, gradient: Floats, opening: Ints) -> tuple[Floats, Ints]:
+        return np.ascontiguousarray(gradient[:, : self.node.decided]), self._future + 1 + opening
+
+
+@dataclass(frozen=True)
+class _WholeNode:
+    relaxed: OuterNode
+
+    @property
+    def node(self) -> Node:
+        return self.relaxed.node
+
+    @property
+    def basis_width(self) -> int:
+        return self.relaxed.basis_width
+
+    def solve(
+        self, states: Floats, draws: Floats, bases: Bytes, replayed: bool = False, full: bool = False
+    ) -> NodeSolves:
+        return self.relaxed.solve(states, draws, bases, replayed, full, whole=True)
+
+
+Model: TypeAlias = Callable[[OuterNode], NodeSolver]  # how decisions are taken with a node's cuts
+
+
+def with_whole_decisions(relaxed: OuterNode) -> NodeSolver:
+    """The node as the policy really decides there, with whatever cuts it has by then."""
+    return _WholeNode(relaxed) if len(relaxed.node.program.whole) else relaxed
+
+
+def as_relaxed(relaxed: OuterNode) -> NodeSolver:
+    return relaxed
 
 
 def load_nodes(graph: Graph, load: Callable[[Node], OuterNode]) -> list[OuterNode]:

@@ -140,10 +140,12 @@ def _opening_of(node: Node, draw: Floats) -> int | None:
     return next((int(opening) for opening in np.flatnonzero((node.openings == draw).all(axis=1))), None)
 
 
-def solve_openings(phase: str, solver: NodeSolver, states: Floats, bases: Bytes, first_unit: int) -> NodeSolves:
+def solve_openings(
+    phase: str, solver: NodeSolver, states: Floats, bases: Bytes, first_unit: int, full: bool = False
+) -> NodeSolves:
     """Every opening of a node, from each of `states`."""
     try:
-        return solver.solve(states, solver.node.openings[None], bases)
+        return solver.solve(states, solver.node.openings[None], bases, full=full)
     except NodeUnsolved as error:
         raise error.within(phase, range(first_unit, first_unit + len(states)), error.failure.opening) from None
 

@@ -1,7 +1,7 @@
 """SDDP, one iteration at a time."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import product
 from time import perf_counter
 
@@ -12,9 +12,11 @@ from cobre_engine.parallel.protocol import Workers
 from cobre_engine.scenarios.process import Sampler
 from cobre_engine.sddp.approximation import OuterApproximation
 from cobre_engine.sddp.graph import Graph
+from cobre_engine.sddp.outer import Model, as_relaxed
 from cobre_engine.sddp.plugins.backward_pass import BackwardPass
 from cobre_engine.sddp.plugins.cut_formulation import CutFormulation
 from cobre_engine.sddp.plugins.cut_selection import BINDING_DUAL, CutLimit, Selection
+from cobre_engine.sddp.plugins.duality import Duality, Relaxation
 from cobre_engine.sddp.plugins.forward_pass import ForwardPass
 from cobre_engine.sddp.plugins.schedule import Schedule, sweeps
 from cobre_engine.sddp.policy import Bases, Cuts, Iteration, NodePolicy, Policy
@@ -36,6 +38,9 @@ class Method:
     cut_limit: CutLimit | None = None
     splits_iterations: bool = False  # into several sweeps
     keeps_opening_costs: bool = False
+    duality: Duality = field(default_factory=Relaxation)
+    model: Model = as_relaxed  # that of the trajectories
+    relaxes: bool = False  # they take a fraction where the policy cannot, so their cost bounds nothing from above
 
 
 class Trainer:
@@ -49,7 +54,9 @@ class Trainer:
         self.history = list(start.history)
         self.proven_bound = self.history[-1].lower_bound if self.history else -np.inf
         self.certified_bound = self.history[-1].certified_upper_bound if self.history else None
-        self.approximation = OuterApproximation(graph, start.nodes, solver, workers, method.formulation)
+        self.approximation = OuterApproximation(
+            graph, start.nodes, solver, workers, method.formulation, method.duality, method.model
+        )
         self.nodes = self.approximation.nodes
         self.first_stage: list[NodeSolves] = []  # the solves that gave the latest lower bound
         self._trajectories = sum(record.forward_passes for record in self.history)
@@ -75,7 +82,7 @@ class Trainer:
         self._find_lower_bound()
         added, removed = self._settle(number, traces, binding_dual is not None)
         costs = joined([trace.total_cost for trace in traces])
-        if trace.is_whole_tree:
+        if trace.is_whole_tree and not method.relaxes:
             self.certify(float(costs[0] + SOLVER_ALLOWANCE * abs(costs[0])))
         self._trajectories += len(costs)
         self.history.append(

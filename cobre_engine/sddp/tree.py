@@ -16,7 +16,7 @@ from cobre_engine.arrays import Bytes, Floats, Ints
 from cobre_engine.parallel.protocol import Arrays
 from cobre_engine.sddp.approximation import OuterApproximation
 from cobre_engine.sddp.graph import ROOT, Graph
-from cobre_engine.sddp.stepping import NodeSolves, solve_openings
+from cobre_engine.sddp.stepping import NodeSolver, NodeSolves, solve_openings
 from cobre_engine.sddp.trace import fingerprints
 
 
@@ -42,13 +42,17 @@ class TreeWalk:
 
 
 def walk_tree(
-    phase: str, approximation: OuterApproximation, bases: Sequence[Bytes], seen: Callable[[NodeSolves], object]
+    phase: str,
+    approximation: OuterApproximation,
+    solvers: Sequence[NodeSolver],
+    bases: Sequence[Bytes],
+    seen: Callable[[NodeSolves], object],
 ) -> TreeWalk:
     """`bases` has one row for each node. Every solve starts from it, and it is left as the first of them ends."""
     graph, levels = approximation.graph, []
     nodes, states = [np.array([ROOT])], graph.initial_state[None]
     for _ in graph.stages:
-        levels.append(level := _next_level(phase, approximation, bases, seen, nodes[-1], states))
+        levels.append(level := _next_level(phase, approximation, solvers, bases, seen, nodes[-1], states))
         nodes.append(level.node[level.first_solve])
         states = level.states
     following = [levels[-1].future_cost[levels[-1].first_solve]]
@@ -66,6 +70,7 @@ def _points_by_node(nodes: Ints) -> list[tuple[int, Ints]]:
 def _next_level(
     phase: str,
     approximation: OuterApproximation,
+    solvers: Sequence[NodeSolver],
     bases: Sequence[Bytes],
     seen: Callable[[NodeSolves], object],
     nodes: Ints,
@@ -77,7 +82,7 @@ def _next_level(
             leading[child].append(points)
     sources = {child: np.concatenate(leading[child]) for child in sorted(leading)}
     units = [(child, point) for child, points in sources.items() for point in points.tolist()]
-    work = partial(_solve_units, phase, approximation, bases, seen, units, states)
+    work = partial(_solve_units, phase, solvers, bases, seen, units, states)
     node, immediate, future, outgoing, statuses, fallbacks = approximation.map(work, len(units))
     for child in sources:
         bases[child][0], statuses = np.split(statuses, [bases[child].shape[1]])
@@ -89,7 +94,7 @@ def _next_level(
 
 def _solve_units(
     phase: str,
-    approximation: OuterApproximation,
+    solvers: Sequence[NodeSolver],
     bases: Sequence[Bytes],
     seen: Callable[[NodeSolves], object],
     units: Sequence[tuple[int, int]],
@@ -102,7 +107,7 @@ def _solve_units(
         own = list(run)
         statuses = bases[child].repeat(len(own), axis=0)
         incoming = states[[units[unit][1] for unit in own]]
-        seen(solves := solve_openings(phase, approximation.nodes[child], incoming, statuses, own[0]))
+        seen(solves := solve_openings(phase, solvers[child], incoming, statuses, own[0]))
         is_first, count = own[0] == 0 or units[own[0] - 1][0] != child, solves.objective.size
         found.append(
             (

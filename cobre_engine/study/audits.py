@@ -55,12 +55,19 @@ class Certifier:
         return replace(policy, nodes=tuple(replace(node, vertices=vertices) for node, vertices in nodes))
 
 
-def assess_policy(run: Run, trainer: Trainer, tolerance: float, is_late: bool = False) -> Assessment | None:
-    """A run that `is_late` takes one small sample only. A path that cannot be solved costs the verdict, not the run."""
+def assess_policy(
+    run: Run, trainer: Trainer, tolerance: float, is_late: bool = False, whole: bool = False
+) -> Assessment | None:
+    """A run that `is_late` takes one small sample only. A path that cannot be solved costs the verdict, not the run.
+
+    Decisions are whole if the cuts are made for that, or with `whole`.
+    """
+    whole |= run.study.case.config.training.duality != "relaxation"
     solves, tree = sum(record.lp_solves for record in trainer.history), tree_solves(run.study.case)
     try:
         return assess(
             trainer.approximation,
+            whole and trainer.graph.has_whole_decisions,
             run.study.scenarios.training,
             solves,
             tree,

@@ -40,6 +40,10 @@ def explain(study: Study, failure: Failure, output_dir: Path) -> Diagnostic:
     conflict = find_conflict(problem.program, failure.parameters)
     parties = [Party(rows[limit.index], limit, True) for limit in conflict.rows]
     parties += [Party(columns[limit.index], limit, False) for limit in conflict.columns if limit.index < len(columns)]
+    if not parties and failure.infeasible and len(problem.program.whole):
+        message = f"{where} is infeasible with whole on and off decisions, though a plant that is partly on would do."
+        remedy = "Give a slack to the generic constraints on thermals, or ease `min_stable_mw` or `ramp_mw_per_hour`."
+        return Diagnostic(Kind.SOLVER_FAILURE, message, remedy, context)
     if not parties:
         message = f"{where}: the solver found no optimum that passes its checks ({failure.status})."
         remedy = "Look for prices or limits of extreme size, and raise `training.solver.retry_max_attempts`."

@@ -11,12 +11,15 @@ from cobre_engine.inputs import config as settings
 from cobre_engine.inputs.limits import MIB
 from cobre_engine.scenarios.size import tree_solves
 from cobre_engine.sddp.graph import Graph
+from cobre_engine.sddp.outer import as_relaxed, with_whole_decisions
 from cobre_engine.sddp.plugins import stopping
 from cobre_engine.sddp.plugins.backward_pass import BackwardPass, CompleteBackwardPass, PipelinedBackwardPass
 from cobre_engine.sddp.plugins.cut_formulation import MultiCut, SingleCut
 from cobre_engine.sddp.plugins.cut_selection import Criterion, CutLimit, Domination, Level1, LimitedMemory, Selection
 from cobre_engine.sddp.plugins.dual_reuse import DualReusingBackwardPass
+from cobre_engine.sddp.plugins.duality import Lagrangian, Relaxation
 from cobre_engine.sddp.plugins.forward_pass import (
+    AlsoOnTheRelaxation,
     CompleteTreeForwardPass,
     DefaultForwardPass,
     ExploringForwardPass,
@@ -26,24 +29,33 @@ from cobre_engine.sddp.plugins.forward_pass import (
 )
 from cobre_engine.sddp.plugins.schedule import NARROWEST_SWEEP, DoublingSchedule, GivenSchedule, Schedule
 from cobre_engine.sddp.training import Method
+from cobre_engine.study.heads import as_simulated
+from cobre_engine.study.setup import Study
 
 FAST_CUT_MEMORY_MB = 2400
 FAST_POWER = 1.5  # of the risk-adjusted forward pass; 2 neglects the usual paths, and 1 finds droughts late
 FAST_SIBLINGS = 10
+DUALITY_ROUNDS = {"strengthened": 1, "lagrangian": 20}
 LARGE_NONZEROS = 1500  # a smaller LP is solved sooner than its planes are weighed
 
 
-def method_of(case: Case, graph: Graph) -> Method:
+def method_of(study: Study) -> Method:
+    case, graph = study.case, study.graph
     config, training = case.config, case.config.training
-    is_fast = training.strategy == "fast"
-    forward_pass = _fast_forward_pass(case, graph) if is_fast and training.forward_pass.type == "default" else None
+    is_fast, lifts_cuts = training.strategy == "fast", graph.has_whole_decisions and training.duality != "relaxation"
+    is_alternative = training.forward_pass.type == "alternative" and (graph.has_whole_decisions or study.follows_heads)
+    forward_pass = (
+        _fast_forward_pass(case, graph, lifts_cuts) if is_fast and training.forward_pass.type == "default" else None
+    )
     forward_pass = forward_pass or _forward_pass(case)
     is_sampled = not isinstance(forward_pass, CompleteTreeForwardPass)
-    backward_pass = _fast_backward_pass(training, graph) if is_fast and is_sampled else None
+    backward_pass = _fast_backward_pass(training, graph) if is_fast and is_sampled and not lifts_cuts else None
     backward_pass = backward_pass or _backward_pass(training)
     return Method(
         schedule=_schedule(training),
-        forward_pass=forward_pass,
+        forward_pass=AlsoOnTheRelaxation(forward_pass)
+        if is_sampled and (lifts_cuts or is_alternative)
+        else forward_pass,
         backward_pass=backward_pass,
         formulation=MultiCut() if training.cut_formulation == "multi" else SingleCut(),
         selection=_selection(training.cut_selection),
@@ -52,17 +64,21 @@ def method_of(case: Case, graph: Graph) -> Method:
         splits_iterations=is_fast and is_sampled and not isinstance(backward_pass, PipelinedBackwardPass),
         keeps_opening_costs=isinstance(forward_pass, RiskAdjustedForwardPass)
         or isinstance(backward_pass, DualReusingBackwardPass),
+        duality=Lagrangian(DUALITY_ROUNDS[training.duality]) if lifts_cuts else Relaxation(),
+        model=partial(as_simulated, study) if is_alternative else with_whole_decisions if lifts_cuts else as_relaxed,
+        relaxes=graph.has_whole_decisions and not (lifts_cuts or is_alternative),
     )
 
 
-def _fast_forward_pass(case: Case, graph: Graph) -> ForwardPass | None:
+def _fast_forward_pass(case: Case, graph: Graph, lifts_cuts: bool) -> ForwardPass | None:
     """The whole tree where that costs no more than the passes would; else, under CVaR, paths that the risk weighs."""
     training, solves = case.config.training, tree_solves(case)
     source, families = training.scenario_source, case.system.families
     if any(getattr(source, name).scheme != "in_sample" for name, family in NOISE_FAMILIES.items() if families[family]):
         return None
     per_pass = sum(1 + max(len(node.openings) for node in nodes) for nodes in graph.stages)
-    if solves is not None and solves <= training.forward_passes * per_pass and not training.forward_passes_schedule:
+    is_small = solves is not None and solves <= training.forward_passes * per_pass
+    if is_small and not training.forward_passes_schedule and not lifts_cuts:  # those need the relaxation's states too
         return CompleteTreeForwardPass()
     return None if all(node.risk.is_neutral for node in graph.nodes) else RiskAdjustedForwardPass(FAST_POWER)
 
@@ -96,6 +112,7 @@ def _forward_pass(case: Case) -> ForwardPass:
     )
     passes: dict[str, ForwardPass] = {
         "default": usual,
+        "alternative": usual,
         "risk_adjusted": RiskAdjustedForwardPass(),
         "revisiting": RevisitingForwardPass(usual, given.share or 0.25),
         "complete_tree": CompleteTreeForwardPass(),
@@ -120,8 +137,10 @@ def _cut_limit(memory_mb: float | None, graph: Graph) -> CutLimit | None:
     return CutLimit(max(1, int(memory_mb * MIB / max(one_each, 1))))
 
 
-def stopping_of(config: settings.Config) -> stopping.Stopping:
-    certified = config.upper_bound_evaluation.enabled or config.training.forward_pass.type == "complete_tree"
+def stopping_of(config: settings.Config, relaxes: bool) -> stopping.Stopping:
+    """Where training `relaxes`, its rules judge the relaxation."""
+    is_exact = config.training.forward_pass.type == "complete_tree" and not relaxes
+    certified = config.upper_bound_evaluation.enabled or is_exact
     rules = [_rule(rule, certified) for rule in config.training.stopping_rules]
     if config.training.stopping_mode == "all_or_limit":
         is_limit = [isinstance(rule, stopping.IterationLimit) for rule in rules]

@@ -47,7 +47,7 @@ def probe(case: Case, solver: str = "auto", *, passes: int, seconds: float) -> P
         study = prepare(case)
         chosen, method = (
             study.working_solver(solver)[0],
-            replace(method_of(case, study.graph), schedule=GivenSchedule(passes)),
+            replace(method_of(study), schedule=GivenSchedule(passes)),
         )
         trainer = Trainer(study.graph, study.scenarios.training, chosen, workers, method, None)
         clock = [perf_counter()]

@@ -90,6 +90,9 @@ def _prove(stored: StoredPolicy, new: Snapshot, blank: Policy, matches: list[Mat
     positions: dict[int | None, int] = {stage.id: position for position, stage in enumerate(new.stages)}
     if matches[first].change == "markov_states":
         return f"markov_states changed in stage {new.stages[first].id}"
+    if matches[first].change and len(old.members("thermals", "has_commitment")):
+        # A lifted cut holds only within the range of states that its own stage could leave.
+        return f"{matches[first].change} changed in stage {new.stages[first].id}"
     while (was := matches[at].earlier) is not None and old.stages[was].successor is not None:
         if at in seen:
             return _Proof(share, 0.0)

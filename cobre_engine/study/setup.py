@@ -8,6 +8,7 @@ import numpy as np
 
 from cobre_engine.case.resolved import Case
 from cobre_engine.equipment.families import family_states
+from cobre_engine.equipment.hydros.production.linearized_head import follows_head
 from cobre_engine.errors import CaseError, Diagnostic, Kind
 from cobre_engine.inputs.limits import MORE_MEMORY, past_memory
 from cobre_engine.lp.choose import choose_solver, kernel_fault
@@ -73,6 +74,10 @@ class Study:
         return chosen, ()
 
     @property
+    def follows_heads(self) -> bool:
+        return any(follows_head(problem.stage) for problem in self.problems)
+
+    @property
     def state_variables(self) -> tuple[StateVariable, ...]:
         return state_variables(self.case, self.scenarios)
 
@@ -103,6 +108,7 @@ def prepare(case: Case, draw_keys: int = BY_ENTITY) -> Study:
         initial_state=initial_state,
         max_path_length=case.max_horizon_length,
         terminal_value=TerminalValue(end),
+        integer_gap=case.config.training.integer_gap,
     )
     return Study(case, scenarios, problems, graph, (*caveats(case, scenarios), *mismatches))
 

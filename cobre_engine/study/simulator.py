@@ -8,25 +8,23 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from cobre_engine.arrays import Bytes, Floats, Ints
-from cobre_engine.equipment.hydros.production.linearized_head import follows_head, productivity_at, with_productivity
+from cobre_engine.equipment.hydros.production.linearized_head import follows_head
 from cobre_engine.errors import Kind, PolicyError
-from cobre_engine.lp.protocol import Solver
+from cobre_engine.lp.protocol import LinearProgram, Solver
 from cobre_engine.model.frame import Columns, Solved
 from cobre_engine.model.problem import StageProblem
 from cobre_engine.sddp.graph import Node
 from cobre_engine.sddp.inner import InnerNode
-from cobre_engine.sddp.outer import OuterNode, load_nodes
+from cobre_engine.sddp.outer import OuterNode, load_nodes, with_whole_decisions
 from cobre_engine.sddp.policy import Policy
 from cobre_engine.sddp.stepping import NodeSolver, NodeSolves, Path, Walk, joined, sample_paths, units_per_call
 from cobre_engine.store.results.duals import DUALS, packed_program, packed_solutions
-from cobre_engine.study.problem import build_problem
+from cobre_engine.study.heads import HeadNode
 from cobre_engine.study.setup import Study
 from cobre_engine.study.tables import Tables, cost_columns, lag_columns, scenario_tables
 from cobre_engine.study.terminal.stored import with_terminal_value
 
 WARM_UP_SCENARIOS = 32  # the most that are looked at for a first visit to each node
-HEAD_ROUNDS = 12
-HEAD_TOLERANCE = 1e-7  # relative, on productivity
 
 
 @dataclass(frozen=True)
@@ -73,7 +71,7 @@ class Simulator:
     def __init__(self, study: Study, policy: Policy, solver: Solver) -> None:
         self._study, self._load = study, _loader(study, with_terminal_value(study.graph, policy), solver)
         self._solvers: Sequence[NodeSolver] = (
-            load_nodes(study.graph, cast(Callable[[Node], OuterNode], self._load))
+            list(map(with_whole_decisions, load_nodes(study.graph, cast(Callable[[Node], OuterNode], self._load))))
             if study.case.config.simulation.policy_type == "outer"
             else list(map(self._load, study.graph.nodes))
         )
@@ -116,13 +114,20 @@ class Simulator:
     ) -> Iterator[Visit]:
         """From the initial state, unless `path` starts later and from `state`."""
         study, graph = self._study, self._study.graph
-        heads = {index: _HeadNode(study, index, self._load, study.problems[index]) for index in self._heads}
+        heads = {
+            index: HeadNode(study, graph.nodes[index], partial(self._on, index), study.problems[index])
+            for index in self._heads
+        }
         solvers = [heads.get(index, solver) for index, solver in enumerate(self._solvers)] if heads else self._solvers
         walk = Walk("simulation", solvers, graph.initial_state if state is None else state, full=True)
         for index, solves in zip(path.nodes, walk.steps(path, bases_of), strict=True):
             problem = heads[index].problem if index in heads else study.problems[index]
             discount = graph.cumulative_discounts[solves.node.stage]
             yield Visit(solves, discount, self._node_columns(index), self._tables(problem, solves, discount, tabulate))
+
+    def _on(self, index: int, program: LinearProgram) -> NodeSolver:
+        solver = self._load(replace(self._study.graph.nodes[index], program=program))
+        return with_whole_decisions(solver) if isinstance(solver, OuterNode) else solver
 
     def _node_columns(self, node: int) -> Columns:
         chain = self._study.case.markov
@@ -174,34 +179,3 @@ def _loader(study: Study, policy: Policy, solver: Solver) -> Callable[[Node], No
         )
     highs = study.solver("highs")
     return lambda node: InnerNode(node, policy.nodes[node.index].vertices, highs)
-
-
-@dataclass
-class _HeadNode:
-    """One scenario at a stage with `linearized_head`: solved again until productivity and mean storage agree."""
-
-    study: Study
-    index: int
-    load: Callable[[Node], NodeSolver]
-    problem: StageProblem  # the one solved last
-    basis_width = 0
-
-    @property
-    def node(self) -> Node:
-        return self.study.graph.nodes[self.index]
-
-    def solve(
-        self, states: Floats, draws: Floats, bases: Bytes, replayed: bool = False, full: bool = False
-    ) -> NodeSolves:
-        case, process = self.study.case, self.study.scenarios.nodes[self.index]
-        stage, hydros = self.study.problems[self.index].stage, len(case.system.hydros)
-        productivity = productivity_at(stage, states[0, :hydros])
-        for _ in range(HEAD_ROUNDS):
-            self.problem = build_problem(case, with_productivity(stage, productivity), process)
-            solver = self.load(replace(self.node, program=self.problem.merged.program))
-            solves = solver.solve(states, draws, np.zeros((1, solver.basis_width), dtype=np.uint8), replayed, full)
-            mean_storage_hm3 = (states[0, :hydros] + solves.solutions.state[0, 0, :hydros]) / 2
-            used, productivity = productivity, productivity_at(stage, mean_storage_hm3)
-            if np.allclose(used, productivity, rtol=HEAD_TOLERANCE, atol=0.0):
-                break
-        return solves

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from time import perf_counter
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from cobre_engine.errors import Diagnostic
 from cobre_engine.events import TrainingProgress
 from cobre_engine.host.os_calls import peak_memory_mb
-from cobre_engine.sddp.plugins.forward_pass import CompleteTreeForwardPass, RiskAdjustedForwardPass
+from cobre_engine.sddp.plugins.forward_pass import AlsoOnTheRelaxation, CompleteTreeForwardPass, RiskAdjustedForwardPass
 from cobre_engine.sddp.plugins.stopping import (
     Converged,
     IterationLimit,
@@ -38,19 +39,32 @@ NOT_STATISTICAL = Diagnostic(
     "The forward passes favour the costly outcomes, so `upper_bound` and `gap` are no statistical bound or estimate.",
     "Read `convergence`, which rests on the policy's own risk-adjusted cost, or simulate for the expected cost.",
 )
+RELAXED = Diagnostic(
+    "RelaxedCommitment",
+    "Training lets plants be partly on, so the lower bound, `upper_bound` and `gap` are those of that relaxation.",
+    "Read `convergence`, or simulate, for the cost with whole decisions. `training.duality` can lift the bound.",
+)
+OTHER_MODEL = replace(
+    NOT_STATISTICAL, message="The forward passes follow the head and the cuts do not, so `upper_bound` is no bound."
+)
 
 
 class Training:
     def __init__(self, run: Run) -> None:
         config, study = run.study.case.config, run.study
-        self._run, self._stopping, self._started = run, stopping_of(config), perf_counter()
+        self._run, self._started = run, perf_counter()
         start, bounds_hold = _starting_policy(run)
         start = start and with_terminal_value(study.graph, start)
-        method = method_of(study.case, study.graph)
+        method = method_of(study)
+        self._relaxes, self._stopping = method.relaxes, stopping_of(config, method.relaxes)
         self._trainer = Trainer(study.graph, study.scenarios.training, run.solver, run.workers, method, start)
-        self._is_statistical = not isinstance(method.forward_pass, RiskAdjustedForwardPass | CompleteTreeForwardPass)
-        if isinstance(method.forward_pass, RiskAdjustedForwardPass):
-            run.warnings.append(NOT_STATISTICAL)
+        draws = (
+            method.forward_pass.first if isinstance(method.forward_pass, AlsoOnTheRelaxation) else method.forward_pass
+        )
+        doubts = [NOT_STATISTICAL] * isinstance(draws, RiskAdjustedForwardPass) + [RELAXED] * method.relaxes
+        doubts += [OTHER_MODEL] * (config.training.forward_pass.type == "alternative" and study.follows_heads)
+        self._is_statistical = not doubts and not isinstance(draws, CompleteTreeForwardPass)
+        run.warnings.extend(doubts)
         self._resumed_ms = sum(record.time_total_ms for record in self._trainer.history)
         self._first = len(self._trainer.history)
         if not bounds_hold:
@@ -58,6 +72,8 @@ class Training:
         self._certifier = Certifier(run, self._trainer) if config.upper_bound_evaluation.enabled else None
         self._signals = FirstStageSignals(study, self._trainer)
         self._assessment: Assessment | None = None
+        self._of_relaxation: Assessment | None = None
+        self._duality = config.training.duality if study.graph.has_whole_decisions else None
         self.summary: TrainingSummary | None = None
 
     def run(self) -> Policy:
@@ -69,7 +85,10 @@ class Training:
             if reason != SHUTDOWN:
                 known = self._trainer.history[-1].assessment if len(self._trainer.history) > self._first else None
                 is_late = reason == TimeLimit.name
-                self._assessment = known or assess_policy(self._run, self._trainer, self._stopping.tolerance, is_late)
+                assess = partial(assess_policy, self._run, self._trainer, self._stopping.tolerance, is_late)
+                self._assessment = known or assess()
+                if self._duality == "relaxation":
+                    self._of_relaxation, self._assessment = self._assessment, assess(whole=True)
         except NodeUnsolved:
             self._finish("error")
             raise
@@ -100,7 +119,7 @@ class Training:
         costs = None if traces is None else joined([trace.stage_costs for trace in traces])
         self._started += run.steering.wait(self._checkpoint, costs)
         if config := run.steering.new_config(run.study.case.config):
-            self._stopping = stopping_of(config)
+            self._stopping = stopping_of(config, self._relaxes)
 
     def _audits(self) -> Iterator[Callable[[Iteration], Iteration]]:
         yield self._signals
@@ -135,7 +154,7 @@ class Training:
 
     def _summary(self, reason: str) -> TrainingSummary:
         history = self._trainer.history
-        last, found = history[-1], self._assessment
+        last, found, relaxed = history[-1], self._assessment, self._of_relaxation
         price_drift, water_value_drift = signal_drifts(history) or (None, None)
         return TrainingSummary(
             iterations=last.number,
@@ -157,6 +176,8 @@ class Training:
             price_drift=price_drift,
             water_value_drift=water_value_drift,
             tolerance=self._stopping.tolerance,
+            duality=self._duality,
+            relaxation_converged=relaxed.confirms(last.lower_bound, self._stopping.tolerance) if relaxed else None,
         )
 
     def _wall_time_ms(self) -> int:

@@ -22,6 +22,7 @@ class RollRequest(Request):
     soc_mwh: ByPlant = Field({}, description="Battery to its charge.")
     committed_mw: ByPlant = Field({}, description="Anticipated thermal to what it committed in them, earliest first.")
     fuel_mwh: ByPlant = Field({}, description="Thermal to its inventory.")
+    is_on: ByPlant = Field({}, description="To true or false.")
     markov_state: StrictInt | StrictStr | None = Field(None, description="That of the last one.")
     scenario_id: StrictInt | None = Field(None, description="Gives what is not observed. Default: the mean.")
     extend: StrictInt | None = Field(None, description="Stages to add at the end. Default: as many.")

@@ -14,6 +14,8 @@ STILL = 1e-6  # a recent rise up to this is none
 _RESUME = "Train further: raise the `iteration_limit` rule and set `policy.mode` to `resume`."
 _FASTER = ' `training.strategy` "fast" and the stopping rule `converged` help.'
 _CERTIFY = "Set `upper_bound_evaluation.enabled` for a certified bound, which closes on small systems only."
+_LIFT = 'More iterations will not close it. `training.duality` "lagrangian" narrows it, at many integer solves a cut.'
+_NO_CUT_HELPS = "Cuts are convex and may never close it. Take the optimal cost as a range."
 _SIMULATE = "Simulate more scenarios of the training tree (scheme `in_sample`), with `{}`."
 
 
@@ -24,6 +26,11 @@ def judge_convergence(run: Run) -> Convergence | None:
         return None
     evidence = evidence_of(run, training, inputs)
     verdict, reason = _verdict(evidence)
+    is_stalled = verdict != "converged" and evidence.has_stalled_on_integers
+    if is_stalled:
+        verdict, reason = "undetermined", _integrality_gap(evidence)
+    elif evidence.duality and verdict == "converged":
+        reason += ", with whole on and off decisions"
     caveats = {warning.kind for warning in run.results.warnings}
     if verdict == "converged" and BOUND_NOT_PROVEN in caveats:
         verdict, reason = "undetermined", f"{reason}, but some cuts were made for other data and may be too high"
@@ -45,7 +52,8 @@ def judge_convergence(run: Run) -> Convergence | None:
         risk_averse=evidence.risk_averse,
         remaining_gap_kind="bound" if is_bound else "estimate",
         tolerance=evidence.tolerance,
-        more_iterations=0 if verdict == "converged" else evidence.more_iterations or None,
+        more_iterations=0 if verdict == "converged" else None if is_stalled else evidence.more_iterations or None,
+        has_integrality_gap=is_stalled,
     )
 
 
@@ -71,6 +79,10 @@ def convergence_warnings(run: Run, convergence: Convergence | None) -> list[Diag
     found = []
     if convergence.verdict == "not_converged":
         found.append(Diagnostic("NotConverged", headline(convergence), _RESUME + _FASTER))
+    elif convergence.has_integrality_gap:
+        training = run.results.training
+        is_best = training is not None and training.duality == "lagrangian"
+        found.append(Diagnostic("IntegralityGap", headline(convergence), _NO_CUT_HELPS if is_best else _LIFT))
     elif convergence.verdict == "undetermined" and (remedy := _doubt(run, convergence)):
         found.append(Diagnostic("ConvergenceUnknown", headline(convergence), remedy))
     if convergence.risk_averse and convergence.upper_bound is None:
@@ -138,6 +150,17 @@ def _verdict(seen: Evidence) -> tuple[Verdict, str]:
         return "undetermined", f"the lower bound {course}, and {doubt}{_open_certificate(seen)}"
     verdict, agreement = _settled(seen)
     return verdict, f"the lower bound has settled (it {seen.trend}), {agreement}{_open_certificate(seen)}"
+
+
+def _integrality_gap(seen: Evidence) -> str:
+    reached = "the lower bound has settled"
+    if seen.relaxation_converged:
+        reached = "training has converged only on the relaxation, in which plants may be partly on"
+    upper = seen.certified or seen.policy or (None if seen.risk_averse else seen.mean)
+    if upper is None:
+        return f"{reached}, and nothing tells how much more whole on and off decisions cost"
+    whole = f"with whole on and off decisions {upper.against(seen.lower)}, {dollars(upper.value)}"
+    return f"{reached}; {whole}, and the optimum lies between the two"
 
 
 def _assessed(seen: Evidence) -> tuple[Verdict, str] | None:

@@ -29,3 +29,4 @@ class Convergence(Result):
     remaining_gap_kind: Literal["bound", "estimate"] = "estimate"
     tolerance: float = Field(default=0.01, description="The `remaining_gap` within which training has converged.")
     more_iterations: int | None = Field(default=None, description="Roughly, to reach `tolerance`; null if unknown.")
+    has_integrality_gap: bool = Field(default=False, description="With commitment: more iterations will not close it.")

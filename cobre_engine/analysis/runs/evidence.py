@@ -73,6 +73,8 @@ class Evidence:
     drifts: dict[str, float]  # by what moved
     earlier_lower: float  # half the iterations ago
     iterations: int
+    duality: str | None = None
+    relaxation_converged: bool | None = None
 
     @property
     def policy(self) -> Upper | None:
@@ -90,6 +92,14 @@ class Evidence:
         if self.assessment is None or not self.assessment.confirms(self.lower, self.tolerance):
             return False
         return self.is_exact or is_steady(self.rise or 0.0, self.drifts.values(), self.tolerance)
+
+    @property
+    def has_stalled_on_integers(self) -> bool:
+        """Whether some decisions are whole, and more of the same cuts would hardly lift the bound."""
+        if self.duality is None or self.relaxation_converged is not None:
+            return bool(self.relaxation_converged)
+        ahead = None if self.projected is None else relative_gap(self.lower, self.lower + self.projected)
+        return self.window >= LEAST_RECENT and ahead is not None and ahead <= self.tolerance
 
     @property
     def is_confirmed(self) -> bool:
@@ -149,6 +159,8 @@ def evidence_of(run: Run, training: TrainingSummary, inputs: Snapshot) -> Eviden
         drifts={name: drift for name, drift in drifts.items() if drift is not None},
         earlier_lower=float(bounds[(len(bounds) - 1) // 2]) if len(bounds) else training.final_lower_bound,
         iterations=training.iterations,
+        duality=training.duality,
+        relaxation_converged=training.relaxation_converged,
     )
 
 

@@ -125,6 +125,10 @@ def _as_mapping(argument: str, given: Any) -> Mapping[Any, Any]:
 
 def _numbers(argument: str, name: str, given: Any, count: int) -> list[float]:
     values = list(given) if isinstance(given, list | tuple | np.ndarray) else [given]
+    if argument == "is_on":
+        if len(values) != 1 or values[0] not in (True, False):
+            raise refusal(argument, f"{argument} of {shown(name)} cannot be {shown(given)}.", "Give true or false.")
+        return [float(values[0])]
     if len(values) != count or not all(
         isinstance(v, Real) and not isinstance(v, bool) and abs(float(v)) < 1e15 for v in values
     ):

@@ -54,6 +54,7 @@ def roll(
     soc_mwh: ByPlant | None = None,
     committed_mw: ByPlant | None = None,
     fuel_mwh: ByPlant | None = None,
+    is_on: ByPlant | None = None,
     markov_state: int | str | None = None,
     scenario_id: int | None = None,
     extend: int | None = None,
@@ -82,6 +83,7 @@ def roll(
         "soc_mwh": soc_mwh,
         "committed_mw": committed_mw,
         "fuel_mwh": fuel_mwh,
+        "is_on": is_on,
     }
     with one_blas_thread():
         before = prepare(case, stored.inputs.draw_keys if stored and stored.inputs else BY_ENTITY)

@@ -17,6 +17,7 @@ from cobre_engine.editing.rolling.horizon import Horizon
 from cobre_engine.editing.rolling.observed import Observed
 from cobre_engine.equipment.hydros.transit import IN_TRANSIT
 from cobre_engine.equipment.thermals.fuel import FUEL_TABLE, INVENTORY
+from cobre_engine.equipment.thermals.unit_commitment import COMMITMENT_TABLE, IS_ON
 from cobre_engine.errors import CaseError, Kind
 from cobre_engine.inputs.report import listed
 from cobre_engine.names import as_id, folded_name, refusal, shown
@@ -24,7 +25,7 @@ from cobre_engine.scenarios.context import Context
 from cobre_engine.scenarios.inflows import seasons_before
 from cobre_engine.study.setup import Study
 
-_KNOWN_STATES = ("storage", "inflow_lag_", "gnl_commitment_", "battery_soc", INVENTORY, IN_TRANSIT)
+_KNOWN_STATES = ("storage", "inflow_lag_", "gnl_commitment_", "battery_soc", INVENTORY, IS_ON, IN_TRANSIT)
 # A list of dated windows in initial_conditions.json, to its name under each plant of boundary_conditions.json.
 _BY_PLANT = {"recent_observations": "recent_inflows", "past_anticipated_commitments": "commitments"}
 
@@ -39,6 +40,7 @@ def write_state(draft: Draft, horizon: Horizon, study: Study, observed: Observed
     _outflows(draft, horizon, observed)
     _commitments(draft, horizon, observed)
     _fuel(draft, horizon, observed)
+    _status(draft, horizon, observed)
     _batteries(draft, horizon, observed)
     _markov_state(draft, horizon, observed)
 
@@ -211,6 +213,14 @@ def _fuel(draft: Draft, horizon: Horizon, observed: Observed) -> None:
         draft, horizon, observed, "fuel_mwh", "fuel", simulated, thermals.max_fuel_mwh > 0
     ):
         plant["initial_inventory_mwh"] = mwh
+
+
+def _status(draft: Draft, horizon: Horizon, observed: Observed) -> None:
+    """Over several scenarios, the likelier one."""
+    thermals = horizon.case.system.thermals
+    share = observed.mean(COMMITMENT_TABLE.name, "on_final", horizon.dropped - 1, {"thermal_id": thermals.ids})
+    for plant, on in _thermal_levels(draft, horizon, observed, "is_on", "commitment", share, thermals.has_commitment):
+        plant["initially_on"] = on >= 0.5
 
 
 def _thermal_levels(

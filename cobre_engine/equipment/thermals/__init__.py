@@ -15,6 +15,7 @@ from cobre_engine.equipment.thermals.inputs import (
     check_thermals,
 )
 from cobre_engine.equipment.thermals.rows import TABLE, add_thermals, thermal_state, thermal_worth
+from cobre_engine.equipment.thermals.unit_commitment import COMMITMENT_TABLE, IS_ON, WHEN_ON
 from cobre_engine.inputs.entities import Registry, Variable
 from cobre_engine.inputs.files import JsonFile
 from cobre_engine.inputs.grid import Grid
@@ -44,12 +45,14 @@ def thermal_family(
             "anticipated_decision": Variable("MW", "Power committed now for a later stage", by_block=False),
         },
         table=TABLE,
-        other_tables=(FUEL_TABLE,),
+        other_tables=(FUEL_TABLE, COMMITMENT_TABLE),
         costs=(
             Cost("thermal_cost", "Thermal generation", is_penalty=False),
             Cost("fuel_cost", "Fuel contracts and spot fuel", is_penalty=False, is_recent=True),
+            Cost("commitment_cost", "Starts and stops of thermals", is_penalty=False, is_recent=True),
         ),
-        final_states={INVENTORY: "inventory_final_mwh"},
+        final_states={INVENTORY: "inventory_final_mwh", IS_ON: "on_final"},
+        inner_rows=WHEN_ON[:1],
         supply=Supply("thermal", "generation_mwh"),
         structure=("bus",),
         code=(1, "thermal"),

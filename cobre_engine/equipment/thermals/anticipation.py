@@ -78,7 +78,12 @@ def anticipate(
     lead_stages = leads.max(axis=0)
     if not lead_stages.any():
         return Anticipation(stages, lead_stages, np.zeros((len(lead_stages), 0)), after)
-    ahead, bounds = _commits_ahead(grid, leads, lead_field), grid.overrides("thermal_bounds", grid.inputs.thermals)
+    thermals = grid.inputs.thermals
+    for position in np.flatnonzero((lead_stages > 0) & (thermals.numbers("commitment.min_stable_mw") > 0)):
+        clause = f"is above 0, and `{lead_field}` commits a mean power that the plant could then be unable to make"
+        place, remedy = thermals.place(thermals[position]), "Keep one of the two."
+        grid.inputs.report.error(Kind.NOT_SUPPORTED, place, "commitment.min_stable_mw", clause, remedy)
+    ahead, bounds = _commits_ahead(grid, leads, lead_field), grid.overrides("thermal_bounds", thermals)
     by_block, remedy = bounds.table.gives("block_id"), "Give the price in a row with an empty `block_id`."
     clause = "is given by block, and the plant commits to the stage's energy as a whole"
     bounds.refuse(
@@ -149,4 +154,9 @@ def resolve_thermals(anticipation: Callable[[Grid], Anticipation], grid: Grid) -
         has_fuel=thermals.numbers("fuel.max_inventory_mwh") >= 0,
         max_fuel_mwh=thermals.numbers("fuel.max_inventory_mwh", 0.0),
         initial_fuel_mwh=thermals.numbers("fuel.initial_inventory_mwh", 0.0),
+        has_commitment=thermals.numbers("commitment.min_stable_mw") >= 0,
+        min_stable_mw=thermals.numbers("commitment.min_stable_mw", 0.0),
+        startup_cost=thermals.numbers("commitment.startup_cost", 0.0),
+        shutdown_cost=thermals.numbers("commitment.shutdown_cost", 0.0),
+        initially_on=thermals.numbers("commitment.initially_on") > 0,
     )

@@ -11,17 +11,19 @@ import numpy as np
 from pydantic import Field
 
 from cobre_engine.arrays import Bools, Floats, Ints
+from cobre_engine.equipment.thermals.reach import max_steps
 from cobre_engine.errors import Kind
 from cobre_engine.inputs import limits
 from cobre_engine.inputs.advice import IN_MW, likewise, warn_of_idle, warn_of_large, warn_of_unit
-from cobre_engine.inputs.document import Document, Many, NonNegative, Number, Size, Whole, about, within
+from cobre_engine.inputs.config import Config
+from cobre_engine.inputs.document import Document, Flag, Many, NonNegative, Number, Size, Whole, about, within
 from cobre_engine.inputs.entities import Equipment, PowerRange
 from cobre_engine.inputs.files import BLOCK, STAGE, TableFile, key, override
-from cobre_engine.inputs.given import Inputs
+from cobre_engine.inputs.given import Inputs, place_of
 from cobre_engine.inputs.grid import Grid, Overrides, padded
 from cobre_engine.inputs.members import number_at
 from cobre_engine.inputs.report import Unusable
-from cobre_engine.inputs.rules import Wrong, check_each, few_segments, ordered
+from cobre_engine.inputs.rules import Wrong, check, check_each, few_segments, ordered
 from cobre_engine.model.stage import Stage
 from cobre_engine.model.system import Entities, System
 
@@ -51,6 +53,13 @@ class Fuel(Document):
     spot_price_per_mwh: NonNegative = about("The price of any further fuel, in $/MWh of output.")
 
 
+class UnitCommitment(Document):
+    min_stable_mw: NonNegative = about("Least power while it is on, in MW.")
+    startup_cost: NonNegative = about("Paid each time that it goes from off to on, in $.")
+    shutdown_cost: NonNegative = about("Paid each time that it goes from on to off, in $.")
+    initially_on: Flag = about("Whether it is on when the study starts.")
+
+
 class Thermal(Equipment):
     noun: ClassVar = "Thermal"
 
@@ -63,6 +72,11 @@ class Thermal(Equipment):
     gnl_config: GnlConfig | None = about("Makes it anticipated: its mean power is committed stages ahead.", None)
     post_study_bounds: Many[PostStudyBound] = about("One for each post-study stage that it decides in the study.", ())
     fuel: Fuel | None = about("Its fuel contract and inventory. The plant's own cost comes on top.", None)
+    commitment: UnitCommitment | None = about(
+        "Makes it on or off: for a `parallel` stage, for each period, or else for each block. A `generation.min_mw` "
+        "above 0 keeps it on. Out of service it is off, at no cost.",
+        None,
+    )
     ramp_mw_per_hour: NonNegative | None = about(
         "Between consecutive blocks of a chronological stage or of a typical day, its power changes by at most this "
         "times the mean of their hours. It does not reach across stages or around midnight.",
@@ -109,6 +123,11 @@ class Thermals(Entities):
     has_fuel: Bools
     max_fuel_mwh: Floats  # 0 for a plant with no `fuel`, as is the next
     initial_fuel_mwh: Floats
+    has_commitment: Bools  # it is on or off; otherwise the rest is 0
+    min_stable_mw: Floats
+    startup_cost: Floats
+    shutdown_cost: Floats
+    initially_on: Bools
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -140,8 +159,25 @@ def check_thermals(inputs: Inputs) -> None:
         ordered("generation.min_mw", "generation.max_mw"),
         ordered("fuel.initial_inventory_mwh", "fuel.max_inventory_mwh"),
         ordered("fuel.take_or_pay_mw", "fuel.max_delivery_mw"),
+        ordered("commitment.min_stable_mw", "generation.max_mw"),
     )
     check_each(inputs.thermals, inputs.report, *ranges, _thermal_cost)
+    if np.isfinite(inputs.thermals.numbers("commitment.min_stable_mw")).any():
+        check(inputs.config, lambda _: place_of("config"), inputs.report, _bounds_fit_commitment, _cuts_fit_duality)
+
+
+def _bounds_fit_commitment(config: Config) -> None:
+    if config.upper_bound_evaluation.enabled or config.simulation.policy_type == "inner":
+        field = "upper_bound_evaluation.enabled" if config.upper_bound_evaluation.enabled else "simulation.policy_type"
+        clause = "asks for the inner approximation, which needs a convex cost, and a thermal has `commitment`"
+        remedy = "Leave it out. The policy's own cost, which `report` gives, bounds the optimum from above."
+        raise Wrong(Kind.NOT_SUPPORTED, field, clause, remedy)
+
+
+def _cuts_fit_duality(config: Config) -> None:
+    if (duality := config.training.duality) != "relaxation" and config.training.backward_pass.type == "sampled":
+        clause = f"is `{duality}`, and the `sampled` backward pass reuses the duals of the relaxation"
+        raise Wrong(Kind.NOT_SUPPORTED, "training.duality", clause, "Use `relaxation`, or another backward pass.")
 
 
 def _thermal_cost(thermal: Thermal) -> None:
@@ -171,8 +207,8 @@ def resolve_thermal_stages(grid: Grid) -> list[ThermalStage]:
     stage_cost = bounds.by_stage("cost_per_mwh")[:, :, None]
     by_stage = np.where(np.isnan(stage_cost), costs, stage_cost)
     block_cost = bounds.by_block("cost_per_mwh")
-    low, fuel, step_mw = np.minimum(low, high), _fuel_terms(bounds, in_service), _max_step_mw(grid)
-    _refuse_steep_limits(grid, low, high, step_mw)
+    low, fuel = np.minimum(low, high), _fuel_terms(bounds, in_service)
+    step_mw = max_steps(grid, low, high)
     return [
         ThermalStage(
             in_service=in_service[t],
@@ -201,29 +237,6 @@ def _fuel_terms(bounds: Overrides, in_service: Bools) -> dict[str, Floats]:
         clause, remedy = "is given by block, and fuel is bought by stage", "Give it in a row with an empty `block_id`."
         bounds.refuse(by_block & ~has_none[bounds.entity], name, Kind.INCOMPATIBLE_SETTINGS, clause, remedy)
     return {name: bounds.by_stage(name, thermals.numbers(f"fuel.{name}", 0.0)) * in_service for name in FUEL_TERMS}
-
-
-def _max_step_mw(grid: Grid) -> Floats:
-    """[slot, thermal]"""
-    hours = np.concatenate([grid.block_hours(t) for t in range(len(grid))])
-    follows = np.array([stage.block_mode == "chronological" for stage in grid.inputs.stages])[grid.stage_of_slot]
-    follows[grid.starts[:-1]] = False
-    between_hours = (hours + np.roll(hours, 1))[:, None] / 2
-    return np.where(follows[:, None], grid.inputs.thermals.numbers("ramp_mw_per_hour", inf) * between_hours, inf)
-
-
-def _refuse_steep_limits(grid: Grid, min_mw: Floats, max_mw: Floats, step_mw: Floats) -> None:
-    """Follows the range of power that a plant can reach, block by block."""
-    thermals, low, high = grid.inputs.thermals, min_mw.copy(), max_mw.copy()
-    for slot in np.flatnonzero(np.isfinite(step_mw).any(axis=1)):
-        low[slot] = np.maximum(low[slot], low[slot - 1] - step_mw[slot])
-        high[slot] = np.minimum(high[slot], high[slot - 1] + step_mw[slot])
-    is_empty = low > high * (1 + 1e-12)
-    for position in np.flatnonzero(is_empty.any(axis=0)):
-        stage_id, block_id = list(grid.slot_of)[is_empty[:, position].argmax()]
-        clause = f"is too slow to reach the plant's limits in block {block_id} of stage {stage_id}"
-        place, remedy = thermals.place(thermals[position]), "Raise it, or ease the limits by block in thermal_bounds."
-        grid.inputs.report.error(Kind.CAPACITY_VIOLATION, place, "ramp_mw_per_hour", clause, remedy)
 
 
 def _segments(thermal: Thermal) -> list[tuple[float, float]]:
@@ -262,10 +275,19 @@ def advise_on_thermals(inputs: Inputs, system: System, stages: Sequence[Stage]) 
     dear = thermals.numbers("cost_per_mwh") > 10 * system.buses.deficit_cost_per_mwh.max()
     warn_of_unit(inputs, thermals, "cost_per_mwh", dear, "is far above the price of deficit", "Both are in $/MWh.")
     warn_of_idle(inputs, thermals, [stage.thermals.max_mw for stage in stages])
-    is_ordered = np.isfinite(np.vstack([stage.thermals.max_step_mw for stage in stages])).any(axis=0)
-    if (unused := np.isfinite(thermals.numbers("ramp_mw_per_hour")) & ~is_ordered).any():
-        clause = f"has no effect, since no block follows another{likewise(unused, thermals.noun)}"
-        remedy = "Give stages the `block_mode` chronological or typical_days, unless that is meant."
-        inputs.report.warn(
-            "IgnoredSetting", thermals.place(thermals[unused.argmax()]), "ramp_mw_per_hour", clause, remedy
-        )
+    step_mw = np.vstack([stage.thermals.max_step_mw for stage in stages])
+    unused = np.isfinite(thermals.numbers("ramp_mw_per_hour")) & np.isinf(step_mw).all(axis=0)
+    remedy = "Give stages the `block_mode` chronological or typical_days, unless that is meant."
+    _warn_of_ramps(inputs, unused, "IgnoredSetting", "has no effect, since no block follows another", remedy)
+    is_slow = (step_mw < system.thermals.min_stable_mw).any(axis=0)
+    clause = "also holds as the plant starts or stops, and between some blocks it cannot cover `min_stable_mw`"
+    _warn_of_ramps(inputs, is_slow, "CannotSwitch", clause, "Raise it, if the plant is to switch there.")
+    if inputs.config.training.duality != "relaxation" and not system.thermals.has_commitment.any():
+        clause = "has no effect, since no thermal has `commitment`"
+        inputs.report.warn("IgnoredSetting", place_of("config"), "training.duality", clause, "Remove it.")
+
+
+def _warn_of_ramps(inputs: Inputs, plants: Bools, kind: str, clause: str, remedy: str) -> None:
+    if plants.any():
+        place = inputs.thermals.place(inputs.thermals[plants.argmax()])
+        inputs.report.warn(kind, place, "ramp_mw_per_hour", clause + likewise(plants, "thermal"), remedy)

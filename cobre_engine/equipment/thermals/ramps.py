@@ -11,5 +11,5 @@ def add_ramps(frame: Frame[Thermals, ThermalStage], generation_mw: Affine) -> No
     """|generation − that of the block before| ≤ ramp · the mean of their hours."""
     step_mw = frame.data.max_step_mw
     if np.isfinite(step_mw).any():
-        change_mw = generation_mw - generation_mw[np.arange(len(step_mw)) - 1]
+        change_mw = generation_mw - generation_mw[frame.stage.spans.previous]
         frame.lp.limits(frame.label("ramp"), change_mw, lower=-step_mw, upper=step_mw, soft=False)

@@ -9,6 +9,7 @@ from cobre_engine.equipment.thermals.commitments import add_anticipation, commit
 from cobre_engine.equipment.thermals.fuel import add_fuel, fuel_state, fuel_worth
 from cobre_engine.equipment.thermals.inputs import Thermals, ThermalStage, by_segment
 from cobre_engine.equipment.thermals.ramps import add_ramps
+from cobre_engine.equipment.thermals.unit_commitment import add_commitment, on_state, on_worth
 from cobre_engine.model.affine import concatenated
 from cobre_engine.model.frame import Columns, Frame, Outputs, Solved, operative_state
 from cobre_engine.model.stage import Stage
@@ -17,7 +18,7 @@ from cobre_engine.model.system import System
 from cobre_engine.model.tables import OPERATIVE_STATE, Column, block_table, cost_column, id_column, power_and_energy
 
 # In their order in the state.
-_STATES = (commitment_state, commitment_worth), (fuel_state, fuel_worth)
+_STATES = (commitment_state, commitment_worth), (fuel_state, fuel_worth), (on_state, on_worth)
 
 
 def add_thermals(frame: Frame[Thermals, ThermalStage]) -> Outputs:
@@ -27,9 +28,9 @@ def add_thermals(frame: Frame[Thermals, ThermalStage]) -> Outputs:
     generation = segments.sum()
     frame.inject(thermals.bus, generation)
     add_ramps(frame, generation)
-    promised, fuel = _with_own_states(frame)
+    promised, fuel, status = _with_own_states(frame)
     anticipated = add_anticipation(promised, generation)
-    parts = [add_fuel(fuel, generation)] if fuel.incoming.size else []
+    parts = [add(own, generation) for add, own in ((add_fuel, fuel), (add_commitment, status)) if own.incoming.size]
     running = (segments * (data.cost_per_mwh * hours * ~data.is_committed)).sum()
     cost = lp.charge("thermal_cost", running + anticipated.cost * (hours / frame.stage.hours))
     frame.variables.update(thermal_generation=generation, anticipated_decision=anticipated.decided_mw)

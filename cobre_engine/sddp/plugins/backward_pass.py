@@ -12,7 +12,7 @@ from cobre_engine.parallel.protocol import Arrays, Turns
 from cobre_engine.sddp.approximation import OuterApproximation
 from cobre_engine.sddp.graph import Branching
 from cobre_engine.sddp.plugins.cut_formulation import CutFormulation
-from cobre_engine.sddp.stepping import joined, rows_of, solve_openings
+from cobre_engine.sddp.stepping import joined, rows_of
 from cobre_engine.sddp.trace import Trace
 
 _Runs: TypeAlias = tuple[tuple[Branching, range], ...]
@@ -78,7 +78,7 @@ def _cuts(approximation: OuterApproximation, trace: Trace, step: int, runs: _Run
             states, costs, gradients, fallbacks = trace.states[step - 1][rows_of(units)], [], [], []
             for child in branching.children:
                 node, bases = approximation.nodes[child], approximation.backward_bases(trace, child, units)
-                solves = solve_openings("backward pass", node, states, bases, units.start)
+                solves = approximation.duality.cuts(approximation.graph, node, states, bases, units.start)
                 approximation.note_binding(solves)
                 costs.append(solves.objective)
                 gradients.append(partial(node.gradients, solves))

@@ -1,7 +1,7 @@
 """Where a sweep adds its cuts."""
 
 from bisect import bisect
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import NamedTuple, Protocol
@@ -13,7 +13,16 @@ from cobre_engine.parallel.protocol import Turns
 from cobre_engine.scenarios.process import Sampler
 from cobre_engine.sddp.approximation import SHARED, OuterApproximation
 from cobre_engine.sddp.graph import SKIPPED, Edge
-from cobre_engine.sddp.stepping import NodeSolves, Path, Walk, rows_of, runs_of_nodes, sample_paths, stratified
+from cobre_engine.sddp.stepping import (
+    NodeSolver,
+    NodeSolves,
+    Path,
+    Walk,
+    rows_of,
+    runs_of_nodes,
+    sample_paths,
+    stratified,
+)
 from cobre_engine.sddp.trace import ForwardSolves, Sweep, Trace, fingerprints, without_repeats
 from cobre_engine.sddp.tree import walk_tree
 
@@ -107,7 +116,7 @@ class ExploringForwardPass:
         nodes = graph.follow(uniform, floor=min(0.5, self.detours / len(graph.path)))
         differing = np.flatnonzero((nodes != trace.forward.node).any(axis=1)).tolist()
         detours = {unit: _Detour(0, graph.initial_state, nodes[unit].tolist()) for unit in differing}
-        return _with_detours(approximation, sampler, sweep, trace, detours)
+        return _with_detours(approximation, sampler, sweep, trace, detours, approximation.followed)
 
 
 @dataclass(frozen=True)
@@ -131,7 +140,24 @@ class RevisitingForwardPass:
             visited = approximation.visited[nodes[step]].view
             if goes_again < self.share and len(visited) and steps > 2:
                 detours[unit] = _Detour(step + 1, visited[int(which * len(visited))], nodes)
-        return _with_detours(approximation, sampler, sweep, trace, detours)
+        return _with_detours(approximation, sampler, sweep, trace, detours, approximation.followed)
+
+
+@dataclass(frozen=True)
+class AlsoOnTheRelaxation:
+    """The `first` pass runs on another model than the LPs that give the cuts. A `share` of the trajectories go again on
+    those, whose own states need cuts too if the bound is to reach their optimum. The costs stay those of the first.
+    """
+
+    first: ForwardPass
+    share: float = 0.3
+
+    def run(self, approximation: OuterApproximation, sampler: Sampler, sweep: Sweep) -> Trace:
+        graph, trace = approximation.graph, self.first.run(approximation, sampler, sweep)
+        uniform, nodes = sampler.transitions(sweep.iteration, sweep.trajectories, len(graph.path) + 4), trace.nodes
+        again = np.flatnonzero(uniform[:, -1] < self.share).tolist()
+        detours = {unit: _Detour(0, graph.initial_state, [int(own[unit]) for own in nodes]) for unit in again}
+        return _with_detours(approximation, sampler, sweep, trace, detours, approximation.nodes)
 
 
 @dataclass(frozen=True)
@@ -140,7 +166,7 @@ class CompleteTreeForwardPass:
 
     def run(self, approximation: OuterApproximation, sampler: Sampler, sweep: Sweep) -> Trace:
         bases = [own[SHARED] for own in approximation.bases]
-        walk = walk_tree("forward pass", approximation, bases, approximation.note_binding)
+        walk = walk_tree("forward pass", approximation, approximation.followed, bases, approximation.note_binding)
         levels = walk.levels
         nodes = [level.node[level.first_solve] for level in levels]
         wanted = [
@@ -167,7 +193,7 @@ class CompleteTreeForwardPass:
 def _followed(approximation: OuterApproximation, sweep: Sweep, paths: Callable[[range], Iterator[Path]]) -> Trace:
     """`paths` gives those of some of the sweep's trajectories, which it counts from 0."""
     graph, count = approximation.graph, len(sweep.trajectories)
-    walk, steps = Walk("forward pass", approximation.nodes, graph.initial_state), len(graph.path)
+    walk, steps = Walk("forward pass", approximation.followed, graph.initial_state), len(graph.path)
     states = np.empty((steps, count, len(graph.initial_state)))
 
     def follow(part: range) -> Turns:
@@ -214,10 +240,15 @@ class _Detour(NamedTuple):
 
 
 def _with_detours(
-    approximation: OuterApproximation, sampler: Sampler, sweep: Sweep, trace: Trace, detours: dict[int, _Detour]
+    approximation: OuterApproximation,
+    sampler: Sampler,
+    sweep: Sweep,
+    trace: Trace,
+    detours: dict[int, _Detour],
+    solvers: Sequence[NodeSolver],
 ) -> Trace:
     """`trace`, with the trial points of some trajectories replaced by those of a second walk."""
-    states, nodes = np.asarray(trace.states), trace.forward.node.copy()
+    states, nodes = np.asarray(trace.states), np.asarray(trace.nodes).T.copy()
     for unit, detour in detours.items():
         nodes[unit] = detour.nodes
 
@@ -227,7 +258,7 @@ def _with_detours(
             step, state, own = detours[unit]
             draws = sampler.draw(sweep.iteration, sweep.trajectories[unit : unit + 1], own)
             path = Path(range(unit, unit + 1), own[step:], draws[:, step:], sampler.replays_inflows)
-            for solves in _steps(approximation, Walk("forward pass", approximation.nodes, state), path, states[step:]):
+            for solves in _steps(approximation, Walk("forward pass", solvers, state), path, states[step:]):
                 fallbacks[unit - part.start] += solves.solutions.fallbacks[0]
                 yield
         return fallbacks, fingerprints(states[:, rows_of(part)]).T

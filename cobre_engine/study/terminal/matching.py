@@ -20,6 +20,7 @@ _WORDS = {
     COMMITMENT: "the commitment of thermal",
     "battery_soc": "the charge of battery",
     "fuel_inventory": "the fuel of thermal",
+    "thermal_on": "the status of thermal",
 }
 
 

@@ -1,4 +1,4 @@
-"""Adding columns and rows to a node's LP."""
+"""Adding columns and rows to an LP."""
 
 from dataclasses import replace
 
