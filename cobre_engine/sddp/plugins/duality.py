@@ -5,8 +5,9 @@ reach it: cuts are convex, and that cost is not.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from typing import Protocol
+from dataclasses import dataclass, field, replace
+from hashlib import sha256
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -17,6 +18,8 @@ from cobre_engine.lp.lagrangian import maximised
 from cobre_engine.sddp.graph import Graph
 from cobre_engine.sddp.outer import OuterNode
 from cobre_engine.sddp.stepping import NodeSolves, solve_openings
+
+MOST_KNOWN = 2000
 
 
 class Duality(Protocol):
@@ -48,43 +51,72 @@ class Lagrangian:
     """
 
     rounds: int
+    # Converged training repeats its searches. A plane follows from its key alone, so this changes no bit.
+    _known: dict[bytes, tuple[float, Floats]] = field(default_factory=dict)
 
     def cuts(self, graph: Graph, node: OuterNode, states: Floats, bases: Bytes, first_unit: int) -> NodeSolves:
         solves = solve_openings("backward pass", node, states, bases, first_unit, full=True)
-        own, found, decided = node.node, solves.solutions, node.node.decided
-        objective, gradient = solves.objective.copy(), found.parameter_gradient.copy()
-        in_lags, follows_lags = node.pool.gradient[:, decided:].any(axis=1), own.parameters_in_lags
-        for at, search in _searches(node, solves):
-            given = solves.parameters[at]
-            lower, upper = np.where(follows_lags, -np.inf, given), np.where(follows_lags, np.inf, given)
-            lower[:decided], upper[:decided] = graph.incoming_ranges[own.index]
-            lower, upper = np.minimum(lower, given), np.maximum(upper, given)
-            spans = np.where(np.isfinite(upper - lower), upper - lower, 0.0)
-            spans[:decided] *= graph.is_whole_state | ~follows_lags.any()
-            if in_lags.any():
-                search.price_cuts(in_lags, found.cut_duals[at])
-            here = search.solve() if self.rounds > 1 else None
-            ceiling = objective[at] if here is None or isinstance(here, Failure) else here.objective
-            search.free(lower, upper)
-            start, gap = (objective[at], gradient[at]), node.integer.gap
-            objective[at], gradient[at] = maximised(search, given, start, ceiling, spans, self.rounds, gap)
-        return replace(solves, objective=objective, solutions=replace(found, parameter_gradient=gradient))
+        objective, gradient = solves.objective.copy(), solves.solutions.parameter_gradient.copy()
+        for at, relaxed in _fractional(node, solves):
+            if (plane := self._known.get(key := _digest(node, relaxed))) is None:
+                if len(self._known) > MOST_KNOWN:
+                    self._known.clear()
+                self._known[key] = plane = self._plane(graph, node, relaxed)
+            objective[at], gradient[at] = plane
+        return replace(solves, objective=objective, solutions=replace(solves.solutions, parameter_gradient=gradient))
 
     def bounds(self, node: OuterNode, states: Floats, bases: Bytes) -> NodeSolves:
         solves = solve_openings("lower bound", node, states, bases, 0, full=True)
         objective = solves.objective.copy()
-        for at, search in _searches(node, solves):
-            if not isinstance(answer := search.solve(), Failure):
+        for at, relaxed in _fractional(node, solves):
+            answer = Search(node.integer, relaxed.parameters, relaxed.cut_rhs, relaxed.columns).solve()
+            if not isinstance(answer, Failure):
                 objective[at] = max(objective[at], answer.bound)
         return replace(solves, objective=objective)
 
+    def _plane(self, graph: Graph, node: OuterNode, relaxed: "_Relaxed") -> tuple[float, Floats]:
+        """Its height at the trial point, and its gradient in the parameters. Where HiGHS fails, it is the LP's."""
+        given, decided, follows_lags = relaxed.parameters, node.node.decided, node.node.parameters_in_lags
+        lower, upper = np.where(follows_lags, -np.inf, given), np.where(follows_lags, np.inf, given)
+        lower[:decided], upper[:decided] = graph.incoming_ranges[node.node.index]
+        lower, upper = np.minimum(lower, given), np.maximum(upper, given)
+        spans = np.where(np.isfinite(upper - lower), upper - lower, 0.0)
+        spans[:decided] *= graph.is_whole_state | ~follows_lags.any()
+        search = Search(node.integer, given, relaxed.cut_rhs, relaxed.columns)
+        if (in_lags := node.pool.gradient[:, decided:].any(axis=1)).any():
+            search.price_cuts(in_lags, relaxed.cut_duals)
+        here = search.solve() if self.rounds > 1 else None
+        ceiling = relaxed.objective if here is None or isinstance(here, Failure) else here.objective
+        search.free(lower, upper)
+        start = relaxed.objective, relaxed.gradient
+        return maximised(search, given, start, ceiling, spans, self.rounds, node.integer.gap)
 
-def _searches(node: OuterNode, solves: NodeSolves) -> Iterator[tuple[tuple[int, int], Search]]:
-    """For the solves that have a fraction. The others' planes already touch the cost with whole decisions."""
-    columns = solves.solutions.columns
-    assert columns is not None
-    cut_rhs = node.cut_rhs(solves.incoming, solves.values)
-    cut_rhs = np.broadcast_to(cut_rhs, (*solves.objective.shape, len(node.pool)))
-    for unit, solve in np.argwhere(~node.integer.is_whole(columns)).tolist():
-        at = unit, solve
-        yield at, Search(node.integer, solves.parameters[at], cut_rhs[at], columns[at])
+
+class _Relaxed(NamedTuple):
+    """One solve of the LP."""
+
+    parameters: Floats
+    columns: Floats
+    objective: float
+    gradient: Floats
+    cut_rhs: Floats
+    cut_duals: Floats  # zeros where there are no lags
+
+
+def _fractional(node: OuterNode, solves: NodeSolves) -> Iterator[tuple[tuple[int, int], _Relaxed]]:
+    """The other solves' planes already touch the cost with whole decisions."""
+    found, shape = solves.solutions, (*solves.objective.shape, len(node.pool))
+    assert found.columns is not None
+    cut_rhs = np.broadcast_to(node.cut_rhs(solves.incoming, solves.values), shape)
+    duals = found.cut_duals if node.node.lags.size else np.zeros(shape)
+    arrays = solves.parameters, found.columns, solves.objective, found.parameter_gradient, cut_rhs, duals
+    for unit, solve in np.argwhere(~node.integer.is_whole(found.columns)).tolist():
+        yield (unit, solve), _Relaxed._make(own[unit, solve] for own in arrays)
+
+
+def _digest(node: OuterNode, relaxed: _Relaxed) -> bytes:
+    """Of all that a plane follows from. A repeated cut adds nothing to that."""
+    integer, in_lags = node.integer, node.pool.gradient[:, node.node.decided :].any(axis=1)
+    cuts = np.column_stack((integer.gradients, integer.targets, in_lags, relaxed.cut_rhs, relaxed.cut_duals))
+    point = np.hstack((node.node.index, *relaxed[:4]))
+    return sha256(b"".join([point.tobytes(), *dict.fromkeys(map(np.ndarray.tobytes, cuts))])).digest()
