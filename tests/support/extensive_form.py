@@ -13,9 +13,9 @@ from tests.support.extensive_form_stage import Node, Outcome
 DOLLARS = 1e4  # the unit of cost in the LP
 
 
-def optimum(files):
-    """`files` as in `case_writer`."""
-    data, lp = Data(files), Program()
+def optimum(files, whole=True):
+    """`files` as in `case_writer`. Without `whole`, a plant may be partly on."""
+    data, lp = Data(files), Program(whole)
     past = files["initial_conditions.json"].get("past_inflows", [])
     lags = {hydro: [] for hydro in data.hydro} | {entry["hydro_id"]: entry["values_m3s"] for entry in past}
     pipeline = files["initial_conditions.json"].get("gnl_pipeline", [])

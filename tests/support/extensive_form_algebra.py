@@ -37,12 +37,18 @@ class Infeasible(Exception):
 
 
 class Program:
-    def __init__(self):
+    def __init__(self, whole=True):
+        self.whole, self.switches = whole, set()
         self.bounds, self.inequalities, self.equalities = [], [], []
 
     def variable(self, lower=0.0, upper=None):
         self.bounds.append((lower, upper))
         return Linear({len(self.bounds) - 1: 1.0})
+
+    def switch(self):
+        """0 or 1, unless the program is relaxed."""
+        self.switches.add(len(self.bounds))
+        return self.variable(0.0, 1.0)
 
     def at_most(self, left, right):
         self.inequalities.append(ZERO + left - right)
@@ -60,7 +66,11 @@ class Program:
         costs, offset = self._matrix([objective])
         tolerances = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
         rows = (*self._matrix(self.inequalities), *self._matrix(self.equalities))
-        result = linprog(costs.toarray()[0], *rows, bounds=self.bounds, options=tolerances)
+        kinds = (
+            [column in self.switches for column in range(len(self.bounds))] if self.whole and self.switches else None
+        )
+        options = tolerances | {"mip_rel_gap": 1e-9}
+        result = linprog(costs.toarray()[0], *rows, bounds=self.bounds, options=options, integrality=kinds)
         if result.status == 2:
             raise Infeasible
         assert result.status == 0, result.message

@@ -50,6 +50,9 @@ class Node:
             if in_service(plant, self.id):
                 self.ramp(plant)
                 self.fuel(plant)
+                self.commit(plant)
+            else:
+                self.storage["on", plant["id"]] = 0
         for constraint in data.constraints:
             self.generic(constraint)
 
@@ -69,10 +72,10 @@ class Node:
         self.named["thermal_generation", plant["id"], block] = power
 
     def ramp(self, plant):
-        if "ramp_mw_per_hour" in plant and self.stage.get("block_mode") == "chronological":
-            for first, second in pairwise(self.blocks):
+        for chain in ([self.blocks] if self.mode == "chronological" else self.days) * ("ramp_mw_per_hour" in plant):
+            for first, second in pairwise(chain):
                 before, after = (self.named["thermal_generation", plant["id"], block] for block in (first, second))
-                most = plant["ramp_mw_per_hour"] * (self.blocks[first] + self.blocks[second]) / 2
+                most = plant["ramp_mw_per_hour"] * (self.own_hours[first] + self.own_hours[second]) / 2
                 self.lp.at_most(after - before, most)
                 self.lp.at_most(before - after, most)
 
@@ -88,6 +91,34 @@ class Node:
         left = self.lp.variable(upper=terms["max_inventory_mwh"])
         self.lp.equal(left, self.storage.get(key, terms["initial_inventory_mwh"]) + taken + spot - burnt)
         self.storage[key] = left
+
+    def commit(self, plant):
+        if not (terms := plant.get("commitment")):
+            return
+        most = self.override("thermal_bounds", thermal_id=plant["id"]).get(
+            "max_generation_mw", plant["generation"]["max_mw"]
+        )
+        most = min(most, sum(segment["capacity_mw"] for segment in plant.get("cost_segments") or ()) or most)
+
+        def status(blocks):
+            on = self.lp.switch()
+            for power in (self.named["thermal_generation", plant["id"], block] for block in blocks):
+                self.lp.at_most(power, on * most)
+                self.lp.at_most(on * terms["min_stable_mw"], power)
+            return on
+
+        def switch(before, after, times):
+            self.cost += self.lp.positive_part(after - before) * (terms["startup_cost"] * times)
+            self.cost += self.lp.positive_part(before - after) * (terms["shutdown_cost"] * times)
+
+        for day in self.days:
+            on = [status([block]) for block in day]
+            for before, after in pairwise([on[-1], *on]):
+                switch(before, after, self.blocks[day[0]] / self.own_hours[day[0]])
+        for period in () if self.days else self.periods:
+            before = self.storage.get(("on", plant["id"]), int(terms["initially_on"]))
+            self.storage["on", plant["id"]] = status(period)
+            switch(before, self.storage["on", plant["id"]], 1)
 
     def burn(self, plant, stage_id):
         bounds = self.data.row("constraints/thermal_bounds", stage_id=stage_id, thermal_id=plant["id"])

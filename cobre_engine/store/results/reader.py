@@ -235,7 +235,7 @@ def _summary(kind: type[_Summary], record: Record, path: Path) -> _Summary | Non
         return None
     with reading(path):
         values = known_fields(kind, record["summary"])
-        numbers = (value for name, value in values.items() if name not in ("termination_reason", "solver"))
+        numbers = (value for name, value in values.items() if name not in ("termination_reason", "solver", "duality"))
         if not all(isinstance(value, int | float | None) for value in numbers):
             raise ValueError("its summary holds something that is not a number")
         return kind(**values)

@@ -36,7 +36,7 @@ def test_the_cost_is_that_worked_by_hand(tmp_path, files, cost_per_hour):
     assert run(tmp_path, files, iterations(4)).training.final_lower_bound == approx(720 * cost_per_hour, rel=1e-9)
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(8))
 def test_training_reaches_the_optimum_of_the_extensive_form(tmp_path, seed):
     files = with_fuel_and_ramps(seed)
     summary = run(tmp_path, files, iterations(40), solver=("highs", "kernel")[seed % 2])

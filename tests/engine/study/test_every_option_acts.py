@@ -14,6 +14,7 @@ from cobre_engine.store.run import RunWriter
 from tests.support.case_writer import read_case, write_case
 from tests.support.inflow_cases import COEFFICIENTS, STATS, monthly_case, stage, table
 from tests.support.studies import EXAMPLES, evaporating, iterations, tiny, with_inflows
+from tests.support.thermal_cases import UNIT, many_units, town
 
 
 def options(schema, definitions, path=""):
@@ -178,6 +179,8 @@ EXPERIMENTS = {
     **rule("simulation", "distance_tol", 0, 9, **SAMPLING),
     **rule("simulation", "bound_tol", 0, 9, **SAMPLING),
     "training.stopping_mode": Experiment("any", "all", iterations(3, {"type": "time_limit", "seconds": 1e-9})),
+    "training.duality": Experiment("relaxation", "lagrangian", files=lambda: town(20, 20, commitment=UNIT)),
+    "training.integer_gap": Experiment(0, 0.9, {"training.duality": "strengthened"}, many_units),
     "training.solver.retry_max_attempts": Experiment(1, 5, failures=3),
     "training.solver.retry_time_budget_seconds": Experiment(0, 30, failures=3),
     **sources("training"),

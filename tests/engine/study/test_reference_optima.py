@@ -33,6 +33,16 @@ def test_optimum(folder, expected, solver, tmp_path):
     assert trained.solver == solver and trained.lp_fallbacks < 0.01 * trained.lp_solves
 
 
+@pytest.mark.parametrize(("name", "solver"), [("commitment", "highs"), ("commitment-chronological", "kernel")])
+def test_lagrangian_cuts_close_half_of_the_integrality_gap(reference_cases, name, solver, tmp_path):
+    expected = json.loads((reference_cases / "extensions/expected.json").read_text())[name]
+    overrides = {"training.duality": "lagrangian", "training.stopping_rules.0.limit": 4}
+    case = cobre_engine.load_case(reference_cases / "extensions" / name, overrides)
+    trained = cobre_engine.train(case, tmp_path, solver=solver, threads=1).training
+    relaxed, whole = expected["lower_bound"], expected["integer_optimum"]
+    assert (relaxed + whole) / 2 <= trained.final_lower_bound <= whole <= trained.policy_cost * (1 + 1e-9)
+
+
 @pytest.mark.parametrize(("folder", "expected"), cases("features"))
 def test_optimum_with_multi_cut(folder, expected, tmp_path):
     assert_reaches(folder, expected, tmp_path, "kernel", {"training.cut_formulation": "multi"})
