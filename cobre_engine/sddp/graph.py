@@ -55,7 +55,7 @@ class Node:
         """[parameter]: whether the incoming lags move it."""
         moves, own = np.zeros(len(self.program.parameter_cost), bool), self.lags.coefficients.any(axis=0)
         for first in [0, self.openings.shape[1]][: 1 + self.lags.shows_shortfall]:
-            moves[self.decided + first :][: len(own)] = own
+            moves[self.decided + first :][: self.lags.series] = own
         return moves
 
     def realise(self, states: Floats, draws: Floats, replayed: bool) -> tuple[Floats, Floats]:
@@ -174,7 +174,7 @@ class Graph:
     @cached_property
     def is_whole_state(self) -> Bools:
         """[decided state]"""
-        return np.any([abs(n.program.state_matrix[:, n.program.whole]).sum(axis=1) for n in self.nodes], axis=0)
+        return np.asarray(sum(abs(n.program.state_matrix[:, n.program.whole]).sum(axis=1) for n in self.nodes) > 0)
 
     @cached_property
     def incoming_ranges(self) -> Floats:

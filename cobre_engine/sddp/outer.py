@@ -47,6 +47,7 @@ class OuterNode:
         self.rows, self.columns = program.matrix.shape
         self._program, self._solver, self._together = program, solver, together
         self._integer_gap = graph.integer_gap
+        self._integer: IntegerProgram | None = None
         self._load(cuts)
 
     @property
@@ -138,7 +139,7 @@ class OuterNode:
 
     def _load(self, cuts: Cuts) -> None:
         self._loaded = self._solver.load(self._program, self._future)
-        self._integer: IntegerProgram | None = None
+        self._integer = None
         if len(cuts):
             self._load_cuts(cuts.gradient, cuts.opening)
 

@@ -19,10 +19,10 @@ from cobre_engine.inputs.config import Config
 from cobre_engine.inputs.document import Document, Flag, Many, NonNegative, Number, Size, Whole, about, within
 from cobre_engine.inputs.entities import Equipment, PowerRange
 from cobre_engine.inputs.files import BLOCK, STAGE, TableFile, key, override
-from cobre_engine.inputs.given import Inputs, place_of
+from cobre_engine.inputs.given import Inputs
 from cobre_engine.inputs.grid import Grid, Overrides, padded
 from cobre_engine.inputs.members import number_at
-from cobre_engine.inputs.report import Unusable
+from cobre_engine.inputs.report import Place, Unusable
 from cobre_engine.inputs.rules import Wrong, check, check_each, few_segments, ordered
 from cobre_engine.model.stage import Stage
 from cobre_engine.model.system import Entities, System
@@ -90,6 +90,7 @@ class ThermalFile(Document):
     thermals: Many[Thermal] = about("The plants; the list may be empty.")
 
 
+_CONFIG = Place("config.json")
 FUEL_TERMS = "take_or_pay_mw", "max_delivery_mw", "contract_price_per_mwh", "spot_price_per_mwh"
 THERMAL = key("thermal_id", "The plant.", "thermals")
 
@@ -163,7 +164,7 @@ def check_thermals(inputs: Inputs) -> None:
     )
     check_each(inputs.thermals, inputs.report, *ranges, _thermal_cost)
     if np.isfinite(inputs.thermals.numbers("commitment.min_stable_mw")).any():
-        check(inputs.config, lambda _: place_of("config"), inputs.report, _bounds_fit_commitment, _cuts_fit_duality)
+        check(inputs.config, lambda _: _CONFIG, inputs.report, _bounds_fit_commitment, _cuts_fit_duality)
 
 
 def _bounds_fit_commitment(config: Config) -> None:
@@ -284,7 +285,7 @@ def advise_on_thermals(inputs: Inputs, system: System, stages: Sequence[Stage]) 
     _warn_of_ramps(inputs, is_slow, "CannotSwitch", clause, "Raise it, if the plant is to switch there.")
     if inputs.config.training.duality != "relaxation" and not system.thermals.has_commitment.any():
         clause = "has no effect, since no thermal has `commitment`"
-        inputs.report.warn("IgnoredSetting", place_of("config"), "training.duality", clause, "Remove it.")
+        inputs.report.warn("IgnoredSetting", _CONFIG, "training.duality", clause, "Remove it.")
 
 
 def _warn_of_ramps(inputs: Inputs, plants: Bools, kind: str, clause: str, remedy: str) -> None:

@@ -23,7 +23,7 @@ def max_steps(grid: Grid, min_mw: Floats, max_mw: Floats) -> Floats:
     for slots, entry in zip(grid.slots, grid.inputs.stages, strict=True):
         spans, first = Spans.of(entry), slots.start
         must_run, cannot = (
-            spans.totals(own[slots] * 1.0)[spans.of_block] > 0 for own in (min_mw > 0, max_mw < stable_mw)
+            spans.totals(own[slots].astype(float))[spans.of_block] > 0 for own in (min_mw > 0, max_mw < stable_mw)
         )
         is_stuck[slots] = must_run & cannot
         low[slots] = np.maximum(low[slots], stable_mw * (must_run & ~cannot))

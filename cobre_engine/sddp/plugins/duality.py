@@ -11,7 +11,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from cobre_engine.arrays import Bytes, Floats
+from cobre_engine.arrays import Bools, Bytes, Floats
 from cobre_engine.lp.highs_model import Failure
 from cobre_engine.lp.integer import Search
 from cobre_engine.lp.lagrangian import maximised
@@ -83,7 +83,7 @@ class Lagrangian:
         spans = np.where(np.isfinite(upper - lower), upper - lower, 0.0)
         spans[:decided] *= graph.is_whole_state | ~follows_lags.any()
         search = Search(node.integer, given, relaxed.cut_rhs, relaxed.columns)
-        if (in_lags := node.pool.gradient[:, decided:].any(axis=1)).any():
+        if (in_lags := _cuts_in_lags(node)).any():
             search.price_cuts(in_lags, relaxed.cut_duals)
         here = search.solve() if self.rounds > 1 else None
         ceiling = relaxed.objective if here is None or isinstance(here, Failure) else here.objective
@@ -114,9 +114,13 @@ def _fractional(node: OuterNode, solves: NodeSolves) -> Iterator[tuple[tuple[int
         yield (unit, solve), _Relaxed._make(own[unit, solve] for own in arrays)
 
 
+def _cuts_in_lags(node: OuterNode) -> Bools:
+    return np.asarray(node.pool.gradient[:, node.node.decided :].any(axis=1))
+
+
 def _digest(node: OuterNode, relaxed: _Relaxed) -> bytes:
     """Of all that a plane follows from. A repeated cut adds nothing to that."""
-    integer, in_lags = node.integer, node.pool.gradient[:, node.node.decided :].any(axis=1)
+    integer, in_lags = node.integer, _cuts_in_lags(node)
     cuts = np.column_stack((integer.gradients, integer.targets, in_lags, relaxed.cut_rhs, relaxed.cut_duals))
     point = np.hstack((node.node.index, *relaxed[:4]))
     return sha256(b"".join([point.tobytes(), *dict.fromkeys(map(np.ndarray.tobytes, cuts))])).digest()

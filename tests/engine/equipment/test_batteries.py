@@ -1,6 +1,5 @@
 """Batteries, against values worked by hand and against the extensive form."""
 
-import json
 import random
 
 import numpy as np
@@ -146,14 +145,6 @@ def test_a_fault_names_the_battery_and_the_field(tmp_path, battery, field):
     (error,) = raised.value.errors
     assert (error.context["file"], error.context["entity_id"]) == ("system/batteries.json", 4)
     assert error.context["field"] == field
-
-
-@SOLVERS
-@pytest.mark.parametrize("name", ["battery-chronological", "battery-parallel", "battery-wear", "battery-lags-cvar"])
-def test_a_reference_case_reaches_its_optimum(reference_cases, tmp_path, name, solver):
-    expected = json.loads((reference_cases / "extensions/expected.json").read_text())[name]
-    summary = cobre_engine.train(cobre_engine.load_case(reference_cases / "extensions" / name), tmp_path, solver=solver)
-    assert summary.training.final_lower_bound == approx(expected["lower_bound"], rel=expected["rel_tol"])
 
 
 def test_batteries_show_in_the_report_and_the_plot(tmp_path):

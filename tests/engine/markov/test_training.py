@@ -1,7 +1,5 @@
 """Markov states, against hand calculation and the extensive form."""
 
-import json
-
 import numpy as np
 import pyarrow.parquet as pq
 import pytest
@@ -164,11 +162,3 @@ def test_an_infeasible_state_is_named(tmp_path):
         run(tmp_path, files, {"modeling.inflow_non_negativity.method": "none"})
     assert raised.value.errors[0].context["markov_state"] == 1
     assert any("stage 1 in Markov state 1" in warning.message for warning in raised.value.warnings)
-
-
-@pytest.mark.parametrize(("name", "solver"), [("markov", "highs"), ("markov", "kernel"), ("markov-cvar", "kernel")])
-def test_the_reference_cases(tmp_path, reference_cases, name, solver):
-    expected = json.loads((reference_cases / "extensions/expected.json").read_text())[name]
-    case = cobre_engine.load_case(reference_cases / "extensions" / name, iterations(150 if "cvar" in name else 40))
-    bound = cobre_engine.train(case, tmp_path, solver=solver, threads=1).training.final_lower_bound
-    assert bound == pytest.approx(expected["lower_bound"], rel=expected["rel_tol"])

@@ -27,7 +27,7 @@ def assert_reaches(folder, expected, output, solver, overrides=None):
 
 
 @pytest.mark.parametrize("solver", ["highs", "kernel"])
-@pytest.mark.parametrize(("folder", "expected"), cases("basic", "features", "brazil", "faults", "peer"))
+@pytest.mark.parametrize(("folder", "expected"), cases("basic", "features", "brazil", "faults", "peer", "extensions"))
 def test_optimum(folder, expected, solver, tmp_path):
     trained = assert_reaches(folder, expected, tmp_path, solver)
     assert trained.solver == solver and trained.lp_fallbacks < 0.01 * trained.lp_solves
