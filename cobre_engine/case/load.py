@@ -17,6 +17,7 @@ from cobre_engine.case.checks.units import advise_on_units
 from cobre_engine.case.formats import Format, detect_format
 from cobre_engine.case.formats.decks import refuse_unimported
 from cobre_engine.case.io.folder import Allow, Folder
+from cobre_engine.case.markov.expansion import with_expansion
 from cobre_engine.case.markov.rows import check_loads, check_row_states, equipment_varies, in_layer, without_states
 from cobre_engine.case.markov.transitions import check_states
 from cobre_engine.case.markov.tree import solve_as_a_tree
@@ -64,7 +65,7 @@ def _load(format_: Format, folder: Folder, overrides: Mapping[str, Any], report:
     case = _resolve(format_, inputs, folder, overrides)
     for layer, nodes in enumerate(case.markov.layers):
         _advise(format_, in_layer(inputs, [case.markov.nodes[node] for node in nodes]), case.in_layer(layer))
-    return case
+    return with_expansion(inputs, case)
 
 
 def _extended(format_: Format, folder: Folder, case: Case) -> Case:
@@ -72,7 +73,7 @@ def _extended(format_: Format, folder: Folder, case: Case) -> Case:
     inputs = _checked(format_, folder, case.overrides, Report())
     add_extra_years(inputs)
     extended = _resolve(format_, inputs, folder, case.overrides)
-    return replace(extended, extra_stages=len(extended.stages) - len(case.stages))
+    return with_expansion(inputs, replace(extended, extra_stages=len(extended.stages) - len(case.stages)))
 
 
 def _checked(format_: Format, folder: Folder, overrides: Mapping[str, Any], report: Report) -> Inputs:

@@ -2,14 +2,19 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
+import numpy as np
+
+from cobre_engine.arrays import Bools
 from cobre_engine.case.markov.chain import MarkovChain
 from cobre_engine.case.spelling import respelled
 from cobre_engine.case.terminal.cuts import DatedCuts
 from cobre_engine.case.uncertainty.resolved import Uncertainty
 from cobre_engine.equipment.hydros.resolved import Hydros, NegativeInflow
+from cobre_engine.equipment.price_processes.inputs import with_driven_prices
 from cobre_engine.errors import Diagnostic
 from cobre_engine.model.stage import Stage
 from cobre_engine.model.system import System
@@ -47,6 +52,8 @@ class Case:
     terminal_cuts: DatedCuts | None = None  # those of its own tables
     extra_stages: int = 0  # the last ones, which are trained and not reported
     extended: "Case | None" = None  # the same with its extra years
+    expanded: "Case | None" = None  # the same with Markov states for its price processes and beliefs
+    given: tuple[MarkovChain, tuple[Layer, ...]] | None = None  # in that one: `markov` and `layers` of the files
     file_hashes: Mapping[str, str]  # each input file's relative path to its SHA-256
     warnings: tuple[Diagnostic, ...]
     spellings: Mapping[str, str] = field(default_factory=dict)  # a native name to the one that its files use
@@ -72,19 +79,32 @@ class Case:
 
     @property
     def as_trained(self) -> "Case":
-        """With its extra years."""
-        return replace(self.extended, config=self.config, warnings=self.warnings) if self.extended else self
+        """With its extra years, and the states of its prices and beliefs."""
+        whole = self.extended or self
+        whole = whole.expanded or whole
+        return self if whole is self else replace(whole, config=self.config, warnings=self.warnings)
+
+    @property
+    def unexpanded(self) -> "Case":
+        return replace(self, markov=self.given[0], layers=self.given[1], given=None) if self.given else self
+
+    @property
+    def telling_hydros(self) -> Bools:
+        """[hydro]: whether hidden regimes are inferred from its inflow."""
+        named = self.config.modeling.hidden_regimes.hydro_ids
+        return np.isin(self.system.hydros.ids, named) | (not named)
 
     def in_layer(self, layer: int) -> "Case":
         if not self.layers:
             return self
         return replace(self, stages=self.layers[layer].stages, uncertainty=self.layers[layer].uncertainty)
 
-    @property
+    @cached_property
     def node_stages(self) -> tuple[Stage, ...]:
         """The data of each node of `markov`."""
         by_layer = [layer.stages for layer in self.layers] or [self.stages]
-        return tuple(by_layer[node.layer][node.stage] for node in self.markov.nodes)
+        stages = tuple(by_layer[node.layer][node.stage] for node in self.markov.nodes)
+        return tuple(with_driven_prices(self.system, own) for own in stages) if self.markov.price_fits else stages
 
     @property
     def path_count(self) -> int:

@@ -9,7 +9,9 @@ from cobre_engine.equipment.generic_constraints import GENERIC_CONSTRAINTS
 from cobre_engine.equipment.hydros import HYDROS
 from cobre_engine.equipment.lines import LINES
 from cobre_engine.equipment.non_controllables import NON_CONTROLLABLES
+from cobre_engine.equipment.price_processes import PRICE_PROCESSES
 from cobre_engine.equipment.pumping_stations import PUMPING_STATIONS
+from cobre_engine.equipment.regimes import REGIMES
 from cobre_engine.equipment.thermals import THERMALS
 from cobre_engine.model.family import Family
 from cobre_engine.model.state import State
@@ -26,6 +28,8 @@ _FAMILIES: tuple[Family[Any, Any], ...] = (
     NON_CONTROLLABLES,
     GENERIC_CONSTRAINTS,
     BATTERIES,
+    PRICE_PROCESSES,
+    REGIMES,
 )
 FAMILIES = {family.name: family for family in _FAMILIES}
 REGISTRIES = {family.name: family.registry for family in _FAMILIES}

@@ -64,10 +64,18 @@ class InflowResidual(Document):
     )
 
 
+class HiddenRegimes(Document):
+    hydro_ids: Many[Whole] = about("The plants whose total incremental inflow ranks the openings. Left out, all.", ())
+    belief_points: Annotated[PositiveSize, within(limits.MARKOV_STATES)] = about(
+        "The most beliefs that a stage keeps for each class of inflow.", 3
+    )
+
+
 class Modeling(Document):
     inflow_non_negativity: InflowNonNegativity = section("Treatment of negative inflow.", InflowNonNegativity)
     inflow_residual: InflowResidual = section("The inflow's noise.", InflowResidual)
     inflow_lags: InflowLags = about(INFLOW_LAGS, "season")
+    hidden_regimes: HiddenRegimes = section("How those of hidden_regimes.json are inferred.", HiddenRegimes)
     min_storage_penalty: Literal["above_deficit", "as_given"] = about(
         "`above_deficit` raises the price of storage below the minimum wherever that water could earn more down "
         "its cascade. `as_given` keeps `storage_violation_below_cost` as it is.",

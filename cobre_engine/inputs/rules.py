@@ -48,6 +48,16 @@ def refers(path: str, family: Members[Any]) -> Callable[[Document], None]:
     return rule
 
 
+def each_refers(path: str, family: Members[Any]) -> Callable[[Document], None]:
+    """For a list of ids."""
+
+    def rule(document: Document) -> None:
+        for id_ in (id_ for id_ in field_of(document, path) if id_ not in family.positions):
+            raise Wrong(Kind.MISSING_REFERENCE, path, *family.missing(id_))
+
+    return rule
+
+
 def ordered(low_path: str, high_path: str) -> Callable[[Document], None]:
     def rule(document: Document) -> None:
         low, high = field_of(document, low_path), field_of(document, high_path)

@@ -30,6 +30,7 @@ class Editing:
     resolved: Mapping[str, str] = field(default_factory=dict)  # a name that an edit sets, to the field of its stage
     outage: tuple[str, ...] = ()  # the columns by stage that are zero in an outage
     columns: Mapping[str, str] = field(default_factory=dict)  # a field, to its column by stage if that is named apart
+    has_sheet: bool = True  # in a blank workbook, which has no columns for lists
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -1,6 +1,7 @@
 """From a case to its stochastic process."""
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -19,6 +20,7 @@ from cobre_engine.scenarios.nodes import give_node_values, has_given_inflows, ha
 from cobre_engine.scenarios.noise import keyed_noise
 from cobre_engine.scenarios.outcomes import Outcomes, build_outcomes, of_all_layers
 from cobre_engine.scenarios.process import Sampler, StageProcess
+from cobre_engine.scenarios.regimes import own_openings
 from cobre_engine.scenarios.repeats import simulated_count
 from cobre_engine.scenarios.sampling import SchemeSampler, Stacked, build_sampler
 from cobre_engine.scenarios.size import check_tree_size
@@ -50,13 +52,13 @@ def build_scenarios(case: Case, draw_keys: int = BY_ENTITY) -> Scenarios:
     return replace(scenarios, warnings=respelled(scenarios.warnings, case.spellings))
 
 
-def _build(case: Case, draw_keys: int) -> Scenarios:
-    context = Context(case)
+def _build(expanded: Case, draw_keys: int) -> Scenarios:
+    context = Context(case := expanded.unexpanded)
     inflows = build_inflow_model(context)
     chain, layers = case.markov, [Context(case.in_layer(layer)) for layer in range(len(case.layers))]
     models = [in_layer(context, inflows, layer) for layer in layers] or [inflows]
     outcomes = of_all_layers(chain, list(map(build_outcomes, layers or [context], models)))
-    check_tree_size(case, outcomes)
+    check_tree_size(expanded, outcomes)
     correlation = Correlation(context, outcomes)
     keyed = keyed_noise(context, outcomes, correlation, draw_keys)
     noise = opening_noise(context, inflows, keyed, outcomes.has_statistics)
@@ -80,10 +82,20 @@ def _build(case: Case, draw_keys: int) -> Scenarios:
         )
         for index, (node, own) in enumerate(zip(chain.nodes, openings, strict=True))
     )
-    count, repeats = simulated_count(context, outcomes, openings, simulation)
+    whole = copy(context)
+    if expanded.given:
+        whole.case, given = expanded, np.array([node.given for node in expanded.markov.nodes])
+        openings = [own_openings(context, node, openings[node.given or 0]) for node in expanded.markov.nodes]
+        context.raise_errors()
+        nodes, stacked = (
+            tuple(replace(nodes[n], openings=own) for n, own in zip(given, openings, strict=True)),
+            Stacked(openings),
+        )
+        training, simulation = (replace(own, openings=stacked, given_nodes=given) for own in (training, simulation))
+    count, repeats = simulated_count(whole, outcomes, openings, simulation)
     return Scenarios(
         nodes=nodes,
-        stages=tuple(nodes[index] for index in chain.layers[0]),
+        stages=tuple(nodes[index] for index in expanded.markov.layers[0]),
         initial_lags_m3s=inflows.initial_lags_m3s,
         training=training,
         simulation=simulation,

@@ -91,10 +91,12 @@ class SchemeSampler:
     schemes: tuple[Scheme, ...]
     replays: tuple[tuple[slice, Replay], ...]
     replays_inflows: bool
+    given_nodes: Ints | None = None  # by node, as `MarkovNode.given`: all but `openings` go by those
 
     def draw(self, iteration: int, trajectories: range, path: Sequence[int]) -> Floats:
         key, nodes = (self.seed, int(self.stream), int(iteration)), np.asarray(path, dtype=np.int64)
         draws = self.openings.pick(nodes, keys.integers(key, trajectories, len(nodes)))
+        nodes = nodes if self.given_nodes is None else self.given_nodes[nodes]
         for scheme in self.schemes:
             scheme.fill(draws, key, trajectories, self.stage_of_node[nodes], nodes)
         return draws

@@ -183,6 +183,8 @@ def full_case():
                 }
             ]
         },
+        "scenarios/price_processes.json": {"price_processes": []},  # `process_cases` has some
+        "scenarios/hidden_regimes.json": {"regimes": []},
         "system/batteries.json": {
             "batteries": [
                 {

@@ -22,6 +22,8 @@ PlotKind: TypeAlias = Literal[
     "deficit_risk",
     "duration",
     "interchange",
+    "price_factors",
+    "beliefs",
 ]
 
 

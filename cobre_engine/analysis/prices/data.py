@@ -58,3 +58,5 @@ class Explanation(Answer):
     marginal: list[MarginalSource] = Field(description="The largest.")
     limits: list[BindingLimit] = Field(description="Full lines around the bus, and limits that the next MWh meets.")
     circumstances: Circumstances | None = Field(description="Null where the results are too large to read quickly.")
+    price_factors: dict[str, float] = Field(default={}, description="Of each price process, by name.")
+    beliefs: dict[str, float] = Field(default={}, description="The probability of each hidden regime, by name.")

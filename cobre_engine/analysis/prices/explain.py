@@ -14,6 +14,7 @@ from cobre_engine.analysis.prices.findings import findings
 from cobre_engine.analysis.prices.question import Question, question_of
 from cobre_engine.analysis.prices.tracing import Key, Network, Trace, Tracer
 from cobre_engine.analysis.runs.convergence import not_converged
+from cobre_engine.analysis.runs.processes import BELIEF, FACTOR, mean_by_name
 from cobre_engine.analysis.runs.run import MARGINAL_COST, Run
 from cobre_engine.analysis.status import state_warnings
 from cobre_engine.store.results.duals import StoredProgram, Subject
@@ -84,6 +85,8 @@ def explain(
         marginal=_marginal(totals),
         limits=_limits(totals),
         circumstances=_circumstances(run, asked),
+        price_factors=mean_by_name(run, FACTOR, asked.scenarios, list(asked.blocks)),
+        beliefs=mean_by_name(run, BELIEF, asked.scenarios, list(asked.blocks)),
     )
     with in_currency(run.currency):
         data.findings, data.warnings = list(findings(data)), [*state_warnings(run.results), *not_converged(run)]

@@ -45,6 +45,10 @@ def findings(data: Explanation) -> Iterator[str]:
     if around and around.earm_share is not None and "water" in data.by_cause:
         inflows = "" if around.ena_share is None else f", with inflows at {percent(around.ena_share)} of the MLT"
         yield f"Its stored energy ends at {percent(around.earm_share)} of the maximum{inflows}."
+    for name, factor in data.price_factors.items():
+        yield f"{name} stands at {factor:.3g} times the case's prices."
+    if data.beliefs:
+        yield f"The inflows so far suggest {', '.join(f'{name} ({percent(p)})' for name, p in data.beliefs.items())}."
 
 
 def _named(part: Part) -> str:

@@ -18,7 +18,7 @@ from cobre_engine.store.snapshot.fields import ENERGY
 from cobre_engine.store.snapshot.inputs import Snapshot
 
 _LEFT_OUT = (ENERGY, "bus", "inflow_history", "expression", *DERIVED)
-_LISTS = ("segment_", "deficit_", "past_")
+_LISTS = ("segment_", "deficit_", "past_", "transitions", "inflow_probabilities")
 
 
 def case_tables(results: Results) -> dict[str, Callable[[], pa.Table]]:
@@ -62,7 +62,11 @@ def _entities(results: Results, family: str, by_stage: bool) -> pa.Table:
         if name in FAMILIES[family].references and array.shape[2] == 1:
             ids = np.nan_to_num(values, nan=-1).ravel().astype(np.int64)
             columns[f"{name}_id"] = pa.array(ids, mask=ids < 0)
-        elif name.startswith(_LISTS) or array.shape[2] not in (1, max(len(s.block_ids) for s in inputs.stages)):
+        elif (
+            name.startswith(_LISTS)
+            or name.endswith("_ids")
+            or array.shape[2] not in (1, max(len(s.block_ids) for s in inputs.stages))
+        ):
             columns[name] = pa.array([own[~np.isnan(own)] for own in values.reshape(len(members), -1)])
         else:
             columns[name.replace(".", "_")] = pa.array(_over_blocks(inputs, values).ravel(), from_pandas=True)

@@ -7,6 +7,7 @@ from pydantic import Field
 
 from cobre_engine.analysis.runs.data import Convergence
 from cobre_engine.answers import Answer, Result
+from cobre_engine.fits import BeliefFit, PriceFit
 from cobre_engine.summaries import SimulationSummary, TrainingSummary
 
 WaterSource: TypeAlias = Literal["inflow_slack", "inflow_truncation", "evaporation_slack", "withdrawal_shortfall"]
@@ -155,4 +156,6 @@ class Report(Answer):
     indicators: SectorIndicators | None = Field(default=None, description="EARM, ENA, CMO, PLD and deficit risk.")
     energy_by_source: list[SourceEnergy] | None = None
     added_water: list[AddedWater] | None = Field(default=None, description="The sources that added any.")
+    price_fits: list[PriceFit] | None = Field(default=None, description="The error of each price process's chain.")
+    belief_fit: BeliefFit | None = Field(default=None, description="That of the beliefs about hidden regimes.")
     html: Path | None = Field(default=None, description="The page that was written.")

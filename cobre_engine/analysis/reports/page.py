@@ -20,7 +20,18 @@ from cobre_engine.analysis.runs.run import STORAGE, WATER_DUAL, Measure, Run
 from cobre_engine.errors import CallError, Diagnostic
 from cobre_engine.version import __version__
 
-_KINDS = ("convergence", "marginal_cost", "earm", "storage", "inflows", "generation", "water_value", "cascade")
+_KINDS = (
+    "convergence",
+    "marginal_cost",
+    "earm",
+    "storage",
+    "inflows",
+    "generation",
+    "water_value",
+    "cascade",
+    "price_factors",
+    "beliefs",
+)
 
 
 class Page(NamedTuple):

@@ -67,6 +67,7 @@ def summary(run: Run, period: Literal["month", "year"] | None = None) -> Report:
         report.stored_energy, report.energy_by_source = dispatch.stored_energy(run), dispatch.energy_by_source(run)
         report.currency, report.indicators = run.currency, sector.sector_indicators(run, period)
         report.added_water = added_water.added_water(run, report.cost)
+        report.price_fits, report.belief_fit = list(run.inputs.chain.price_fits) or None, run.inputs.chain.belief_fit
     report.findings, report.warnings = list(_findings(report)), _warnings(run, report)
     return report
 
@@ -104,6 +105,21 @@ def _findings(report: Report) -> Iterator[str]:
         yield _deficit_finding(report.deficit, report.simulation)
     if report.added_water:
         yield added_water.finding(report.added_water)
+    yield from _fit_findings(report)
+
+
+def _fit_findings(report: Report) -> Iterator[str]:
+    for fit in report.price_fits or ():
+        yield (
+            f"{fit.name} multiplies its prices by {fit.lowest_factor:.3g} to {fit.highest_factor:.3g}, in"
+            f" {counted(fit.states, 'state')}. They miss its process's mean by up to {fit.mean_error:.1%}, its"
+            f" deviation by {fit.std_error:.1%}, and the factor of a quantile by {fit.distance:.2g} in the mean."
+        )
+    if beliefs := report.belief_fit:
+        yield (
+            f"Beliefs about the hidden regimes take up to {counted(beliefs.states, 'state')} in a stage. A step misses"
+            f" Bayes' rule by {beliefs.mean_error:.1%} in the mean, and by {beliefs.largest_error:.1%} at most."
+        )
 
 
 def _cost_finding(cost: Cost, simulation: SimulationSummary) -> str:

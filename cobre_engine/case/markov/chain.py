@@ -11,6 +11,7 @@ from typing import Any, Self
 import numpy as np
 
 from cobre_engine.arrays import Floats
+from cobre_engine.fits import BeliefFit, PriceFit
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,11 +25,16 @@ class MarkovNode:
     children: tuple[tuple[int, float], ...]  # each node that may follow, with its probability
     in_tree: bool = False
     scenario_id: int | None = None  # the external scenario that a node of a tree has
+    given: int | None = None  # where prices or beliefs split the files' own states: its node among those
+    ranks: tuple[int, int] | None = None  # a belief has only this range of the stage's openings, from the driest
 
     @property
     def markov_state(self) -> int:
         """As the result tables hold it."""
         return -1 if self.state_id is None else self.state_id
+
+    def openings(self, of_its_stage: int) -> int:
+        return self.ranks[1] - self.ranks[0] if self.ranks else of_its_stage
 
     @property
     def in_state(self) -> str:
@@ -42,11 +48,21 @@ class MarkovNode:
 class MarkovChain:
     nodes: tuple[MarkovNode, ...]  # by stage, and then by state
     initial: tuple[float, ...]  # the probability of each node of the first stage
+    price_fits: tuple[PriceFit, ...] = ()
+    belief_fit: BeliefFit | None = None
 
     @classmethod
     def from_json(cls, record: dict[str, Any]) -> Self:
-        nodes = (MarkovNode(**node | {"children": tuple(map(tuple, node["children"]))}) for node in record["nodes"])
-        return cls(nodes=tuple(nodes), initial=tuple(record["initial"]))
+        def node(own: dict[str, Any]) -> MarkovNode:
+            own = own | {"children": tuple(map(tuple, own["children"])), "ranks": tuple(own.get("ranks") or ()) or None}
+            return MarkovNode(**own)
+
+        return cls(
+            nodes=tuple(map(node, record["nodes"])),
+            initial=tuple(record["initial"]),
+            price_fits=tuple(PriceFit(**fit) for fit in record.get("price_fits", ())),
+            belief_fit=BeliefFit(**record["belief_fit"]) if record.get("belief_fit") else None,
+        )
 
     @classmethod
     def without_states(cls, successors: list[int | None]) -> Self:
@@ -93,7 +109,7 @@ class MarkovChain:
         last = self.by_stage[len(openings) - 1]
         arriving = [int(probability > 0) for probability in self.initial] + [0] * (len(self.nodes) - len(self.initial))
         for index, node in enumerate(self.nodes[: last[-1] + 1]):
-            arriving[index] *= openings[node.stage]
+            arriving[index] *= node.openings(openings[node.stage])
             for child, _ in node.children:
                 arriving[child] += arriving[index] * (self.nodes[child].stage > node.stage)
         return sum(arriving[index] for index in last)

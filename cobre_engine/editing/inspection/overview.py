@@ -2,6 +2,7 @@
 
 import re
 from contextlib import suppress
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -47,6 +48,7 @@ def _tag_groups(draft: Draft, case: Case) -> list[dict[str, Any]]:
 
 
 def _horizon(case: Case) -> dict[str, Any]:
+    chain, layers = case.as_trained.markov, case.as_trained.layers
     return {
         "stage_ids": ranges([stage.id for stage in case.stages]),
         "start_date": str(case.stages[0].start_date),
@@ -56,7 +58,9 @@ def _horizon(case: Case) -> dict[str, Any]:
         "most_blocks": max(len(stage.block_ids) for stage in case.stages),
         "most_openings": max(stage.openings for stage in case.stages),
         "risk_averse": any(stage.risk.weight > 0 for stage in case.stages),
-        **({"most_markov_states": len(case.layers)} if case.layers else {}),
+        **({"most_markov_states": len(layers)} if layers else {}),
+        **({"price_fits": list(map(asdict, chain.price_fits))} if chain.price_fits else {}),
+        **({"belief_fit": asdict(chain.belief_fit)} if chain.belief_fit else {}),
         **({"nodes": len(case.markov.nodes), "paths": min(case.path_count, 10**15)} if case.markov.is_tree else {}),
     }
 

@@ -89,7 +89,8 @@ class Observed:
 
     def markov_state(self) -> int | str | None:
         """Of the last stage that has passed, where it is known."""
-        if self.given.get("markov_state") is None and self._scenarios and self._horizon.case.markov.has_states:
+        has_states = self._horizon.case.as_trained.markov.has_states
+        if self.given.get("markov_state") is None and self._scenarios and has_states:
             assert self._results is not None
             rows = self._results.table("costs", ["stage_id", "markov_state"], self._scenarios)
             own = rows.filter(pc.field("stage_id") == self._horizon.old_ids[self._horizon.dropped - 1])

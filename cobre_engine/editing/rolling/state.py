@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from datetime import date
-from typing import Any
 
 import numpy as np
 
@@ -14,13 +13,14 @@ from cobre_engine.editing.draft.documents import Entry, entries_in, id_of
 from cobre_engine.editing.draft.draft import Draft
 from cobre_engine.editing.draft.kinds import ENTITY_KINDS, HYDROS, STAGES, THERMALS, EntityKind
 from cobre_engine.editing.rolling.horizon import Horizon
+from cobre_engine.editing.rolling.markov import write_markov_start
 from cobre_engine.editing.rolling.observed import Observed
 from cobre_engine.equipment.hydros.transit import IN_TRANSIT
 from cobre_engine.equipment.thermals.fuel import FUEL_TABLE, INVENTORY
 from cobre_engine.equipment.thermals.unit_commitment import COMMITMENT_TABLE, IS_ON
 from cobre_engine.errors import CaseError, Kind
 from cobre_engine.inputs.report import listed
-from cobre_engine.names import as_id, folded_name, refusal, shown
+from cobre_engine.names import refusal, shown
 from cobre_engine.scenarios.context import Context
 from cobre_engine.scenarios.inflows import seasons_before
 from cobre_engine.study.setup import Study
@@ -42,7 +42,7 @@ def write_state(draft: Draft, horizon: Horizon, study: Study, observed: Observed
     _fuel(draft, horizon, observed)
     _status(draft, horizon, observed)
     _batteries(draft, horizon, observed)
-    _markov_state(draft, horizon, observed)
+    write_markov_start(draft, horizon, observed.markov_state())
 
 
 def _members(draft: Draft, kind: EntityKind) -> list[Entry]:
@@ -252,27 +252,3 @@ def _batteries(draft: Draft, horizon: Horizon, observed: Observed) -> None:
             share = (battery.get("soc_limits") or {}).get("max_share") or 1.0
             if (battery.get("degradation") or {}).get("fade_per_year"):
                 battery["capacity"]["energy_mwh"] = float(first.max_soc_mwh[at] / share)
-
-
-def _markov_state(draft: Draft, horizon: Horizon, observed: Observed) -> None:
-    """The chain goes on from the last state, or where that is not known from each by its probability."""
-    chain, state = horizon.case.markov, observed.markov_state()
-    before, after = chain.by_stage[horizon.dropped - 1], chain.by_stage[horizon.dropped]
-    weights: dict[int, Any] = {node: chain.probabilities[node] for node in after}
-    if state is not None:
-        known = {node: chain.nodes[node] for node in before if chain.nodes[node].state_id is not None}
-        found = [n for n in known.values() if n.state_id == as_id(state)]
-        found = found or [n for n in known.values() if folded_name(n.state_name or "") == folded_name(str(state))]
-        if not found:
-            names = listed(f"{n.state_id} ({n.state_name})" for n in known.values())
-            message = f"The last stage that has passed has no Markov state {shown(state)}."
-            raise refusal("markov_state", message, f"Use one of {names}." if known else "Leave it out.")
-        weights = dict(found[0].children)
-    elif len(before) > 1:
-        message = "The last Markov state is not known, so the chain starts from each state by its probability."
-        draft.warn("StateNotObserved", message, "Give markov_state or scenario_id.", field="markov_state")
-    graph = draft.document(STAGES.file)["policy_graph"]
-    graph.pop("initial_markov", None)
-    if chain.nodes[after[0]].state_id is not None:
-        states = ((chain.nodes[node].state_id, float(weight)) for node, weight in weights.items())
-        graph["initial_markov"] = [{"markov_state": id_, "probability": weight} for id_, weight in states]

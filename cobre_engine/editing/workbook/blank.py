@@ -50,7 +50,7 @@ def blank_workbook(start: date, stages: int, step: Step) -> bytes:
             _add_sheet(book, name, columns, [[day, value] for day in stage_starts(start, stages, step)[:-1]])
         _add_sheet(book, "inflow_history", {"date": Field("", date, SERIES["inflow_history"].description)}, [])
         _add_sheet(book, "blocks", {field.key: field for field in BLOCKS}, [])
-        for kind in (kind for kind in ENTITY_KINDS.values() if kind is not STAGES):
+        for kind in (kind for kind in ENTITY_KINDS.values() if kind is not STAGES and kind.editing.has_sheet):
             fields = entity_fields(kind)
             usual = sorted(
                 (one for one in fields if one.is_usual), key=lambda f: "stage_id" in f.key or "tags." in f.key

@@ -131,7 +131,8 @@ def _state_changes(stored: StoredPolicy, inputs: Snapshot) -> Iterator[str]:
         if now.children and (node.cuts.opening != WHOLE).any():
             stage_id = stored.inputs.stages[before.stage].id
             subject = f"stage {stage_id}{before.in_state} has cuts for each of {node.openings} openings"
-            count = sum(inputs.stages[chain.nodes[child].stage].openings for child, _ in now.children)
+            children = (chain.nodes[child] for child, _ in now.children)
+            count = sum(child.openings(inputs.stages[child.stage].openings) for child in children)
             if count != node.openings:
                 yield f"{subject}, and there are now {count}"
             elif chain.has_states and dict(before.children).keys() != dict(now.children).keys():

@@ -84,7 +84,8 @@ class Snapshot:
         if count is None:
             return self
         stages = *self.stages[: count - 1], replace(self.stages[count - 1], successor=None)
-        return replace(self, stages=stages, arrays={key: array[:count] for key, array in self.arrays.items()})
+        arrays, *layers = ({key: array[:count] for key, array in own.items()} for own in (self.arrays, *self.layers))
+        return replace(self, stages=stages, arrays=arrays, layers=tuple(layers))
 
     @property
     def has_end_value(self) -> bool:

@@ -29,7 +29,7 @@ def scenario_fingerprint(inputs: Snapshot) -> str:
     ]
     if inputs.settings["simulation"].get("method") == "enumerated":
         parts += ["enumerated"]
-    if inputs.chain.is_tree:
+    if inputs.chain.is_tree or inputs.chain.belief_fit:
         parts += [[(node.scenario_id, node.children) for node in inputs.chain.nodes], inputs.chain.initial]
     if "in_sample" in schemes:
         tree = inputs.field(SCENARIOS, "noise_openings").tolist()
@@ -60,4 +60,6 @@ def _seeding(inputs: Snapshot) -> list[Any]:
     parts = [source, [stage.id for stage in inputs.stages]]
     if any(source[name]["scheme"] == "in_sample" for name in ("inflow", "load", "ncs")):
         parts += [inputs.settings["training"]["tree_seed"], [(s.openings, s.sampling_method) for s in inputs.stages]]
+    if inputs.chain.belief_fit:  # the state then says which openings can be drawn
+        parts += [[(node.ranks, node.children) for node in inputs.chain.nodes], inputs.chain.initial]
     return parts

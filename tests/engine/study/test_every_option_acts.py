@@ -13,6 +13,7 @@ from cobre_engine.lp.highs_model import Failure, HighsModel
 from cobre_engine.store.run import RunWriter
 from tests.support.case_writer import read_case, write_case
 from tests.support.inflow_cases import COEFFICIENTS, STATS, monthly_case, stage, table
+from tests.support.process_cases import with_regimes
 from tests.support.studies import EXAMPLES, evaporating, iterations, tiny, with_inflows
 from tests.support.thermal_cases import UNIT, many_units, town
 
@@ -213,6 +214,8 @@ EXPERIMENTS = {
             "shortfall_cost_per_hm3": (10, 1e5),
         }.items()
     },
+    "modeling.hidden_regimes.hydro_ids": Experiment([0], [1], ONCE, lambda: with_regimes(cascade())),
+    "modeling.hidden_regimes.belief_points": Experiment(1, 2, ONCE, lambda: with_regimes(tiny())),
     "simulation.method": Experiment("sampled", "enumerated", ONCE, tiny),
     "simulation.enabled": Experiment(False, True),
     "simulation.num_scenarios": Experiment(1, 2),
