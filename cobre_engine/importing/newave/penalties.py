@@ -45,6 +45,13 @@ class Penalties:
         self._given: dict[str, dict[int, float]] = {}  # by keyword and REE; 0 stands for all
         if deck.has("penalid") or deck.settings["withdrawals"]:
             self._read(deck)
+        mouths = {code: (code, *cascade.below(code))[-1] for code in full}
+        regulated = {mouths[code] for code, hydro in cascade.modelled.items() if hydro.useful_hm3 or hydro.filling}
+        self._unregulated = [code for code in full if mouths[code] not in regulated]
+        if self._unregulated and deck.settings["withdrawals"]:
+            how = "On a river without a reservoir, an unmet withdrawal costs just over what its water could earn."
+            effect = "The dispatch is the same. The cost has less of a penalty that no dispatch avoids."
+            deck.ledger.approximated(deck.name("penalid"), how, effect, record="DESVIO", count=len(self._unregulated))
 
     def price(self, keyword: str, ree: int = 0) -> float:
         """One that is not given is priced as a deficit, since the limit would be hard."""
@@ -55,6 +62,8 @@ class Penalties:
     def document(self) -> tuple[dict[str, Any], dict[int, dict[str, float]]]:
         """`penalties.json`, and each plant's prices that differ from it."""
         own = {code: self._of_plant(hydro.ree, self._rivers[code]) for code, hydro in self._cascade.modelled.items()}
+        for code in self._unregulated:
+            own[code][_HYDRO_PRICES["DESVIO"]] = min(own[code][_HYDRO_PRICES["DESVIO"]], self._worth_below(code))
         every = list(own.values()) or [self._of_plant(0, [])]
         usual = {field: Counter(prices[field] for prices in every).most_common(1)[0][0] for field in every[0]}
         water = max(prices["inflow_nonnegativity_cost"] for prices in every)
@@ -75,6 +84,14 @@ class Penalties:
             "non_controllable_source": {"curtailment_cost": _CURTAILMENT},
         }
         return document, {code: {k: v for k, v in prices.items() if v != usual[k]} for code, prices in own.items()}
+
+    def _worth_below(self, code: int) -> float:
+        """The most that water could earn from the plant down, with the limits that those plants have."""
+        worth = self._deficit * sum(self._rivers[code])
+        for hydro in (self._cascade.modelled[other] for other in (code, *self._cascade.below(code))):
+            worth += self.price("VAZMIN", hydro.ree) * bool(hydro.plant.min_outflow_m3s or "VAZMINT" in hydro.dated)
+            worth += self.price("TURBMN", hydro.ree) * ("TURBMINT" in hydro.dated)
+        return 1.1 * worth
 
     def _of_plant(self, ree: int, river: list[float]) -> dict[str, float]:
         """`river` has the highest productivities from the plant down. Bought inflow costs more than it could save."""

@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 import cobre_engine
-from tests.support.newave_deck import HEAD, deck_files, months, natural_flows, row, settings, write_deck
+from tests.support.newave_deck import HEAD, deck_files, hydro, months, natural_flows, row, settings, write_deck
 
 
 class Imported:
@@ -137,6 +137,16 @@ def test_penalties_become_prices_of_water(deck):
     assert prices.withdrawal_below == approx(6000 * (0.009 * 60 + 0.18))
     assert prices.inflow_slack == approx([1.1 * 5000 * 0.72 + 2 * 8000 * mean, *[1.1 * 6000 * 0.72] * 2])
     assert prices.outflow_below == approx([2000 * mean, 3000 * mean, 3000 * mean])
+
+
+def test_a_river_without_a_reservoir_prices_withdrawals_by_its_own_water(tmp_path):
+    """FORA, with a productivity of 0.009 · 10, now runs to the sea alone. Its least outflow has a price too."""
+    plants = deck_files()["usinas.dat"]
+    plants[4] = hydro(4, "FORA", 4, 0, 2, 0, "EX", 0)
+    cut = Imported(tmp_path, {"usinas.dat": plants, "dger.dat": settings({34: 0})}, 2)
+    mean = (0.495 + 0.18 + 0.09) / 5
+    expected = [6000 * 0.72, 6000 * 0.72, 1.1 * (5000 * 0.09 + 3000 * mean)]
+    assert cut.case.stages[0].hydros.prices.withdrawal_below == approx(expected)
 
 
 def test_ties_are_broken_in_newaves_order(deck):

@@ -69,5 +69,5 @@ def test_each_hydro(case, printed):
 def test_prices_of_water(case):
     """NEWAVE prints them for an hm³ a month, which is 1/2.63 m³/s."""
     prices = case.stages[0].hydros.prices
-    assert prices.withdrawal_below == approx(19_869.81 * 2.63, rel=1e-3)
+    assert np.median(prices.withdrawal_below) == approx(19_869.81 * 2.63, rel=1e-3)
     assert prices.outflow_below == approx(918.55 * 2.63, rel=5e-3)
