@@ -150,9 +150,10 @@ def _shared_by_season(context: Context, spread: Floats, variance: Floats) -> Flo
     """In the later formats a season has one noise, that of its earliest stage with statistics, pre-study or not."""
     inflows, first = context.case.uncertainty.inflows, _by_slot(context, spread)
     by_slot, before = first.copy(), with_lags(_coefficients_before(context, spread), first.shape[1])
-    for lag, (season, mean_m3s) in enumerate(zip(inflows.pre_study_seasons, inflows.pre_study_mean_m3s, strict=True)):
+    has_statistics = ~np.isnan(inflows.pre_study_mean_m3s) | np.isnan(inflows.mean_m3s).all()  # by the history
+    for lag, season in enumerate(inflows.pre_study_seasons):
         own, slot = before[lag] if lag < len(before) else 0.0, slot_before(context, lag)
-        by_slot[slot] = np.where(np.isnan(mean_m3s) | (season is None), by_slot[slot], own)
+        by_slot[slot] = np.where(has_statistics[lag] & (season is not None), own, by_slot[slot])
     differs = (by_slot[context.slots] != with_lags(spread, first.shape[1])).any(axis=1)
     if not differs.any() or not (context.follows_seasons or context.lags_are_windows):
         return variance
