@@ -365,7 +365,7 @@ class Boundary(Document):
         "at the case's folder. Its cuts for the day on which this study ends value the final state."
     )
     strict: Flag = about(
-        "Refuse the policy if it prices a state that this study lacks. Otherwise that is a warning.", False
+        "Refuse the policy if it prices a state that this study wholly lacks. Otherwise that is a warning.", False
     )
     markov_state: Natural | None = about("Which of its Markov states or nodes, if it has several on that day.", None)
 

@@ -27,6 +27,7 @@ _WORDS = {
 @dataclass(frozen=True)
 class Match:
     gradient: Floats  # [cut, state]
+    lacks_a_term: bool  # wholly
     dropped: list[Term]  # which the cuts price, and the state holds in part or not at all; the rest counts as zero
     unpriced: list[Term]  # of the state, for which the cuts have no term
 
@@ -46,12 +47,14 @@ def match(cuts: DatedCuts, own: Sequence[Term]) -> Match:
                 held[row] += of_term
                 priced[column] += of_variable
     gradient = np.ascontiguousarray(cuts.gradient @ weights.tocsc())
-    # A delivery that runs on past what the cuts price is worth as much there as before.
-    runs_on = (priced > 0) & (priced < _WHOLLY) & [term.kind == COMMITMENT for term in own]
+    # A delivery of power or water that runs on past what the cuts price is worth as much there as before.
+    runs_on = (priced > 0) & (priced < _WHOLLY) & [term.kind in (COMMITMENT, TRANSIT) for term in own]
     gradient[:, runs_on] /= priced[runs_on]
     matters = np.asarray(cuts.gradient.any(axis=0))
+    is_empty = np.array([term.kind in (COMMITMENT, TRANSIT) and term.window is None for term in cuts.terms], bool)
     return Match(
         gradient,
+        bool((matters & ~is_empty & (held == 0)).any()),
         [term for term, share, counts in zip(cuts.terms, held, matters, strict=True) if counts and share < _WHOLLY],
         [term for term, share in zip(own, priced, strict=True) if not share],
     )

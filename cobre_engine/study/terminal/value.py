@@ -84,7 +84,7 @@ class Terminal:
             message += f": {'; '.join(in_words(found.dropped))}."
             remedy = "Give the study those plants, travel times or post-study stages"
             context = where | {"dropped": len(found.dropped)}
-            if boundary and boundary.strict:
+            if boundary and boundary.strict and found.lacks_a_term:
                 remedy += ", or set `policy.boundary.strict` to false to count them as zero."
                 raise CaseError.of(Kind.COVERAGE_MISMATCH, message, remedy, **context)
             yield Diagnostic("TerminalStateDropped", f"{message} It counts as zero.", f"{remedy}.", context)

@@ -23,7 +23,7 @@ EXAMPLES = {
     "cuts_without_lags": (0, "given_lags cuts_without_lags"),
     "truncation_with_lags": (2, "given_lags negative_inflow_method"),
     "lognormal_with_lags": (0, "given_lags lognormal"),
-    "lags_across_lengths": (0, "given_lags weeks_in_months"),
+    "lags_across_lengths": (3, "given_lags over_a_year weeks_in_months"),
     "estimated_correlation": (0, "history estimated_correlation"),
     "missing_lags": (0, "history history_ends_early"),
     "uncentred_lags": (0, "given_lags no_pre_study_statistics"),
@@ -69,6 +69,12 @@ AGREED = {
         3,
         "computed_planes plane_reduction tailrace_flow groups_on_two_buses",
         152536016.89046595,
+    ),
+    "noise of a pre-study stage": (
+        False,
+        23,
+        "given_lags given_annual_term history statistics_from_history",
+        3277700.849678807,
     ),
     "window within the range": (True, 3, "computed_planes run_of_river outflow_limits", 174446922.32309476),
 }

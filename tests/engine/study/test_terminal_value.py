@@ -169,7 +169,15 @@ def test_windows_of_other_lengths_share_a_term():
     terms = tuple(Term(kind, 0, (0.0, 20.0)) for kind in kinds)
     own = [Term(kind, 0, window) for kind in kinds for window in ((0.0, 5.0), (5.0, 35.0))]
     found = match(DatedCuts(source="", terms=terms, intercept=np.zeros(1), gradient=np.full((1, 3), 8.0)), own)
-    assert found.gradient.tolist() == [[2, 6, 2, 12, 8, 4]] and not found.dropped
+    assert found.gradient.tolist() == [[2, 6, 2, 12, 8, 8]] and not found.dropped
+
+
+@pytest.mark.parametrize(("window", "is_lacking"), [((0.0, 40.0), False), ((20.0, 40.0), True), (None, False)])
+def test_strict_refuses_only_a_term_that_is_wholly_lacking(window, is_lacking):
+    """As the peers do. A slot with no window holds nothing."""
+    cuts = DatedCuts(source="", terms=(Term(TRANSIT, 0, window),), intercept=np.zeros(1), gradient=np.ones((1, 1)))
+    found = match(cuts, [Term(TRANSIT, 0, (0.0, 20.0))])
+    assert found.dropped and found.lacks_a_term == is_lacking
 
 
 def test_a_policy_with_markov_states_needs_one_named(tmp_path):
