@@ -31,9 +31,11 @@ class VariantResult(Result):
         default=None, description="Whether the difference is larger than both errors together. Null if one is unknown."
     )
     bound_exceeds_error: bool | None = Field(
-        default=None, description="Whether the lower bounds differ by more than the training error."
+        default=None,
+        description="Whether the lower bounds differ by more than the training error. Null if that is unknown, or if "
+        "the run with the lesser bound has not converged.",
     )
-    mean_price_per_mwh: float | None = Field(default=None, description="The plain mean of the buses' marginal costs.")
+    mean_price_per_mwh: float | None = Field(default=None, description="The marginal cost, weighted by load.")
     deficit_probability: float | None = None
     final_stored_mwh: float | None = None
 

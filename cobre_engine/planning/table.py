@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from statistics import fmean
 
 from cobre_engine.analysis import Comparison, compare, convergence_of
 from cobre_engine.analysis.comparisons.compare import in_brief
@@ -56,11 +55,12 @@ def _add_difference(base: VariantResult, row: VariantResult, comparison: Compari
         return
     row.difference, row.difference_ci_95 = cost.difference, _short(cost.ci_95)
     row.training_error, row.exceeds_error = _short(bound.training_error), cost.exceeds_error
-    if bound.training_error is not None:
+    lower = (row if bound.difference < 0 else base).convergence
+    may_overtake = not bound.within_training_error and lower is not None and lower.verdict == "not_converged"
+    if bound.training_error is not None and not may_overtake:  # far from the end, the error is often guessed too low
         row.bound_exceeds_error = not bound.within_training_error
-    for own, side in (base, "base"), (row, "other"):
-        if prices := comparison.marginal_cost:
-            own.mean_price_per_mwh = _short(fmean(getattr(bus, side) for bus in prices))
+    for own, side, run in zip((base, row), ("base", "other"), comparison.runs, strict=True):
+        own.mean_price_per_mwh = run.cmo
         if comparison.deficit:
             own.deficit_probability = _short(getattr(comparison.deficit.probability, side))
         if comparison.storage:

@@ -24,6 +24,6 @@ def write_page(path: Path, runs: Sequence[Run], data: Comparison) -> list[Diagno
         findings=data.findings,
         warnings=data.warnings,
         sheets=comparison_sheets(data),
-        leading_sheets=1,
+        leading_sheets=2,
     )
     return render(path, page, Subject(runs[0], others=runs[1:]), kinds)

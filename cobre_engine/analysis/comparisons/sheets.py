@@ -7,7 +7,8 @@ from cobre_engine.analysis.figures import in_currency, money, percent, price, qu
 from cobre_engine.analysis.reports.costs import part_label
 from cobre_engine.analysis.reports.sheets import INDICATOR_TITLES, Sheet
 
-_INDICATORS = ("CMO, $/MWh", "final EARM", "deficit risk")
+_COSTS = ("run", "expected cost, $", "difference", "exceeds error", "converged", "gap")
+_INDICATORS = ("run", "CMO, $/MWh", "final EARM", "deficit risk")
 _ANSWERS = {True: "yes", False: "no", None: "unknown", "converged": "yes", "not_converged": "no"}
 
 
@@ -18,8 +19,8 @@ def comparison_sheets(data: Comparison) -> list[Sheet]:
 
 
 def _sheets(data: Comparison) -> Iterator[Sheet]:
-    headers = ("run", "converged", "training gap", "expected cost, $", "difference", "exceeds error")
-    yield Sheet("Runs", list(map(money, (*headers, *_INDICATORS))), list(map(_run_row, data.runs)))
+    yield Sheet("Runs", list(map(money, _COSTS)), list(map(_cost_row, data.runs)))
+    yield Sheet("Operation", list(map(money, _INDICATORS)), list(map(_indicator_row, data.runs)))
     pair = f"{data.runs[1].name} less {data.runs[0].name}"
     headers = ("", "base", "other", "difference", "± error", "within error")
     yield Sheet(f"Results, with 95% intervals: {pair}", headers, list(_result_rows(data)))
@@ -34,24 +35,20 @@ def _sheets(data: Comparison) -> Iterator[Sheet]:
             yield Sheet(f"{money(title)}: {pair}", ["", *(one.name for one in own)], by_period)
 
 
-def _run_row(run: RunRow) -> tuple[str, ...]:
+def _cost_row(run: RunRow) -> tuple[str, ...]:
     difference, noise = "", ""
     if run.cost:
         difference = f"{'+' * (run.cost.difference > 0)}{quantity(run.cost.difference)}"
         difference += f" ± {quantity(run.cost.ci_95)}" if run.cost.ci_95 else ""
         noise = "no" if run.cost.within_noise else _ANSWERS[run.cost.exceeds_error]
     verdict, gap = (run.convergence.verdict, run.convergence.remaining_gap) if run.convergence else (None, None)
-    training = _ANSWERS.get(verdict, "unknown"), "" if gap is None else percent(gap)
-    figures = (run.cmo, price), (run.final_earm_share, percent), (run.deficit_probability, percent)
     cost = "" if run.mean_cost is None else quantity(run.mean_cost)
-    return (
-        run.name,
-        *training,
-        cost,
-        difference,
-        noise,
-        *("" if value is None else text(value) for value, text in figures),
-    )
+    return run.name, cost, difference, noise, _ANSWERS.get(verdict, "unknown"), "" if gap is None else percent(gap)
+
+
+def _indicator_row(run: RunRow) -> tuple[str, ...]:
+    figures = (run.cmo, price), (run.final_earm_share, percent), (run.deficit_probability, percent)
+    return run.name, *("" if value is None else text(value) for value, text in figures)
 
 
 def _result_rows(data: Comparison) -> Iterator[tuple[str, ...]]:

@@ -21,6 +21,7 @@ from cobre_engine.store.results.duals import StoredProgram, Subject
 
 _PARTS_OF_A_CAUSE, _MOST_LISTED = 5, 8
 _NEGLIGIBLE = 1e-9  # per MWh
+_WORTH_A_NAME = 1e-3  # of the largest part
 _QUICKLY_READ = 1_500_000  # stages of plants, over all scenarios
 
 
@@ -118,12 +119,13 @@ def _traced(run: Run, asked: Question) -> _Totals:
 def _parts(totals: _Totals) -> Iterator[Part]:
     """The largest of each cause, and one for the rest. A price of zero keeps its causes, though they cost nothing."""
     by_cause = defaultdict(list)
-    is_free = all(abs(amount) < _NEGLIGIBLE for amount in totals.parts.values())
+    largest = max(map(abs, totals.parts.values()), default=0.0)
     for (cause, subject), amount in sorted(totals.parts.items(), key=lambda item: -abs(item[1])):
-        if abs(amount) >= _NEGLIGIBLE or (is_free and cause != "limit"):
+        if abs(amount) >= _NEGLIGIBLE or (largest < _NEGLIGIBLE and cause != "limit"):
             by_cause[cause].append((subject, amount + 0.0))
     for cause, found in by_cause.items():
-        shown = len(found) if len(found) <= _PARTS_OF_A_CAUSE + 1 else _PARTS_OF_A_CAUSE
+        shown = min(_PARTS_OF_A_CAUSE, max(1, sum(abs(amount) >= _WORTH_A_NAME * largest for _, amount in found)))
+        shown += len(found) == shown + 1
         for subject, amount in found[:shown]:
             part = Part(
                 cause=cause, name=subject.name, id=subject.entity_id, detail=subject.quantity or None, per_mwh=amount

@@ -42,7 +42,9 @@ class Difference:
         stages += f" in Markov state {self.markov_state}" * (self.markov_state is not None)
         if self.field == EXISTS:
             return f"{_stages_text(self.stage_ids) if stages else subject} {'added' if self.after else 'removed'}"
-        values = "" if self.before == self.after else f" from {self.before} to {self.after}"
+        short = [float(f"{v:.7g}") if isinstance(v, float) else v for v in (self.before, self.after)]
+        before, after = (self.before, self.after) if short[0] == short[1] else short
+        values = "" if before == after else f" from {before} to {after}"
         return f"{subject}: {self.field} changed{values}{stages}"
 
 
