@@ -114,10 +114,11 @@ def prepare(case: Case, draw_keys: int = BY_ENTITY) -> Study:
 
 
 def _problems(case: Case, scenarios: Scenarios) -> tuple[StageProblem, ...]:
-    built: dict[tuple[int, bytes], StageProblem] = {}
-    problems = []
-    for stage, process in zip(case.node_stages, scenarios.nodes, strict=True):
-        key = id(stage), fixed_draws(case.system, process).tobytes()
+    built: dict[tuple[int, bytes, bytes], StageProblem] = {}
+    problems, given = [], case.unexpanded.node_stages
+    for node, stage, process in zip(case.markov.nodes, case.node_stages, scenarios.nodes, strict=True):
+        source = stage if node.given is None else given[node.given]  # a belief is no part of the LP
+        key = id(source), stage.price_processes.factor.tobytes(), fixed_draws(case.system, process).tobytes()
         if key not in built:
             built[key] = build_problem(case, stage, process)
         problems.append(built[key])

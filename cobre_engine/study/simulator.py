@@ -144,6 +144,9 @@ class Simulator:
         tables = {"costs": cost_columns(problem, solved, solves.future_cost[:, 0], discount)}
         if tabulate:
             tables |= {name: table(solved) for name, table in problem.tables.items()}
+        if tabulate and len(regimes := self._study.case.system.regimes):
+            belief = self._study.case.node_stages[node.index].regimes.belief
+            tables["regimes"] = {"regime_id": regimes.ids, "belief": belief}
         if tabulate and self.programs:
             number = self._numbers[node.index]
             own = b"" if problem is self.programs[number] else packed_program(problem)

@@ -11,6 +11,7 @@ from tests.support.case_writer import write_case
 from tests.support.command import operate
 from tests.support.extensive_form import optimum
 from tests.support.jobs import policy_bits, simulation_bits
+from tests.support.process_cases import with_gas_price, with_regimes
 from tests.support.processes import needs_mpi
 from tests.support.schemas import data, kinds
 from tests.support.studies import iterations, tiny, with_inflows
@@ -70,12 +71,13 @@ def test_a_tree_is_inspected_edited_and_drawn(tmp_path):
 
 
 @needs_mpi
-def test_ranks_change_no_bit_of_a_tree_with_an_end_value(tmp_path):
-    case = write_case(tmp_path, random_tree(1)[0])
+@pytest.mark.parametrize("files", [random_tree(1)[0], with_regimes(with_gas_price(tiny()))], ids=["tree", "processes"])
+def test_ranks_change_no_bit_with_an_end_value(tmp_path, files):
+    case = write_case(tmp_path, files)
     settings = {
         "case_dir": case,
         "solver": "highs",
-        "overrides": iterations(3) | {"policy.end_value.target_share": 0.3},
+        "overrides": iterations(3) | {"policy.end_value.target_share": 0.3, "simulation.num_scenarios": 6},
     }
     for name, workers in ("one", {"threads": 1, "executor": "in_process"}), ("two", {"ranks": 2}):
         data(operate("run", **settings, output_dir=case / name, **workers))

@@ -6,7 +6,7 @@ price moves by its own recursion, and the next inflow's probability comes from a
 
 from copy import deepcopy
 from itertools import pairwise, product
-from math import prod, sqrt
+from math import inf, prod, sqrt
 
 from tests.support.extensive_form import DOLLARS, next_states, realise, risk
 from tests.support.extensive_form_algebra import Program
@@ -39,32 +39,41 @@ def with_regimes(files, dry=(0.8, 0.2), wet=(0.3, 0.7), stays=(0.9, 0.7), starts
 
 
 def optimum_of_histories(files):
-    """A price process must be normal with two states, and the openings must rise with the inflow."""
-    data, lp = Data(files), Program()
+    """A price process must be normal with two states."""
+    data, lp = Data(files), Program(whole=False)
     past = files["initial_conditions.json"].get("past_inflows", [])
     lags = {hydro: [] for hydro in data.hydro} | {entry["hydro_id"]: entry["values_m3s"] for entry in past}
     graph = files["stages.json"]["policy_graph"]
     states = {own["markov_state"]: own["probability"] for own in graph.get("initial_markov", [])}
     deviation = _process(files).get("initial_factor", 1) - 1
-    outcomes = _outcomes(lp, files, states, deviation, (), data.initial_storage(), lags)
+    pipeline = files["initial_conditions.json"].get("gnl_pipeline", [])
+    promised = {(entry["thermal_id"], entry["stage_offset"] - 1): entry["committed_mw"] for entry in pipeline}
+    outcomes = _outcomes(lp, files, states, deviation, (), data.initial_storage(), lags, promised)
     return DOLLARS * lp.minimum(risk(lp, data.stages[0], outcomes))
 
 
-def _outcomes(lp, files, states, deviation, seen, storage, lags):
+def _outcomes(lp, files, states, deviation, seen, storage, lags, promised):
+    """`seen` holds the rank of each earlier inflow among its stage's, from the driest."""
     position, stages, found = len(seen), Data(files).stages, []
     stage = stages[position]
     prices, openings = _next_deviations(files, position, deviation), range(stage["num_scenarios"])
     for (state, p_state), (own, p_price), opening in product((states or {None: 1}).items(), prices, openings):
         data = Data(_at_factor(files, 1 + own), state)
-        outcome = realise(data, stage["id"], opening, lags)
+        outcome = sorted((realise(data, stage["id"], k, lags) for k in openings), key=_total_inflow)[opening]
         node = Node(lp, data, stage, outcome, storage)
+        due = promised | node.anticipate(position, promised)
         value = node.cost * (1 / DOLLARS)
         if position + 1 < len(stages):
-            later = {hydro: [outcome.inflow[hydro], *before] for hydro, before in lags.items()}
-            future = _outcomes(lp, files, next_states(data, stage), own, (*seen, opening), node.storage, later)
+            floor = 0.0 if data.negative_inflow.startswith("truncation") else -inf
+            later = {hydro: [max(floor, outcome.inflow[hydro]), *before] for hydro, before in lags.items()}
+            future = _outcomes(lp, files, next_states(data, stage), own, (*seen, opening), node.storage, later, due)
             value += data.discount(stage) * risk(lp, stage, future)
         found.append((p_state * p_price * chance(files, (*seen, opening)) / chance(files, seen), value))
     return found
+
+
+def _total_inflow(outcome):
+    return sum(outcome.inflow.values())
 
 
 def _process(files):
@@ -87,13 +96,15 @@ def _at_factor(files, factor):
     for thermal in files["system/thermals.json"]["thermals"]:
         if thermal["id"] in process.get("thermal_ids", ()):
             rows = [row for row in files.get("constraints/thermal_bounds", ()) if row["thermal_id"] == thermal["id"]]
-            for own in thermal, *thermal.get("cost_segments", ()), *rows:
-                own |= {"cost_per_mwh": own["cost_per_mwh"] * factor} if "cost_per_mwh" in own else {}
+            for own in thermal, *(thermal.get("cost_segments") or ()), *rows:
+                own |= {"cost_per_mwh": own["cost_per_mwh"] * factor} if own.get("cost_per_mwh") else {}
         for market in "spot", "contract":
-            if thermal["id"] in process.get(f"{market}_fuel_ids", ()):
+            if thermal["id"] in process.get(f"{market}_fuel_thermal_ids", ()):
                 thermal["fuel"][f"{market}_price_per_mwh"] *= factor
-    for contract in files.get("system/energy_contracts.json", {}).get("contracts", ()):
-        contract["price_per_mwh"] *= factor if contract["id"] in process.get("contract_ids", ()) else 1
+    contracts = files.get("system/energy_contracts.json", {}).get("contracts", ())
+    for own in *contracts, *files.get("constraints/contract_bounds", ()):
+        if own.get("id", own.get("contract_id")) in process.get("contract_ids", ()) and own.get("price_per_mwh"):
+            own["price_per_mwh"] *= factor
     return files
 
 

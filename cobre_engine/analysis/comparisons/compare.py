@@ -190,6 +190,8 @@ def _check_comparable(base: Run, other: Run) -> None:
 def _causes(changes: list[Difference]) -> list[Difference]:
     """The openings follow from other inputs, and are left out where those are listed."""
     explained = {(change.family, change.entity_id) for change in changes if not change.derived}
+    if any(family in ("price_processes", "regimes") for family, _ in explained):  # and so do these, from those
+        changes = [c for c in changes if not (c.derived and c.field in ("factor", "belief", "openings"))]
     redrawn = any(change.family in ("scenarios", "stages") or "seed" in change.field for change in changes)
     return [
         change

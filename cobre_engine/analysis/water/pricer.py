@@ -52,10 +52,8 @@ class WaterPricer:
         stored = open_policy(run.results.policy_directory, stages=[self.stage.id])
         self.warnings = list(stored.warnings)
         _check_fits(run.inputs, stored.inputs)
-        self._whole, self._hydros = (
-            stored.policy.nodes[run.inputs.chain.holder_of_cuts(self._index)],
-            len(self.hydrology.ids),
-        )
+        chain = (stored.inputs or run.inputs).chain  # the policy's goes on through any extra years
+        self._whole, self._hydros = stored.policy.nodes[chain.holder_of_cuts(self._index)], len(self.hydrology.ids)
         self._node = _in_storage_alone(self._whole, self._state(inflows_m3s or {}), self._hydros)
 
     def at(self, storage_hm3: Floats) -> tuple[float, Floats]:

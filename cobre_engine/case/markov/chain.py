@@ -4,7 +4,7 @@ A scenario tree is such a chain: its nodes are the states of their stages, and a
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -99,6 +99,10 @@ class MarkovChain:
         """[layer][stage]: the node of each stage's first state, second state and so on. Its last one is repeated."""
         most = 1 + max(node.layer for node in self.nodes)
         return [[own[min(layer, len(own) - 1)] for own in self.by_stage] for layer in range(most)]
+
+    def first_stages(self, count: int) -> Self:
+        kept = (node if node.stage + 1 < count else replace(node, children=()) for node in self.nodes)
+        return replace(self, nodes=tuple(node for node in kept if node.stage < count))
 
     def holder_of_cuts(self, node: int) -> int:
         """The last nodes all have the terminal value, which a stored policy keeps at the first of them."""

@@ -146,8 +146,15 @@ def _ids(draft: Draft, family: EntityKind, given: Any, field: str) -> list[Any]:
 
 def with_ids(draft: Draft, values: Entry) -> Entry:
     """A key such as `bus_id` may be given a name, and one such as `entry_stage_id` a date."""
-    families = {key: referred_kind(key) for key, value in values.items() if isinstance(value, str)}
-    return values | {key: _id_named(draft, family, key, values[key]) for key, family in families.items() if family}
+
+    def resolved(key: str, value: Any) -> Any:
+        if isinstance(value, list) and key.endswith("_ids"):
+            return [resolved(key.removesuffix("s"), one) for one in value]
+        return (
+            _id_named(draft, family, key, value) if isinstance(value, str) and (family := referred_kind(key)) else value
+        )
+
+    return {key: resolved(key, value) for key, value in values.items()}
 
 
 def _id_named(draft: Draft, family: EntityKind, key: str, given: str) -> Any:

@@ -6,7 +6,7 @@ from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 
-from cobre_engine.arrays import Floats
+from cobre_engine.arrays import Bools, Floats
 from cobre_engine.errors import Kind
 from cobre_engine.inputs import limits
 from cobre_engine.inputs.document import Document, Many, PositiveSize, Whole, about, number, within
@@ -21,8 +21,8 @@ from cobre_engine.model.system import Entities, System
 DRIVEN = {
     "thermal_ids": ("thermals", {"segment_cost_per_mwh": 0, "block_cost_per_mwh": 1}),
     "contract_ids": ("contracts", {"price_per_mwh": 1}),
-    "spot_fuel_ids": ("thermals", {"spot_price_per_mwh": 0}),
-    "contract_fuel_ids": ("thermals", {"contract_price_per_mwh": 0}),
+    "spot_fuel_thermal_ids": ("thermals", {"spot_price_per_mwh": 0}),
+    "contract_fuel_thermal_ids": ("thermals", {"contract_price_per_mwh": 0}),
 }
 
 
@@ -31,8 +31,10 @@ class PriceProcess(Entity):
 
     thermal_ids: Many[Whole] = about("The thermals whose own cost it multiplies.", ())
     contract_ids: Many[Whole] = about("The contracts whose price it multiplies.", ())
-    spot_fuel_ids: Many[Whole] = about("The thermals whose `fuel.spot_price_per_mwh` it multiplies.", ())
-    contract_fuel_ids: Many[Whole] = about("The thermals whose `fuel.contract_price_per_mwh` it multiplies.", ())
+    spot_fuel_thermal_ids: Many[Whole] = about("The thermals whose `fuel.spot_price_per_mwh` it multiplies.", ())
+    contract_fuel_thermal_ids: Many[Whole] = about(
+        "The thermals whose `fuel.contract_price_per_mwh` it multiplies.", ()
+    )
     distribution: Literal["normal", "lognormal"] = about(
         "With x = persistence·x before + volatility·(standard normal), the factor is 1 + x, or a constant times eˣ. "
         "Its long-run mean is 1.",
@@ -60,11 +62,14 @@ class PriceProcesses(Entities):
     # [process, k], padded with NaN
     thermal_ids: Floats
     contract_ids: Floats
-    spot_fuel_ids: Floats
-    contract_fuel_ids: Floats
+    spot_fuel_thermal_ids: Floats
+    contract_fuel_thermal_ids: Floats
     persistence: Floats
     volatility: Floats
     initial_factor: Floats
+    step_days: Floats
+    states: Floats
+    is_lognormal: Bools
 
 
 @dataclass(frozen=True)
@@ -99,8 +104,10 @@ def resolve_price_processes(grid: Grid) -> PriceProcesses:
         width = max(map(len, lists), default=0)
         return np.array([own + [np.nan] * (width - len(own)) for own in lists], float).reshape(len(lists), width)
 
-    numbers = {name: processes.numbers(name) for name in ("persistence", "volatility", "initial_factor")}
-    return PriceProcesses(**processes.named() | {field: ids(field) for field in DRIVEN} | numbers)
+    numbers = "persistence", "volatility", "initial_factor", "step_days", "states"
+    arrays = {field: ids(field) for field in DRIVEN} | {name: processes.numbers(name) for name in numbers}
+    is_lognormal = np.array([process.distribution == "lognormal" for process in processes], bool)
+    return PriceProcesses(**processes.named() | arrays, is_lognormal=is_lognormal)
 
 
 def resolve_price_stages(grid: Grid) -> list[PriceStage]:

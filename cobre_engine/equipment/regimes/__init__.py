@@ -4,8 +4,6 @@ beliefs about them."""
 from cobre_engine.equipment.regimes.inputs import (
     Regime,
     RegimeFile,
-    Regimes,
-    RegimeStage,
     check_regimes,
     resolve_regime_stages,
     resolve_regimes,
@@ -13,13 +11,8 @@ from cobre_engine.equipment.regimes.inputs import (
 from cobre_engine.inputs.entities import Registry
 from cobre_engine.inputs.files import JsonFile
 from cobre_engine.model.family import Editing, Family
-from cobre_engine.model.frame import Frame, Outputs
+from cobre_engine.model.frame import Outputs
 from cobre_engine.model.tables import STAGE_ID, Column, Table, id_column
-
-
-def _report_beliefs(frame: Frame[Regimes, RegimeStage]) -> Outputs:
-    return Outputs(lambda _: {"regime_id": frame.entities.ids, "belief": frame.data.belief})
-
 
 REGIMES = Family(
     name="regimes",
@@ -29,7 +22,7 @@ REGIMES = Family(
     entities=resolve_regimes,
     stages=resolve_regime_stages,
     arrays=(0, 1),
-    build=_report_beliefs,
+    build=lambda _: Outputs(None),  # states that differ in belief alone share an LP, so the simulator fills the table
     table=Table(
         "regimes",
         "Beliefs about the hidden regimes",

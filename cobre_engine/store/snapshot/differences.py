@@ -13,7 +13,7 @@ from cobre_engine.store.snapshot.fields import ENERGY, SCENARIOS
 from cobre_engine.store.snapshot.inputs import Snapshot
 
 EXISTS = "exists"  # the field of an entity or stage that only one side has
-DERIVED = {"lag_coefficients", "ar_order", "openings", "planes"}  # computed from other inputs
+DERIVED = {"lag_coefficients", "ar_order", "openings", "planes", "factor", "belief"}  # computed from other inputs
 _DIGESTS = {"planes", "openings", "expression", "inflow_history"}  # their values would tell a reader nothing
 PADDED_WITH_ZEROS = ("segment_", "deficit_", "lag_", "initial_in_", "delayed_", "group_", "by_bus.", "tailrace.")
 _PADDED_WITH_NO_ID = ("group_buses", "tailrace.sources")

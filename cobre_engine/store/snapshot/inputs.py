@@ -85,7 +85,8 @@ class Snapshot:
             return self
         stages = *self.stages[: count - 1], replace(self.stages[count - 1], successor=None)
         arrays, *layers = ({key: array[:count] for key, array in own.items()} for own in (self.arrays, *self.layers))
-        return replace(self, stages=stages, arrays=arrays, layers=tuple(layers))
+        markov = self.markov.first_stages(count) if self.markov else None
+        return replace(self, stages=stages, arrays=arrays, layers=tuple(layers), markov=markov)
 
     @property
     def has_end_value(self) -> bool:

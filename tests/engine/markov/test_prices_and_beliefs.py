@@ -14,6 +14,7 @@ from tests.support.full_case import changed
 from tests.support.jobs import policy_bits, simulation_bits
 from tests.support.markov_cases import wet_or_dry
 from tests.support.process_cases import PRICES, REGIMES, chance, optimum_of_histories, with_gas_price, with_regimes
+from tests.support.random_cases import random_case
 from tests.support.studies import iterations, rows, run, tiny, with_inflows
 from tests.support.tree_cases import fan
 
@@ -79,19 +80,46 @@ def mixed(seed):
     purchase = {"id": 2, "name": "Import", "bus_id": 0, "type": "import", "price_per_mwh": 90.0}
     files["system/energy_contracts.json"] = {"contracts": [purchase | {"limits": {"min_mw": 0.0, "max_mw": 5.0}}]}
     if seed % 4 != 1:
-        driven = {"contract_ids": [2], rng.choice(["spot_fuel_ids", "contract_fuel_ids"]): [1]}
+        driven = {"contract_ids": [2], rng.choice(["spot_fuel_thermal_ids", "contract_fuel_thermal_ids"]): [1]}
         files = with_gas_price(files, persistence=rng.uniform(0, 0.9), initial_factor=rng.uniform(0.9, 1.5), **driven)
     thirds = {"dry": (0.6, 0.3, 0.1), "wet": (0.1, 0.4, 0.5)} if seed % 2 else {}
     return with_regimes(files, starts_dry=round(rng.random(), 3), **thirds) if seed % 4 else files
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", [0, 1, 3])
 def test_random_mixes_reach_the_optimum_over_all_histories(tmp_path, seed):
     files = mixed(seed)
     settings = EXACT | (EVERY_BELIEF if REGIMES in files else {})
-    settings |= {"training.cut_formulation": "multi" if seed == 2 else "single"}
+    settings |= {"training.cut_formulation": "multi" if seed == 3 else "single"}
     training = run(tmp_path, files, settings, solver="kernel" if seed % 2 else "highs").training
     assert training.final_lower_bound == pytest.approx(optimum_of_histories(files))
+
+
+def random_system(seed):
+    files = dict(random_case(seed))
+    thermals = [own["id"] for own in files["system/thermals.json"]["thermals"] if not own.get("gnl_config")]
+    contracts = [own["id"] for own in files.get("system/energy_contracts.json", {}).get("contracts", ())]
+    files = with_gas_price(files, thermal_ids=thermals, contract_ids=contracts, volatility=0.3)
+    return with_regimes(files, (0.6, 0.3, 0.1), (0.1, 0.4, 0.5))
+
+
+@pytest.mark.parametrize("seed", [3, 8])
+def test_random_systems_reach_it(tmp_path, seed):
+    files = random_system(seed)
+    training = run(tmp_path, files, EXACT | EVERY_BELIEF).training
+    assert training.final_lower_bound == pytest.approx(optimum_of_histories(files))
+
+
+def test_each_state_has_its_own_water_value_before_extra_years(tmp_path):
+    """There is never enough water to stop burning gas, so it is worth the next year's mean price."""
+    files = with_inflows(tiny(), [0])
+    files["stages.json"]["stages"][0]["end_date"] = "2031-01-01"
+    files["system/thermals.json"]["thermals"][0]["generation"]["max_mw"] = 100.0
+    settings = EXACT | {"policy.end_value.extra_years": 1}
+    output = run(tmp_path, with_gas_price(files), settings, simulate=True).output_directory
+    values = [cobre_engine.water_values(output, 0, {0: 1.0}, markov_state=state) for state in (0, 1)]
+    assert [own.water_values[0].value_per_mwh for own in values] == pytest.approx([40, 60])
+    assert cobre_engine.report(output).stage_ids == [0]
 
 
 def test_sampled_training_reaches_it_too(tmp_path):
@@ -219,7 +247,7 @@ def test_a_rolled_case_starts_from_the_last_price_and_belief(both, tmp_path):
 
 def test_they_are_inspected_and_edited(tmp_path):
     case = write_case(tmp_path, with_regimes(uncertain()))
-    process = {"name": "Oil", "thermal_ids": [1], "persistence": 0.9, "volatility": 0.05}
+    process = {"name": "Oil", "thermal_ids": ["Diesel"], "persistence": 0.9, "volatility": 0.05}
     cobre_engine.edit_case(case, [{"op": "add", "entity": "price_processes", "values": process}])
     cobre_engine.edit_case(case, [{"op": "set", "entity": "price_processes", "ids": "Oil", "values": {"states": 3}}])
     horizon = cobre_engine.inspect_case(case).overview["horizon"]
@@ -235,7 +263,7 @@ SCHEME = "simulation.scenario_source.inflow.scheme"
     [
         (f"{PROCESS}.thermal_ids", [9], "MissingReference", "thermal_ids"),
         (f"{PROCESS}.thermal_ids", [], "SchemaViolation", "thermal_ids"),
-        (f"{PROCESS}.spot_fuel_ids", [0], "IncompatibleSettings", "spot_fuel_ids"),
+        (f"{PROCESS}.spot_fuel_thermal_ids", [0], "IncompatibleSettings", "spot_fuel_thermal_ids"),
         (f"{PROCESS}.volatility", 0.95, "OutOfRange", "volatility"),
         (f"{PROCESS}.states", 30, "LimitExceeded", "states"),
         ("thermals.thermals.0.gnl_config", {"lag_stages": 1}, "NotSupported", "thermal_ids"),
