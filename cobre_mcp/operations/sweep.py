@@ -18,7 +18,8 @@ class SweepRequest(JobOptions):
     grid: dict[str, Any] = Field(
         default_factory=dict,
         description='Keys to lists of values; every combination runs: {"load_growth":[0.02,0.04]}. Keys: load_growth '
-        "(a year, on top of the case's load), load_factor, inflow_factor, cvar_lambda, cvar_alpha, or as in overrides.",
+        "(a year, on top of the case's load), load_factor, inflow_factor, cvar_lambda with cvar_alpha (risk), or as "
+        "in overrides.",
     )
 
 

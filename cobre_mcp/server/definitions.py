@@ -63,3 +63,4 @@ def _refer_to_run(arguments: Json) -> None:
     for name, field in RunOptions.model_fields.items():
         if not name.endswith("_dir") and arguments.get(name, {}).get("description") == field.description:
             arguments[name]["description"] = "As in run."
+            arguments[name].pop("default", None)

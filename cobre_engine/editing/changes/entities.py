@@ -23,7 +23,7 @@ from cobre_engine.editing.draft.kinds import HYDROS, STAGES, EntityKind
 from cobre_engine.editing.draft.table import as_cell
 from cobre_engine.editing.request import Change
 from cobre_engine.editing.selecting import selection
-from cobre_engine.editing.selecting.selection import chosen_members, field_keys, field_named
+from cobre_engine.editing.selecting.selection import chosen_members, field_keys, field_named, tag_or_field
 from cobre_engine.inputs.report import choices, listed, shown
 from cobre_engine.names import refusal
 
@@ -41,7 +41,8 @@ def set_fields(draft: Draft, family: EntityKind, change: Change) -> None:
 
 def _set(draft: Draft, family: EntityKind, members: list[Entry], values: Entry) -> None:
     known, columns = field_keys(draft, family), stage_columns(draft, family)
-    for key, value in values.items():
+    for given, value in values.items():
+        key = tag_or_field(given, known) if isinstance(value, str) else given  # a fuel contract is an object
         field = field_named(family, key, known)
         for member in members:
             if key in member or steps_of(field)[0] in known:

@@ -46,6 +46,11 @@ def field_named(family: EntityKind, key: str, known: list[str]) -> str:
     return full_key(next((field for field, column in family.editing.columns.items() if column == key), key), known)
 
 
+def tag_or_field(key: str, known: list[str]) -> str:
+    """`fuel` is both a tag and a thermal's contract. Where text is meant, it is the tag."""
+    return f"tags.{key}" if f"tags.{key}" in known else key
+
+
 class _Finder:
     """A kind's members by id and by name."""
 
@@ -204,7 +209,7 @@ def _meeting(
 
 def _key(draft: Draft, condition: Condition, among: list[Entry], known: list[str], family: EntityKind | None) -> str:
     """A misspelt field is null everywhere, so that `!=` would select everything."""
-    given = condition.column
+    given = tag_or_field(condition.column, known)
     guesses = [given, field_named(family, given, known) if family else full_key(given, known), f"{given}_id"]
     guesses += ["id"] * bool(family and given in (family.reference, family.noun))
     for key in guesses:

@@ -6,6 +6,7 @@ from tests.support import later_cases, studies
 from tests.support.case_writer import write_case
 from tests.support.edits import attempt, change, edit, inspect, resolved
 from tests.support.full_case import full_case
+from tests.support.thermal_cases import FUEL
 
 
 @pytest.fixture
@@ -82,6 +83,13 @@ def test_tags_select_and_group_in_edits_inspection_and_queries(tmp_path):
     assert power(group_by="fuel") == pytest.approx([35, 50])  # the load is short of power, so all that can run does
     assert power(where={"fuel": "gas", "stage_id": "2030-01-15"}) == pytest.approx([70])
     assert power(where={"fuel": "gas", "stage_id": "2030-02"}) == pytest.approx([0])
+
+
+def test_a_fuel_tag_leaves_a_fuel_contract_alone(tmp_path):
+    case, contract = write_case(tmp_path, studies.dry(2)), FUEL | {"max_inventory_mwh": 9}
+    edit(case, *(change("set", "thermals", ids=["Gas"], values={"fuel": value}) for value in (contract, "gas")))
+    thermals = cobre_engine.load_case(case).system.thermals
+    assert (thermals.tags["fuel"], thermals.max_fuel_mwh[0]) == (("gas", None), 9)
 
 
 @pytest.mark.parametrize(
