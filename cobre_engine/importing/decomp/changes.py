@@ -124,9 +124,13 @@ def read_hydros(deck: Deck) -> Hydros:
     for record in changes:
         by_stage, start = record.named(0, plants, "hydro"), first_stage(deck, record)
         by_stage[start:] = [_changed(plant, record) for plant in by_stage[start:]]
-        if record.kind in ("AC NUMJUS", "AC DESVIO") and 0 < start < len(by_stage):
-            remedy = "Remove its date, or cut the study before it with `stages`."
-            raise record.fault("changes the cascade during the study", remedy, Kind.NOT_SUPPORTED)
+        if (
+            record.kind in ("AC NUMJUS", "AC DESVIO")
+            and len({(own.downstream, own.diverts_to) for own in by_stage}) > 1
+        ):
+            why = f"Line {record.line.number} changes the cascade during the study, and the first stage's holds."
+            effect = f"From stage {start + 1} on, the water of {by_stage[0].name} takes its old way."
+            deck.ledger.left_out(records.file, why, effect, record=record.kind, count=1)
 
     def reached(code: int) -> int | None:
         for _ in plants:

@@ -314,6 +314,9 @@ def _note_omissions(deck: Deck, hydros: Hydros) -> None:
         if record.values != [1, "INI"]:
             how = "Evaporation is linear around the initial storage, whatever this asks for."
             deck.ledger.approximated(records.file, how, "Evaporation differs a little.", record="EV", count=1)
-    if count := sum(bool(hydro.record.values[8]) for hydro in hydros.by_code.values()):
-        why, effect = "Water is balanced by stage, not by block.", "Those plants may move water between blocks."
-        deck.ledger.left_out(records.file, why, effect, record="UH (balance by block)", count=count)
+    for name, place, why, effect in (
+        ("UH (dead volume)", 6, "The dead volume starts full, whatever VM takes.", "Storage is too high."),
+        ("UH (balance by block)", 8, "Water is balanced by stage.", "Plants may move water between blocks."),
+    ):
+        if count := sum(bool(hydro.record.values[place]) for hydro in hydros.by_code.values()):
+            deck.ledger.left_out(records.file, why, effect, record=name, count=count)

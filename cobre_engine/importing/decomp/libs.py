@@ -141,6 +141,15 @@ def add_renewables(cards: Cards, network: Network) -> None:
 
 
 def _park_mw(cards: Cards, deck: Deck, code: int, stage: int, block: int) -> float:
+    state, size = (cards.at(kind, code, stage, block) for kind in ("park state", "park size"))
+    if state and state.values[0].lower() != "centralizado":
+        how, effect = f"A park in the state {state.values[0][:30]!r} is read as any other.", "It may generate too much."
+        deck.ledger.approximated(state.line.file, how, effect, record="PEE-CONFIG-PER")
+    power_mw = _forecast_mw(cards, deck, code, stage, block)
+    return min(power_mw, size.line.real(size.values[0], "the power")) if size else power_mw
+
+
+def _forecast_mw(cards: Cards, deck: Deck, code: int, stage: int, block: int) -> float:
     given = [card for card in cards["park power"].get(code, []) if card.holds(stage, block)]
     if not given:
         clause = f"park {code} has no power for block {block + 1} of stage {stage + 1}"

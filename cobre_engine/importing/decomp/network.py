@@ -70,6 +70,9 @@ def read_network(deck: Deck) -> Network:
     for number, ((name, bus), own) in enumerate(by_source.items(), 1001):
         network.sources[number] = name, bus, profiles(deck, own, 2, 3, 1)[0]
     links = records.used("IA", "Lines, with their limits by block.")
+    if flagged := sum(bool(record.values[3]) for record in links):
+        why, effect = "Its limits are read as maximums, whatever the flag in column 18.", "Flows may differ."
+        deck.ledger.left_out(records.file, why, effect, record="IA (flag)", count=flagged)
     for (source, target), own in grouped(links, lambda record: _ends(network, record)).items():
         if network.flow(source, target):
             remedy = "Name its ends in the same order in every stage."

@@ -85,7 +85,13 @@ CARDS = {
     "indices.csv": ["RESTRICAO-ELETRICA-ESPECIAL;x;re.csv", "PARQUE-EOLICO-EQUIVALENTE-CADASTRO;x;re.csv"],
     "re.csv": [
         "& a remark",
-        *("PEE-CAD;1;Vento", "PEE-SUBM;1;2", "PEE-GER-PER-PAT-CEN;1;1;3;1;1;25", "PEE-GER-PER-PAT-CEN;1;1;3;2;1;25"),
+        *(
+            "PEE-CAD;1;Vento",
+            "PEE-SUBM;1;2",
+            "PEE-POT-INST-PER;1;1;3;20",
+            "PEE-GER-PER-PAT-CEN;1;1;3;1;1;25",
+            "PEE-GER-PER-PAT-CEN;1;1;3;2;1;25",
+        ),
         "RE;5;ger_usih(1) + 2*ger_usih(2)",
         "RE-LIM-FORM-PER-PAT;5;1;3;NA;;se(demanda(1) > 500 & demanda(2) < 60, 0.5*demanda(1), 999)",
     ],
@@ -122,7 +128,7 @@ RECORDS = {
         335 - 30 - 20,
     ),
     # 180 + 2·60 ≤ 300.
-    "formulas and wind": (["FA  indices.csv"], 335 + 75 - 25),
+    "formulas and wind": (["FA  indices.csv"], 335 + 75 - 20),
 }
 
 

@@ -78,6 +78,12 @@ def test_unknown_records_are_named(tmp_path):
     assert {"ZZ", "AC NOVIDA"} <= {entry.record for entry in answer.ledger if entry.status == "left_out"}
 
 
+def test_a_cascade_that_changes_during_the_study_is_warned_of(tmp_path):
+    deck = write_deck(tmp_path / "deck", ["AC    1  NUMJUS        0".ljust(69) + "DEZ  1 2024"])
+    answer = cobre_engine.import_case(deck, tmp_path / "case")
+    assert any("(AC NUMJUS)" in warning.message for warning in answer.warnings)
+
+
 def test_a_terminal_value_that_does_not_fit_is_refused(tmp_path):
     deck = write_deck(tmp_path / "deck", files=stored_cuts(1, -1))
     with pytest.raises(cobre_engine.CaseError) as raised:
