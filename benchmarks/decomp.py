@@ -15,6 +15,7 @@ import cobre_engine
 from cobre_engine.arrays import Floats
 
 COST_TARGET, STORAGE_TARGET = 0.02, 1.0  # a share, and points of the maximum stored energy
+TIE_PER_HM3 = 10.0  # R$. Water that is worth less is kept or spilled at one cost
 SUBSYSTEMS = {"SE": 1, "S": 2, "NE": 3, "N": 4}
 # The deck's own gap is a share of a cost that is nearly all terminal value, so it leaves the weeks' dispatch unsettled.
 SETTLED = [{"type": "iteration_limit", "limit": 150}, {"type": "gap", "relative_tolerance": 1e-6}]
@@ -27,6 +28,7 @@ class Operation(NamedTuple):
     thermal_mw: Floats
     stored_percent: Floats
     lower_bound: float
+    water_value_per_hm3: Floats = np.zeros(0)  # [subsystem]; of its dearest reservoir, in the last week
 
 
 def main() -> int:
@@ -50,7 +52,11 @@ def main() -> int:
     print(markdown_table(["Week", *headers, "Thermal MW"], rows))
     off = ours.lower_bound / theirs.lower_bound - 1
     print(f"\nLower bound: R$ {ours.lower_bound:,.0f} / {theirs.lower_bound:,.0f} ({off:+.4%}).")
-    return int(abs(off) > COST_TARGET or np.abs(ours.stored_percent - theirs.stored_percent)[-1].max() > STORAGE_TARGET)
+    apart = np.abs(ours.stored_percent - theirs.stored_percent)[-1]
+    for name, points, value in zip(SUBSYSTEMS, apart, ours.water_value_per_hm3, strict=True):
+        if points > STORAGE_TARGET:
+            print(f"{name} ends {points:.1f} points apart. No water there is worth over R$ {value:,.2f} per hm³ then.")
+    return int(abs(off) > COST_TARGET or apart[ours.water_value_per_hm3 > TIE_PER_HM3].max(initial=0) > STORAGE_TARGET)
 
 
 def printed(official: Path) -> Operation:
@@ -92,6 +98,7 @@ def simulated(deck: Path, official: Path, weeks: int) -> Operation:
             table("select stage_id, bus_id, sum(generation_mwh) / 168 x from thermals group by all"),
             table("select stage_id, bus_id, 100 * earm_share x from subsystems"),
             run.training.final_lower_bound,
+            table("select stage_id, bus_id, max(water_value_per_hm3) x from hydros group by all")[-1],
         )
 
 
@@ -102,7 +109,7 @@ def _columns(ours: Operation, theirs: Operation) -> list[tuple[Floats, Floats, s
 
 
 def _pair(ours: float, theirs: float, form: str) -> str:
-    return f"{ours:z{form}} / {theirs:{form}}"
+    return f"{ours:z{form}}/{theirs:{form}}"
 
 
 if __name__ == "__main__":

@@ -52,6 +52,7 @@ class Coupling:
             record.named(0, hydros.registry, "hydro")
             self.gauges[record.values[0]] = int(record.within(1, 0, deck.flows.past_months.shape[1] - 1))
         records = deck.records.used("CX", "A plant takes the terminal value of its complex in a monthly study.")
+        self.gauges_of: dict[int, set[int]] = {}  # by plant of the other study, after `add`
         self._complexes = {record.need(1): record.need(0) for record in records}
 
     def add(self, cuts: Cuts, storage: Mapping[int, Floats], inflows: Mapping[tuple[int, Window], Floats]) -> list[int]:
@@ -59,7 +60,7 @@ class Coupling:
 
         A plant that the other study lacks takes the terms of its complex, or else of the next plant down its river.
         """
-        gauges = {code: {self.gauges[code]} for code in storage if code in self.gauges}
+        gauges = self.gauges_of = {code: {self.gauges[code]} for code in storage if code in self.gauges}
         unpriced = []
         for code, hydro in self.hydros.by_code.items():
             names = (name for other in self.hydros.below(code) for name in (other, self._complexes.get(other)))

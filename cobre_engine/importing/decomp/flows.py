@@ -63,5 +63,6 @@ def read_flows(source: Source, file: str) -> Flows:
         damaged(f"has probabilities that add up to {probabilities.sum():g} in record 4")
     rows = np.pad(values[first * _WIDTH : records * _WIDTH].reshape(-1, _WIDTH).astype(float), ((0, 0), (1, 0)))
     own, coupled, months, observed = np.split(rows, [nodes, 2 * nodes, 2 * nodes + _PAST_MONTHS])
-    by_stage = (np.split(part, np.arange(1, stages)) for part in (own, coupled))
-    return Flows(weeks, month, year, probabilities / probabilities.sum(), *by_stage, months[::-1], observed)
+    by_stage, coupled_by_stage = (np.split(part, np.arange(1, stages)) for part in (own, coupled))
+    probabilities /= probabilities.sum()
+    return Flows(weeks, month, year, probabilities, by_stage, coupled_by_stage, months[::-1], observed)

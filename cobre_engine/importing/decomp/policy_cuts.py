@@ -6,15 +6,19 @@
 from datetime import timedelta
 from pathlib import Path
 
+import numpy as np
+
+from cobre_engine.arrays import Floats
 from cobre_engine.case.terminal.cuts import COMMITMENT, EPOCH, INFLOW, STORAGE, TRANSIT
 from cobre_engine.errors import CallError, CaseError, Kind
-from cobre_engine.importing.decomp.cuts import Coupling, Cuts
-from cobre_engine.importing.decomp.deck import Deck
+from cobre_engine.importing.decomp.cuts import Coupling, Cuts, Window
+from cobre_engine.importing.decomp.deck import Deck, first_day
 from cobre_engine.importing.decomp.orders import Orders
 from cobre_engine.importing.source import TerminalSource
 from cobre_engine.inputs.report import listed
 from cobre_engine.sddp.policy import WHOLE
 from cobre_engine.store.policy.reader import find_policy, open_policy
+from cobre_engine.store.snapshot.inputs import Snapshot
 from cobre_engine.study.terminal.boundary import allow_with_links, cuts_after
 
 
@@ -63,6 +67,36 @@ def read_policy_cuts(deck: Deck, coupling: Coupling, orders: Orders, folder: Pat
         elif kind == COMMITMENT and window and code in orders.plants:
             cuts.orders[code, window] = values
     name = f"the policy in {folder.parent.name}/{folder.name}"
-    note = f"The terminal value: its cuts for {end}, at the deck's past inflows, by plants' ids and useful storage."
+    note = f"The terminal value: its cuts for {end}, by plants' ids and useful storage."
     deck.ledger.used(name, note, count=len(cuts.intercept))
-    return cuts, name, coupling.add(cuts, storage, inflows)
+    unpriced = coupling.add(cuts, storage, inflows)
+    if codes := _shift_to_own_inflows(deck, coupling, inputs, cuts, inflows):
+        names = listed(coupling.hydros.registry[code].name for code in codes)
+        how = f"The policy's past inflows of {names} are not the deck's. Its own hold, and shift the deck's later ones."
+        deck.ledger.approximated(name, how, "Those plants' water is priced at an estimated inflow.", count=len(codes))
+    return cuts, name, unpriced
+
+
+def _shift_to_own_inflows(
+    deck: Deck, coupling: Coupling, inputs: Snapshot, cuts: Cuts, inflows: dict[tuple[int, Window], Floats]
+) -> list[int]:
+    """The two studies may split a river's flow among its plants differently. Answers with the plants where they do."""
+    start, past = inputs.stages[0].start_date, inputs.arrays.get(("hydros", "past_inflows_m3s"))
+    month = 12 * start.year + start.month - 1
+    if past is None or start.day != 1 or month > deck.stages[0].month:
+        return []
+    by_gauge, gaps = deck.flows.past_months[deck.stages[0].month - month :], {}
+    for code, own in zip(inputs.ids["hydros"].tolist(), past[0], strict=True):
+        pairs = zip(own, by_gauge[:, list(coupling.gauges_of.get(code, ()))].sum(axis=1), strict=False)
+        gap = {first_day(month - back): a - b for back, (a, b) in enumerate(pairs, 1) if np.isfinite(a)}
+        # The deck's flows are whole numbers, and are revised by a little from week to week.
+        if (
+            gap
+            and code in coupling.gauges_of
+            and np.abs(list(gap.values())).mean() > 1 + 0.05 * np.nanmean(np.abs(own))
+        ):
+            gaps[code] = gap
+    for (code, (first, _)), coefficients in inflows.items():
+        if gap := gaps.get(code, {}):
+            cuts.intercept[:] += coefficients * gap.get(first, sum(gap.values()) / len(gap))
+    return list(gaps)

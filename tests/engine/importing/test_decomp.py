@@ -4,10 +4,12 @@ import csv
 import gzip
 import json
 
+import numpy as np
 import pytest
 from pytest import approx
 
 import cobre_engine
+from tests.support import newave_deck
 from tests.support.decomp_deck import (
     DADGER,
     DRY,
@@ -235,6 +237,39 @@ def test_a_policy_of_ours_as_terminal_value(tmp_path):
     """The weeks alone, ended in the whole study's own cuts, cost what the whole study does."""
     cost(tmp_path / "whole")
     assert cost(tmp_path, stages=2, terminal_value=tmp_path / "whole/case/output") == approx(MEAN, rel=1e-5)
+
+
+def test_a_monthly_policy_keeps_its_own_past_inflows(tmp_path):
+    """Its cuts after a wet December. The deck has 80 m³/s at ALTO in October, and nothing before."""
+    history = sum(np.roll(newave_deck.natural_flows(), back, axis=0) for back in range(4)) // 4  # so that it has lags
+    deck = newave_deck.write_deck(tmp_path / "monthly", {"vazoes.dat": history.astype("<i4").tobytes()})
+    cobre_engine.import_case(deck, tmp_path / "months", stages=3)
+    monthly = cobre_engine.load_case(
+        tmp_path / "months", {"training.stopping_rules": [{"type": "iteration_limit", "limit": 1}]}
+    )
+    cobre_engine.train(monthly, threads=1)
+    stored = cobre_engine.open_policy(tmp_path / "months/output")
+    cuts, past = stored.policy.nodes[1].cuts, monthly.uncertainty.inflows.past_m3s
+    deck_past = np.zeros((11, 2))
+    deck_past[0, 0] = 80
+    shift = (past[:11] - deck_past).mean(axis=0)
+    december, november = np.array([(6 * 50 + 25 * 100) / 31, 10]) + shift, np.array([50, 10]) + shift
+    lags, storage = np.vstack([december, november, past]), {1: 700, 2: 20}
+    state = [
+        storage[own.entity_id]
+        if own.type == "storage"
+        else lags[int(own.type[11:]) - 1, own.entity_id - 1]
+        if own.type.startswith(("storage", "inflow_lag"))
+        else 0
+        for own in stored.state_variables
+    ]
+    answer = imported(tmp_path, terminal_value=tmp_path / "months/output")
+    assert any("past inflows of ALTO" in entry.note for entry in answer.ledger)
+    ours = cobre_engine.load_case(tmp_path / "case").terminal_cuts
+    wet = {("storage", 1): 700, ("inflow_lag", 1): 100, ("inflow_lag", 2): 10}
+    found = ours.intercept + ours.gradient @ [wet[term.kind, term.entity_id] for term in ours.terms]
+    assert cuts.gradient[:, [own.type == "inflow_lag_1" for own in stored.state_variables]].any()
+    assert found == approx(cuts.intercept + cuts.gradient @ state)
 
 
 def test_may_2024_agrees_with_decomps_report(reference_cases, tmp_path):
