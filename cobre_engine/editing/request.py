@@ -26,6 +26,7 @@ EXAMPLES = {
     "scale": '{"op":"scale","entity":"load","factor":1.1}',
     "add": '{"op":"add","entity":"thermals","like":"Gas","values":{"name":"Gas 2","fuel":"gas"}}',
     "remove": '{"op":"remove","entity":"thermals","ids":["Gas"]}',
+    "refit": '{"op":"refit","entity":"hydros","values":{"output_dir":"output","margin":0.05}}',
     "replace_text": '{"op":"replace_text","entity":"config","values":{"old text":"new text"}}',
 }
 _SELECTORS = {"ids", "stages", "where"}
@@ -36,6 +37,7 @@ _TAKES = {
     "scale": {*_SELECTORS, "factor", "field"},
     "add": {"ids", "stages", "values", "like"},
     "remove": _SELECTORS,
+    "refit": {*_SELECTORS, "values"},
     "replace_text": {"values"},
 }
 _OTHER_WORDS = {"id": "ids", "stage_id": "stages", "stage_ids": "stages", "target": "entity", "file": "entity"}
@@ -129,7 +131,7 @@ class Selection(BaseModel):
 
 
 class Change(Selection):
-    op: Literal["set", "outage", "scale", "add", "remove", "replace_text"]
+    op: Literal["set", "outage", "scale", "add", "remove", "refit", "replace_text"]
     entity: str = Field(description="As in inspect_case; for scale also load or inflow.")
     values: Values | list[Values] | None = Field(
         None, description="Field, dotted key or column to value; null clears it. add takes a list too."

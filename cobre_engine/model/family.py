@@ -55,6 +55,7 @@ class Family(Generic[Own, OwnStage]):
     # Model
     build: Callable[[Frame[Own, OwnStage]], Outputs]
     build_order: int = 0  # one that reads another's `variables` or injections comes after it
+    link: Callable[[Frame[Own, OwnStage]], None] | None = None  # adds rows that need the `variables` of later ones
     noise: str | None = None  # the class of scenarios that gives its `Draw`
     state: Callable[[Own], State] = lambda _: State()
     worth: Callable[[System, Stage], Worth] | None = None  # one with a state needs it

@@ -1,6 +1,7 @@
 """Builds a stage's LP from the equipment families."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -28,6 +29,7 @@ def build_problem(case: Case, stage: Stage, process: StageProcess, *, literal: b
     injections: list[Affine] = []
     variables: dict[str, Affine] = {}
     tables: dict[str, Callable[[Solved], Columns]] = {}
+    links: list[Callable[[], None]] = []
     for family in sorted(FAMILIES.values(), key=lambda family: family.build_order):
         if not (entities := system.families[family.name]):
             continue
@@ -46,11 +48,14 @@ def build_problem(case: Case, stage: Stage, process: StageProcess, *, literal: b
             draw=draws.get(family.name, none),
         )
         table, outgoing, other_tables = family.build(frame)
+        links += [partial(family.link, frame)] if family.link else []
         tables |= other_tables
         if table is not None:
             tables[family.table.name] = table
         if outgoing is not None:
             state[family.name] = outgoing
+    for link in links:
+        link()
     program = lp.program(concatenated(list(state.values())))
     return StageProblem(
         stage=stage,

@@ -53,7 +53,7 @@ OPERATION = Operation(
     description="Change a case, or derive a variant of it. It validates first, shows the difference, and writes all "
     f"or nothing. Changes: {', '.join(EXAMPLES[op] for op in ('outage', 'set', 'scale', 'add', 'remove'))}, "
     '{"op":"set","entity":"config","values":{"training.tree_seed":7}}. Without stages a change is for the whole '
-    "study. replace_text mends a file that cannot be parsed.",
+    "study. refit fits hydros' planes to the last run's storage. replace_text mends a file that cannot be parsed.",
     request=EditRequest,
     result=Edit,
     function=edit_case,

@@ -15,7 +15,9 @@ class PlotRequest(Request):
     output_dir: OutputDir
     kind: PlotKind = Field(description="What to draw.")
     ids: Ids = Field(
-        [], description="Ids or names: hydros for storage, water_value, cascade; lines for interchange; else buses."
+        [],
+        description="Ids or names: hydros for storage, water_value, cascade, fit_error; lines for interchange; "
+        "else buses.",
     )
     stage_id: int | None = Field(
         None, description="For cascade and duration; and water_value then shows value against storage."

@@ -24,6 +24,7 @@ PlotKind: TypeAlias = Literal[
     "interchange",
     "price_factors",
     "beliefs",
+    "fit_error",
 ]
 
 

@@ -11,6 +11,7 @@ from cobre_engine.analysis.plots.canvas import Chart, Subject
 from cobre_engine.analysis.plots.cascade import cascade
 from cobre_engine.analysis.plots.convergence import convergence
 from cobre_engine.analysis.plots.data import Picture, PlotKind
+from cobre_engine.analysis.plots.fit_error import fit_error
 from cobre_engine.analysis.plots.network import duration, interchange
 from cobre_engine.analysis.plots.power import generation, marginal_cost
 from cobre_engine.analysis.plots.processes import beliefs, price_factors
@@ -28,7 +29,7 @@ CHARTS: dict[str, Callable[[Subject], Chart]] = {
     for chart in (
         *(convergence, marginal_cost, storage, generation, water_value, cascade),
         *(earm, inflows, cmo, pld, deficit_risk, duration, interchange),
-        *(price_factors, beliefs),
+        *(price_factors, beliefs, fit_error),
     )
 }
 _OF_ONE_RUN = ("generation", "water_value", "cascade")
@@ -48,8 +49,8 @@ def plot(
 ) -> Picture:
     """Draw a run as a PNG, which is in the answer and is saved at `path`, by default in plots/ in the folder.
 
-    `ids` are ids or names: of hydros for storage, water_value and cascade, of lines for interchange, of price processes
-    for price_factors, of regimes for beliefs, else of buses.
+    `ids` are ids or names: of hydros for storage, water_value, cascade and fit_error, of lines for interchange, of
+    price processes for price_factors, of regimes for beliefs, else of buses.
     The runs in `other_dirs` are overlaid. `price_limits` are the PLD's floor and cap, in place of the case's.
     """
     if kind not in CHARTS:

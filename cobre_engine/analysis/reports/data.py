@@ -112,6 +112,24 @@ class AddedWater(Result):
     hm3_by_stage: list[float] | None
 
 
+class PlantFit(Result):
+    id: int
+    name: str
+    error_mwh: float
+    error_share: float
+
+
+class PlaneFit(Result):
+    """Energy by the planes less the exact one, over the horizon and as a mean over the scenarios."""
+
+    entity: Literal["hydros", "pumping_stations"]
+    exact_mwh: float
+    error_mwh: float
+    error_share: float
+    absolute_error_share: float = Field(description="With no error cancelling another.")
+    plants: list[PlantFit] = Field(description="Those with the largest errors.")
+
+
 Series: TypeAlias = list[float | None] | None
 
 
@@ -158,4 +176,5 @@ class Report(Answer):
     added_water: list[AddedWater] | None = Field(default=None, description="The sources that added any.")
     price_fits: list[PriceFit] | None = Field(default=None, description="The error of each price process's chain.")
     belief_fit: BeliefFit | None = Field(default=None, description="That of the beliefs about hidden regimes.")
+    plane_fit: list[PlaneFit] | None = Field(default=None, description="Of computed FPHA, and pumps with a head.")
     html: Path | None = Field(default=None, description="The page that was written.")

@@ -6,7 +6,7 @@ from typing import Literal
 from cobre_engine.analysis.figures import counted, dollars, in_currency, money, percent, price, quantity
 from cobre_engine.analysis.files import PathArgument, PathCheck, as_given, derived_file
 from cobre_engine.analysis.indicators import PriceLimits
-from cobre_engine.analysis.reports import added_water, costs, dispatch, sector
+from cobre_engine.analysis.reports import added_water, costs, dispatch, plane_fit, sector
 from cobre_engine.analysis.reports.data import BusPrice, Cost, Deficit, Report
 from cobre_engine.analysis.runs import sampling
 from cobre_engine.analysis.runs.convergence import convergence_warnings, headline, judge_convergence
@@ -60,13 +60,14 @@ def summary(run: Run, period: Literal["month", "year"] | None = None) -> Report:
         output_directory=run.directory, status=results.status, training=results.training, simulation=results.simulation
     )
     if results.training or results.simulation:
-        run.load(_MEASURES)
+        run.load([*_MEASURES, *plane_fit.measures(run)])
         report.case, report.stage_ids = run.inputs.case_name, [stage.id for stage in run.inputs.stages]
         report.convergence, report.cost = judge_convergence(run), costs.expected_cost(run)
         report.marginal_cost, report.deficit = dispatch.marginal_costs(run), dispatch.deficit_risk(run)
         report.stored_energy, report.energy_by_source = dispatch.stored_energy(run), dispatch.energy_by_source(run)
         report.currency, report.indicators = run.currency, sector.sector_indicators(run, period)
         report.added_water = added_water.added_water(run, report.cost)
+        report.plane_fit = plane_fit.plane_fits(run)
         report.price_fits, report.belief_fit = list(run.inputs.chain.price_fits) or None, run.inputs.chain.belief_fit
     report.findings, report.warnings = list(_findings(report)), _warnings(run, report)
     return report
@@ -78,6 +79,7 @@ def _warnings(run: Run, report: Report) -> list[Diagnostic]:
         *state_warnings(run.results),
         *convergence_warnings(run, report.convergence),
         *added_water.added_water_warnings(report.added_water),
+        *plane_fit.fit_warnings(report.plane_fit),
         *filter(None, [dispatch.no_end_value(run, report.stored_energy), sampling.too_few_scenarios(run)]),
         *costs.cost_warnings(report.cost),
         *(warning for warning in run.results.warnings if warning.kind not in ABOUT_THE_FOLDER),
@@ -105,6 +107,7 @@ def _findings(report: Report) -> Iterator[str]:
         yield _deficit_finding(report.deficit, report.simulation)
     if report.added_water:
         yield added_water.finding(report.added_water)
+    yield from map(plane_fit.finding, report.plane_fit or ())
     yield from _fit_findings(report)
 
 

@@ -60,6 +60,10 @@ def written_keys(changes: Sequence[Change]) -> set[str]:
 
 
 def _apply(draft: Draft, change: Change) -> None:
+    if change.op == "refit":
+        from cobre_engine.editing.changes.refit import refit_planes  # loads the readers of results
+
+        return refit_planes(draft, change)
     if scale := _SCALED.get(change.entity.strip().lower()):
         if change.op != "scale" or change.field is not None:
             remedy = f"Scale it, as in {EXAMPLES['scale']}, or set mean_mw of buses or mean_m3s of hydros."

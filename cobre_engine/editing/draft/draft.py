@@ -28,7 +28,7 @@ class Draft:
     """Files are parsed when they are first asked for, and changed in place. `contents` gives them back as bytes."""
 
     def __init__(self, directory: Path, allow: Allow | None) -> None:
-        self.directory, self.folder = directory, Folder(directory, allow)
+        self.directory, self.allow, self.folder = directory, allow, Folder(directory, allow)
         refuse_unimported(directory)
         self.format = _likely_format(self.folder)
         self.specs = self.format.files

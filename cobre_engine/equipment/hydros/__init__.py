@@ -39,7 +39,7 @@ _VARIABLES = {
 }
 _STRUCTURE = (
     *("bus", "group_buses", "downstream", "diversion_target", "travel_time_hours"),
-    *("ar_order", "uses_planes", "head_gain_per_hm3"),
+    *("ar_order", "uses_planes", "head_gain_per_hm3", "fitting_min_hm3", "fitting_max_hm3"),
 )
 _EDITING = Editing(
     listed=("downstream_id", "reservoir.max_storage_hm3", "generation.max_generation_mw"),
@@ -48,6 +48,7 @@ _EDITING = Editing(
         **{name: name for name in (*_BOUNDS.values(), "filling", "max_diversion_m3s", "productivity_mw_per_m3s")},
         **{name: name for name in ("min_diversion_m3s", "min_spillage_m3s", "max_spillage_m3s")},
         "uses_fpha": "uses_planes",
+        **{name: name for name in ("fit_mean_error", "fit_worst_error")},
         "water_withdrawal_m3s": "withdrawal_m3s",
         "spillage_cost": "prices.spillage",
         "storage_violation_below_cost": "prices.storage_below",

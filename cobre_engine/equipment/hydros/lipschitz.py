@@ -34,7 +34,8 @@ def storage_worth(system: System, stage: Stage) -> Worth:
     loss = (tailrace.outflow_factors + tailrace.inflow_factors).T * loss_mw_per_m3s * (power + prices.above_planes)
     to_others = np.bincount(np.maximum(tailrace.sources.T, 0).ravel(), loss.ravel(), len(system.hydros))
     stations = system.pumping_stations
-    mw_per_m3s += np.bincount(stations.source, stations.consumption_mw_per_m3s, len(system.hydros))
+    lifting = stations.mw_per_m3s_m * stage.pumping_stations.lift.most_m if len(stations) else 0.0
+    mw_per_m3s += np.bincount(stations.source, stations.consumption_mw_per_m3s + lifting, len(system.hydros))
     flow = (
         mw_per_m3s * power
         + to_others
@@ -59,6 +60,7 @@ def storage_worth(system: System, stage: Stage) -> Worth:
     passed = (reach * flow).sum(axis=1) + (reach * prices.inflow_slack).max(axis=1, initial=0.0)
     is_proven &= not (data.min_spillage_m3s.any() or data.min_diversion_m3s.any())
     is_proven &= not np.isfinite(data.max_spillage_m3s[:, data.present]).any()
+    is_proven &= not stations.mw_per_m3s_m.any()
     once = passed / HM3_PER_M3S_HOUR
     # With a travel time on its way the water passes the plants in different stages, each at that stage's prices.
     carried = (reach * held).max(axis=1, initial=0.0) + once * (reach @ (system.hydros.travel_time_hours > 0))

@@ -2,6 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
 
 from cobre_engine.arrays import Bools, Floats, Ints
 from cobre_engine.equipment.hydros.production.planes import Fit
@@ -130,6 +133,8 @@ class HydroStage:
     inflow_price_is_derived: Bools  # [hydro]; the case gives none, so `prices.inflow_slack` follows the water's worth
     uses_planes: Bools  # [hydro]
     planes: Planes
+    fitting_min_hm3: Floats  # [hydro]; from fitting_windows, else 0
+    fitting_max_hm3: Floats  # [hydro]; likewise, else infinite
     productivity_mw_per_m3s: Floats  # [hydro]; for a plant with planes, a typical value that only reports use
     # `linearized_head`, in simulation: productivity·(1 + head_gain_per_hm3·(mean storage - head_reference_hm3))
     head_gain_per_hm3: Floats  # [hydro]; 0 under the other models
@@ -139,3 +144,18 @@ class HydroStage:
     later_hours: tuple[float, ...]  # of the next stages, as far as a release can reach
     delayed_shares: Floats  # [lag, hydro]; of its release over the stage, what arrives 1, 2, … stages later
     arrival_by_block: Floats  # [block, hydro]; the shares in which it receives water from transit, if any
+
+    @cached_property
+    def fit_mean_error(self) -> Floats:
+        """[hydro]: of computed planes, as a share of full power; else NaN."""
+        return self._fit_errors(0)
+
+    @cached_property
+    def fit_worst_error(self) -> Floats:
+        return self._fit_errors(1)
+
+    def _fit_errors(self, which: int) -> Floats:
+        errors = np.full(len(self.present), np.nan)
+        for plant, fit in self.planes.fits.items():
+            errors[plant] = fit.errors(self.max_generation_mw[:, plant].max())[which]
+        return errors

@@ -64,6 +64,8 @@ TABLE = block_table(
         flow_column("inflow_truncated_m3s", "Water added for free by truncating a negative inflow", nullable=True)
     ),
     replace(stock_column("in_transit_hm3", "hm3", "Water on its way to this plant at the stage's end"), nullable=True),
+    Column("exact_generation_mw", "MW", "Under computed FPHA, what the exact production function gives", nullable=True),
+    Column("fit_error_mwh", "MWh", "Generation less that exact one", nullable=True),
 )
 BY_BUS = block_table(
     "hydros",

@@ -9,7 +9,7 @@ from cobre_engine.equipment.pumping_stations.inputs import (
     resolve_station_stages,
     resolve_stations,
 )
-from cobre_engine.equipment.pumping_stations.rows import TABLE, add_pumping
+from cobre_engine.equipment.pumping_stations.rows import PLANE, TABLE, add_pumping, add_pumping_planes
 from cobre_engine.inputs.entities import Registry, Variable
 from cobre_engine.inputs.files import JsonFile
 from cobre_engine.model.family import Editing, Family
@@ -27,6 +27,8 @@ PUMPING_STATIONS = Family(
     arrays=(4, 0),
     build=add_pumping,
     build_order=-1,
+    link=add_pumping_planes,
+    inner_rows=(PLANE,),
     variables={
         "pumping_flow": Variable("m³/s", "Pumped flow", lower="min_m3s", upper="max_m3s"),
         "pumping_power": Variable("MW", "Power used"),
@@ -40,7 +42,8 @@ PUMPING_STATIONS = Family(
     bounds={"flow_min": "min_m3s", "flow_max": "max_m3s"},
     editing=Editing(
         listed=("source_hydro_id", "destination_hydro_id", "flow.max_m3s"),
-        resolved={name: name for name in ("in_service", "min_m3s", "max_m3s")},
+        resolved={name: name for name in ("in_service", "min_m3s", "max_m3s")}
+        | {"least_lift_m": "lift.least_m", "most_lift_m": "lift.most_m"},
         outage=("min_m3s", "max_m3s"),
     ),
 )

@@ -36,9 +36,18 @@ _VIOLATIONS: dict[str, tuple[str, Callable[[HydroStage], Any]]] = {
 
 def advise_on_hydros(inputs: Inputs, system: System, stages: Sequence[Stage]) -> None:
     _advise_on_units(inputs)
+    _warn_of_idle_curves(inputs, stages)
     _advise_on_hydro_prices(inputs, system, stages)
     warn_of_cheap_slacks(inputs, system, [stage.hydros for stage in stages])
     warn_of_idle(inputs, inputs.hydros, [stage.hydros.present for stage in stages], "no stage in service")
+
+
+def _warn_of_idle_curves(inputs: Inputs, stages: Sequence[Stage]) -> None:
+    fitted = {plant for stage in stages for plant in stage.hydros.planes.fits}
+    for plant, hydro in enumerate(inputs.hydros):
+        if hydro.efficiency and hydro.efficiency.type != "constant" and plant not in fitted:
+            clause, remedy = "is a curve, and no stage computes the plant's planes", "Use the model `fpha`, computed."
+            inputs.report.warn("IgnoredSetting", inputs.hydros.place(hydro), "efficiency", clause, remedy)
 
 
 def _advise_on_units(inputs: Inputs) -> None:

@@ -9,6 +9,7 @@ from cobre_engine.equipment.hydros.inputs.tailrace_flow import check_tailrace_fl
 from cobre_engine.equipment.hydros.inputs.travel import check_travel
 from cobre_engine.equipment.hydros.inputs.unit_groups import check_unit_groups
 from cobre_engine.equipment.hydros.production.checks import check_production
+from cobre_engine.equipment.hydros.production.efficiency import check_efficiency
 from cobre_engine.errors import Kind
 from cobre_engine.inputs.given import Inputs
 from cobre_engine.inputs.members import field_of, withdraw
@@ -33,6 +34,7 @@ def check_hydros(inputs: Inputs) -> None:
         partial(check_tailrace_flow, inputs),
         _filling_ends,
         _tailrace_rises,
+        check_efficiency,
     )
     attempt(_check_cascades, inputs)
     check_travel(inputs)

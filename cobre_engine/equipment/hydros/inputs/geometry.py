@@ -9,7 +9,7 @@ from cobre_engine.equipment.hydros.inputs.schema import Hydro
 from cobre_engine.errors import Kind
 from cobre_engine.inputs.given import Inputs
 from cobre_engine.inputs.grid import Grid
-from cobre_engine.inputs.report import Unusable, attempt
+from cobre_engine.inputs.report import Place, Unusable, attempt
 from cobre_engine.inputs.seasons import Month
 
 ROUNDING = 1e-4  # of the full volume
@@ -29,14 +29,15 @@ class Evaporation(NamedTuple):
     m3s_per_hm3: Floats
 
 
-def curve_of(inputs: Inputs, hydro: Hydro, field: str) -> Curve:
-    """`field` is the one that needs the curve."""
+def curve_of(inputs: Inputs, hydro: Hydro, field: str, owner: Place | None = None) -> Curve:
+    """`field` is the one that needs the curve: the plant's, unless it has another `owner`."""
     table, place = inputs.tables["hydro_geometry"], inputs.hydros.place(hydro)
     table.require_whole()
     rows = slice(*np.searchsorted(table["hydro_id"], [hydro.id, hydro.id + 1])) if len(table) else slice(0)
     if not len(table.rows[rows]):
+        clause = f"needs the geometry of hydro {hydro.id}" if owner else "needs the reservoir's geometry"
         remedy = f"Add its volumes, levels and areas to {table.file}, or do without that model."
-        inputs.report.error(Kind.COVERAGE_MISMATCH, place, field, "needs the reservoir's geometry", remedy)
+        inputs.report.error(Kind.COVERAGE_MISMATCH, owner or place, field, clause, remedy)
         raise Unusable
     curve = Curve(*(table[name][rows] for name in Curve._fields))
     low, high = hydro.reservoir.min_storage_hm3, hydro.reservoir.max_storage_hm3

@@ -20,6 +20,7 @@ from cobre_engine.equipment.hydros.inputs.travel import resolve_travel
 from cobre_engine.equipment.hydros.inputs.unit_groups import resolve_groups
 from cobre_engine.equipment.hydros.inputs.water_worth import lift_inflow_price, lift_storage_price, price_plane_overrun
 from cobre_engine.equipment.hydros.production.resolve import Production, resolve_production
+from cobre_engine.equipment.hydros.production.windows import resolve_windows
 from cobre_engine.equipment.hydros.resolved import HydroPrices, Hydros, HydroStage, NegativeInflow, TurbineLimits
 from cobre_engine.errors import Kind
 from cobre_engine.inputs.given import place_of
@@ -124,6 +125,8 @@ def resolve_hydro_stages(rules: HydroRules, grid: Grid) -> list[HydroStage]:
             inflow_price_is_derived=derives_price[t],
             uses_planes=production.uses_planes[t],
             planes=production.planes[t],
+            fitting_min_hm3=grid.once(resolve_windows).low_hm3[t],
+            fitting_max_hm3=grid.once(resolve_windows).high_hm3[t],
             productivity_mw_per_m3s=production.productivity[t],
             head_gain_per_hm3=production.head_gain[t],
             head_reference_hm3=production.head_reference[t],

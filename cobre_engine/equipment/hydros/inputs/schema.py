@@ -105,6 +105,23 @@ class Efficiency(Document):
     value: Annotated[float, number(gt=0, le=1)] = about("A share; 0.92 is 92%.")
 
 
+class PolynomialEfficiency(Document):
+    type: Literal["flow_dependent"] = about("A polynomial in the turbined flow as a share of `max_turbined_m3s`.")
+    coefficients: Annotated[Many[Number], Field(min_length=1, max_length=12)] = about(
+        "The constant term first. From no flow to full flow it must stay between 0 and 1."
+    )
+
+
+class EfficiencyPoint(Document):
+    flow_share: Share = about("Turbined flow as a share of `max_turbined_m3s`. It rises from point to point.")
+    value: Share = about("The efficiency there; 0.92 is 92%.")
+
+
+class PiecewiseEfficiency(Document):
+    type: Literal["piecewise"] = about("Straight lines between points, and level beyond them.")
+    points: Annotated[Many[EfficiencyPoint], Field(min_length=1, max_length=50)] = about("The points.")
+
+
 class Evaporation(Document):
     coefficients_mm: Annotated[Many[Number], Field(min_length=12, max_length=12)] = about(
         "Depth lost over each calendar month, January first, in mm. It may be negative."
@@ -166,7 +183,9 @@ class Hydro(Equipment):
     hydraulic_losses: Annotated[LossFactor | ConstantLoss, Field(discriminator="type")] | None = about(
         "Head lost in the conduits, for the same models.", None
     )
-    efficiency: Efficiency | None = about("Of turbine and generator, for the same models.", None)
+    efficiency: (
+        Annotated[Efficiency | PolynomialEfficiency | PiecewiseEfficiency, Field(discriminator="type")] | None
+    ) = about("Of turbine and generator, for the same models. Only computed FPHA follows a curve.", None)
     evaporation: Evaporation | None = about("It needs the plant's rows in hydro_geometry.", None)
     diversion: Diversion | None = about("A channel to another plant.", None)
     filling: Filling | None = about("Filling of the dead volume before the plant enters service.", None)
@@ -197,7 +216,9 @@ class FphaConfig(Document):
         "envelope",
     )
     volume_discretization_points: GridPoints = about("Storage points of the fit, 2 or more.", 5)
-    turbine_discretization_points: GridPoints = about("Turbined flow points of the fit, 2 or more.", 5)
+    turbine_discretization_points: GridPoints = about(
+        "Turbined flow points of the fit, 2 or more. Left out, a plant with an efficiency curve has 21.", 5
+    )
     spillage_discretization_points: GridPoints = about("Spillage points of the fit, 2 or more; `envelope` only.", 5)
     max_planes_per_hydro: Count = about("The most planes to keep; `envelope` only.", 10)
     fitting_window: FittingWindow | None = about("The storage range to fit on. Left out, the operating range.", None)

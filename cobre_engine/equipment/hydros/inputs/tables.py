@@ -37,6 +37,17 @@ TABLES = (
         ),
     ),
     TableFile(
+        "system/fitting_windows",
+        "The storage range on which computed FPHA and a pump's `head` are fitted in a stage. It replaces "
+        "`fitting_window`, and the change `refit` writes it.",
+        (
+            HYDRO,
+            STAGE,
+            amount("volume_min_hm3", "Lowest storage, in hm³."),
+            amount("volume_max_hm3", "Highest storage, in hm³."),
+        ),
+    ),
+    TableFile(
         "system/tailrace_curves",
         "Tailrace levels for computed FPHA, as quartic segments. They replace the plant's `tailrace`.",
         (

@@ -2,13 +2,15 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Self, TypeAlias
+from functools import partial
+from typing import Self, TypeAlias, cast
 
 import numpy as np
 
 from cobre_engine.arrays import Floats
 
 Tailrace: TypeAlias = Callable[[Floats], Floats]  # outflow in m³/s to level in m
+FlowCurve: TypeAlias = Callable[[Floats], Floats]  # of the turbined flow in m³/s
 
 MW_PER_M3S_M = 9.81e-3
 REFERENCE_SHARE = 0.65  # of the operating range: the storage at which a plant's stated productivity holds
@@ -16,13 +18,13 @@ REFERENCE_SHARE = 0.65  # of the operating range: the storage at which a plant's
 
 def polynomial_tailrace(coefficients: Sequence[float] | Floats) -> Tailrace:
     """The constant term comes first."""
-    return lambda outflow: np.polyval(np.asarray(coefficients, dtype=float)[::-1], outflow)
+    return cast(Tailrace, partial(np.polyval, np.asarray(coefficients, dtype=float)[::-1]))
 
 
 def piecewise_tailrace(outflow_m3s: Sequence[float] | Floats, height_m: Sequence[float] | Floats) -> Tailrace:
     """Linear between the points, and level beyond them."""
     order = np.argsort(outflow_m3s)
-    return lambda outflow: np.interp(outflow, np.asarray(outflow_m3s)[order], np.asarray(height_m)[order])
+    return cast(Tailrace, partial(np.interp, xp=np.asarray(outflow_m3s)[order], fp=np.asarray(height_m)[order]))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,7 +34,8 @@ class Head:
     tailrace: Tailrace | None = None
     loss_share: float = 0.0  # of the gross head
     loss_m: float = 0.0
-    efficiency: float | None = None
+    efficiency: float | None = None  # at full flow
+    relative_efficiency: FlowCurve | None = None
     productivity_mw_per_m3s: float | None = None
 
     def forebay_m(self, storage_hm3: Floats | float) -> Floats:
@@ -44,8 +47,12 @@ class Head:
         return np.maximum((self.forebay_m(storage_hm3) - tailrace) * (1 - self.loss_share) - self.loss_m, 0.0)
 
     def productivity(self, storage_hm3: Floats | float, outflow_m3s: Floats | float) -> Floats:
-        """In MW per m³/s turbined."""
+        """In MW per m³/s turbined, at the efficiency of full flow."""
         return MW_PER_M3S_M * (self.efficiency or 1.0) * self.net_m(storage_hm3, outflow_m3s)
+
+    def power_mw(self, storage_hm3: Floats | float, turbined_m3s: Floats, outflow_m3s: Floats) -> Floats:
+        power = turbined_m3s * self.productivity(storage_hm3, outflow_m3s)
+        return power * self.relative_efficiency(turbined_m3s) if self.relative_efficiency else power
 
     def calibrated(self, storage_hm3: float, outflow_m3s: float) -> Self:
         """With a missing tailrace or efficiency chosen so that the stated productivity holds at this point."""

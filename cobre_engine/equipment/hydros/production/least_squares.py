@@ -9,7 +9,7 @@ import numpy as np
 
 from cobre_engine.arrays import Floats
 from cobre_engine.equipment.hydros.production.head import Head
-from cobre_engine.equipment.hydros.production.planes import upper_hull
+from cobre_engine.equipment.hydros.production.planes import upper_hull, with_idle_point
 
 ROUNDING = 1e-9  # of full power
 
@@ -23,10 +23,12 @@ def fit_planes(
     *,
     own_outflow_factor: float,
     over_faces: bool,
+    idle_hm3: float = np.inf,
 ) -> tuple[Floats, Floats]:
-    """The `planes` and `points` of a `Fit`."""
+    """The `planes` and `points` of a `Fit`. The plant may stand idle at any storage down to `idle_hm3`."""
     storage, flow = (axis.ravel() for axis in np.meshgrid(volumes_hm3, flows_m3s, indexing="ij"))
-    power = np.minimum(flow * head.productivity(storage, own_outflow_factor * flow), capacity_mw)
+    storage, flow = with_idle_point(storage, flow, idle_hm3)
+    power = np.minimum(head.power_mw(storage, flow, own_outflow_factor * flow), capacity_mw)
     if power.max() <= 0:
         raise ValueError("the net head is not above zero anywhere in the fitting window")
     tolerance = ROUNDING * power.max()
@@ -47,7 +49,7 @@ def fit_planes(
         weights = highest[:, None] == np.arange(len(flow))
         spilled = np.linspace(0.0, spillage_m3s, 9)
         lever = spilled - spilled.mean()  # a line with an intercept; the other passes through the origin
-    spilling_mw = flow[:, None] * head.productivity(storage[:, None], own_outflow_factor * flow[:, None] + spilled)
+    spilling_mw = head.power_mw(storage[:, None], flow[:, None], own_outflow_factor * flow[:, None] + spilled)
     slopes = weights @ ((spilling_mw - spilling_mw[:, :1]) @ lever) / (lever @ lever)
     slopes = np.where(slopes < -1e-10, slopes, 0.0)
     return np.column_stack([factor * planes, slopes]), np.column_stack([storage, flow, power])

@@ -18,6 +18,7 @@ from cobre_engine.equipment.hydros.inputs.schema import (
     ProductionModel,
 )
 from cobre_engine.equipment.hydros.production import computed
+from cobre_engine.equipment.hydros.production.efficiency import full_flow_efficiency, relative_efficiency
 from cobre_engine.equipment.hydros.production.head import (
     Head,
     Tailrace,
@@ -27,6 +28,7 @@ from cobre_engine.equipment.hydros.production.head import (
     reference_storage_hm3,
 )
 from cobre_engine.equipment.hydros.production.planes import Fit
+from cobre_engine.equipment.hydros.production.windows import Window, Windows, resolve_windows
 from cobre_engine.equipment.hydros.resolved import Planes
 from cobre_engine.errors import Kind
 from cobre_engine.inputs import limits
@@ -79,7 +81,10 @@ def resolve_production(grid: Grid, seasons: Seasons | None, operating: Bools) ->
             for stage_id, t in inputs.stages.positions.items()
         ]
 
-    by_plant = [attempt(Plant(inputs, hydro).models, choices) or [UNKNOWN_MODEL] * len(grid) for hydro in inputs.hydros]
+    windows = grid.once(resolve_windows)
+    by_plant = [
+        attempt(Plant(inputs, hydro).models, choices, windows) or [UNKNOWN_MODEL] * len(grid) for hydro in inputs.hydros
+    ]
     return production_of(grid, by_plant, operating)
 
 
@@ -119,7 +124,7 @@ class Plant:
         self.inputs, self.hydro = inputs, hydro
         self.table = inputs.tables["fpha_hyperplanes"]
 
-    def models(self, choices: Callable[[int], list[ModelChoice]]) -> list[PlantModel]:
+    def models(self, choices: Callable[[int], list[ModelChoice]], windows: Windows) -> list[PlantModel]:
         """`choices` gives those of a plant's id, by stage."""
         self.rows = np.flatnonzero(self.table["hydro_id"] == self.hydro.id)
         with_planes = set(self.table["stage_id"][self.rows].tolist())
@@ -129,9 +134,10 @@ class Plant:
         for t, (stage_id, choice) in enumerate(zip(self.inputs.stages.positions, choices(self.hydro.id), strict=True)):
             level_m = self.level_below_m(choices, t) if has_curves and choice.model == "fpha" else None
             settings = choice.model, choice.fpha_config and repr(choice.fpha_config), choice.productivity_override
-            key = settings, level_m, stage_id if stage_id in with_planes else None
+            visited = windows.of(t, self.inputs.hydros.positions[self.hydro.id])
+            key = settings, level_m, visited, stage_id if stage_id in with_planes else None
             if key not in known:
-                known[key] = self.model(choice, stage_id, np.nan if level_m is None else level_m)
+                known[key] = self.model(choice, stage_id, np.nan if level_m is None else level_m, visited)
             models.append(known[key])
         return models
 
@@ -153,10 +159,10 @@ class Plant:
     def storage_hm3(self) -> tuple[float, float]:
         return computed.storage_range_hm3(self.hydro)
 
-    def model(self, choice: ModelChoice, stage_id: int, level_below_m: float) -> PlantModel:
+    def model(self, choice: ModelChoice, stage_id: int, level_below_m: float, visited: Window | None) -> PlantModel:
         try:
             if choice.model == "fpha":
-                return self.fpha(choice.fpha_config, stage_id, level_below_m)
+                return self.fpha(choice.fpha_config, stage_id, level_below_m, visited)
             return self.linear(choice)
         except ValueError as error:
             remedy = "Check its geometry, `tailrace`, `hydraulic_losses` and fitting window."
@@ -173,11 +179,15 @@ class Plant:
             return PlantModel(productivity)
         return PlantModel(productivity, None, *linearize_head(self.head(productivity), self.storage_hm3))
 
-    def fpha(self, config: FphaConfig | None, stage_id: int, level_below_m: float) -> PlantModel:
+    def fpha(
+        self, config: FphaConfig | None, stage_id: int, level_below_m: float, visited: Window | None
+    ) -> PlantModel:
         self.table.require_whole()
         config = config or FphaConfig(source="precomputed" if len(self.rows) else "computed")
         return (
-            self.given_planes(stage_id) if config.source == "precomputed" else self.fitted_planes(config, level_below_m)
+            self.given_planes(stage_id)
+            if config.source == "precomputed"
+            else self.fitted_planes(config, level_below_m, visited)
         )
 
     def given_planes(self, stage_id: int) -> PlantModel:
@@ -199,18 +209,18 @@ class Plant:
         power = (planes[:, :3] @ [1.0, sum(self.storage_hm3) / 2, flow]).min()
         return PlantModel(max(power, 0.0) / flow if flow > 1e-9 else 0.0, planes)
 
-    def fitted_planes(self, config: FphaConfig, level_below_m: float) -> PlantModel:
+    def fitted_planes(self, config: FphaConfig, level_below_m: float, visited: Window | None) -> PlantModel:
         inputs, hydro, own = self.inputs, self.hydro, self.hydro.generation
         head = computed.with_tailrace_curves(inputs, hydro, self.head(own.productivity_mw_per_m3s), level_below_m)
         if config.method == "envelope":
-            return PlantModel.of(computed.envelope_fit(inputs, hydro, config, head))
+            return PlantModel.of(computed.envelope_fit(inputs, hydro, config, head, visited))
         if min(own.max_turbined_m3s, own.max_generation_mw) <= NO_CAPACITY:
             return PlantModel(0.0)
         reference_hm3, (low, high) = reference_storage_hm3(self.storage_hm3), computed.window_hm3(hydro, config)
         if head.tailrace is None or head.efficiency is None:
             head = head.calibrated(reference_hm3, own.max_turbined_m3s)
         window = self.within_range(low), self.within_range(high)
-        return PlantModel.of(computed.least_squares_fit(inputs, hydro, config, head, window, reference_hm3))
+        return PlantModel.of(computed.least_squares_fit(inputs, hydro, config, head, window, visited, reference_hm3))
 
     def within_range(self, storage_hm3: float) -> float:
         return min(max(storage_hm3, self.storage_hm3[0]), self.storage_hm3[1])
@@ -227,7 +237,8 @@ class Plant:
             tailrace=tailrace_of(hydro),
             loss_share=losses.value if isinstance(losses, LossFactor) else 0.0,
             loss_m=losses.value_m if isinstance(losses, ConstantLoss) else 0.0,
-            efficiency=hydro.efficiency.value if hydro.efficiency else None,
+            efficiency=full_flow_efficiency(hydro),
+            relative_efficiency=relative_efficiency(hydro),
             productivity_mw_per_m3s=productivity,
         )
 

@@ -65,6 +65,7 @@ def add_hydros(frame: Frame[Hydros, HydroStage]) -> Outputs:
     frame.variables.update(
         hydro_storage=storage.final,
         hydro_storage_initial=storage.initial,
+        hydro_mean_storage=storage.mean,
         hydro_turbined=releases.turbined,
         hydro_spillage=releases.spilled,
         hydro_diversion=releases.diverted,
@@ -156,6 +157,7 @@ def _release_columns(frame: Frame[Hydros, HydroStage], solved: Solved, releases:
         "outflow_slack_below_m3s": solved(releases.outflow_below),
         "outflow_slack_above_m3s": solved(releases.outflow_above),
         "generation_slack_mw": solved(releases.generation.below_mw),
+        **releases.fit_columns(solved),
     }
 
 

@@ -8,7 +8,7 @@ from cobre_engine.arrays import NONE, Floats, Ints
 from cobre_engine.equipment.hydros.resolved import Hydros, HydroStage, TurbineLimits
 from cobre_engine.equipment.hydros.rows.outflows import Outflows, turbine_limit
 from cobre_engine.model.affine import Affine
-from cobre_engine.model.frame import Frame
+from cobre_engine.model.frame import Columns, Frame, Solved
 
 
 @dataclass(frozen=True)
@@ -71,6 +71,20 @@ def add_generation(frame: Frame[Hydros, HydroStage], outflows: Outflows, mean_st
         feeder_m3s,
         feeder_mw,
     )
+
+
+def fit_columns(
+    frame: Frame[Hydros, HydroStage], solved: Solved, outflows: Outflows, mean_storage: Affine, mw: Affine
+) -> Columns:
+    """The exact power at the solution's storage and flows, where planes were fitted to it."""
+    if not (fits := frame.data.planes.fits):
+        return {}
+    point = np.broadcast_arrays(*map(solved, (mean_storage, outflows.turbined, _lateral_flow(frame, outflows))))
+    exact_mw = np.full(point[0].shape, np.nan)
+    for plant, fit in fits.items():
+        exact_mw[..., plant] = fit.exact_mw(*(values[..., plant] for values in point))
+    exact_mw = np.minimum(exact_mw, frame.data.max_generation_mw)
+    return {"exact_generation_mw": exact_mw, "fit_error_mwh": (solved(mw) - exact_mw) * frame.hours}
 
 
 def _lateral_flow(frame: Frame[Hydros, HydroStage], outflows: Outflows) -> Affine:

@@ -1,14 +1,16 @@
 """Water that passes a dam, and the power that it makes."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from cobre_engine.equipment.hydros.resolved import Hydros, HydroStage
-from cobre_engine.equipment.hydros.rows.generation import Generation, add_generation
+from cobre_engine.equipment.hydros.rows.generation import Generation, add_generation, fit_columns
 from cobre_engine.equipment.hydros.rows.outflows import add_outflows
 from cobre_engine.model.affine import Affine
-from cobre_engine.model.frame import Frame
+from cobre_engine.model.frame import Columns, Frame, Solved
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,7 @@ class Releases:
     spillage_cost: Affine
     outflow_below: Affine
     outflow_above: Affine
+    fit_columns: Callable[[Solved], Columns]
 
 
 def add_releases(frame: Frame[Hydros, HydroStage], mean_storage: Affine) -> Releases:
@@ -43,4 +46,5 @@ def add_releases(frame: Frame[Hydros, HydroStage], mean_storage: Affine) -> Rele
     lp.charge("outflow_violation_below_cost", outflows.below * (prices.outflow_below * hours))
     lp.charge("outflow_violation_above_cost", outflows.above * (prices.outflow_above * hours))
     lp.charge("generation_violation_cost", generation.below_mw * (prices.generation_below * hours))
-    return Releases(turbined, spilled, passed, diverted, generation, spillage_cost, outflows.below, outflows.above)
+    fit = partial(fit_columns, frame, outflows=outflows, mean_storage=mean_storage, mw=generation.mw)
+    return Releases(turbined, spilled, passed, diverted, generation, spillage_cost, outflows.below, outflows.above, fit)

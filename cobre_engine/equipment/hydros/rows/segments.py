@@ -46,7 +46,7 @@ def add_segments(frame: Frame[Hydros, HydroStage], least_m3s: Floats, limit_m3s:
     def by_plant(values: Floats) -> Floats:
         whole = np.zeros(used.shape)
         whole[:, plants] = values
-        return whole * used
+        return np.asarray(whole * used)
 
     at_least = intercept + slope * least
     below_mw = at_least.min(axis=2)

@@ -17,6 +17,7 @@ from cobre_engine.equipment.hydros.production.resolve import (
     Production,
     production_of,
 )
+from cobre_engine.equipment.hydros.production.windows import Window, resolve_windows
 from cobre_engine.errors import Kind
 from cobre_engine.inputs.grid import Grid
 from cobre_engine.inputs.report import Unusable, attempt
@@ -36,7 +37,7 @@ class _Plant(Plant):
     def __init__(self, energy: Productivities, position: int) -> None:
         super().__init__(energy.inputs, energy.hydros[position])
         self.energy, self.position = energy, position
-        self.fits: dict[tuple[int, float], PlantModel] = {}
+        self.fits: dict[object, PlantModel] = {}
 
     def by_stage(self, operating: Bools) -> list[PlantModel]:
         self.rows = np.flatnonzero(self.table["hydro_id"] == self.hydro.id)
@@ -78,11 +79,11 @@ class _Plant(Plant):
         raise Unusable
 
     def fit_in_stage(self, config: FphaConfig, t: int) -> PlantModel:
-        level_m = self.downstream_level_m(t)
-        key = id(config), -np.inf if np.isnan(level_m) else level_m
+        level_m, visited = self.downstream_level_m(t), self.energy.grid.once(resolve_windows).of(t, self.position)
+        key = id(config), visited, -np.inf if np.isnan(level_m) else level_m
         if key not in self.fits:
             try:
-                self.fits[key] = self.fitted(config, self.head_against(level_m))
+                self.fits[key] = self.fitted(config, self.head_against(level_m), visited)
             except ValueError as error:
                 remedy = "Check its geometry, its tailrace, `hydraulic_losses` and the fitting window."
                 self.refuse(Kind.PHYSICAL_CONSTRAINT, "generation.model", f"cannot be built as `fpha`: {error}", remedy)
@@ -104,7 +105,7 @@ class _Plant(Plant):
             self.refuse(Kind.SCHEMA_VIOLATION, "tailrace", "is missing, and computed FPHA needs it", remedy)
         return head
 
-    def fitted(self, config: FphaConfig, head: Head) -> PlantModel:
+    def fitted(self, config: FphaConfig, head: Head, visited: Window | None) -> PlantModel:
         dialect, window = as_cobre(self.inputs).dialect, config.fitting_window or FittingWindow()
         low, high = computed.window_hm3(self.hydro, config)
         if dialect.fits_the_whole_geometry:
@@ -114,5 +115,7 @@ class _Plant(Plant):
             low, high = self.within_range(low), self.within_range(high)
         reference_hm3, over_faces = self.energy.reference_volume[0, self.position], dialect.averages_spillage_loss
         return PlantModel.of(
-            computed.least_squares_fit(self.inputs, self.hydro, config, head, (low, high), reference_hm3, over_faces)
+            computed.least_squares_fit(
+                self.inputs, self.hydro, config, head, (low, high), visited, reference_hm3, over_faces
+            )
         )

@@ -12,7 +12,7 @@ from cobre_engine.equipment.hydros.cascade import down_the_river
 from cobre_engine.equipment.hydros.inputs import schema as native
 from cobre_engine.equipment.hydros.production.computed import reference_volume_hm3
 from cobre_engine.equipment.hydros.production.head import Head
-from cobre_engine.equipment.hydros.production.resolve import chosen_model, tailrace_of, usual_choice
+from cobre_engine.equipment.hydros.production.resolve import Plant, chosen_model, usual_choice
 from cobre_engine.inputs.grid import Grid
 from cobre_engine.inputs.seasons import resolve_seasons
 from cobre_engine.model.stage import HM3_PER_M3S_HOUR
@@ -106,18 +106,11 @@ class Productivities:
         return [self._head(hydro) for hydro in self.hydros]
 
     def _head(self, hydro: native.Hydro) -> Head | None:
-        table, losses = self.inputs.tables["hydro_geometry"], hydro.hydraulic_losses
+        table = self.inputs.tables["hydro_geometry"]
         rows = slice(*np.searchsorted(table["hydro_id"], [hydro.id, hydro.id + 1]))
         if rows.start == rows.stop:
             return None
-        return Head(
-            volume_hm3=table["volume_hm3"][rows],
-            height_m=table["height_m"][rows],
-            tailrace=tailrace_of(hydro),
-            loss_share=losses.value if isinstance(losses, native.LossFactor) else 0.0,
-            loss_m=losses.value_m if isinstance(losses, native.ConstantLoss) else 0.0,
-            efficiency=hydro.efficiency.value if hydro.efficiency else None,
-        )
+        return Plant(self.inputs, hydro).head_on(table["volume_hm3"][rows], table["height_m"][rows], None)
 
     @cached_property
     def equivalent_productivity(self) -> Floats:
