@@ -45,6 +45,7 @@ class Race:
     solver: str = "auto"
     same_tree: bool = True
     simulates: bool = False
+    our_settings: tuple[str, ...] = ()  # KEY=VALUE
 
 
 BRAZIL_12 = "brazil/brazil-12", "novomodelo-0.23/brazil-12"
@@ -57,7 +58,13 @@ RACES = {
     "simulate": Race("Simulate {scenarios} scenarios of `{case}`", *BRAZIL_12, 1, 2, 1000, simulates=True),
     "brazil-60": Race("Train `{case}`", *BRAZIL_60, 2, 4, 1000, same_tree=False),
     "4ree": Race("Train `{case}`", "basic/4ree", "novomodelo-0.23/4ree", 1, 5, 500, peer_settings=(LEVEL_1, {})),
-    "fpha": Race("Train `{case}` with computed FPHA", DECK, DECK, 1, 2, None, COBRE, COBRE_SETTINGS, same_tree=False),
+    "fpha": Race("Train `{case}` with computed FPHA", DECK, DECK, 1, 12, None, COBRE, COBRE_SETTINGS, same_tree=False),
+}
+NEWAVE, DECOMP, AS_THE_PEER = "peer/real-newave-3", "peer/real-decomp", "estimation.fitted_seasons=reached"
+# No generated case stands in for these.
+REAL_DECKS = {
+    "real-newave": Race("Train `{case}`", NEWAVE, NEWAVE, 1, 8, 500, peer_settings=({},), our_settings=(AS_THE_PEER,)),
+    "real-decomp": Race("Train `{case}`", DECOMP, DECOMP, 1, 8, 500, peer_settings=({},)),
 }
 
 
@@ -83,6 +90,7 @@ class Track:
 
     def ours(self, race: Race) -> Measured:
         words = our_case(race, self._options), "--threads", race.threads, "--solver", race.solver
+        words += tuple(f"--set={setting}" for setting in race.our_settings)
         trained, output = self._once(words, lambda output: cobre("train", *words, output=output))
         if not race.simulates:
             return trained
@@ -156,11 +164,12 @@ def alone(races: list[Race], options: argparse.Namespace) -> str:
 
 def main() -> int:
     parser = parser_with_cases(__doc__)
-    parser.add_argument("--only", nargs="+", choices=RACES, default=list(RACES))
+    parser.add_argument("--only", nargs="+", choices=RACES | REAL_DECKS)
     parser.add_argument("--repeats", type=int, default=1)
     parser.add_argument("--alone", action="store_true", help="run our side once, and install no peer")
     options = parser.parse_args()
-    races = [RACES[name] for name in options.only]
+    names = options.only or [*RACES, *(REAL_DECKS if has_references(options) else ())]
+    races = [(RACES | REAL_DECKS)[name] for name in names]
     warm_up(options)
     if options.alone:
         print(f"On {machine()}:\n\n{alone(races, options)}")

@@ -30,9 +30,8 @@ def refit_planes(draft: Draft, change: Change) -> None:
     least, most = inputs.field("hydros", "dead_volume_hm3")[0, :, 0], inputs.field("hydros", "max_storage_hm3")[..., 0]
     room = most.max(axis=0) - least
     pumps = (pump for pump in draft.members(ENTITY_KINDS["pumping_stations"]) if pump.get("head"))
-    is_fitted |= np.isin(
-        hydro_ids, [id_of(pump, f"{end}_hydro_id") for pump in pumps for end in ("source", "destination")]
-    )
+    ends = {id_of(pump, f"{end}_hydro_id") for pump in pumps for end in ("source", "destination")}
+    is_fitted |= np.array([id_ in ends for id_ in hydro_ids.tolist()])
     stage_ids = np.full(len(run_spans), -1)
     for stage_id in selection.stage_ids(draft, change.stages):
         stage_ids[[span == spans.get(stage_id) for span in run_spans]] = stage_id

@@ -70,7 +70,7 @@ class Lift:
     @property
     def least_m(self) -> Floats:
         """[station]; within the windows. It is the first plane, which has no other term."""
-        return np.maximum(self.at_flow_m[0], 0.0)
+        return np.asarray(np.maximum(self.at_flow_m[0], 0.0))
 
     @property
     def most_m(self) -> Floats:
