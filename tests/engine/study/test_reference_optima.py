@@ -17,6 +17,7 @@ def cases(*groups):
         pytest.param(Path(root, group, name), expected, id=f"{group}/{name}")
         for group in groups
         for name, expected in json.loads(Path(root, group, "expected.json").read_text()).items()
+        if not name.startswith("real-")  # in test_real_decks.py
     ]
 
 
