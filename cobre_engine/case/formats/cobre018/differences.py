@@ -143,13 +143,12 @@ def plant_maximum(inputs: Inputs, case: Case) -> object:
 
 @_difference(
     "initial_conditions",
-    "loses past outflow that is due in the last stage, or later than the first stage's own outflow can arrive",
-    "All of it arrives, as in Novomodelo.",
-    only=COBRE,
+    "loses past outflow that is due in the last stage or, in Cobre, later than the first stage's own can arrive",
+    "All of it arrives, since that water was released.",
 )
 def past_outflow(inputs: Inputs, case: Case) -> object:
-    due = case.system.hydros.initial_in_transit_hm3
-    return due[:, min(len(case.stages) - 1, len(case.stages[0].hydros.later_hours)) :].any()
+    due, last = case.system.hydros.initial_in_transit_hm3, len(case.stages) - 1
+    return due[:, min(last, len(case.stages[0].hydros.later_hours)) if case.format == COBRE else last :].any()
 
 
 @_difference(
