@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 
@@ -105,7 +105,8 @@ def resolve_price_processes(grid: Grid) -> PriceProcesses:
         return np.array([own + [np.nan] * (width - len(own)) for own in lists], float).reshape(len(lists), width)
 
     numbers = "persistence", "volatility", "initial_factor", "step_days", "states"
-    arrays = {field: ids(field) for field in DRIVEN} | {name: processes.numbers(name) for name in numbers}
+    arrays: dict[str, Any] = {field: ids(field) for field in DRIVEN}
+    arrays |= {name: processes.numbers(name) for name in numbers}
     is_lognormal = np.array([process.distribution == "lognormal" for process in processes], bool)
     return PriceProcesses(**processes.named() | arrays, is_lognormal=is_lognormal)
 
