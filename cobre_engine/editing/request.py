@@ -27,6 +27,7 @@ EXAMPLES = {
     "add": '{"op":"add","entity":"thermals","like":"Gas","values":{"name":"Gas 2","fuel":"gas"}}',
     "remove": '{"op":"remove","entity":"thermals","ids":["Gas"]}',
     "refit": '{"op":"refit","entity":"hydros","values":{"output_dir":"output","margin":0.05}}',
+    "blocks": '{"op":"set","entity":"blocks","values":{"typical_days":{"weekday":5,"weekend":2},"blocks_per_day":24}}',
     "replace_text": '{"op":"replace_text","entity":"config","values":{"old text":"new text"}}',
 }
 _SELECTORS = {"ids", "stages", "where"}
@@ -144,8 +145,8 @@ class Change(Selection):
     @classmethod
     def _teach(cls, given: Any) -> Any:
         op = given.get("op") if isinstance(given, dict) else None
-        if not isinstance(op, str) or op not in EXAMPLES:
-            raise ValueError(f"a change is an object whose op is one of {', '.join(EXAMPLES)}, as in {EXAMPLES['set']}")
+        if not isinstance(op, str) or op not in _TAKES:
+            raise ValueError(f"a change is an object whose op is one of {', '.join(_TAKES)}, as in {EXAMPLES['set']}")
         given = _in_own_words(op, {key: value for key, value in given.items() if value is not None})
         keys = ["op", "entity", *sorted(_TAKES[op])]
         if extra := [str(key)[:40] for key in given if key not in keys]:

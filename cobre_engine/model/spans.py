@@ -22,6 +22,7 @@ class Spans:
 
     mode: BlockMode
     of_block: Ints  # [block]; it never falls
+    ids: Ints  # [span]: that of its period or its block
     chain: Ints  # [span]: the id of its kind of day, or 0
     own_hours: Floats  # [block]: its length each time that it happens
     days: Floats  # [block]: how many times it does
@@ -30,9 +31,11 @@ class Spans:
     def of(cls, entry: StageEntry) -> Self:
         blocks, mode = in_order(entry), entry.block_mode
         keys = [{"parallel": 0, "periods": block.period_id}.get(mode, block.id) or 0 for block in blocks]
-        _, firsts, of_block = np.unique(keys, return_index=True, return_inverse=True)
+        ids, firsts, of_block = np.unique(keys, return_index=True, return_inverse=True)
         chain = np.array([blocks[at].day_type_id or 0 for at in firsts])
-        return cls(mode, of_block, chain, np.array([number_at(block, "hours") for block in blocks]), days_of(entry))
+        return cls(
+            mode, of_block, ids, chain, np.array([number_at(block, "hours") for block in blocks]), days_of(entry)
+        )
 
     def __len__(self) -> int:
         return len(self.chain)
@@ -52,7 +55,9 @@ class Spans:
         if not self.are_days:
             return self
         hours = self.own_hours * self.days
-        return Spans("parallel", 0 * self.of_block, np.zeros(1, np.int64), hours, np.ones(len(hours)))
+        return Spans(
+            "parallel", 0 * self.of_block, np.zeros(1, np.int64), np.zeros(1, np.int64), hours, np.ones(len(hours))
+        )
 
     @cached_property
     def chains(self) -> list[Ints]:

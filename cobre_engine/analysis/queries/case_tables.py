@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from cobre_engine.analysis.columns import entity_column
-from cobre_engine.analysis.queries.source import members_of
+from cobre_engine.analysis.queries.source import members_of, span_columns
 from cobre_engine.arrays import Floats
 from cobre_engine.equipment.families import FAMILIES
 from cobre_engine.store.results.derived import BY_STAGE
@@ -39,13 +39,15 @@ def _stages(inputs: Snapshot) -> pa.Table:
 
 
 def _blocks(inputs: Snapshot) -> pa.Table:
-    return pa.Table.from_pylist(
+    blocks = pa.Table.from_pylist(
         [
             {"stage_id": stage.id, "block_id": id_, "block_name": name, "hours": float(hours)}
             for stage in inputs.stages
             for id_, name, hours in zip(stage.block_ids, stage.block_names, stage.block_hours, strict=True)
         ]
     )
+    spans = span_columns([(stage, block) for stage in inputs.stages for block in range(len(stage.block_ids))])
+    return pa.table(dict(zip(blocks.column_names, blocks.columns, strict=True)) | spans)
 
 
 def _entities(results: Results, family: str, by_stage: bool) -> pa.Table:

@@ -251,8 +251,18 @@ def _slot_table(slots: list[tuple[StageRecord, int | None]], has_blocks: bool) -
         columns["block_name"] = pa.array(
             [None if k is None else stage.block_names[k] for stage, k in slots], pa.string()
         )
+        columns |= span_columns(slots)
     columns["hours"] = [float(stage.hours if k is None else stage.block_hours[k]) for stage, k in slots]
     return pa.table(columns | _date_columns([stage.start_date for stage, _ in slots]))
+
+
+def span_columns(slots: Sequence[tuple[StageRecord, int | None]]) -> dict[str, pa.Array]:
+    """Each block's period, or its kind of day and the hour at which it starts. Only those that some stage has."""
+    periods = [None if k is None or not s.block_periods else s.block_periods[k] for s, k in slots]
+    days = [None if k is None or not s.day_names else s.day_names[s.block_day_types[k]] for s, k in slots]
+    hours = [None if k is None or not s.day_names else s.start_hours[k] for s, k in slots]
+    columns = {"period_id": pa.array(periods, pa.int32()), "day_type": pa.array(days), "hour": pa.array(hours)}
+    return {name: column for name, column in columns.items() if column.null_count < len(column)}
 
 
 def _date_columns(starts: Sequence[date]) -> dict[str, list[Any]]:

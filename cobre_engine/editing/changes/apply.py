@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from cobre_engine.editing.changes import entities, entries, openings, rows
+from cobre_engine.editing.changes.blocks import set_blocks
 from cobre_engine.editing.changes.outage import take_out
 from cobre_engine.editing.changes.removal import remove_members
 from cobre_engine.editing.changes.scaling import scale_inflow, scale_load
@@ -64,6 +65,8 @@ def _apply(draft: Draft, change: Change) -> None:
         from cobre_engine.editing.changes.refit import refit_planes  # loads the readers of results
 
         return refit_planes(draft, change)
+    if change.entity.strip().lower() == "blocks":
+        return set_blocks(draft, change)
     if scale := _SCALED.get(change.entity.strip().lower()):
         if change.op != "scale" or change.field is not None:
             remedy = f"Scale it, as in {EXAMPLES['scale']}, or set mean_mw of buses or mean_m3s of hydros."

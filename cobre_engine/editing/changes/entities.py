@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from cobre_engine.editing.changes import like
+from cobre_engine.editing.changes import like, profiles
 from cobre_engine.editing.changes.by_stage import column_of, put_by_stage, stage_columns, stages_with
 from cobre_engine.editing.draft.documents import (
     Entry,
@@ -33,6 +33,8 @@ INITIAL_STORAGE = "initial_storage_hm3"
 def set_fields(draft: Draft, family: EntityKind, change: Change) -> None:
     """In the entities' entries; with `stages`, in their tables by stage."""
     members, values = chosen_members(draft, family, change), selection.with_ids(draft, change.fields)
+    for key in (key for key in (profiles.SHAPE, profiles.FACTORS) if key in values and family in profiles.FILES):
+        profiles.set_profile(draft, family, members, selection.stage_ids(draft, change.stages), key, values.pop(key))
     if change.stages is not None and family is not STAGES:
         _set_by_stage(draft, family, members, selection.stage_ids(draft, change.stages), values)
     else:

@@ -56,6 +56,7 @@ def _horizon(case: Case) -> dict[str, Any]:
         "cyclic": case.stages[-1].successor is not None,
         **({"end_value": end_value} if (end_value := _end_value(case)) else {}),
         "most_blocks": max(len(stage.block_ids) for stage in case.stages),
+        **({"block_modes": modes} if (modes := _block_modes(case)).keys() - {"parallel"} else {}),
         "most_openings": max(stage.openings for stage in case.stages),
         "risk_averse": any(stage.risk.weight > 0 for stage in case.stages),
         **({"most_markov_states": len(layers)} if layers else {}),
@@ -63,6 +64,12 @@ def _horizon(case: Case) -> dict[str, Any]:
         **({"belief_fit": asdict(chain.belief_fit)} if chain.belief_fit else {}),
         **({"nodes": len(case.markov.nodes), "paths": min(case.path_count, 10**15)} if case.markov.is_tree else {}),
     }
+
+
+def _block_modes(case: Case) -> dict[str, str]:
+    """The stages that have each."""
+    modes = dict.fromkeys(stage.spans.mode for stage in case.stages)
+    return {mode: ranges([stage.id for stage in case.stages if stage.spans.mode == mode]) for mode in modes}
 
 
 def _end_value(case: Case) -> dict[str, Any]:

@@ -18,8 +18,10 @@ Purpose: TypeAlias = Literal["simulate", "warm_start", "resume"]
 BOUND_NOT_PROVEN = "BoundNotProven"
 _LISTED = 12
 
+_BLOCKS = ("block_ids", "block_hours", "chronological", "block_periods", "block_day_types", "day_counts")
+_SAME_LENGTH = 0.1  # a month of 730 hours still stands for February
 _STRUCTURE = {
-    "stages": ("block_ids", "block_hours", "chronological", "successor"),
+    "stages": (*_BLOCKS, "successor"),
     **{name: family.structure for name, family in FAMILIES.items()},
 }
 # Cuts hold at every state. The scenarios' sources matter only through the openings and coefficients made from them.
@@ -40,6 +42,8 @@ def check_compatibility(stored: StoredPolicy, inputs: Snapshot, purpose: Purpose
     """
     changes = differences(stored.inputs, inputs) if stored.inputs else []
     is_corrected = _is_corrected(stored, inputs, changes)
+    finer = _finer_blocks(stored.inputs, inputs, changes) if stored.inputs and purpose == "simulate" else []
+    changes = [change for change in changes if not (finer and change.field in _BLOCKS)]
     structure = [] if is_corrected else [change for change in changes if _is_structural(change, changes, inputs)]
     if states := list(_state_changes(stored, inputs)):
         remedy = "Train a new policy for this case, with `policy.mode` set to `fresh`."
@@ -47,10 +51,12 @@ def check_compatibility(stored: StoredPolicy, inputs: Snapshot, purpose: Purpose
     if structure and strict:
         remedy = "Train a new policy, or set `policy.validate_compatibility` to false to use this one anyway."
         raise _refusal(stored, "was trained on a system of another structure", _in_words(structure), remedy)
-    data = [c for c in changes if _may_void_cuts(c)]
+    data = [c for c in changes if _may_void_cuts(c) and not finer]  # all that is by block would be listed
     if purpose == "warm_start" and stored.inputs and _is_as_averse(stored.inputs, inputs):
         data = [c for c in data if (c.family, c.field) not in _RISK]
     warnings = list(_change_warnings(stored, is_corrected, structure, [c for c in data if not _is_among(c, structure)]))
+    if finer and stored.inputs:
+        warnings.insert(0, _finer_warning(stored, stored.inputs, inputs, finer[0]))
     if purpose == "resume":
         warnings.extend(_resume_warnings(stored, changes, strict))
     return warnings
@@ -60,6 +66,31 @@ def cuts_stay_valid(before: Snapshot, after: Snapshot) -> bool:
     """Whether every cut of the first problem is proven to lie under the second's future cost."""
     changes = {(c.family, c.field) for c in differences(before, after) if _may_void_cuts(c)}
     return before.draw_keys == after.draw_keys and changes <= _RISK and _is_as_averse(before, after)
+
+
+def _finer_blocks(before: Snapshot, after: Snapshot, changes: Sequence[Difference]) -> list[int]:
+    """The positions of the stages whose blocks changed, if each is as long as it was and more finely divided."""
+    ids = {
+        id_ for change in changes if change.family == "stages" and change.field in _BLOCKS for id_ in change.stage_ids
+    }
+    pairs = {at: pair for at, pair in enumerate(zip(before.stages, after.stages, strict=False)) if pair[1].id in ids}
+    for old, new in pairs.values():
+        extra = len(new.block_ids) - len(old.block_ids)
+        is_finer = extra > 0 or (extra == 0 and bool(new.block_periods or new.block_day_types))
+        if not is_finer or abs(new.hours / old.hours - 1) > _SAME_LENGTH:
+            return []
+    return list(pairs)
+
+
+def _finer_warning(stored: StoredPolicy, before: Snapshot, after: Snapshot, stage: int) -> Diagnostic:
+    old, new = (len(side.stages[stage].block_ids) for side in (before, after))
+    message = (
+        f"The policy was trained on coarser blocks: stage {after.stages[stage].id} had {old}, and has {new}. Its cuts "
+        "guide the dispatch, but its bound is the coarse case's, and says nothing of this simulation's cost. Limits, "
+        "loads and costs were not compared."
+    )
+    remedy = "Nothing, if that is meant. Train on these blocks for a bound."
+    return Diagnostic(BOUND_NOT_PROVEN, message, remedy, {"policy_directory": str(stored.directory)})
 
 
 def _may_void_cuts(change: Difference) -> bool:

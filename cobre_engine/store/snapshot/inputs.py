@@ -42,7 +42,7 @@ class StageRecord:
     risk_tail_share: float
     successor: int | None  # a stage id
     discount: float  # the factor on the successor's costs
-    block_periods: tuple[int, ...] = ()  # under `periods`, each block's, from 0
+    block_periods: tuple[int, ...] = ()  # under `periods`, the id of each block's
     block_day_types: tuple[int, ...] = ()  # under `typical_days`, each block's position in the next two
     day_names: tuple[str, ...] = ()
     day_counts: tuple[float, ...] = ()
@@ -50,6 +50,15 @@ class StageRecord:
     @property
     def hours(self) -> float:
         return sum(self.block_hours)
+
+    @cached_property
+    def start_hours(self) -> list[float]:
+        """[block], under typical days: the time of day at which each starts."""
+        clocks, starts = [0.0] * len(self.day_counts), []
+        for day, hours in zip(self.block_day_types, self.block_hours, strict=True):
+            starts.append(round(clocks[day], 6))
+            clocks[day] += hours / self.day_counts[day]
+        return starts
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -221,7 +230,7 @@ def _describe_stage(stage: "Stage", stages: Sequence["Stage"]) -> StageRecord:
         risk_tail_share=float(stage.risk.tail_share),
         successor=None if stage.successor is None else int(stages[stage.successor].id),
         discount=float(stage.discount),
-        block_periods=tuple(spans.of_block.tolist()) if spans.mode == "periods" else (),
+        block_periods=tuple(spans.ids[spans.of_block].tolist()) if spans.mode == "periods" else (),
         block_day_types=tuple(np.unique(spans.chain, return_inverse=True)[1].tolist()) if spans.are_days else (),
         day_names=stage.day_names,
         day_counts=tuple(float(spans.days[day[0]]) for day in spans.chains) if spans.are_days else (),
