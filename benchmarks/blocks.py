@@ -8,7 +8,7 @@ from pathlib import Path
 from cases import find_case, parser_with_cases
 from commands import cobre, machine, markdown_table, warm_up
 
-from cobre_engine import edit_case, load_case
+from cobre_engine import edit_case, load_case, open_results
 
 DAYS = {"weekday": 5, "saturday": 1, "sunday": 1}
 BATTERIES, BATTERY_SHARE_OF_LOAD, BATTERY_HOURS = 20, 0.05, 4
@@ -69,24 +69,32 @@ def on_typical_days(source: Path, folder: Path, blocks_per_day: int) -> Path:
 
 def main() -> int:
     parser = parser_with_cases(__doc__)
-    parser.add_argument("--iterations", type=int, default=20)
+    parser.add_argument("--iterations", type=int, default=2)
     parser.add_argument("--blocks-per-day", type=int, nargs="+", default=[1, 4, 8, 24])
     options = parser.parse_args()
     iterations, counts = (1, [1, 2]) if options.tiny else (options.iterations, options.blocks_per_day)
     warm_up(options)
     source, rows, is_met = find_case(options, "brazil/brazil-12"), [], True
-    words = "--threads", 1, "--set", f"training.stopping_rules.0.limit={iterations}"
+    settings = (
+        f"training.stopping_rules.0.limit={iterations}",
+        "training.forward_passes=1",
+        "simulation.num_scenarios=2",
+    )
+    words, first = ("--threads", 1, *(word for setting in settings for word in ("--set", setting))), None
     with tempfile.TemporaryDirectory() as scratch:
         for count in counts:
             case, output = on_typical_days(source, Path(scratch, str(count)), count), Path(scratch, "output")
             train, simulate = (cobre(verb, case, *words, output=output) for verb in ("train", "simulate"))
-            figures = train.seconds, simulate.seconds, max(train.peak_memory_mb, simulate.peak_memory_mb)
-            first = figures if count == counts[0] else first  # noqa: F821
+            # Starting a process is most of a small run, and would hide how the solves grow.
+            last_ms = open_results(output).table("convergence")["time_total_ms"][-1].as_py()
+            memory_mb = max(train.peak_memory_mb, simulate.peak_memory_mb)
+            figures = train.seconds + simulate.seconds, last_ms / 1000, memory_mb
+            first = first or figures
             growth = [own / base for own, base in zip(figures, first, strict=True)]
             is_met &= max(growth) <= MARGIN * count / counts[0]
-            cells = (f"{own:.1f} ({times:.1f}×)" for own, times in zip(figures, growth, strict=True))
+            cells = (f"{own:.3g} ({times:.1f}×)" for own, times in zip(figures, growth, strict=True))
             rows.append([f"{len(DAYS) * count} ({count / counts[0]:g}×)", *cells])
-    table = markdown_table(["Blocks", "Training, s", "Simulation, s", "Peak MB"], rows)
+    table = markdown_table(["Blocks", "Train and simulate, s", "Last iteration, s", "Peak MB"], rows)
     print(f"`{source.name}` with {BATTERIES} batteries, {iterations} iterations, on {machine()}:\n\n{table}")
     return int(not options.tiny and not is_met)
 

@@ -9,12 +9,12 @@ from cobre_engine.arrays import Floats, Ints
 from cobre_engine.equipment.hydros.cascade import energy_per_hm3
 from cobre_engine.equipment.hydros.resolved import Hydros, HydroStage
 from cobre_engine.equipment.hydros.results import BY_BUS, plants_and_buses
+from cobre_engine.equipment.hydros.rows.daily_swing import add_daily_swing
 from cobre_engine.equipment.hydros.rows.generation import feeders
 from cobre_engine.equipment.hydros.rows.releases import Releases, add_releases
 from cobre_engine.equipment.hydros.rows.reservoirs import (
     Storage,
     Target,
-    add_daily_swing,
     add_evaporation,
     add_inflow_slack,
     add_storage,

@@ -4,11 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cobre_engine.arrays import NONE, Bools, Floats
+from cobre_engine.arrays import NONE, Bools
 from cobre_engine.equipment.hydros.resolved import Hydros, HydroStage
 from cobre_engine.model.affine import Affine
 from cobre_engine.model.frame import Frame
-from cobre_engine.model.stage import HM3_PER_M3S_HOUR
 
 
 @dataclass(frozen=True)
@@ -44,33 +43,6 @@ def add_storage(frame: Frame[Hydros, HydroStage], initial: Affine) -> Storage:
     final, starts = levels[-1], spans.starts(levels, initial)
     mean = (starts + levels if frame.data.mean_storage_by_block else initial + final) * 0.5
     return Storage(initial, levels, shortfall, starts, final, mean)
-
-
-def add_daily_swing(frame: Frame[Hydros, HydroStage], gain_m3s: Affine) -> Affine:
-    """[hydro]: how far the typical days take a lake below its minimum, added over the stage's days, in hm³.
-
-    Each kind of day starts at a level of its own choice, and stays within the limits.
-    """
-    lp, data, spans = frame.lp, frame.data, frame.stage.spans
-    if not spans.are_days:
-        return Affine.of(np.zeros(len(frame.entities)))
-    floor_hm3 = np.minimum(data.min_storage_hm3, data.max_storage_hm3) * (data.present & ~data.floor_at_end_only)
-    room_hm3 = np.tile((data.max_storage_hm3 - floor_hm3) * data.present, (len(spans), 1))
-    is_first = (spans.previous == NONE)[:, None]
-    dawn, dawn_short = _day_levels(frame, "storage as the day starts", room_hm3 * is_first, floor_hm3 * is_first)
-    levels, short = _day_levels(frame, "storage within the day", room_hm3, floor_hm3 + 0 * room_hm3)
-    gain_hm3 = gain_m3s * (HM3_PER_M3S_HOUR * spans.own_hours[:, None])
-    lp.equations(frame.label("water balance within the day"), levels - spans.starts(levels, dawn) - gain_hm3)
-    shortfall = ((short + dawn_short) * spans.days[:, None]).sum()
-    lp.charge("storage_violation_cost", shortfall * data.prices.storage_below)
-    return shortfall
-
-
-def _day_levels(
-    frame: Frame[Hydros, HydroStage], quantity: str, room_hm3: Floats, floor_hm3: Floats
-) -> tuple[Affine, Affine]:
-    """Counted from the minimum, since a day moves little beside what a lake holds."""
-    return frame.lp.floored_columns(frame.label(quantity), 0 * room_hm3, room_hm3, lower=-floor_hm3)
 
 
 def add_evaporation(frame: Frame[Hydros, HydroStage], storage: Storage) -> Target:
