@@ -90,7 +90,7 @@ class ValidCase(Answer):
         return cls.model_validate({"valid": True, "warnings": case.warnings, **facts})
 
 
-Template: TypeAlias = Literal["tiny", "cascade", "national", "workbook"]
+Template: TypeAlias = Literal["tiny", "cascade", "national", "renewables", "workbook"]
 Step: TypeAlias = Literal["day", "week", "month", "quarter", "year"]
 
 

@@ -93,7 +93,7 @@ def national_case(
     return {
         "config.json": _config(),
         "stages.json": _stages(study),
-        "penalties.json": _penalties(),
+        "penalties.json": penalties(),
         "initial_conditions.json": _initial_conditions(plants, history),
         "system/buses.json": {"buses": [{"id": id_, "name": region.name} for id_, region in enumerate(REGIONS)]},
         "system/lines.json": {"lines": _lines(load_mw)},
@@ -278,7 +278,7 @@ def _config() -> Document:
     }
 
 
-def _penalties() -> Document:
+def penalties() -> Document:
     flow = DEFICIT_PER_MWH / 2
     return {
         "bus": {"deficit_segments": [{"depth_mw": None, "cost": DEFICIT_PER_MWH}], "excess_cost": 0.01},

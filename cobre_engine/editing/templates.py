@@ -49,7 +49,7 @@ def init_case(
         folder, file = folder.parent if file else folder, file or "case.xlsx"
         contents = {file: _workbook(**options)}
     else:
-        contents = _generated(options) if template == "national" else _example(template)
+        contents = _generated(template, options) if template in ("national", "renewables") else _example(template)
     names = sorted(contents)
     files = {check_path(folder / name): contents[name] for name in names}
     _refuse_to_overwrite(folder, names)
@@ -81,10 +81,12 @@ def _workbook(stages: int = 12, start: str | date | None = None, step: Step = "m
     raise refusal("start", f"`start` cannot be {shown(start)}.", "Give a day, such as 2030-01-01.")
 
 
-def _generated(options: dict[str, int]) -> dict[str, bytes]:
+def _generated(template: Template, options: dict[str, int]) -> dict[str, bytes]:
     from cobre_engine.editing.national import file_text, national_case  # it loads NumPy
+    from cobre_engine.editing.renewables import renewables_case
 
-    return {name: file_text(content).encode() for name, content in national_case(**options).items()}
+    files = national_case(**options) if template == "national" else renewables_case()
+    return {name: file_text(content).encode() for name, content in files.items()}
 
 
 def _example(template: Template) -> dict[str, bytes]:

@@ -13,8 +13,8 @@ class InitRequest(Request):
     template: Template = Field(
         "tiny",
         description="tiny can be checked by hand; cascade has several plants and buses, and PAR inflows; national is "
-        "a made-up system of 150 hydros and 120 thermals, with PAR(p)-A inflows and CVaR; workbook is "
-        "an .xlsx to fill in for import_case.",
+        "a made-up system of 150 hydros and 120 thermals, with PAR(p)-A inflows and CVaR; renewables has sun, wind, "
+        "a battery and a gas contract on typical days; workbook is an .xlsx to fill in for import_case.",
     )
     stages: int | None = Field(None, description="For national (1 to 120; default 60) or workbook (12).")
     seed: int | None = Field(None, description="For national: each seed gives another system. Without it, 0.")

@@ -20,7 +20,7 @@ class PlotRequest(Request):
         "else buses.",
     )
     stage_id: int | None = Field(
-        None, description="For cascade and duration; and water_value then shows value against storage."
+        None, description="For cascade, duration and dispatch; and water_value then shows value against storage."
     )
     other_dirs: list[Path] = Field([], description="Runs to overlay.")
     price_limits: PriceLimits = None

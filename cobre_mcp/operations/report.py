@@ -75,6 +75,9 @@ def _cut(request: ReportRequest, data: Report) -> Report | None:
         for bus in smaller.marginal_cost or ():
             bus.by_stage = None
         return smaller
+    if len(smaller.typical_days or ()) > 1:
+        smaller.typical_days = [max(smaller.typical_days or (), key=lambda day: day.days)]
+        return smaller
     if smaller.stored_energy:
         smaller.stored_energy.by_stage = None
     if smaller.deficit:
@@ -83,8 +86,8 @@ def _cut(request: ReportRequest, data: Report) -> Report | None:
         water.hm3_by_stage = None
     smaller.stage_ids = None
     if not data.stage_ids:
-        smaller.indicators = None
-    return smaller if data.stage_ids or data.indicators else None
+        smaller.indicators = smaller.typical_days = None
+    return smaller if data.stage_ids or data.indicators or data.typical_days else None
 
 
 def _view(data: Report) -> "RenderableType":

@@ -22,6 +22,7 @@ PlotKind: TypeAlias = Literal[
     "deficit_risk",
     "duration",
     "interchange",
+    "dispatch",
     "price_factors",
     "beliefs",
     "fit_error",

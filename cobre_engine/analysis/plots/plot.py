@@ -7,6 +7,7 @@ from typing import Literal
 from cobre_engine.analysis.figures import in_currency
 from cobre_engine.analysis.files import PathArgument, PathCheck, as_given, derived_file, replacing
 from cobre_engine.analysis.indicators import PriceLimits
+from cobre_engine.analysis.plots.blocks import dispatch
 from cobre_engine.analysis.plots.canvas import Chart, Subject
 from cobre_engine.analysis.plots.cascade import cascade
 from cobre_engine.analysis.plots.convergence import convergence
@@ -28,11 +29,11 @@ CHARTS: dict[str, Callable[[Subject], Chart]] = {
     chart.__name__: chart
     for chart in (
         *(convergence, marginal_cost, storage, generation, water_value, cascade),
-        *(earm, inflows, cmo, pld, deficit_risk, duration, interchange),
+        *(earm, inflows, cmo, pld, deficit_risk, duration, interchange, dispatch),
         *(price_factors, beliefs, fit_error),
     )
 }
-_OF_ONE_RUN = ("generation", "water_value", "cascade")
+_OF_ONE_RUN = ("generation", "dispatch", "water_value", "cascade")
 
 
 def plot(

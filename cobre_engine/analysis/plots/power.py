@@ -35,12 +35,17 @@ class _Layer(NamedTuple):
         return replace(self.net, pooled=True, only_negative=True)
 
 
+def source_colours() -> dict[str, str]:
+    """By family, from the bottom of a stack up."""
+    others = (source.family for source in ENERGY_SOURCES if source.family not in _COLOURS)
+    return _COLOURS | dict(zip(others, cycle(_SPARE_COLOURS)))
+
+
 def _layers(run: Run) -> list[_Layer]:
     sources = {source.family: source for source in ENERGY_SOURCES}
     if run.has(BY_BUS.name):
         sources["hydros"] = sources["hydros"]._replace(table=BY_BUS.name)
-    colours = _COLOURS | dict(zip((family for family in sources if family not in _COLOURS), cycle(_SPARE_COLOURS)))
-    ordered = ((sources[family], colour) for family, colour in colours.items())
+    ordered = ((sources[family], colour) for family, colour in source_colours().items())
     layers = [_Layer(each.label, colour, Measure(each.table, each.column, "bus_id")) for each, colour in ordered]
     return [*layers, _Layer("deficit", RED, DEFICIT)]
 

@@ -89,6 +89,32 @@ class SourceEnergy(Result):
     share_of_load: float = Field(description="Of `supplied_mwh`.")
 
 
+class TypicalDay(Result):
+    """The whole system, block by block, as a mean over the scenarios and the stages that have the first one's days."""
+
+    name: str
+    stages: int
+    days: float = Field(description="Of this kind, in those stages.")
+    start_hours: list[float]
+    load_mw: list[float]
+    supply_mw: dict[str, list[float]] = Field(description="By source; negative where it takes more than it gives.")
+    curtailed_mw: list[float]
+    marginal_cost: list[float] = Field(description="$/MWh, weighted by load.")
+
+
+class BatteryEarnings(Result):
+    """Over the horizon, in the mean scenario, at the marginal cost of its bus. Dollars are undiscounted."""
+
+    battery_id: int
+    name: str
+    charged_mwh: float
+    delivered_mwh: float
+    revenue: float
+    charging_cost: float
+    wear_cost: float
+    earnings: float = Field(description="Revenue less the two costs. A change in the charge held is not counted.")
+
+
 class PlantWater(Result):
     hydro_id: int
     name: str
@@ -173,6 +199,8 @@ class Report(Answer):
     deficit: Deficit | None = None
     indicators: SectorIndicators | None = Field(default=None, description="EARM, ENA, CMO, PLD and deficit risk.")
     energy_by_source: list[SourceEnergy] | None = None
+    typical_days: list[TypicalDay] | None = None
+    batteries: list[BatteryEarnings] | None = None
     added_water: list[AddedWater] | None = Field(default=None, description="The sources that added any.")
     price_fits: list[PriceFit] | None = Field(default=None, description="The error of each price process's chain.")
     belief_fit: BeliefFit | None = Field(default=None, description="That of the beliefs about hidden regimes.")

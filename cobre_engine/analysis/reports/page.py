@@ -27,6 +27,7 @@ _KINDS = (
     "storage",
     "inflows",
     "generation",
+    "dispatch",
     "water_value",
     "cascade",
     "price_factors",

@@ -6,7 +6,7 @@ from typing import Literal
 from cobre_engine.analysis.figures import counted, dollars, in_currency, money, percent, price, quantity
 from cobre_engine.analysis.files import PathArgument, PathCheck, as_given, derived_file
 from cobre_engine.analysis.indicators import PriceLimits
-from cobre_engine.analysis.reports import added_water, costs, dispatch, plane_fit, sector
+from cobre_engine.analysis.reports import added_water, costs, dispatch, plane_fit, sector, short_term
 from cobre_engine.analysis.reports.data import BusPrice, Cost, Deficit, Report
 from cobre_engine.analysis.runs import sampling
 from cobre_engine.analysis.runs.convergence import convergence_warnings, headline, judge_convergence
@@ -66,6 +66,7 @@ def summary(run: Run, period: Literal["month", "year"] | None = None) -> Report:
         report.marginal_cost, report.deficit = dispatch.marginal_costs(run), dispatch.deficit_risk(run)
         report.stored_energy, report.energy_by_source = dispatch.stored_energy(run), dispatch.energy_by_source(run)
         report.currency, report.indicators = run.currency, sector.sector_indicators(run, period)
+        report.typical_days, report.batteries = short_term.typical_days(run), short_term.battery_earnings(run)
         report.added_water = added_water.added_water(run, report.cost)
         report.plane_fit = plane_fit.plane_fits(run)
         report.price_fits, report.belief_fit = list(run.inputs.chain.price_fits) or None, run.inputs.chain.belief_fit
@@ -103,6 +104,7 @@ def _findings(report: Report) -> Iterator[str]:
         yield "The simulation wrote no tables. Set `exports.simulation` for cost parts, prices, storage and deficit."
     if report.indicators:
         yield from sector.findings(report.indicators)
+    yield from short_term.findings(report)
     if report.deficit and report.simulation:
         yield _deficit_finding(report.deficit, report.simulation)
     if report.added_water:

@@ -6,7 +6,8 @@ from typing import NamedTuple
 from cobre_engine.analysis.figures import counted, dollars, duration, in_currency, money, percent, price, quantity
 from cobre_engine.analysis.reports.added_water import source_label
 from cobre_engine.analysis.reports.costs import part_label
-from cobre_engine.analysis.reports.data import AddedWater, Cost, Report, SectorIndicators
+from cobre_engine.analysis.reports.data import AddedWater, Cost, Report, SectorIndicators, TypicalDay
+from cobre_engine.analysis.reports.short_term import clock
 
 INDICATOR_TITLES: dict[str, tuple[str, Callable[[float], str]]] = {
     "earm_mwmonth": ("EARM at the period's end, MWmonth", quantity),
@@ -55,6 +56,14 @@ def _sheets(report: Report, most_stages: int | None) -> Iterator[Sheet]:
         yield Sheet(
             "Energy by source, mean scenario", ("source", "supplied MWh", "of the load", "consumed MWh"), sources
         )
+    yield from map(_day_sheet, report.typical_days or ())
+    if report.batteries:
+        accounts = [
+            (own.name, *map(quantity, (own.delivered_mwh, own.revenue, own.charging_cost, own.wear_cost, own.earnings)))
+            for own in report.batteries
+        ]
+        title = money("Batteries at the marginal cost, mean scenario, undiscounted $")
+        yield Sheet(title, ("battery", "delivered MWh", "revenue", "charging", "wear", "earnings"), accounts)
     if report.stored_energy and report.stored_energy.by_bus:
         levels = [
             (bus.name, *map(quantity, (bus.initial_mwh, bus.final_mwh, bus.capacity_mwh)))
@@ -68,6 +77,13 @@ def _sheets(report: Report, most_stages: int | None) -> Iterator[Sheet]:
         yield Sheet("Added water, mean scenario", columns, list(_water_rows(report.added_water)))
     if report.marginal_cost and report.stage_ids:
         yield _stage_sheet(report, report.stage_ids, most_stages)
+
+
+def _day_sheet(day: TypicalDay) -> Sheet:
+    powers = {"load": day.load_mw, **day.supply_mw} | ({"curtailed": day.curtailed_mw} if any(day.curtailed_mw) else {})
+    columns = map(clock, day.start_hours), *(map(quantity, mw) for mw in powers.values()), map(price, day.marginal_cost)
+    title = f"The mean {day.name} in {counted(day.stages, 'stage')}, MW"
+    return Sheet(title, ("from", *powers, money("$/MWh")), list(zip(*columns, strict=True)))
 
 
 def _indicator_sheets(indicators: SectorIndicators) -> Iterator[Sheet]:

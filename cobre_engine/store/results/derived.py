@@ -1,5 +1,6 @@
 """Tables that no file holds: a block table with one row a stage, and the declaration of the sector's indicators."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +9,7 @@ import pyarrow as pa
 from cobre_engine.arrays import Floats, Ints
 from cobre_engine.model.tables import BLOCK_ID, STAGE_ID, Column, Table, id_column
 from cobre_engine.store.results.tables import TABLES
-from cobre_engine.store.snapshot.inputs import Snapshot
+from cobre_engine.store.snapshot.inputs import Snapshot, StageRecord
 
 BY_STAGE = "_by_stage"
 INDICATORS = (
@@ -98,9 +99,15 @@ def stage_positions(inputs: Snapshot, stage_ids: Ints) -> Ints:
 
 
 def block_hours(inputs: Snapshot, stages: Ints, block_ids: Ints) -> Floats:
-    """Of each pair of a stage's position and a block's id."""
+    return by_block(inputs, stages, block_ids, lambda stage: stage.block_hours)
+
+
+def by_block(
+    inputs: Snapshot, stages: Ints, block_ids: Ints, values_of: Callable[[StageRecord], Sequence[float]]
+) -> Floats:
+    """The value of each pair of a stage's position and a block's id."""
     ids = np.unique([id_ for stage in inputs.stages for id_ in stage.block_ids])
-    hours = np.zeros((len(inputs.stages), len(ids)))
-    for own, stage in zip(hours, inputs.stages, strict=True):
-        own[np.searchsorted(ids, stage.block_ids)] = stage.block_hours
-    return hours[stages, np.searchsorted(ids, block_ids)]
+    values = np.zeros((len(inputs.stages), len(ids)))
+    for own, stage in zip(values, inputs.stages, strict=True):
+        own[np.searchsorted(ids, stage.block_ids)] = values_of(stage)
+    return values[stages, np.searchsorted(ids, block_ids)]
