@@ -77,7 +77,7 @@ def set_blocks(draft: Draft, change: Change) -> None:
         for name, spec in draft.specs.items():
             if isinstance(spec, TableFile) and draft.has(name) and "block_id" in draft.table(name).columns:
                 changed += [name] * _move_rows(draft.table(name), stage["id"], old_ids, shares)
-        if changed and not old.days and (shares < 1).all(axis=1).any():
+        if changed and not old.days and (wanted.typical_days or {}).keys() - wanted.from_blocks.keys():
             message = f"Values by block in {listed(dict.fromkeys(changed))} became their mean over the stage."
             remedy = "Set hourly_shape of buses and non_controllables, or say in from_blocks which block each hour is."
             draft.warn("BlocksAveraged", message, remedy)

@@ -1,7 +1,5 @@
 """Batteries, against values worked by hand and against the extensive form."""
 
-import random
-
 import numpy as np
 import pytest
 from matplotlib.colors import to_rgb
@@ -10,36 +8,15 @@ from pytest import approx
 
 import cobre_engine
 from tests.support import extensive_form
+from tests.support.battery_cases import night_and_day, with_batteries
 from tests.support.case_writer import write_case
 from tests.support.random_cases import random_case
-from tests.support.studies import iterations, rows, run, tiny, with_inflows
+from tests.support.studies import iterations, rows, run
 
 SOLVERS = pytest.mark.parametrize("solver", ["highs", "kernel"])
 ONE_SCENARIO = {**iterations(6), "simulation.num_scenarios": 1}
 # A stage is a night of 20 MW and a day of 80 MW, 360 h each. Gas (50 $/MWh) gives 50 MW, and diesel (200) the rest.
 WITHOUT_BATTERY = 360 * (20 * 50 + 50 * 50 + 30 * 200)
-
-
-def night_and_day(mode="parallel", stages=1, **battery):
-    files = with_inflows(tiny(), [0] * stages)
-    files["initial_conditions.json"]["storage"][0]["value_hm3"] = 0
-    for stage in files["stages.json"]["stages"]:
-        stage["blocks"] = [{"id": 0, "name": "night", "hours": 360}, {"id": 1, "name": "day", "hours": 360}]
-        stage["block_mode"] = mode
-    factors = [{"block_id": 0, "factor": 0.2}, {"block_id": 1, "factor": 0.8}]
-    files["scenarios/load_factors.json"] = {
-        "load_factors": [{"bus_id": 0, "stage_id": t, "block_factors": factors} for t in range(stages)]
-    }
-    usual = {
-        "id": 4,
-        "name": "Store",
-        "bus_id": 0,
-        "capacity": {"energy_mwh": 90, "charge_mw": 20, "discharge_mw": 20},
-        "efficiency": {"charge": 0.9, "discharge": 0.8},
-        "initial_soc_mwh": 0,
-    }
-    files["system/batteries.json"] = {"batteries": [usual | battery]}
-    return files
 
 
 def saving(drawn_mwh, wear=0):
@@ -80,41 +57,9 @@ def test_a_full_battery_that_cannot_deliver_loses_what_fades(tmp_path):
     assert [last["soc_final_mwh"], last["soc_written_off_mwh"]] == approx([left, 90 - left])
 
 
-def with_batteries(seed):
-    files, draw = random_case(seed), random.Random(seed)
-    buses = [bus["id"] for bus in files["system/buses.json"]["buses"]]
-
-    def battery(id_):
-        energy = draw.choice([200, 8000]) * draw.uniform(0.5, 1)
-        options = {
-            "entry_stage_id": 1,
-            "exit_stage_id": 2,
-            "soc_limits": {"min_share": 0.1, "max_share": 0.8},
-            "degradation": {"cost_per_mwh": 9.0, "fade_per_year": 0.3} | draw.choice([{}, {"max_cycles_per_day": 0.1}]),
-        }
-        return {
-            "id": id_,
-            "name": f"battery {id_}",
-            "bus_id": draw.choice(buses),
-            "capacity": {"energy_mwh": energy, "charge_mw": draw.uniform(5, 30), "discharge_mw": draw.uniform(5, 30)},
-            "efficiency": {"charge": draw.uniform(0.8, 1), "discharge": draw.uniform(0.8, 1)},
-            "initial_soc_mwh": energy * draw.uniform(0.1, 0.8),
-        } | {name: value for name, value in options.items() if draw.random() < 0.4}
-
-    files["system/batteries.json"] = {"batteries": [battery(7), battery(2)]}
-    files["constraints/battery_bounds"] = [{"battery_id": 2, "stage_id": 1, "charge_mw": 3.0}]
-    reserve = {"expression": "battery_soc(2) - 2 * battery_discharge(7) + battery_charge(2)", "sense": ">="}
-    files.setdefault("constraints/generic_constraints.json", {"constraints": []})["constraints"].append(
-        {"id": 99, "name": "reserve", **reserve, "slack": {"enabled": True, "penalty": 0.3}}
-    )
-    bound = {"constraint_id": 99, "stage_id": 1, "bound": 70.0}
-    files.setdefault("constraints/generic_constraint_bounds", []).append(bound)
-    return files
-
-
 @pytest.mark.parametrize("seed", range(12))
 def test_training_reaches_the_optimum_of_the_extensive_form(tmp_path, seed):
-    files = with_batteries(seed)
+    files = with_batteries(random_case(seed), seed)
     summary = run(tmp_path, files, iterations(50), solver=("highs", "kernel")[seed % 2])
     assert summary.training.final_lower_bound == approx(extensive_form.optimum(files), rel=1e-6)
 
