@@ -22,4 +22,4 @@ def days_of(stage: StageEntry) -> Floats:
 
 def weighted_hours(stage: StageEntry) -> Floats:
     """[block]"""
-    return np.array([number_at(block, "hours") for block in in_order(stage)]) * days_of(stage)
+    return np.asarray(days_of(stage) * [number_at(block, "hours") for block in in_order(stage)])

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from cobre_engine.arrays import NONE, Floats, Ints
+from cobre_engine.arrays import NONE, Bools, Floats, Ints
 from cobre_engine.inputs.blocks import days_of, in_order
 from cobre_engine.inputs.members import number_at
 from cobre_engine.inputs.stages import BlockMode, StageEntry
@@ -108,7 +108,7 @@ class Spans:
 
         With `levels[spans.last]` for that, each chain ends where it began.
         """
-        is_first = (self.previous == NONE)[:, None]
+        is_first: Bools = (self.previous == NONE)[:, None]
         return levels[self.previous] * ~is_first + Affine.of(first) * is_first
 
     def accrued(self, by_span: Affine) -> Affine:

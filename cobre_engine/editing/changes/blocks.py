@@ -150,7 +150,9 @@ def _position(stage: Entry, old: Blocks, given: int | str) -> int:
 
 def factors_of(entry: Entry, block_ids: list[int], key: str = "factor") -> Floats:
     """A block that is left out has 1."""
-    given = {factor.get("block_id"): factor.get(key) for factor in entries_in(entry.get("block_factors"))}
+    given: dict[Any, Any] = {
+        factor.get("block_id"): factor.get(key) for factor in entries_in(entry.get("block_factors"))
+    }
     with suppress(TypeError, ValueError):
         return np.array([float(given.get(id_, 1.0)) for id_ in block_ids])
     raise refusal("stages", f"A {key} of stage {entry['stage_id']} cannot be read.", "validate tells which.")

@@ -93,6 +93,7 @@ def test_water_waits_for_a_later_period_and_cannot_serve_an_earlier_one(tmp_path
 def test_a_shortfall_in_any_period_counts_once_for_the_stage(tmp_path):
     files = in_periods(pond([0, 0, 0, 0], 50, inflow_m3s=1 / (360 * 0.0036)), 0, 0, 1, 1)
     files["constraints/hydro_bounds"] = [{"hydro_id": 0, "stage_id": 0, "min_storage_hm3": 103}]
+    files["config.json"]["modeling"] = {"inflow_non_negativity": {"method": "none"}}
     (own,) = rows(run(tmp_path, files, ONE_SCENARIO, simulate=True), "hydros_by_stage")
     assert (own["storage_violation_below_hm3"], own["storage_final_hm3"]) == approx((2 + 1, 102))
 
