@@ -237,3 +237,31 @@ def test_a_window_without_width_is_refused(tmp_path):
     assert faults(tmp_path, pumped_storage() | {"system/fitting_windows": [window]}) == [
         ("OutOfRange", "volume_max_hm3")
     ]
+
+
+def test_a_curve_and_a_pump_together_reach_the_extensive_form(tmp_path):
+    grid = product((0, FULL[0]), np.linspace(0, TURBINES, 5))
+    points = [(v, q, turbine_power(v, q, CURVES["hill"][1](q / TURBINES))) for v, q in grid]
+    files = with_planes(pumped_storage(HILL, pump=True, averse=True), turbine_discretization_points=5)
+    expected = optimum(lambda _: points, pump=True, averse=True)
+    assert run(tmp_path, files, SETTINGS).training.final_lower_bound == approx(expected, rel=1e-7)
+
+
+@pytest.mark.parametrize("mode", ["chronological", "periods", "typical_days"])
+def test_a_cycle_with_all_three_resumes_to_the_same_bits(tmp_path, mode):
+    files = pumped_storage(HILL, pump=True, averse=True)
+    files["system/fitting_windows"] = [{"hydro_id": 0, "stage_id": 1, "volume_min_hm3": 50.0, "volume_max_hm3": 200.0}]
+    steps = [{"source_id": t, "target_id": (t + 1) % 3, "probability": 1.0} for t in range(3)]
+    files["stages.json"]["policy_graph"] = {"type": "cyclic", "annual_discount_rate": 9.0, "transitions": steps}
+    for stage in files["stages.json"]["stages"]:
+        stage |= {"block_mode": mode} | ({"day_types": [{"id": 0, "name": "day", "days": 30}]} if "day" in mode else {})
+        for block in stage["blocks"]:
+            block |= {"period_id": block["id"]} if mode == "periods" else {}
+            block |= {"day_type_id": 0, "hours": block["hours"] / 30} if "day" in mode else {}
+    kept = {"policy.checkpointing.store_basis": True, "simulation.num_scenarios": 2}
+    whole = run(tmp_path, files, kept | iterations(4), simulate=True, threads=2)
+    folder = run(tmp_path, files, kept | iterations(2)).output_directory.parent
+    resumed = cobre_engine.train(cobre_engine.load_case(folder, kept | iterations(4) | {"policy.mode": "resume"}))
+    assert resumed.training.final_lower_bound == whole.training.final_lower_bound
+    pumped = [row for row in rows(whole, "pumping_stations") if row["pumped_flow_m3s"] > 1]
+    assert pumped and all(row["power_consumption_mw"] == approx(row["exact_power_mw"], rel=0.03) for row in pumped)

@@ -1,6 +1,7 @@
 """The NEWAVE and DECOMP decks as Novomodelo's converter writes them, against that solver's bounds."""
 
 import json
+import shutil
 
 import pytest
 
@@ -32,3 +33,11 @@ def test_with_all_seasons_the_short_deck_has_the_bound_that_the_peer_gives_when_
 ):
     training = trained(reference_cases / "peer/real-newave-3", tmp_path, "kernel", 6, {})
     assert training.final_lower_bound == pytest.approx(WITH_ALL_SEASONS, rel=1e-6)
+
+
+@pytest.mark.parametrize("name", ["real-newave-3", "real-decomp"])
+def test_every_real_plant_is_fitted_without_its_tailrace_curves(reference_cases, tmp_path, name):
+    whole = reference_cases / "peer" / name
+    shutil.copytree(whole, tmp_path / name, ignore=shutil.ignore_patterns("tailrace_curves.*"))
+    fits = cobre_engine.load_case(tmp_path / name).stages[0].hydros.planes.fits
+    assert len(fits) > 140 and all(fit.fitted_mw.max() > 0 for fit in fits.values())
