@@ -2,6 +2,11 @@
 
 import random
 
+from matplotlib.figure import Figure
+
+from cobre_engine.analysis.plots.canvas import Subject
+from cobre_engine.analysis.plots.plot import CHARTS
+from cobre_engine.analysis.runs.run import Run
 from tests.support.random_cases import random_case
 from tests.support.studies import tiny, with_inflows
 
@@ -34,6 +39,12 @@ def town(*loads_mw, mode="parallel", **gas):
         factors.append({"bus_id": 0, "stage_id": stage["id"], "block_factors": by_block})
     files["scenarios/load_factors.json"] = {"load_factors": factors}
     return files
+
+
+def median_of(output, kind):
+    """As the plot of that kind draws it."""
+    CHARTS[kind](Subject(Run(output))).draw(figure := Figure())
+    return figure.axes[0].lines[-1].get_ydata()
 
 
 def many_units():

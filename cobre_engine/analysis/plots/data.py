@@ -26,6 +26,8 @@ PlotKind: TypeAlias = Literal[
     "price_factors",
     "beliefs",
     "fit_error",
+    "fuel",
+    "commitment",
 ]
 
 

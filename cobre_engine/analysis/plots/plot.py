@@ -18,6 +18,7 @@ from cobre_engine.analysis.plots.power import generation, marginal_cost
 from cobre_engine.analysis.plots.processes import beliefs, price_factors
 from cobre_engine.analysis.plots.sector import cmo, deficit_risk, earm, inflows, pld
 from cobre_engine.analysis.plots.storage import storage
+from cobre_engine.analysis.plots.thermals import commitment, fuel
 from cobre_engine.analysis.plots.water_value import water_value
 from cobre_engine.analysis.runs.run import Run
 from cobre_engine.analysis.status import currency_warnings, state_warnings
@@ -30,7 +31,7 @@ CHARTS: dict[str, Callable[[Subject], Chart]] = {
     for chart in (
         *(convergence, marginal_cost, storage, generation, water_value, cascade),
         *(earm, inflows, cmo, pld, deficit_risk, duration, interchange, dispatch),
-        *(price_factors, beliefs, fit_error),
+        *(price_factors, beliefs, fit_error, fuel, commitment),
     )
 }
 _OF_ONE_RUN = ("generation", "dispatch", "water_value", "cascade")
@@ -51,7 +52,7 @@ def plot(
     """Draw a run as a PNG, which is in the answer and is saved at `path`, by default in plots/ in the folder.
 
     `ids` are ids or names: of hydros for storage, water_value, cascade and fit_error, of lines for interchange, of
-    price processes for price_factors, of regimes for beliefs, else of buses.
+    price processes for price_factors, of regimes for beliefs, of thermals for fuel and commitment, else of buses.
     The runs in `other_dirs` are overlaid. `price_limits` are the PLD's floor and cap, in place of the case's.
     """
     if kind not in CHARTS:

@@ -115,6 +115,26 @@ class BatteryEarnings(Result):
     earnings: float = Field(description="Revenue less the two costs. A change in the charge held is not counted.")
 
 
+class PlantFuel(Result):
+    """MWh of output, over the horizon, in the mean scenario."""
+
+    thermal_id: int
+    name: str
+    contract_mwh: float
+    untaken_mwh: float = Field(description="Paid for under take-or-pay, and not taken.")
+    spot_mwh: float
+    final_inventory_mwh: float
+
+
+class PlantCommitment(Result):
+    """Over the horizon, in the mean scenario."""
+
+    thermal_id: int
+    name: str
+    share_on: float = Field(description="Of the hours.")
+    starts: float
+
+
 class PlantWater(Result):
     hydro_id: int
     name: str
@@ -201,6 +221,8 @@ class Report(Answer):
     energy_by_source: list[SourceEnergy] | None = None
     typical_days: list[TypicalDay] | None = None
     batteries: list[BatteryEarnings] | None = None
+    fuel: list[PlantFuel] | None = None
+    commitment: list[PlantCommitment] | None = None
     added_water: list[AddedWater] | None = Field(default=None, description="The sources that added any.")
     price_fits: list[PriceFit] | None = Field(default=None, description="The error of each price process's chain.")
     belief_fit: BeliefFit | None = Field(default=None, description="That of the beliefs about hidden regimes.")

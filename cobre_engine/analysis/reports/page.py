@@ -32,6 +32,8 @@ _KINDS = (
     "cascade",
     "price_factors",
     "beliefs",
+    "fuel",
+    "commitment",
 )
 
 

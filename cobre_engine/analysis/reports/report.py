@@ -6,7 +6,7 @@ from typing import Literal
 from cobre_engine.analysis.figures import counted, dollars, in_currency, money, percent, price, quantity
 from cobre_engine.analysis.files import PathArgument, PathCheck, as_given, derived_file
 from cobre_engine.analysis.indicators import PriceLimits
-from cobre_engine.analysis.reports import added_water, costs, dispatch, plane_fit, sector, short_term
+from cobre_engine.analysis.reports import added_water, costs, dispatch, plane_fit, sector, short_term, thermals
 from cobre_engine.analysis.reports.data import BusPrice, Cost, Deficit, Report
 from cobre_engine.analysis.runs import sampling
 from cobre_engine.analysis.runs.convergence import convergence_warnings, headline, judge_convergence
@@ -16,7 +16,7 @@ from cobre_engine.errors import CallError, Diagnostic
 from cobre_engine.names import unknown_name
 from cobre_engine.summaries import SimulationSummary
 
-_MEASURES = (*dispatch.MEASURES, *costs.MEASURES, *added_water.MEASURES)
+_MEASURES = (*dispatch.MEASURES, *costs.MEASURES, *added_water.MEASURES, *thermals.MEASURES)
 
 
 def report(
@@ -67,6 +67,7 @@ def summary(run: Run, period: Literal["month", "year"] | None = None) -> Report:
         report.stored_energy, report.energy_by_source = dispatch.stored_energy(run), dispatch.energy_by_source(run)
         report.currency, report.indicators = run.currency, sector.sector_indicators(run, period)
         report.typical_days, report.batteries = short_term.typical_days(run), short_term.battery_earnings(run)
+        report.fuel, report.commitment = thermals.fuel(run), thermals.commitment(run)
         report.added_water = added_water.added_water(run, report.cost)
         report.plane_fit = plane_fit.plane_fits(run)
         report.price_fits, report.belief_fit = list(run.inputs.chain.price_fits) or None, run.inputs.chain.belief_fit
@@ -107,6 +108,7 @@ def _findings(report: Report) -> Iterator[str]:
     yield from short_term.findings(report)
     if report.deficit and report.simulation:
         yield _deficit_finding(report.deficit, report.simulation)
+    yield from thermals.findings(report.fuel or ())
     if report.added_water:
         yield added_water.finding(report.added_water)
     yield from map(plane_fit.finding, report.plane_fit or ())

@@ -72,6 +72,7 @@ def _sheets(report: Report, most_stages: int | None) -> Iterator[Sheet]:
         yield Sheet(
             "Stored energy by the bus of its reservoir, MWh", ("bus", "initial", "final mean", "capacity"), levels
         )
+    yield from _thermal_sheets(report)
     if report.added_water:
         columns = ("source and plant", "hm³", money("$"), "most in stage")
         yield Sheet("Added water, mean scenario", columns, list(_water_rows(report.added_water)))
@@ -84,6 +85,18 @@ def _day_sheet(day: TypicalDay) -> Sheet:
     columns = map(clock, day.start_hours), *(map(quantity, mw) for mw in powers.values()), map(price, day.marginal_cost)
     title = f"The mean {day.name} in {counted(day.stages, 'stage')}, MW"
     return Sheet(title, ("from", *powers, money("$/MWh")), list(zip(*columns, strict=True)))
+
+
+def _thermal_sheets(report: Report) -> Iterator[Sheet]:
+    if report.fuel:
+        amounts = [
+            (own.name, *map(quantity, (own.contract_mwh, own.untaken_mwh, own.spot_mwh, own.final_inventory_mwh)))
+            for own in report.fuel
+        ]
+        yield Sheet("Fuel, mean scenario, MWh", ("plant", "contract", "paid, not taken", "spot", "left"), amounts)
+    if report.commitment:
+        rows = [(own.name, percent(own.share_on), f"{own.starts:,.1f}") for own in report.commitment]
+        yield Sheet("Commitment, mean scenario", ("plant", "time on", "starts"), rows)
 
 
 def _indicator_sheets(indicators: SectorIndicators) -> Iterator[Sheet]:
@@ -106,7 +119,10 @@ def _training_facts(report: Report) -> Iterator[tuple[str, str]]:
     yield "lower bound", dollars(convergence.lower_bound) + (", risk-adjusted" if convergence.risk_averse else "")
     if convergence.training_error:
         how = "at most {}" if convergence.remaining_gap_kind == "bound" else "about {}, an estimate"
-        yield "training error", how.format(dollars(convergence.training_error))
+        yield (
+            "integrality gap" if convergence.has_integrality_gap else "training error",
+            how.format(dollars(convergence.training_error)),
+        )
     if convergence.more_iterations:
         yield "to converge", f"roughly {counted(convergence.more_iterations, 'more iteration')}"
     if convergence.upper_bound is None or convergence.gap is None:

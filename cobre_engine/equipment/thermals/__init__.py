@@ -22,6 +22,8 @@ from cobre_engine.inputs.grid import Grid
 from cobre_engine.model.family import Editing, Family, Supply
 from cobre_engine.model.tables import Cost
 
+_LIMITS = "fuel.take_or_pay_mw", "fuel.max_inventory_mwh", "commitment.min_stable_mw", "ramp_mw_per_hour"
+
 
 def thermal_family(
     anticipation: Callable[[Grid], Anticipation] = resolve_anticipation,
@@ -58,7 +60,7 @@ def thermal_family(
         code=(1, "thermal"),
         bounds={"generation_min": "min_mw", "generation_max": "max_mw"},
         editing=Editing(
-            listed=("generation.min_mw", "generation.max_mw", "cost_per_mwh"),
+            listed=("generation.min_mw", "generation.max_mw", "cost_per_mwh", *_LIMITS),
             resolved={"in_service": "in_service", "min_generation_mw": "min_mw", "max_generation_mw": "max_mw"},
             outage=("min_generation_mw", "max_generation_mw"),
             columns={"generation.min_mw": "min_generation_mw", "generation.max_mw": "max_generation_mw"},

@@ -11,6 +11,8 @@ import numpy as np
 from cobre_engine.arrays import Floats
 from cobre_engine.case.resolved import Case
 from cobre_engine.case.terminal.cuts import COMMITMENT, INFLOW, STORAGE, TRANSIT, DatedCuts, Term
+from cobre_engine.equipment.thermals.fuel import INVENTORY
+from cobre_engine.equipment.thermals.unit_commitment import IS_ON
 from cobre_engine.errors import CaseError, Diagnostic, Kind
 from cobre_engine.model.stage import HM3_PER_M3S_HOUR
 from cobre_engine.scenarios.build import Scenarios
@@ -125,11 +127,16 @@ def _limits(case: Case, scenarios: Scenarios, own: Sequence[Term]) -> tuple[Floa
     all_water_hm3 = storage_hm3.sum() + hydros.initial_in_transit_hm3.sum()
     all_water_hm3 += HM3_PER_M3S_HOUR * inflow_m3s.sum() * max(stage.hours for stage in case.stages)
     committed_mw = np.hstack((thermals.post_study_max_mw, thermals.initial_commitment_mw)).max(axis=1, initial=0.0)
+    batteries = case.system.batteries
+    charge_mwh = np.max([batteries.initial_soc_mwh, *(stage.batteries.max_soc_mwh for stage in case.stages)], axis=0)
     most = {
         STORAGE: dict(zip(hydros.ids.tolist(), storage_hm3, strict=True)),
         INFLOW: dict(zip(hydros.ids.tolist(), inflow_m3s, strict=True)),
         TRANSIT: dict.fromkeys(hydros.ids.tolist(), all_water_hm3),
         COMMITMENT: dict(zip(thermals.ids.tolist(), committed_mw, strict=True)),
+        INVENTORY: dict(zip(thermals.ids.tolist(), thermals.max_fuel_mwh, strict=True)),
+        IS_ON: dict.fromkeys(thermals.ids.tolist(), 1.0),
+        "battery_soc": dict(zip(batteries.ids.tolist(), charge_mwh, strict=True)),
     }
     upper = np.array([most[term.kind][term.entity_id] if term.kind in most else 0.0 for term in own])
     return np.where([term.kind == INFLOW for term in own], -upper, 0.0), upper

@@ -7,7 +7,7 @@ import cobre_engine
 from tests.support import extensive_form
 from tests.support.case_writer import read_case, write_case
 from tests.support.studies import iterations, rows, run
-from tests.support.thermal_cases import FUEL, town, with_fuel_and_ramps
+from tests.support.thermal_cases import FUEL, median_of, town, with_fuel_and_ramps
 
 ONE_SCENARIO = {**iterations(5), "simulation.num_scenarios": 1}
 TANK = FUEL | {"max_inventory_mwh": 15 * 720}
@@ -59,6 +59,23 @@ def test_the_results_follow_the_fuel(stocked):
     assert cobre_engine.report(output).cost.parts["fuel_cost"] == approx(720 * (50 * 60 + 5 * 100))
     assert cobre_engine.water_values(output).future_cost == approx(720 * (50 * 50 + 30 * 60 + 5 * 100))
     assert stocked.training.certified_upper_bound == approx(720 * (52 * 50 + 50 * 60 + 5 * 100))
+
+
+def test_the_report_the_plot_and_the_price_tell_of_the_fuel(stocked):
+    report = cobre_engine.report(output := stocked.output_directory)
+    (gas,) = report.fuel
+    assert [gas.contract_mwh, gas.untaken_mwh, gas.spot_mwh] == approx([47 * 720, 3 * 720, 5 * 720])
+    assert any("2,160 MWh of fuel is paid for and not taken at Gas: 6" in finding for finding in report.findings)
+    assert median_of(output, "fuel") == approx([0, 15 * 720, 0])
+    assert cobre_engine.explain(output, "Town", 1).by_cause == approx({"fuel": 100, "thermal": 50})
+    with pytest.raises(cobre_engine.CobreError, match="No thermal of this run has `commitment`"):
+        cobre_engine.plot(output, "commitment", save=False)
+
+
+def test_a_longer_study_values_the_fuel_that_is_left(stocked, tmp_path):
+    boundary = {"policy.boundary.path": str(stocked.output_directory)}
+    bound = run(tmp_path, town(2, fuel=TANK), iterations(1) | boundary).training.final_lower_bound
+    assert bound == approx(720 * (52 * 50 + 50 * 60 + 5 * 100))
 
 
 @pytest.mark.parametrize(("observed", "mwh"), [({}, 15 * 720), ({"fuel_mwh": {"Gas": 70}}, 70)])

@@ -7,7 +7,7 @@ import cobre_engine
 from tests.support import extensive_form
 from tests.support.case_writer import read_case, write_case
 from tests.support.studies import iterations, rows, run, with_inflows
-from tests.support.thermal_cases import UNIT, in_mode, town, with_commitment
+from tests.support.thermal_cases import UNIT, in_mode, median_of, town, with_commitment
 
 ONE_SCENARIO = {**iterations(4), "simulation.num_scenarios": 1}
 LAGRANGIAN = {"training.duality": "lagrangian"}
@@ -69,6 +69,12 @@ def test_the_simulation_decides_whole_and_prices_with_that_fixed(idling):
     assert [row["spot_price"] for row in rows(idling, "buses")][:2] == approx([50, -1])
     assert cobre_engine.report(idling.output_directory).cost.parts["commitment_cost"] == approx(720 * 1100)
     assert rows(idling, "hydros")[0]["water_value_per_hm3"] == approx(-50 / 0.0036)
+
+
+def test_the_report_and_the_plot_tell_when_it_is_on(idling):
+    (gas,) = cobre_engine.report(idling.output_directory).commitment
+    assert (gas.name, gas.share_on, gas.starts) == ("Gas", approx(2 / 3), 1)
+    assert median_of(idling.output_directory, "commitment")[:3] == approx([100, 100, 0])
 
 
 def test_an_integrality_gap_is_not_called_converged(idling):
