@@ -17,7 +17,7 @@ class PlotRequest(Request):
     ids: Ids = Field(
         [],
         description="Ids or names: hydros for storage, water_value, cascade, fit_error; lines for interchange; "
-        "else buses.",
+        "thermals for fuel, commitment; else buses.",
     )
     stage_id: int | None = Field(
         None, description="For cascade, duration and dispatch; and water_value then shows value against storage."

@@ -132,7 +132,6 @@ def full_case():
                     "bus_id": 0,
                     "cost_per_mwh": 150.0,
                     "generation": {"min_mw": 5.0, "max_mw": 60.0},
-                    "ramp_mw_per_hour": 0.1,
                     "fuel": {
                         "max_inventory_mwh": 9000.0,
                         "initial_inventory_mwh": 100.0,

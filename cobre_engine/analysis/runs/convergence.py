@@ -14,7 +14,7 @@ STILL = 1e-6  # a recent rise up to this is none
 _RESUME = "Train further: raise the `iteration_limit` rule and set `policy.mode` to `resume`."
 _FASTER = ' `training.strategy` "fast" and the stopping rule `converged` help.'
 _CERTIFY = "Set `upper_bound_evaluation.enabled` for a certified bound, which closes on small systems only."
-_LIFT = 'More iterations will not close it. `training.duality` "lagrangian" narrows it, at many integer solves a cut.'
+_LIFT = 'More iterations will hardly help. `training.duality` "lagrangian" narrows it, at many integer solves a cut.'
 _NO_CUT_HELPS = "Cuts are convex and may never close it. Take the optimal cost as a range."
 _SIMULATE = "Simulate more scenarios of the training tree (scheme `in_sample`), with `{}`."
 

@@ -25,6 +25,7 @@ from cobre_engine.summaries import TrainingSummary
 
 MOST_RECENT_RISES = 100  # a bound that has all but stopped is not expected to rise by more than so many
 LEAST_SAMPLE = 10  # below this the normal interval means little
+LEAST_SETTLED = 10  # iterations, before a pause of the bound counts as its end
 SLOWEST, FASTEST = 0.5, 2.0  # the gap is taken to fall as a power of the iterations between these
 _SUBJECTS = {
     "certified_bound": "the certified upper bound",
@@ -99,7 +100,7 @@ class Evidence:
         if self.duality is None or self.relaxation_converged is not None:
             return bool(self.relaxation_converged)
         ahead = None if self.projected is None else relative_gap(self.lower, self.lower + self.projected)
-        return self.window >= LEAST_RECENT and ahead is not None and ahead <= self.tolerance
+        return self.iterations >= LEAST_SETTLED and ahead is not None and ahead <= self.tolerance / 2
 
     @property
     def is_confirmed(self) -> bool:

@@ -1,11 +1,15 @@
 """Plants that are on or off, against values worked by hand and against the extensive form."""
 
+from dataclasses import replace
+
 import pytest
 from pytest import approx
 
 import cobre_engine
+from tests.engine.parallel.test_mpi import on_ranks
 from tests.support import extensive_form
 from tests.support.case_writer import read_case, write_case
+from tests.support.processes import needs_mpi
 from tests.support.studies import iterations, rows, run, with_inflows
 from tests.support.thermal_cases import UNIT, in_mode, median_of, town, with_commitment
 
@@ -117,6 +121,20 @@ def test_threads_and_a_resume_change_no_bit(tmp_path):
     folder = run(tmp_path, uncertain(), iterations(2) | settings).output_directory.parent
     case = cobre_engine.load_case(folder, iterations(4) | settings | {"policy.mode": "resume"})
     assert cuts_of(cobre_engine.train(case, threads=1)) == cuts_of(straight)
+
+
+@needs_mpi
+def test_two_ranks_give_the_same_bits(tmp_path):
+    settings = iterations(2) | LAGRANGIAN | {"training.forward_passes": 3}
+    alone = run(tmp_path, uncertain(), settings)
+    program = f"""
+    import cobre_engine
+    def main(workers):
+        case = cobre_engine.load_case({str(alone.output_directory.parent)!r}, {settings})
+        cobre_engine.run_study(case, "ranks", train=True, simulate=False, workers=workers)
+    """
+    assert on_ranks(tmp_path, 2, program) == [None, None]
+    assert cuts_of(replace(alone, output_directory=tmp_path / "ranks")) == cuts_of(alone)
 
 
 def test_a_cycle_pays_for_one_start(tmp_path):
