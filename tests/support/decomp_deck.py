@@ -59,16 +59,16 @@ def flows(year=2024):
     return records.tobytes()
 
 
-def orders(first_week=(40, 40), most=60, cost=30):
-    """Plant 8, in the south-east. Its order is 20 MW in week 2 and in December's three weeks, and then nothing."""
-    power = [first_week, *[(20, 20)] * 4, *[(0, 0)] * 4]
+def orders(first_week=(40, 40), costs=(30, 30)):
+    """Plant 8, in the south-east. It has orders of 20 MW on average in week 2 and December's three, and then none."""
+    power = [first_week, (45, 3), *[(20, 20)] * 3, *[(0, 0)] * 4]
     hours = [("68.", "100.")] * 5 + [("", "")] * 4
     weeks = [
         f"GL    8   1   {week:2}   {mw[0]:10.1f}{own[0]:>5}{mw[1]:10.1f}{own[1]:>5}"
         for week, (mw, own) in enumerate(zip(power, hours, strict=True), 1)
     ]
     return [
-        "TG    8   1   GNL        1   " + f"  0.0{most:5.1f}{cost:10.2f}" * 2,
+        "TG    8   1   GNL        1   " + "".join(f"  0.0 60.0{cost:10.2f}" for cost in costs),
         *NO_ORDERS,
         "NL    8   1   2",
         *weeks,

@@ -1,6 +1,6 @@
 """Anticipated (LNG) plants, from `dadgnl`: what was ordered before the study, and what the study orders."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 from itertools import pairwise
 from typing import Any
@@ -13,6 +13,7 @@ from cobre_engine.importing.decomp.thermals import Thermal, thermal_plants
 from cobre_engine.importing.lines import deck_lines
 
 _WEEK, _WEEK_HOURS = timedelta(weeks=1), 168
+_LONGEST_LAG = 12  # months
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,8 @@ def read_orders(deck: Deck, others: dict[int, Thermal]) -> Orders:
     months = records.used("GS", "The weeks whose orders make up a monthly stage's.")
     how = "Anticipated thermals. Each stage orders one power for a later period, not one for each block."
     declared = records.approximated("TG", how, "An order that pays in some blocks only is missed, or placed for all.")
-    plants = thermal_plants(deck, declared)
+    # TG's stages go on past the study's, one for each month.
+    plants = thermal_plants(replace(deck, stages=deck.all_stages + deck.all_stages[-1:] * _LONGEST_LAG), declared)
     lags = records.used("NL", "The months by which a plant is ordered ahead.")
     given = records.used("GL", "Fixes a plant's power by block. Its fuel was paid for before the study, as in DECOMP.")
     for record in (*lags, *given):
@@ -52,15 +54,18 @@ def read_orders(deck: Deck, others: dict[int, Thermal]) -> Orders:
     if not plants:
         return Orders()
     free_from = {code: deck.stages[0].start + len(own) * _WEEK for code, own in weeks.items()}
-    lag = max(int(record.within(2, 1, 12)) for record in lags)
+    lag = max(int(record.within(2, 1, _LONGEST_LAG)) for record in lags)
     orders = Orders(periods=_periods(deck, min(free_from.values()), lag))
     for code, plant in plants.items():
         ordered = _ordered_mw(deck, weeks[code], months)
         fields = {
             "gnl_config": {"lag_stages": len(ordered)},
-            "post_study_bounds": _bounds(deck, orders, plant, free_from[code]),
+            "post_study_bounds": _bounds(deck, orders, plant, free_from[code], lag),
         }
-        orders.plants[code] = Thermal(plant.name, plant.bus, ordered, ordered, plant.cost_per_mwh, fields)
+        cost = [
+            [round(stage.mean(own), 6)] * len(own) for stage, own in zip(deck.stages, plant.cost_per_mwh, strict=False)
+        ]
+        orders.plants[code] = Thermal(plant.name, plant.bus, ordered, ordered, cost, fields)
         orders.pipeline.extend(
             {"thermal_id": code, "stage_offset": offset, "committed_mw": stage.mean(blocks)}
             for offset, (stage, blocks) in enumerate(zip(deck.stages, ordered, strict=True), 1)
@@ -84,11 +89,15 @@ def _periods(deck: Deck, free_from: date, lag: int) -> list[tuple[date, date]]:
     return list(pairwise(edges))
 
 
-def _bounds(deck: Deck, orders: Orders, plant: Thermal, free_from: date) -> list[dict[str, Any]]:
+def _bounds(deck: Deck, orders: Orders, plant: Thermal, free_from: date, lag: int) -> list[dict[str, Any]]:
+    """An order has the limits and the price of the month in which it is delivered."""
     bounds = []
     for number, (stage, (start, end)) in enumerate(zip(deck.stages, orders.periods, strict=True)):
         free = max(0, (end - max(start, free_from)).days) / (end - start).days
-        low, high, cost = (stage.mean(own[number]) for own in (plant.min_mw, plant.max_mw, plant.cost_per_mwh))
+        delivery = max(1, deck.flows.weeks) - 1 + stage.month - deck.stages[0].month + lag
+        low, high, cost = (
+            deck.all_stages[-1].mean(own[delivery]) for own in (plant.min_mw, plant.max_mw, plant.cost_per_mwh)
+        )
         limits = {"min_mw": free * min(low, high), "max_mw": free * high}
         bounds.append({"stage_id": len(deck.stages) + number, "cost_per_mwh": cost, **limits})
     return bounds

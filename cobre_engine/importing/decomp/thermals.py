@@ -1,5 +1,6 @@
 """Thermal plants."""
 
+from collections import defaultdict
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -43,14 +44,22 @@ def thermal_files(thermals: dict[int, Thermal]) -> CaseFiles:
         usual = 0.0, max(map(max, thermal.max_mw)), thermal.cost_per_mwh[0][0]
         entity |= {"cost_per_mwh": usual[2], "generation": {"min_mw": usual[0], "max_mw": usual[1]}}
         entities.append(entity | thermal.fields)
-        for stage, profile in enumerate(zip(thermal.min_mw, thermal.max_mw, thermal.cost_per_mwh, strict=True)):
-            blocks = [(min(low, high), high, cost) for low, high, cost in zip(*profile, strict=True)]
-            for block, (low, high, cost) in enumerate(blocks) if len(set(blocks)) > 1 else [(None, blocks[0])]:
-                if (low, high, cost) != usual:
-                    row = {"thermal_id": code, "stage_id": stage, "block_id": block}
-                    own_cost = None if cost == usual[2] else cost
-                    rows.append({**row, "min_generation_mw": low, "max_generation_mw": high, "cost_per_mwh": own_cost})
+        for stage, (least, most, costs) in enumerate(
+            zip(thermal.min_mw, thermal.max_mw, thermal.cost_per_mwh, strict=True)
+        ):
+            cells: dict[int | None, dict[str, float]] = defaultdict(dict)
+            for block, cost in _other_than(usual[2], costs):
+                cells[block]["cost_per_mwh"] = cost
+            for block, (low, high) in _other_than(usual[:2], list(zip(map(min, least, most), most, strict=True))):
+                cells[block] |= {"min_generation_mw": low, "max_generation_mw": high}
+            rows += [{"thermal_id": code, "stage_id": stage, "block_id": block, **own} for block, own in cells.items()]
     return {"system/thermals.json": {"thermals": entities}, "constraints/thermal_bounds.csv": rows}
+
+
+def _other_than(usual: Any, by_block: list[Any]) -> list[tuple[int | None, Any]]:
+    """The values that need a row, and their blocks. One that all blocks share is the stage's."""
+    given: list[tuple[int | None, Any]] = list(enumerate(by_block)) if len(set(by_block)) > 1 else [(None, by_block[0])]
+    return [(block, value) for block, value in given if value != usual]
 
 
 def thermal_plants(deck: Deck, records: list[Record]) -> dict[int, Thermal]:

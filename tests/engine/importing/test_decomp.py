@@ -154,13 +154,14 @@ def test_limits_by_stage(tmp_path):
         "2.0",
     ]
     assert [stage.lines.direct_mw.ravel().tolist() for stage in stages] == [[100, 100], [80, 60], [80, 60]]
-    last = [(row["max_generation_mw"], row["cost_per_mwh"]) for row in rows(tmp_path, "constraints/thermal_bounds.csv")]
-    assert last[-2:] == [("500.0", "150.0"), ("400.0", "150.0")]
+    assert [stage.thermals.max_mw.ravel().tolist() for stage in stages] == [[1000, 1000], [1000, 1000], [500, 400]]
+    assert [stage.thermals.segment_cost_per_mwh.max() for stage in stages] == [100, 100, 150]
 
 
 def test_orders_placed_before_the_study_fix_the_power_and_cost_nothing(tmp_path):
+    dearer = "TG    8   1   GNL        2   " + "  0.0 60.0     90.00" * 2
     saved = 100 * (40 * 68 + 10 * 100 + 20 * 768)
-    assert cost(tmp_path, files={"dadgnl.rv0": orders((40, 10))}) == approx(MEAN - saved, rel=1e-5)
+    assert cost(tmp_path, files={"dadgnl.rv0": [*orders((40, 10), (35, 30)), dearer]}) == approx(MEAN - saved, rel=1e-5)
 
 
 def test_a_falling_head_gives_planes_near_the_true_power(tmp_path):
@@ -226,10 +227,11 @@ def test_newaves_cuts_by_ree(tmp_path):
 
 @pytest.mark.parametrize(("saving", "is_ordered"), [(20, False), (80, True)])
 def test_an_order_is_placed_if_newave_prices_it_above_its_fuel(tmp_path, saving, is_ordered):
-    """At 30 R$/MWh. Orders stand until 25 January, so the study may add 60 MW in its last 7 days."""
-    files = newave_cuts([2e5, -saving, 0, -saving, *[0] * 6, -100]) | {"dadgnl.rv0": orders()}
+    """At 30 R$/MWh. Orders stand until 25 January, so the study may add 45 MW in its last 7 days."""
+    january = "TG    8   1   GNL        4   " + "  0.0 45.0     30.00" * 2
+    files = newave_cuts([2e5, -saving, 0, -saving, *[0] * 6, -100]) | {"dadgnl.rv0": [*orders(costs=(5, 5)), january]}
     without = MONTH * 2e5 + holding_to_the_end(-100 * MONTH, 0) - 100 * (40 * 168 + 20 * 768)
-    gain = 60 * 7 * (saving * MONTH / 31 - 30 * 24) * is_ordered
+    gain = 45 * 7 * (saving * MONTH / 31 - 30 * 24) * is_ordered
     assert cost(tmp_path, ["AR     1"], files) == approx(without - gain, rel=1e-5)
 
 
