@@ -49,6 +49,9 @@ def storage_worth(system: System, stage: Stage) -> Worth:
         + prices.evaporation_below * data.evaporates
         + generic_per_unit / shortest_hours
     )
+    if stage.spans.are_days:  # water that passes can take each of a day's levels under the minimum
+        flow = flow + prices.storage_below * (HM3_PER_M3S_HOUR * (len(stage.spans) + 1))
+        is_proven = False
     floors = len(stage.spans.carried)
     evaporation = np.maximum(prices.evaporation_above, prices.evaporation_below) * np.abs(data.evaporation_m3s_per_hm3)
     held = (
