@@ -76,6 +76,7 @@ AGREED = {
         "given_lags given_annual_term history statistics_from_history",
         3277700.849678807,
     ),
+    "the table wins": (True, 269, "productivity_in_a_table computed_planes planes_by_season", 13921788.27174276),
     "window within the range": (True, 3, "computed_planes run_of_river outflow_limits", 174446922.32309476),
 }
 

@@ -70,6 +70,10 @@ class _Plant(Plant):
             return float(given)
         table, stage_id = self.inputs.tables[TABLE].file, self.energy.grid.stage_ids[t]
         place = self.inputs.hydros.place(self.hydro)._replace(file=self.inputs.place("hydro_production_models").file)
+        if not np.isnan(given) and self.hydro.generation.model == "fpha":  # the peers refuse it for other plants only
+            clause = f"has no effect at stage {stage_id}, since {table} gives another"
+            self.inputs.report.warn("IgnoredSetting", place, "productivity_mw_per_m3s", clause, "Remove either.")
+            return float(given)
         kind, clause, remedy = (
             (Kind.COVERAGE_MISMATCH, f"is missing at stage {stage_id}", f"Add it to the stage's model, or to {table}.")
             if np.isnan(given)
