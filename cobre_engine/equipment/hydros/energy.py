@@ -51,7 +51,10 @@ def rate_plants(inputs: Inputs) -> EnergyRating:
         full_hm3=hydros.numbers("reservoir.max_storage_hm3"),
         counts_storage=np.array([own.counts_storage for own in given], dtype=bool),
         share_for_other_buses=np.array([own.share_for_other_buses for own in given], dtype=float),
-        detour=np.array([hydros.positions.get(own.downstream_id, NONE) for own in given], dtype=np.int64),
+        detour=np.array(
+            [NONE if own.downstream_id is None else hydros.positions.get(own.downstream_id, NONE) for own in given],
+            dtype=np.int64,
+        ),
         equivalent=np.array([effect.equivalent for effect in effects], dtype=float),
         gain=np.array([effect.gain for effect in effects]).reshape(-1, POINTS),
         natural_gain=np.array([effect.natural_gain for effect in effects], dtype=float),
