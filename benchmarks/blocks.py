@@ -92,7 +92,7 @@ def main() -> int:
             first = first or figures
             growth = [own / base for own, base in zip(figures, first, strict=True)]
             is_met &= max(growth) <= MARGIN * count / counts[0]
-            cells = (f"{own:.3g} ({times:.1f}×)" for own, times in zip(figures, growth, strict=True))
+            cells = (f"{own:.4g} ({times:.1f}×)" for own, times in zip(figures, growth, strict=True))
             rows.append([f"{len(DAYS) * count} ({count / counts[0]:g}×)", *cells])
     table = markdown_table(["Blocks", "Train and simulate, s", "Last iteration, s", "Peak MB"], rows)
     print(f"`{source.name}` with {BATTERIES} batteries, {iterations} iterations, on {machine()}:\n\n{table}")
