@@ -49,7 +49,8 @@ def commitment(run: Run) -> list[PlantCommitment] | None:
 
 def _mean(run: Run, measure: Measure, plant: int) -> Floats:
     """[stage]"""
-    return run.weights.mean(run.series(measure)[:, :, plant])
+    mean: Floats = run.weights.mean(run.series(measure)[:, :, plant])
+    return mean
 
 
 def findings(plants: Sequence[PlantFuel]) -> Iterator[str]:
