@@ -5,8 +5,8 @@ import numpy as np
 from cobre_engine.analysis.plots import choice
 from cobre_engine.analysis.plots.canvas import Chart, Subject
 from cobre_engine.analysis.plots.series import Panel, through_time
-from cobre_engine.analysis.reports.thermals import INVENTORY, IS_ON, plants_of
 from cobre_engine.analysis.runs.run import Measure
+from cobre_engine.analysis.runs.thermals import INVENTORY, IS_ON, plants_of
 from cobre_engine.names import refusal
 
 

@@ -6,21 +6,12 @@ from dataclasses import replace
 from cobre_engine.analysis.figures import counted, percent, quantity
 from cobre_engine.analysis.reports.data import PlantCommitment, PlantFuel
 from cobre_engine.analysis.runs.run import Measure, Run
+from cobre_engine.analysis.runs.thermals import INVENTORY, IS_ON, plants_of
 from cobre_engine.arrays import Floats
-from cobre_engine.store.results.tables import TABLES
 
-INVENTORY = Measure("thermal_fuel", "inventory_final_mwh", "thermal_id")
-IS_ON = Measure("thermal_commitment", "is_on", "thermal_id")
 _FUEL = {name: replace(INVENTORY, column=name, pooled=True) for name in ("contract_mwh", "untaken_mwh", "spot_mwh")}
 _STARTS = replace(IS_ON, column="starts", pooled=True)
 MEASURES = (*_FUEL.values(), INVENTORY, IS_ON, _STARTS)
-
-
-def plants_of(run: Run, measure: Measure) -> list[int]:
-    """The positions of those that its table has."""
-    if not run.has(measure.table):
-        return []
-    return list(map(int, run.inputs.members("thermals", TABLES[measure.table].only_with)))
 
 
 def fuel(run: Run) -> list[PlantFuel] | None:
