@@ -58,7 +58,7 @@ class Subject(NamedTuple):
 def get_schema(name: str | None = None, format: str = "native", *, others: Iterable[Subject] = ()) -> Described:
     """The JSON Schema of a case's file, or the columns of an input or result table. Without a name, the list.
 
-    `others` are further subjects, such as the tools' own.
+    A name such as `config.training` gives one key of a file. `others` are further subjects, such as the tools' own.
     """
     from cobre_engine.case.formats import FORMATS
     from cobre_engine.store.results.derived import SUBSYSTEMS
@@ -69,13 +69,34 @@ def get_schema(name: str | None = None, format: str = "native", *, others: Itera
     subjects = [*map(_input, FORMATS[format].files.values()), *map(_output, [*TABLES.values(), SUBSYSTEMS]), *others]
     if name is None:
         return Described(schemas=[subject.listed for subject in subjects])
+    name, *keys = _bare(name.strip().lower()).split(".")
     subject = _find(name, subjects)
-    return Described(**subject.listed.model_dump(exclude={"required"}), **subject.details())
+    found = Described(**subject.listed.model_dump(exclude={"required"}), **subject.details())
+    for key in keys:
+        found.json_schema = _part(found.json_schema or {}, key)
+    return found
 
 
-def _find(name: str, subjects: list[Subject]) -> Subject:
+def _part(schema: dict[str, Any], key: str) -> dict[str, Any]:
+    """The schema of one key, with the definitions that it reaches."""
+    definitions = schema.get("$defs", {})
+
+    def fields(node: dict[str, Any]) -> dict[str, Any]:
+        inner = [*node.get("anyOf", ()), node.get("items"), definitions.get(node.get("$ref", "").rpartition("/")[2])]
+        return node.get("properties") or {name: own for one in filter(None, inner) for name, own in fields(one).items()}
+
+    if key not in (known := fields(schema)):
+        raise CallError([unknown_name("key", key, known, field="name")])
+    reached, waiting = {}, [known[key]]
+    while waiting:
+        for name in sorted(set(re.findall(r"#/\$defs/(\w+)", str(waiting.pop()))) - set(reached)):
+            reached[name] = definitions[name]
+            waiting.append(definitions[name])
+    return {**known[key], "$defs": reached}
+
+
+def _find(wanted: str, subjects: list[Subject]) -> Subject:
     """A file's path serves too. Of an input and an output with one name, the input."""
-    wanted = _bare(name.strip().lower())
     for subject in subjects:
         if wanted in map(_bare, (subject.listed.name, *subject.other_names)):
             return subject

@@ -90,7 +90,7 @@ OutputDir = Annotated[
 FullWarnings = Annotated[
     bool,
     Option(only="tool"),
-    Field(default=False, description="Give warnings whole again; repeated ones are shortened."),
+    Field(default=False, description="Give repeated warnings whole."),
 ]
 Overrides = Annotated[
     dict[str, Any],

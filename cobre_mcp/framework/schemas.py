@@ -148,14 +148,13 @@ def essentials(schema: Json) -> Json:
 def without_limits(schema: Json) -> Json:
     """Without what seldom guides a call. The operation still checks it, and its error gives the limit."""
     idle = ("minimum", "maximum", "minItems", "maxItems", "minLength", "maxLength", "pattern")
-    understood: list[object] = [("additionalProperties", True), *(("default", none()) for none in (list, dict, bool))]
 
     def shorter(node: Json) -> Json:
         if "description" in node and "anyOf" in node:  # it speaks for its choices
             node["anyOf"] = [
                 choice if "properties" in choice else without_descriptions(choice) for choice in node["anyOf"]
             ]
-        return {k: v for k, v in node.items() if k not in idle and (k, v) not in understood}
+        return {k: v for k, v in node.items() if k not in idle and (k, v) != ("additionalProperties", True)}
 
     return _rewritten(schema, shorter)
 

@@ -51,7 +51,7 @@ def _view(edit: Edit) -> "RenderableType":
 
 OPERATION = Operation(
     description="Change a case, or derive a variant of it. It validates first, shows the difference, and writes all "
-    f"or nothing. Changes: {', '.join(EXAMPLES[op] for op in ('outage', 'set', 'scale', 'add', 'remove', 'blocks'))}, "
+    f"or nothing. Changes: {', '.join(EXAMPLES[op] for op in ('outage', 'set', 'scale', 'add', 'blocks'))}, "
     '{"op":"set","entity":"config","values":{"training.tree_seed":7}}. Without stages a change is for the whole '
     "study. On typical days, set hourly_shape (24 numbers) of buses and non_controllables. "
     "refit fits hydros' planes to the last run's storage. replace_text mends a file that cannot be parsed.",

@@ -171,7 +171,7 @@ def _view(result: Estimate) -> "RenderableType":
 
 
 OPERATION = Operation(
-    description="Predict the time and memory of training and simulating a case, and recommend ranks and threads. "
+    description="Predict a run's time and memory, and recommend ranks and threads. "
     "It trains for a few seconds on this machine, and writes nothing.",
     request=EstimateRequest,
     result=Estimate,

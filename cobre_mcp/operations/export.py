@@ -8,7 +8,7 @@ from cobre_mcp.framework.context import Context
 from cobre_mcp.framework.definition import Operation, Reply
 from cobre_mcp.operations.query import Flexible, Names, TableRequest
 
-_AS_IN_QUERY = "As in query."
+_AS_IN_QUERY = "See query."
 
 
 class ExportRequest(TableRequest):

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 class SchemaRequest(Request):
     name: str | None = Field(
-        None, description="Such as config, hydros, inflow_history or output/hydros. Without it, the names are listed."
+        None, description="Such as hydros, config.training or output/hydros. Without it, the names are listed."
     )
     format: Literal["native", "cobre-0.18", "novomodelo-0.23"] = Field(
         "native", description="The case's format, as validate gives it."
@@ -74,11 +74,11 @@ def _view(result: Described) -> "RenderableType":
 
 
 OPERATION = Operation(
-    description="Give the JSON Schema of a case file, or the columns of an input or result table, with their meanings.",
+    description="Describe the fields of a case file, or the columns of an input or result table.",
     request=SchemaRequest,
     result=Described,
     function=get_schema,
     view=_view,
     cut=_shorter,
-    rest="Every field is here. For remark keys, nulls and any missing description, use `cobre schema`.",
+    rest="Every field is here. For missing descriptions ask for one key, as in config.training. `cobre schema` gives all.",
 )

@@ -1,11 +1,12 @@
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 import cobre_engine
 from cobre_engine.importing import ImportedCase
 from cobre_mcp.framework.context import Context
-from cobre_mcp.framework.definition import CaseDir, Operation, Reply, Request
+from cobre_mcp.framework.definition import CaseDir, Operation, Reply, Request, not_blank
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
@@ -15,9 +16,8 @@ class ImportRequest(Request):
     source: CaseDir = Field(description="A deck's folder or zip, an .xlsx workbook, or a folder of CSV files.")
     into: CaseDir = Field(description="A new or empty folder for the case.")
     stages: int | None = Field(None, description="Keep only the first stages.")
-    terminal_value: CaseDir | None = Field(
-        None,
-        description="For DECOMP: a monthly run's output folder, or NEWAVE's or DECOMP's cut files.",
+    terminal_value: Annotated[Path, BeforeValidator(not_blank)] | None = Field(
+        None, description="For DECOMP: a monthly run's output folder, or NEWAVE's or DECOMP's cut files."
     )
 
 

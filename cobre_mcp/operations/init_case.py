@@ -9,12 +9,11 @@ from cobre_mcp.framework.definition import CaseDir, Operation, Reply, Request
 
 
 class InitRequest(Request):
-    case_dir: CaseDir = Field(description="The folder to write the case in; it is made if need be.")
+    case_dir: CaseDir = Field(description="A new or empty folder.")
     template: Template = Field(
         "tiny",
-        description="tiny can be checked by hand; cascade has several plants and buses, and PAR inflows; national is "
-        "a made-up system of 150 hydros and 120 thermals, with PAR(p)-A inflows and CVaR; renewables has sun, wind, "
-        "a battery and a gas contract on typical days; workbook is an .xlsx to fill in for import_case.",
+        description="tiny can be checked by hand; cascade has several plants and buses; national has 150 made-up "
+        "hydros and CVaR; renewables has sun, wind, a battery and gas on typical days; workbook is an .xlsx to fill in.",
     )
     stages: int | None = Field(None, description="For national (1 to 120; default 60) or workbook (12).")
     seed: int | None = Field(None, description="For national: each seed gives another system. Without it, 0.")

@@ -60,7 +60,7 @@ def _view(data: WaterValues) -> "RenderableType":
 
 
 OPERATION = Operation(
-    description="Price stored water at a stage and any storage. Gives the trained policy's future cost and each"
+    description="Price stored water at a stage and any storage. Gives the future cost and each"
     " reservoir's water value, per hm³ and per MWh down its cascade. They are exact only near storages that training"
     " visited.",
     request=WaterRequest,

@@ -23,9 +23,18 @@ def test_every_field_of_every_listed_name_fits_a_reply(case_format):
         assert replied["name"] == listed["name"] and (replied["schema"] or replied["columns"])
         if replied != whole:
             short = essentials(whole["schema"])
-            # The later formats' configurations have so many fields that only they, not their descriptions, fit.
-            bare = (case_format != "native" and listed["name"] == "config") and without_descriptions(short)
-            assert replied["schema"] in (short, bare), listed["name"]
+            assert replied["schema"] in (short, without_descriptions(short)), listed["name"]
+            if replied["schema"] != short and listed["role"] == "input":
+                for key in set(short["properties"]) - {"$schema"}:
+                    outcome = call(OPERATION, {"name": f"{listed['name']}.{key}", "format": case_format}, Context())
+                    part = data(outcome.envelope("schema"))["schema"]
+                    assert data(fit_reply("get_schema", OPERATION, outcome))["schema"] in (part, essentials(part))
+
+
+def test_one_key_of_a_file_has_a_schema_of_its_own():
+    checks = Draft202012Validator(data(operate("get_schema", name="config.training.stopping_rules"))["schema"])
+    assert checks.is_valid([{"type": "iteration_limit", "limit": 5}]) and not checks.is_valid([{"type": "never"}])
+    assert "stopping_rules" in operate("get_schema", name="config.training.stoping_rules")["errors"][0]["suggestion"]
 
 
 @pytest.mark.parametrize(
