@@ -87,7 +87,7 @@ def _part(schema: dict[str, Any], key: str) -> dict[str, Any]:
 
     if key not in (known := fields(schema)):
         raise CallError([unknown_name("key", key, known, field="name")])
-    reached, waiting = {}, [known[key]]
+    reached, waiting = dict[str, Any](), [known[key]]
     while waiting:
         for name in sorted(set(re.findall(r"#/\$defs/(\w+)", str(waiting.pop()))) - set(reached)):
             reached[name] = definitions[name]

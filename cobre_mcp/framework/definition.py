@@ -84,9 +84,7 @@ def not_blank(value: Any) -> Any:
 
 
 CaseDir = Annotated[Path, BeforeValidator(not_blank), Field(description="The case folder.")]
-OutputDir = Annotated[
-    Path, BeforeValidator(not_blank), Field(description="A run's output folder, such as CASE/output.")
-]
+OutputDir = Annotated[Path, BeforeValidator(not_blank), Field(description="A run's folder, as CASE/output.")]
 FullWarnings = Annotated[
     bool,
     Option(only="tool"),

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 class EditRequest(Request):
     case_dir: CaseDir
     changes: Annotated[list[Change], BeforeValidator(as_list)] = Field(
-        default_factory=list, description="A list of changes, applied in order, each with op and entity."
+        default_factory=list, description="Applied in order."
     )
     into: Path | None = Field(None, description="A new folder for the variant. The base then stays as it is.")
     dry_run: bool = Field(False, description="Validate and show the difference, but write nothing.")
@@ -50,7 +50,7 @@ def _view(edit: Edit) -> "RenderableType":
 
 
 OPERATION = Operation(
-    description="Change a case, or derive a variant of it. It validates first, shows the difference, and writes all "
+    description="Change a case, or derive a variant of it. It validates first, and writes all "
     f"or nothing. Changes: {', '.join(EXAMPLES[op] for op in ('outage', 'set', 'scale', 'add', 'blocks'))}, "
     '{"op":"set","entity":"config","values":{"training.tree_seed":7}}. Without stages a change is for the whole '
     "study. On typical days, set hourly_shape (24 numbers) of buses and non_controllables. "

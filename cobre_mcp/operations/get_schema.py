@@ -80,5 +80,5 @@ OPERATION = Operation(
     function=get_schema,
     view=_view,
     cut=_shorter,
-    rest="Every field is here. For missing descriptions ask for one key, as in config.training. `cobre schema` gives all.",
+    rest="Every field is here. For their descriptions ask for a key, as in config.training, or use `cobre schema`.",
 )

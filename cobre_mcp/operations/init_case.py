@@ -13,7 +13,7 @@ class InitRequest(Request):
     template: Template = Field(
         "tiny",
         description="tiny can be checked by hand; cascade has several plants and buses; national has 150 made-up "
-        "hydros and CVaR; renewables has sun, wind, a battery and gas on typical days; workbook is an .xlsx to fill in.",
+        "hydros and CVaR; renewables has sun, wind and a battery on typical days; workbook is an .xlsx to fill in.",
     )
     stages: int | None = Field(None, description="For national (1 to 120; default 60) or workbook (12).")
     seed: int | None = Field(None, description="For national: each seed gives another system. Without it, 0.")
