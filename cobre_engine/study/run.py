@@ -1,6 +1,6 @@
 """One run of a study, from the output folder's lock to its summary."""
 
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from os import PathLike
@@ -17,23 +17,29 @@ from cobre_engine.lp.choose import kernel_needs_compiling
 from cobre_engine.parallel.blas import one_blas_thread
 from cobre_engine.parallel.protocol import Workers
 from cobre_engine.parallel.threads import ThreadWorkers
-from cobre_engine.scenarios.keys import BY_ENTITY
+from cobre_engine.scenarios.keys import BY_POSITION
 from cobre_engine.sddp.stepping import Failure, NodeUnsolved
 from cobre_engine.sddp.training import milliseconds
 from cobre_engine.store.layout import Layout
-from cobre_engine.store.policy.reader import stored_draw_keys
+from cobre_engine.store.policy.reader import positional_state_size
 from cobre_engine.store.results.records import Machine
 from cobre_engine.store.run import RunWriter
 from cobre_engine.study.caveats import merged
 from cobre_engine.study.context import Run
 from cobre_engine.study.exports import export_fits, export_stochastic
-from cobre_engine.study.setup import prepare
+from cobre_engine.study.setup import Study, prepare
 from cobre_engine.study.steering import Steer
 from cobre_engine.study.training import SHUTDOWN, Training
 from cobre_engine.summaries import RunSummary, SimulationSummary, TrainingSummary
 from cobre_engine.version import __version__
 
 Folder = str | PathLike[str]
+
+_LAGS_AS_TRAINED = Diagnostic(
+    "LagsAsTrained",
+    "Release 0.1.0 trained this policy with a lag for each stage, not for each season, so this run does the same.",
+    "Train with `policy.mode` set to `fresh` for the corrected inflows.",
+)
 
 
 class Options(TypedDict, total=False):
@@ -79,7 +85,7 @@ def run_study(
     with ExitStack() as stack:
         stack.enter_context(one_blas_thread())
         workers = workers or stack.enter_context(ThreadWorkers(threads or available_cores()))
-        study = prepare(case, phases.draw_keys(case, output_dir))
+        study = phases.study(case, output_dir)
         case = study.case
         if phases.trains:
             study.check_training_size()
@@ -107,11 +113,21 @@ class _Phases:
     training: Training | None = None
     simulation: SimulationSummary | None = None
 
-    def draw_keys(self, case: Case, output_dir: Folder | None) -> int:
+    def study(self, case: Case, output_dir: Folder | None) -> Study:
         """A run that starts from a policy draws as that policy's training did, since its cuts are of that tree."""
-        if self.trains and case.config.policy.mode in ("fresh", "rolled"):
-            return BY_ENTITY
-        return stored_draw_keys(self.policy_dir or Layout.of(case, output_dir).policy)
+        is_fresh = self.trains and case.config.policy.mode in ("fresh", "rolled")
+        states = None if is_fresh else positional_state_size(self.policy_dir or Layout.of(case, output_dir).policy)
+        if states is None:
+            return prepare(case)
+        study = prepare(case, BY_POSITION)
+        if len(study.graph.initial_state) == states:
+            return study
+        modeling = case.config.modeling.model_copy(update={"inflow_lags": "stage"})
+        with suppress(CaseError):
+            old = prepare(replace(case, config=case.config.model_copy(update={"modeling": modeling})), BY_POSITION)
+            if len(old.graph.initial_state) == states:
+                return replace(old, warnings=(_LAGS_AS_TRAINED, *old.warnings))
+        return study
 
     def execute(self, run: Run) -> RunSummary:
         started = perf_counter()

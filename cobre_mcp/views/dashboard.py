@@ -99,7 +99,7 @@ class Dashboard:
 
     def _legend(self) -> Text:
         present = [Text(f"-- {name}", style) for key, (name, style) in BOUNDS.items() if key in self._last]
-        return _line(Text("   ").join([Text("$ by iteration", "dim"), *present]))
+        return _line(Text("   ").join([Text("cost by iteration", "dim"), *present]))
 
     def _figures(self) -> RenderableType:
         grid = Table.grid(padding=(0, 2))

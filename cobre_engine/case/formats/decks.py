@@ -3,6 +3,7 @@
 import os
 import shlex
 from collections.abc import Iterable
+from itertools import islice
 from pathlib import Path
 
 from cobre_engine.errors import CaseError, Kind
@@ -22,7 +23,7 @@ def refuse_unimported(path: Path) -> None:
     if os.path.lexists(path / "config.json"):
         return
     what = _PACKED.get(path.suffix.lower()) if os.path.isfile(path) else None  # noqa: PTH113 - it takes any name
-    for _, (_, _, names) in zip(range(3), os.walk(path), strict=False):
+    for _, _, names in islice(os.walk(path), 3 * os.path.isdir(path)):  # noqa: PTH112
         if program := deck_program(names):
             what = f"a {program} deck"
     if what:

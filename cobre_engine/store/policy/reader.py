@@ -14,7 +14,7 @@ import orjson
 from cobre_engine.arrays import Bytes, brief
 from cobre_engine.errors import CallError, CobreError, Diagnostic, Kind, PolicyError
 from cobre_engine.model.state import StateVariable
-from cobre_engine.scenarios.keys import BY_ENTITY, BY_POSITION
+from cobre_engine.scenarios.keys import BY_POSITION
 from cobre_engine.sddp.policy import Assessment, Iteration, NodePolicy, Policy
 from cobre_engine.sddp.pool import no_cuts
 from cobre_engine.store.files import DAMAGE
@@ -74,13 +74,16 @@ def open_policy(directory: str | os.PathLike[str], stages: Collection[int] | Non
     raise damaged(folder, METADATA, "is replaced faster than the policy can be read")
 
 
-def stored_draw_keys(directory: Path) -> int:
-    """How its training keyed the noise. A policy that cannot be read is left for `open_policy` to refuse."""
+def positional_state_size(directory: Path) -> int | None:
+    """The state's size, if the policy's training keyed the noise by position, as release 0.1.0 did.
+
+    A policy that cannot be read is left for `open_policy` to refuse.
+    """
     with suppress(CobreError, *DAMAGE):
         metadata = orjson.loads(_metadata_bytes(find_policy(real_path(directory))))
         if not is_cobre_policy(metadata) and metadata.get("draw_keys", BY_POSITION) == BY_POSITION:
-            return BY_POSITION
-    return BY_ENTITY
+            return int(metadata["state_dimension"])
+    return None
 
 
 def find_policy(directory: Path) -> Path:

@@ -1,13 +1,17 @@
 """Lags that are whole seasons, on stages that are not."""
 
 from datetime import date, timedelta
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
 import pytest
 
+import cobre_engine
 from cobre_engine import CaseError, edit_case, load_case, roll
 from cobre_engine.scenarios.build import build_scenarios
+from cobre_engine.scenarios.keys import BY_POSITION
+from cobre_engine.study import run as running
 from tests.support import extensive_form
 from tests.support.case_writer import write_case
 from tests.support.inflow_cases import (
@@ -168,3 +172,14 @@ def test_the_export_gives_the_same_process(tmp_path):
 def test_days_that_have_passed_are_refused_where_lags_go_by_stage(tmp_path):
     with pytest.raises(CaseError, match="starts within a season"):
         scenarios_of(tmp_path, weeks_then_months(), modeling__inflow_lags="stage")
+
+
+def test_a_released_policy_with_a_lag_for_each_week_still_simulates(tmp_path, monkeypatch):
+    folder, settings = write_case(tmp_path, weeks_then_months()), {"simulation.num_scenarios": 2}
+    with monkeypatch.context() as as_released:
+        as_released.setattr(running, "prepare", partial(running.prepare, draw_keys=BY_POSITION))
+        case = cobre_engine.load_case(folder, settings | {"modeling.inflow_lags": "stage"})
+        before = cobre_engine.run_study(case, simulate=True, threads=1).simulation
+    now = cobre_engine.simulate(cobre_engine.load_case(folder, settings), threads=1)
+    assert now.simulation.mean_cost == pytest.approx(before.mean_cost)
+    assert "LagsAsTrained" in [warning.kind for warning in now.warnings]
