@@ -175,7 +175,8 @@ def test_days_that_have_passed_are_refused_where_lags_go_by_stage(tmp_path):
 
 
 def test_a_released_policy_with_a_lag_for_each_week_still_simulates(tmp_path, monkeypatch):
-    folder, settings = write_case(tmp_path, weeks_then_months()), {"simulation.num_scenarios": 2}
+    files = study([date(2030, 1, day) for day in (1, 11, 21)] + [month(1), month(2)], [0, 0, 0, 1])
+    folder, settings = write_case(tmp_path, files), {"simulation.num_scenarios": 2}
     with monkeypatch.context() as as_released:
         as_released.setattr(running, "prepare", partial(running.prepare, draw_keys=BY_POSITION))
         case = cobre_engine.load_case(folder, settings | {"modeling.inflow_lags": "stage"})
