@@ -14,7 +14,7 @@ run: $(VENV)/installed  ## Run an example study and print its report
 	"$(BIN)/cobre" report build/example
 
 test: $(VENV)/installed-dev
-	"$(BIN)/python" -m pytest --numprocesses 2 --dist loadfile $(ARGS)
+	"$(BIN)/python" -m pytest --numprocesses 3 --dist loadfile $(ARGS)
 
 test-floors: $(FLOORS)/installed  ## The tests, at the lowest versions that pyproject.toml allows
 	PATH="$(abspath $(FLOORS))/bin:$$PATH" NUMBA_CACHE_DIR="$(abspath $(FLOORS))/kernel" \

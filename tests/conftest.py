@@ -1,10 +1,35 @@
 import os
 import shutil
+from collections import Counter
 from pathlib import Path
 
 import pytest
 
 pytest.register_assert_rewrite("tests.support")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--thorough", action="store_true", help="also the cases that are left out for time")
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "one_in(n): without --thorough, only every nth of the test's cases runs")
+
+
+def pytest_collection_modifyitems(config, items):
+    seen, left_out = Counter(), set()
+    for item in () if config.option.thorough else items:
+        if mark := item.get_closest_marker("one_in"):
+            seen[item.function] += 1
+            if (seen[item.function] - 1) % mark.args[0]:
+                left_out.add(item)
+    config.hook.pytest_deselected(items=list(left_out))
+    items[:] = [item for item in items if item not in left_out]
+
+
+@pytest.fixture(scope="session")
+def thorough(pytestconfig):
+    return pytestconfig.option.thorough
 
 
 @pytest.fixture(scope="session")

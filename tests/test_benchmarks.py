@@ -1,4 +1,4 @@
-"""Every script of benchmarks/ runs, at a tiny size and without the reference cases. No time is judged."""
+"""The scripts of benchmarks/ run, at a tiny size and without the reference cases. No time is judged."""
 
 import os
 import subprocess
@@ -11,7 +11,7 @@ import cobre_engine
 from tests.support.benchmarks import BENCHMARKS, benchmark_module, installed_peer
 from tests.support.processes import needs_mpi
 
-HELPERS = {"cases", "commands", "peers"}
+HELPERS = {"cases", "commands", "peer_process", "peers"}
 SCRIPTS = sorted({path.stem for path in BENCHMARKS.glob("*.py")} - HELPERS)
 MARKS = {"ranks": needs_mpi, "scaling_model": needs_mpi}
 # The flags with the peers, and those for where they cannot be installed.
@@ -31,6 +31,7 @@ def output_of(script, *flags):
 
 
 @pytest.mark.parametrize("script", [pytest.param(name, marks=MARKS.get(name, ())) for name in SCRIPTS])
+@pytest.mark.one_in(4)
 def test_the_script_runs(script):
     flags = ["--tiny"]
     if script in WITH_PEERS:

@@ -10,8 +10,8 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path, PurePosixPath
 from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple
 
@@ -323,3 +323,50 @@ def set_alarm(seconds: float) -> None:
         timer = threading.Timer(seconds, _thread.interrupt_main, [ALARM_SIGNAL])
         timer.daemon = True
         timer.start()
+
+
+_STDIN = 0
+_KEY_NAMES = {"\r": "enter", "\n": "enter", "\x1b": "escape", "\x7f": "backspace", "\b": "backspace"}
+_ARROWS = {"A": "up", "B": "down", "C": "right", "D": "left"}
+_WINDOWS_ARROWS = {"H": "up", "P": "down", "M": "right", "K": "left"}
+
+
+@contextmanager
+def keyboard() -> Iterator[Callable[[], list[str]] | None]:
+    """A function that gives the keys pressed since its last call. None unless this process has the terminal."""
+    if not (os.isatty(_STDIN) and sys.stdout.isatty()):
+        yield None
+    elif sys.platform == "win32":
+        import msvcrt
+
+        def pressed() -> list[str]:
+            keys = []
+            while msvcrt.kbhit():
+                key = msvcrt.getwch()
+                keys.append(_WINDOWS_ARROWS.get(msvcrt.getwch(), "") if key in "\x00\xe0" else _KEY_NAMES.get(key, key))
+            return keys
+
+        yield pressed
+    else:
+        import termios
+        import tty
+
+        try:
+            before = termios.tcgetattr(_STDIN) if os.tcgetpgrp(_STDIN) == os.getpgrp() else None
+        except (OSError, termios.error):
+            before = None
+        if before is None:  # in the background, a read would stop the process
+            yield None
+            return
+        tty.setcbreak(_STDIN)
+        try:
+            yield _pressed
+        finally:
+            with suppress(termios.error):
+                termios.tcsetattr(_STDIN, termios.TCSAFLUSH, before)
+
+
+def _pressed() -> list[str]:
+    typed = os.read(_STDIN, 1024).decode(errors="ignore") if wait_for_input(_STDIN, 0) else ""
+    sequences = re.findall(r"\x1b[\[O][0-9;]*[A-Za-z~]|.", typed, re.DOTALL)
+    return [_ARROWS.get(key[-1], "") if len(key) > 1 else _KEY_NAMES.get(key, key) for key in sequences]

@@ -44,9 +44,9 @@ def watch(request: WatchRequest, context: Context) -> Reply[StudyData]:
 
 def _steer(job: "Job", request: WatchRequest, context: Context, dashboard: "Dashboard") -> Reply[StudyData]:
     """Follows the job and the keys. A table that is open stays when the job ends."""
+    from cobre_engine.host import keyboard
     from cobre_mcp.jobs.following.follow import follow
     from cobre_mcp.jobs.following.keys import Keys
-    from cobre_mcp.views.keyboard import keyboard
 
     keys = Keys(job, context, request.view)
     with keyboard() as pressed:

@@ -72,6 +72,7 @@ def test_a_tree_is_inspected_edited_and_drawn(tmp_path):
 
 @needs_mpi
 @pytest.mark.parametrize("files", [random_tree(1)[0], with_regimes(with_gas_price(tiny()))], ids=["tree", "processes"])
+@pytest.mark.one_in(2)
 def test_ranks_change_no_bit_with_an_end_value(tmp_path, files):
     case = write_case(tmp_path, files)
     settings = {

@@ -280,6 +280,9 @@ def full_case():
         "constraints/exchange_factors.json": {
             "exchange_factors": _factors("line_id", 0, direct_factor=(0.5, 1.0), reverse_factor=(1.0, 1.5))
         },
+        "constraints/generic_parameters.json": {
+            "scalar_parameters": [{"id": 0, "name": "teto", "kind": "constant", "value": 4.0}]
+        },
         "constraints/generic_constraints.json": {
             "constraints": [
                 {

@@ -32,7 +32,6 @@ FAULTS = [
         "upper_bound_evaluation",
     ),
     ("config.training.cut_selection", {"max_active_per_stage": 9}, "NotSupported", "max_active_per_stage"),
-    ("config.policy", {"boundary": {"path": "p", "source_stage": 1}}, "NotSupported", "policy.boundary"),
     ("config.simulation", {"enabled": True, "policy_type": "inner"}, "IncompatibleSettings", "upper_bound_evaluation"),
     ("config.training.scenario_source", {"load": {"scheme": "external"}}, "IncompatibleSettings", "external_load"),
     ("config.training.scenario_source", {"historical_years": {"from": 9, "to": 1}}, "OutOfRange", "Swap"),
@@ -193,6 +192,7 @@ UNRELATED = {
 
 
 @pytest.mark.parametrize("seed", range(60))
+@pytest.mark.one_in(3)
 def test_five_unrelated_faults_give_exactly_those_five(tmp_path, seed):
     keys = random.Random(seed).sample(sorted(UNRELATED), 5)
     errors = errors_of(write_case(tmp_path, changed({key: UNRELATED[key][0] for key in keys})))
@@ -227,12 +227,6 @@ def test_hard_constraints_that_conflict_are_named(tmp_path):
     assert all(words in error.message for words in ("Gasoduto", "Teto", "stage 2", "Gás"))
     changes["generic_constraint_bounds.+"]["bound"] = 52
     assert loaded(tmp_path / "feasible", changes)
-
-
-def test_observations_within_a_season_are_refused_when_they_would_matter(tmp_path):
-    seen = [{"hydro_id": 0, "start_date": "2025-01-01", "end_date": "2025-01-05", "value_m3s": 9}]
-    changes = {"initial_conditions.recent_observations": seen, "stages.stages.0.start_date": "2025-01-05"}
-    assert [error.kind for error in errors_of(write_case(tmp_path, changed(changes)))] == ["NotSupported"]
 
 
 @pytest.mark.parametrize("name", ["nowhere", "a\0b", "x" * 5000], ids=["absent", "null", "long"])

@@ -25,7 +25,8 @@ for folder in sys.argv[1:]:
     except CaseError as error:
         print(json.dumps([[e.kind, e.message] for e in error.errors]))
 """
-LIMITS = [name for name, value in vars(limits).items() if isinstance(value, limits.Limit)]
+ELSEWHERE = "IMPORT_BYTES", "IMPORT_FILES", "TREE_SOLVES"  # met by an import or by training, and tested there
+LIMITS = [name for name, value in vars(limits).items() if isinstance(value, limits.Limit) and name not in ELSEWHERE]
 TABLE = "scenarios/external_load_scenarios"
 
 
@@ -102,6 +103,12 @@ CASES = {
     "STAGES": with_changes(lambda: {"stages.stages": more_stages(past("STAGES"))}),
     "BLOCKS": with_changes(lambda: {"stages.stages.0.blocks": blocks(past("BLOCKS"))}),
     "MARKOV_STATES": with_changes(lambda: {"stages.stages.0.markov_states": buses(past("MARKOV_STATES"))}),
+    "REGIMES": with_changes(lambda: {"hidden_regimes.regimes": buses(past("REGIMES"))}),
+    "NODES": with_changes(
+        lambda: {"stages.policy_graph.nodes": [{"id": id_, "stage_id": 0} for id_ in range(past("NODES"))]}
+    ),
+    "EXTRA_YEARS": with_changes(lambda: {"config.policy": {"end_value": {"extra_years": past("EXTRA_YEARS")}}}),
+    "TRANSIT": with_changes(lambda: {"hydros.hydros.0.travel_time_hours": 1e7}),
     "SEGMENTS": with_changes(lambda: {"penalties.bus.deficit_segments": [{"cost": 1}] * past("SEGMENTS")}),
     "LEAD": with_changes(lambda: {"thermals.thermals.0.gnl_config": {"lag_stages": past("LEAD")}}),
     "OPENINGS": setting("stages.stages.0.num_scenarios", "OPENINGS"),

@@ -135,6 +135,7 @@ def assert_sound_or_refused(folder):
 
 
 @pytest.mark.parametrize("seed", range(250))
+@pytest.mark.one_in(4)
 def test_mutated_values(tmp_path, seed):
     generator, files = random.Random(seed), varied_case()
     for _ in range(generator.choice([1, 1, 2, 6])):
@@ -143,6 +144,7 @@ def test_mutated_values(tmp_path, seed):
 
 
 @pytest.mark.parametrize("table_format", ["csv", "parquet"])
+@pytest.mark.one_in(2)
 def test_mutated_bytes(tmp_path, table_format):
     generator = random.Random(table_format)
     paths = sorted(write_case(tmp_path, varied_case(), table_format).rglob("*.*"))

@@ -108,7 +108,7 @@ def test_every_file_follows_its_dates(tmp_path):
     before = load_case(write_case(tmp_path / "old", files))
     inflows = {"São Simão": 61, "Itá": 62, "Jaú": 63}
     state = {"storage_hm3": {0: 250, 3: 150, 7: 40}, "inflows_m3s": inflows, "soc_mwh": {"Bateria": 11}}
-    answer = roll(tmp_path / "old", tmp_path / "new", **state)
+    answer = roll(tmp_path / "old", tmp_path / "new", fuel_mwh={"Gás": 0}, **state)
     after = load_case(tmp_path / "new")
     assert answer.reused_cuts == 0 and after.config.policy.mode == "fresh"
     assert [(stage.id, stage.start_date.month, stage.hours) for stage in after.stages][1:] == [(1, 3, 744), (2, 4, 720)]

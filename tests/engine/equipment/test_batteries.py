@@ -58,6 +58,7 @@ def test_a_full_battery_that_cannot_deliver_loses_what_fades(tmp_path):
 
 
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.one_in(3)
 def test_training_reaches_the_optimum_of_the_extensive_form(tmp_path, seed):
     files = with_batteries(random_case(seed), seed)
     summary = run(tmp_path, files, iterations(50), solver=("highs", "kernel")[seed % 2])

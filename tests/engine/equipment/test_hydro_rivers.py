@@ -1,7 +1,6 @@
 """Travel time, unit groups and lateral flows, against values worked by hand and against the extensive form."""
 
 import itertools
-import json
 import random
 from copy import deepcopy
 from datetime import date, timedelta
@@ -251,11 +250,3 @@ def test_a_fault_is_one_error_that_names_its_field(tmp_path, change, kind, field
     change(files := long_river(180))
     (error,) = errors_of(write_case(tmp_path, files))
     assert (error.kind, error.context["field"]) == (kind, field)
-
-
-@pytest.mark.parametrize("solver", ["highs", "kernel"])
-@pytest.mark.parametrize("name", ["travel-time", "unit-groups-two-buses", "tailrace-flow"])
-def test_a_reference_case_reaches_its_optimum(reference_cases, tmp_path, name, solver):
-    expected = json.loads((reference_cases / "peer/expected.json").read_text())[name]
-    summary = cobre_engine.train(cobre_engine.load_case(reference_cases / "peer" / name), tmp_path, solver=solver)
-    assert summary.training.final_lower_bound == approx(expected["lower_bound"], rel=expected["rel_tol"])

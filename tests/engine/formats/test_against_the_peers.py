@@ -1,7 +1,5 @@
 """Each variant reaches the bound that the solver of its format reaches."""
 
-import json
-
 import pytest
 
 import cobre_engine
@@ -45,14 +43,6 @@ def test_cobre(tmp_path, name):
 def test_novomodelo(tmp_path, name):
     folder = write_case(tmp_path, as_novomodelo(VARIANTS[name]()))
     assert bound(folder, solver="kernel") == pytest.approx(BOUNDS[name][1], rel=1e-7)
-
-
-@pytest.mark.parametrize("solver", ["highs", "kernel"])
-@pytest.mark.parametrize("group", ["cobre-0.18", "novomodelo-0.23"])
-def test_the_reference_cases_reach_their_optima(tmp_path, reference_cases, group, solver):
-    for name, expected in json.loads((reference_cases / group / "expected.json").read_text()).items():
-        found = bound(reference_cases / group / name, tmp_path / name, solver=solver)
-        assert found == pytest.approx(expected["lower_bound"], rel=expected["rel_tol"]), name
 
 
 def test_the_national_deck_trains_and_simulates(tmp_path, reference_cases):

@@ -36,6 +36,7 @@ def train(folder, files, solver="highs", **overrides):
 
 
 @pytest.mark.parametrize("seed", range(300, 316))
+@pytest.mark.one_in(3)
 def test_training_reaches_the_optimum_of_the_extensive_form(tmp_path, seed):
     files, cuts = anticipating(seed), ("single", "multi")[seed // 2 % 2]
     bound = train(tmp_path, files, ("highs", "kernel")[seed % 2], training__cut_formulation=cuts).final_lower_bound

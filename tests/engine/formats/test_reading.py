@@ -215,6 +215,7 @@ def leaves(content, path=()):
 
 
 @pytest.mark.parametrize("name", ["anticipated_by_hours", "stored_energy", "dated_observations", "unit_groups"])
+@pytest.mark.one_in(3)
 def test_no_wrong_value_gives_a_traceback(tmp_path, name):
     files = as_novomodelo(VARIANTS[name]())
     shared = set() if name == "stored_energy" else set(leaves(as_novomodelo(base())))

@@ -55,6 +55,11 @@ def test_a_zip_that_unpacks_past_the_limit_is_refused(tmp_path, monkeypatch):
     assert error.kind == "LimitExceeded" and "1,000,000" in error.message
 
 
+def test_a_zip_of_too_many_files_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr(source, "IMPORT_FILES", source.IMPORT_FILES._replace(most=len(DECK)))
+    assert refusal(zipped(tmp_path / "deck.zip", DECK | {"forward.dat": b""}), tmp_path).kind == "LimitExceeded"
+
+
 def test_a_cut_off_zip(tmp_path):
     path = zipped(tmp_path / "deck.zip", DECK)
     path.write_bytes(path.read_bytes()[:-200])

@@ -55,6 +55,7 @@ def test_cvar_weighs_states_by_their_probabilities(tmp_path):
 
 
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.one_in(3)
 def test_random_systems_reach_the_extensive_form(tmp_path, seed):
     files = random_markov_case(seed)
     overrides = iterations(60) | [{}, {"training.cut_formulation": "multi"}, SELECTED][seed % 3] | CERTIFIED

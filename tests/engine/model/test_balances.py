@@ -118,6 +118,7 @@ def test_the_cost_parts_add_up(simulated):
 
 
 @pytest.mark.parametrize("seed", range(8))
+@pytest.mark.one_in(3)
 def test_the_marginal_cost_lies_between_the_finite_differences_in_load(seed, tmp_path):
     files = random_case(seed)
     files.pop("scenarios/load_factors.json", None)

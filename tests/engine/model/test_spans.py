@@ -1,6 +1,5 @@
 """Periods and typical days, against values worked by hand."""
 
-import json
 from copy import deepcopy
 
 import pytest
@@ -111,14 +110,6 @@ def test_a_battery_cycles_each_day_and_the_report_has_its_earnings(tmp_path):
     assert (mean.days, mean.start_hours, mean.load_mw, mean.marginal_cost) == (30, [0, 12], [20, 80], [50, 200])
     assert mean.supply_mw["batteries, net"] == approx([-100 / 12, 72 / 12], abs=1e-3)
     assert report.indicators.subsystems[0].cmo[0] == approx(0.2 * 50 + 0.8 * 200)
-
-
-@pytest.mark.parametrize("solver", ["highs", "kernel"])
-@pytest.mark.parametrize("name", ["periods", "periods-battery", "typical-days", "typical-days-battery-ramps"])
-def test_a_reference_case_reaches_its_optimum(reference_cases, tmp_path, name, solver):
-    expected = json.loads((reference_cases / "extensions/expected.json").read_text())[name]
-    summary = cobre_engine.train(cobre_engine.load_case(reference_cases / "extensions" / name), tmp_path, solver=solver)
-    assert summary.training.final_lower_bound == approx(expected["lower_bound"], rel=expected["rel_tol"])
 
 
 @pytest.mark.parametrize(

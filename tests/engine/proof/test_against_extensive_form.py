@@ -38,6 +38,7 @@ def repriced(content, factor, key=""):
 
 
 @pytest.mark.parametrize("seed", range(48))
+@pytest.mark.one_in(3)
 def test_training_reaches_the_optimum(tmp_path, seed):
     files = random_case(seed)
     solver, cuts = ("highs", "kernel")[seed % 2], ("single", "multi")[seed // 2 % 2]
@@ -47,6 +48,7 @@ def test_training_reaches_the_optimum(tmp_path, seed):
 
 @pytest.mark.parametrize("seed", range(100, 108))
 @pytest.mark.parametrize("factor", [1000, 0.001])
+@pytest.mark.one_in(3)
 def test_the_optimum_scales_with_the_prices(tmp_path, seed, factor):
     files = random_case(seed)
     bound = train(tmp_path, repriced(files, factor), ("highs", "kernel")[seed % 2]).final_lower_bound

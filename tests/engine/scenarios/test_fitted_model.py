@@ -136,6 +136,7 @@ def test_a_season_that_the_history_lacks_is_named(tmp_path):
 
 
 @pytest.mark.parametrize("source", ["generated", "reference"])
+@pytest.mark.one_in(2)
 def test_the_national_fit_agrees_with_novomodelo(request, tmp_path, source):
     cases, peer = benchmark_module("cases"), installed_peer("NOVOMODELO")
     if not peer:

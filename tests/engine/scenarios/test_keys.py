@@ -132,6 +132,7 @@ def test_the_draws_have_the_correlation_of_the_history(tmp_path, missing_years):
 
 
 @pytest.mark.parametrize("scheme", ["in_sample", "out_of_sample", "external", "historical"])
+@pytest.mark.one_in(3)
 def test_compare_pairs_runs_with_other_entities_and_not_with_other_tables(tmp_path, scheme):
     def output(files, seed=5):
         settings = {"simulation.scenario_source": source(seed, inflow=scheme), "simulation.num_scenarios": 3}

@@ -193,6 +193,7 @@ def test_selective_sampling_is_refused_by_name(tmp_path):
 
 
 @pytest.mark.parametrize("selection", ["pacf", "pacf_annual"])
+@pytest.mark.one_in(2)
 def test_long_samples_reproduce_the_history(tmp_path, selection):
     spatial = [[1, 0.8, -0.3], [0.8, 1, 0], [-0.3, 0, 1]]
     history = synthetic_history(150, (0.5, 0.2), spatial, annual=0.15)

@@ -277,7 +277,7 @@ def observe(folder, experiment, override):
         patch.setattr(queue.Queue, "__init__", lambda own, size=0: (seen.append(size), new_queue(own, size))[1])
         try:
             case = cobre_engine.load_case(folder, usual | experiment.setting | override)
-            summary = cobre_engine.run_study(case, solver="highs", threads=1)
+            summary = cobre_engine.run_study(case, solver="highs" if experiment.failures else "kernel", threads=1)
         except cobre_engine.CobreError as error:
             return error.kind
     results, output = cobre_engine.open_results(summary.output_directory), summary.output_directory

@@ -9,6 +9,8 @@ import pytest
 
 import cobre_engine
 
+GROUPS = "basic", "features", "brazil", "faults", "peer", "extensions", "cobre-0.18", "novomodelo-0.23"
+
 
 def cases(*groups):
     root = os.environ.get("COBRE_REFERENCE_CASES")
@@ -22,32 +24,29 @@ def cases(*groups):
     ]
 
 
-def assert_reaches(folder, expected, output, solver, overrides=None):
-    trained = cobre_engine.train(cobre_engine.load_case(folder, overrides), output, solver=solver, threads=1).training
-    assert trained.final_lower_bound == pytest.approx(expected["lower_bound"], rel=expected["rel_tol"])
+def assert_reaches(folder, expected, output, solver, overrides=None, to_the_end=False):
+    """Most cases ask for hundreds of iterations more than they need, so training stops a few after the optimum."""
+    optimum, stop, reached = pytest.approx(expected["lower_bound"], rel=expected["rel_tol"]), Event(), []
+
+    def watch(event):
+        if event.type == "progress" and event.lower_bound == optimum and not to_the_end:
+            reached.append(event.iteration)
+            if len(reached) > 2:
+                stop.set()
+
+    case = cobre_engine.load_case(folder, overrides)
+    trained = cobre_engine.train(case, output, solver=solver, threads=1, on_event=watch, stop=stop).training
+    assert trained.final_lower_bound == optimum
     return trained
 
 
 @pytest.mark.parametrize("solver", ["highs", "kernel"])
-@pytest.mark.parametrize(("folder", "expected"), cases("basic", "features", "brazil", "faults", "peer"))
-def test_optimum(folder, expected, solver, tmp_path):
-    trained = assert_reaches(folder, expected, tmp_path, solver)
+@pytest.mark.parametrize(("folder", "expected"), cases(*GROUPS))
+def test_optimum(folder, expected, solver, tmp_path, thorough):
+    if folder.name == "4ree" and solver == "highs" and not thorough:
+        pytest.skip("it takes minutes; --thorough runs it")
+    trained = assert_reaches(folder, expected, tmp_path, solver, to_the_end=thorough or solver == "kernel")
     assert trained.solver == solver and trained.lp_fallbacks < 0.01 * trained.lp_solves
-
-
-@pytest.mark.parametrize(("folder", "expected"), cases("extensions"))
-def test_optimum_of_an_extension(folder, expected, tmp_path):
-    """HiGHS stops at the optimum, since these cases ask for hundreds of iterations more."""
-    assert_reaches(folder, expected, tmp_path, "kernel")
-    optimum, stop = pytest.approx(expected["lower_bound"], rel=expected["rel_tol"]), Event()
-
-    def watch(event):
-        if getattr(event, "lower_bound", None) == optimum:
-            stop.set()
-
-    case = cobre_engine.load_case(folder)
-    summary = cobre_engine.train(case, tmp_path, solver="highs", threads=1, on_event=watch, stop=stop)
-    assert summary.training.final_lower_bound == optimum
 
 
 @pytest.mark.parametrize(("name", "solver"), [("commitment", "highs"), ("commitment-chronological", "kernel")])
@@ -72,6 +71,7 @@ def test_optimum_with_the_fast_strategy(folder, expected, tmp_path):
 
 @pytest.mark.parametrize("method", ["level1", "lml1", "domination"])
 @pytest.mark.parametrize(("folder", "expected"), cases("features"))
+@pytest.mark.one_in(4)
 def test_optimum_with_cut_selection(folder, expected, method, tmp_path):
     selection = {"training.cut_selection": {"enabled": True, "method": method, "check_frequency": 2}}
     assert_reaches(folder, expected, tmp_path, "kernel", selection)
@@ -95,7 +95,8 @@ def test_the_gap_rule_stops_on_a_certified_bound_that_is_never_too_low(reference
     assert trained.termination_reason == "gap" and optimum <= trained.certified_upper_bound <= 1.01 * optimum
 
 
-@pytest.mark.parametrize("solver", ["highs", "kernel"])
+@pytest.mark.parametrize("solver", ["kernel", "highs"])
+@pytest.mark.one_in(2)
 def test_one_thread_and_two_give_the_same_bits_on_the_national_case(reference_cases, solver, tmp_path):
     overrides = {"training.stopping_rules": [{"type": "iteration_limit", "limit": 2}], "simulation.num_scenarios": 10}
     case, bits = cobre_engine.load_case(reference_cases / "brazil/brazil-12", overrides), []

@@ -17,8 +17,9 @@ def test_the_tiny_example_reaches_its_hand_calculation_and_tells_its_progress(tm
     summary = run(tmp_path, tiny(), {"simulation.num_scenarios": 150}, simulate=True, on_event=events.append)
     assert summary.training.final_lower_bound == pytest.approx(TINY_OPTIMUM, rel=1e-12)
     assert abs(summary.simulation.mean_cost - TINY_OPTIMUM) < 2 * summary.simulation.ci_95
-    # Each iteration: 4 passes through 3 stages, 4 points times 2 openings in 2 stages, and 1 solve for the bound.
-    assert (summary.training.lp_solves, summary.training.total_cuts) == (10 * (12 + 16 + 1), 10 * 4 * 2)
+    # Each iteration: 4 passes through 3 stages and 1 solve for the bound. Each distinct point: 2 openings and a cut.
+    assert 10 * 2 <= summary.training.total_cuts <= 10 * (1 + 4)
+    assert summary.training.lp_solves == 10 * (12 + 1) + 2 * summary.training.total_cuts
     assert [event.type for event in events] == ["started", *["progress"] * (len(events) - 2), "terminated"]
     assert [event.iteration for event in events[1:11]] == list(range(1, 11))
     assert (events[-2].scenarios_complete, events[-1].reason) == (150, "iteration_limit")

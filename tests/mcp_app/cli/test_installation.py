@@ -53,11 +53,13 @@ def test_every_library_that_the_product_imports_is_declared_with_a_floor():
     modules = [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
     modules += [node.module for node in nodes if isinstance(node, ast.ImportFrom)]
     imported = {name.partition(".")[0] for name in modules} - {*sys.stdlib_module_names, *SOURCES}
-    declared = tomllib.loads((PROJECT / "pyproject.toml").read_text())["project"]["dependencies"]
+    project = tomllib.loads((PROJECT / "pyproject.toml").read_text())["project"]
+    declared = [name.replace("-", "_") for name in project["dependencies"] + project["optional-dependencies"]["decks"]]
     assert imported - {"pydantic_core"} == {requirement.partition(">=")[0] for requirement in declared}
 
 
 @pytest.mark.parametrize("package", [wheel, git_url])
+@pytest.mark.one_in(2)
 def test_an_installed_copy_runs_a_study_and_has_its_files(package, source, tmp_path):
     home = tmp_path / "venv"
     venv.create(home, symlinks=True)
@@ -72,5 +74,5 @@ def test_an_installed_copy_runs_a_study_and_has_its_files(package, source, tmp_p
     answer = run(home / "bin" / "cobre", "run", "study", "--output-format", "json", cwd=tmp_path)
     assert data(check_envelope(strict_json(answer)))["simulation"]["mean_cost"] > 0
     with connected(StdioServerParameters(command=str(home / "bin" / "cobre-mcp"), cwd=tmp_path)) as agent:
-        assert len(agent.ask("list_prompts").prompts) == 5
+        assert len(agent.ask("list_prompts").prompts) == 10
         assert {"manual/errors", "schemas/envelope"} <= {item.name for item in agent.ask("list_resources").resources}

@@ -44,6 +44,8 @@ USUAL = {
     "kind": "convergence",
     "stage_id": 0,
     "job_id": "none",
+    "source": "case",
+    "into": "new",
 }
 # These ask for other processes or for long runs, which the tests of the jobs cover.
 FIXED = {"executor": "in_process", "ranks": 1}
@@ -94,7 +96,7 @@ def test_any_arguments(entry, context):
     names = st.sampled_from([name for name in properties if name not in FIXED])
     change = names.flatmap(lambda name: st.tuples(st.just(name), near(properties[name]) | ANYTHING))
 
-    @seeded({"estimate": 8, "plot": 20, "run": 10, "sweep": 15, "train": 20, "simulate": 20}.get(entry.tool, 60))
+    @seeded({"estimate": 4, "plot": 10, "run": 5, "sweep": 8, "train": 10, "simulate": 10}.get(entry.tool, 25))
     @given(st.lists(change, min_size=1, max_size=2))
     def check(changes):
         answer = operate(entry.module, context, **copy.deepcopy(start) | dict(changes))

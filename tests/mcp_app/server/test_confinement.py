@@ -58,12 +58,12 @@ def test_every_path_argument_of_every_tool(agent, case, other, inside):
     (inside / "link").symlink_to(other)
     output = data(agent.finish("train", case_dir=case))["output_directory"]
     usual = {"case_dir": case, "output_dir": output, "other_dir": output, "kind": "convergence", "table": "convergence"}
-    usual |= {"job_id": "none", "stage_id": 0}
+    usual |= {"job_id": "none", "stage_id": 0, "source": case, "into": inside / "new"}
     tried = 0
     for name, tool in agent.tools.items():
         required = {key: usual[key] for key in tool.input_schema.get("required", ())}
         for argument in tool.input_schema["properties"]:
-            if argument.endswith(("_dir", "path")) or argument in ("into", "file"):
+            if argument.endswith(("_dir", "path")) or argument in ("into", "file", "source", "terminal_value"):
                 for path in other, "../work-other", "link", "link/new", "absent/../link":
                     assert_refused(agent.call(name, **required | {argument: path}))
                     tried += 1

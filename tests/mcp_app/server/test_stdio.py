@@ -275,6 +275,7 @@ def test_bad_server_flags_are_refused(flags, tmp_path):
         (["tools/call", "--tool-name", "validate", "--tool-arg", "case_dir=absent"], '"success": false'),
     ],
 )
+@pytest.mark.one_in(3)
 def test_an_independent_client_accepts_the_server(tiny_case, words, expected):
     command = ["mcp-inspector", "--cli", Path(sys.executable).with_name("cobre-mcp"), "--method", *words]
     done = subprocess.run(command, cwd=tiny_case.parent, capture_output=True, text=True, timeout=120)

@@ -67,6 +67,7 @@ def answer(process):
 
 
 @pytest.mark.parametrize(("variant", "solver"), [*((name, "highs") for name in VARIANTS), ("level1", "kernel")])
+@pytest.mark.one_in(5)
 def test_seven_and_a_resume_to_fifteen_are_fifteen_straight(studies, short, tmp_path, variant, solver):
     one, two = ({"options": {"threads": threads, "solver": solver}, **VARIANTS[variant]} for threads in (1, 2))
     straight = studies.train(tmp_path / "straight", short, iterations=15, **one)
@@ -110,6 +111,7 @@ def test_only_periodic_saves_leave_out_the_bases_and_a_resume_from_one_warns(stu
 
 @pytest.mark.parametrize("during_save", [False, True])
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.one_in(5)
 def test_a_killed_run_resumes(studies, short, tmp_path, seed, during_save):
     rng, output = random.Random(seed), tmp_path / "out"
     process = training(studies, short, output, EVERY_ITERATION)
@@ -142,6 +144,7 @@ def freeze_in_a_save(process, policy, rng):
 
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT, signal.SIGUSR1], ids=lambda number: number.name)
+@pytest.mark.one_in(3)
 def test_a_signal_saves_the_last_whole_iteration_however_often_it_comes(studies, short, tmp_path, number):
     process = training(studies, short, tmp_path / "out", {"policy__checkpointing": {"store_basis": False}})
     wait_for_iteration(process, 2)
@@ -174,6 +177,7 @@ def test_a_file_size_limit_is_write_failed_and_keeps_the_earlier_policy(studies,
 
 
 @pytest.mark.parametrize("kilobytes", [330, 400])
+@pytest.mark.one_in(2)
 def test_a_disk_that_fills_up_is_write_failed_and_the_last_checkpoint_resumes(studies, short, tmp_path, kilobytes):
     (disk := tmp_path / "disk").mkdir()
     script = f'mount -t tmpfs -o size={kilobytes}k none "$0" || exit; "$@"; code=$?; cp -r "$0/out" "$0/.."; exit $code'

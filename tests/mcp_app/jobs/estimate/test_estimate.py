@@ -23,7 +23,7 @@ def test_a_read_only_server_estimates_and_writes_nothing(case):
     with agent_in(case, "--read-only") as agent:
         envelope = agent.call("estimate", case_dir=case, overrides=iterations(50_000), probe_seconds=0.05)
     found = data(envelope)
-    assert (found["iterations"], found["cuts"], found["scenarios"]) == (50_000, 50_000 * 4 * 2, 7)
+    assert (found["iterations"], found["scenarios"]) == (50_000, 7) and 2 <= found["cuts"] / 50_000 <= 4 * 2
     assert found["total_seconds"] > found["training_seconds"] > 0 and found["peak_memory_mb"] > 30
     assert found["recommendation"]["ranks"] == 1 and "FarExtrapolation" in kinds(envelope, "warnings")
     assert not (case / "output").exists()

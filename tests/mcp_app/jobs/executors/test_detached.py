@@ -97,11 +97,11 @@ def test_a_signal_to_a_waiting_command_stops_its_detached_job(case):
 def test_any_number_of_ranks_gives_the_same_bits_and_resumes_on_another(tmp_path):
     case = copy_case(tmp_path / AWKWARD, "cascade")
     selection = {"training.cut_selection": {"enabled": True, "check_frequency": 2}}
-    settings = {"case_dir": case, "solver": "highs", "overrides": iterations(4, **selection)}
+    settings = {"case_dir": case, "solver": "kernel", "overrides": iterations(4, **selection)}
     data(operate("run", **settings, output_dir=case / "1", threads=1))
     expected = policy_bits(case / "1"), simulation_bits(case / "1")
 
-    words = ["run", case, "--output", case / "2", "--solver", "highs", *flags(settings["overrides"])]
+    words = ["run", case, "--output", case / "2", "--solver", "kernel", *flags(settings["overrides"])]
     events = cobre_lines(*words, launcher=mpiexec(2))
     assert [event["ranks"] for event in events if event["type"] == "started"] == [2]
     assert job_of(events[-1])["executor"] == "mpi"
@@ -116,6 +116,7 @@ def test_any_number_of_ranks_gives_the_same_bits_and_resumes_on_another(tmp_path
 
 @needs_mpi
 @pytest.mark.parametrize("victim", ["rank 0", "rank 1", "launcher"])
+@pytest.mark.one_in(3)
 def test_a_killed_rank_ends_the_job_and_all_its_processes(case, victim):
     job = detach(case, ranks=2)
     first = once_training(job["id"])["pid"]

@@ -14,6 +14,7 @@ pytestmark = pytest.mark.skipif(len(os.sched_getaffinity(0)) < 2, reason="a bind
 
 
 @pytest.mark.parametrize("ranks", [1, 3])
+@pytest.mark.one_in(2)
 def test_the_executor_leaves_every_rank_all_the_cores(case, monkeypatch, ranks):
     launcher, variables = open_mpi()
     for name, value in (variables | {"COBRE_MPI_LAUNCHER": shlex.join(launcher)}).items():
