@@ -22,6 +22,8 @@ def resolve_tree(inputs: Inputs) -> MarkovChain:
     """Its nodes are in stage order, and then in id order."""
     stages, report, errors_before = inputs.stages, inputs.report, inputs.report.error_count
     nodes = Members("node", stages.file, lambda: inputs.time.policy_graph.nodes, report, limits.NODES)
+    if not len(nodes) and report.error_count > errors_before:
+        raise Unusable
     _refuse_other_graphs(inputs)
     check_each(nodes, report, refers("stage_id", stages))
     ordered = sorted(nodes, key=lambda node: (stages.positions[node.stage_id], node.id))

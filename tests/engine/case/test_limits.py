@@ -27,6 +27,7 @@ for folder in sys.argv[1:]:
 """
 ELSEWHERE = "IMPORT_BYTES", "IMPORT_FILES", "TREE_SOLVES"  # met by an import or by training, and tested there
 LIMITS = [name for name, value in vars(limits).items() if isinstance(value, limits.Limit) and name not in ELSEWHERE]
+REGIME = {"initial_probability": 1, "transitions": [{"regime_id": 0, "probability": 1}], "inflow_probabilities": [1]}
 TABLE = "scenarios/external_load_scenarios"
 
 
@@ -103,7 +104,7 @@ CASES = {
     "STAGES": with_changes(lambda: {"stages.stages": more_stages(past("STAGES"))}),
     "BLOCKS": with_changes(lambda: {"stages.stages.0.blocks": blocks(past("BLOCKS"))}),
     "MARKOV_STATES": with_changes(lambda: {"stages.stages.0.markov_states": buses(past("MARKOV_STATES"))}),
-    "REGIMES": with_changes(lambda: {"hidden_regimes.regimes": buses(past("REGIMES"))}),
+    "REGIMES": with_changes(lambda: {"hidden_regimes.regimes": [named | REGIME for named in buses(past("REGIMES"))]}),
     "NODES": with_changes(
         lambda: {"stages.policy_graph.nodes": [{"id": id_, "stage_id": 0} for id_ in range(past("NODES"))]}
     ),

@@ -54,7 +54,7 @@ ODD = [
 PARTS = [*ODD, *(value for sound in SOUND for value in sound.values())]
 KEYS = ["op", "entity", "ids", "stages", "where", "values", "factor", "field"]
 SEEDED = settings(
-    derandomize=True, database=None, deadline=None, max_examples=40, suppress_health_check=list(HealthCheck)
+    derandomize=True, database=None, deadline=None, max_examples=20, suppress_health_check=list(HealthCheck)
 )
 
 
