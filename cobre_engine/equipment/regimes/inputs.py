@@ -64,7 +64,9 @@ def check_regimes(inputs: Inputs) -> None:
     if not len(regimes):
         attempt(_warn_of_unused_settings, inputs)
         return
-    report.hold_to(limits.REGIMES, len(regimes), Place(regimes.file))
+    attempt(report.hold_to, limits.REGIMES, len(regimes), Place(regimes.file))
+    if len(regimes) > limits.REGIMES.most:
+        return
     check_each(regimes, report, partial(_transitions, inputs), partial(_classes, regimes[0]))
     if abs((total := regimes.numbers("initial_probability").sum()) - 1) > TOLERANCE:
         clause = f"adds up to {total:.9g} over the regimes, and must add up to 1"

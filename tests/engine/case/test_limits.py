@@ -27,7 +27,11 @@ for folder in sys.argv[1:]:
 """
 ELSEWHERE = "IMPORT_BYTES", "IMPORT_FILES", "TREE_SOLVES"  # met by an import or by training, and tested there
 LIMITS = [name for name, value in vars(limits).items() if isinstance(value, limits.Limit) and name not in ELSEWHERE]
-REGIME = {"initial_probability": 1, "transitions": [{"regime_id": 0, "probability": 1}], "inflow_probabilities": [1]}
+REGIME = {
+    "initial_probability": 1,
+    "transitions": [{"regime_id": 0, "probability": 1}],
+    "inflow_probabilities": [0.5, 0.5],
+}
 TABLE = "scenarios/external_load_scenarios"
 
 
