@@ -72,7 +72,7 @@ class Forecast:
     def memory_mb(self, ranks: int, threads: int) -> float:
         """Of one rank. Each holds every cut: in the pool, in the solver, and once more as the policy is saved."""
         trial, work, workers = self.trial, self.work, ranks * threads
-        new_cuts = max(0, self.cuts(workers) - trial.cuts) * 8 * (1.25 * trial.states + 3 * trial.decided_states + 12)
+        new_cuts = max(0, self.cuts(workers) - trial.cuts) * 8 * (1.5 * trial.states + 3 * trial.decided_states + 12)
         trial_points = (
             8
             * trial.states

@@ -312,7 +312,7 @@ class Training(Document):
     cut_selection: CutSelection = section("Which cuts stay in the LPs.", CutSelection)
     cut_memory_mb: Positive | None = about(
         "Memory for the cuts of all stages. Past it, those that have not been binding for longest are dropped for "
-        "good. Left out, it is 2,400 under `fast`, and has no limit under `classic`.",
+        "good. Left out, it is 2,000 under `fast`, and has no limit under `classic`.",
         None,
     )
     stopping_rules: Many[StoppingRule] = about("When to stop. One rule must be `iteration_limit`.")

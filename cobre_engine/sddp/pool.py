@@ -20,7 +20,7 @@ class Growing:
     def append(self, rows: NDArray[Any]) -> None:
         end = self._count + len(rows)
         if end > len(self._storage):
-            self._storage = np.empty((2 * end, *rows.shape[1:]), dtype=self._storage.dtype)
+            self._storage = np.empty((end + end // 4 + 64, *rows.shape[1:]), dtype=self._storage.dtype)
             self._storage[: self._count] = self.view
         self._storage[self._count : end] = rows
         self._count, self.view = end, self._storage[:end]

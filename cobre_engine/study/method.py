@@ -32,7 +32,7 @@ from cobre_engine.sddp.training import Method
 from cobre_engine.study.heads import as_simulated
 from cobre_engine.study.setup import Study
 
-FAST_CUT_MEMORY_MB = 2400
+FAST_CUT_MEMORY_MB = 2000
 FAST_POWER = 1.5  # of the risk-adjusted forward pass; 2 neglects the usual paths, and 1 finds droughts late
 FAST_SIBLINGS = 10
 DUALITY_ROUNDS = {"strengthened": 1, "lagrangian": 20}
