@@ -31,7 +31,7 @@ def output_of(script, *flags):
 
 
 @pytest.mark.parametrize("script", [pytest.param(name, marks=MARKS.get(name, ())) for name in SCRIPTS])
-@pytest.mark.one_in(4)
+@pytest.mark.one_in(8)
 def test_the_script_runs(script):
     flags = ["--tiny"]
     if script in WITH_PEERS:

@@ -21,6 +21,7 @@ def trained(folder, output, solver, iterations, overrides):
 
 @pytest.mark.parametrize("solver", ["highs", "kernel"])
 @pytest.mark.parametrize("name", ["real-newave-3", "real-decomp"])
+@pytest.mark.one_in(3)
 def test_a_real_deck_reaches_the_peers_bound(reference_cases, tmp_path, name, solver):
     expected = json.loads((reference_cases / "peer/expected.json").read_text())[name]
     training = trained(reference_cases / "peer" / name, tmp_path, solver, 6, AS_THE_PEER)

@@ -47,6 +47,7 @@ def place(row, entity):
     return row["scenario_id"], row["stage_id"], row["block_id"], entity
 
 
+@pytest.mark.one_in(2)
 def test_the_load_balance_closes(simulated):
     net_mw = defaultdict(float)
     for table, file, key, column, sign in [

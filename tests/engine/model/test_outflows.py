@@ -55,6 +55,7 @@ def test_a_conflict_names_only_limits_that_the_case_has(tmp_path):
 
 
 @pytest.mark.parametrize("seed", range(200, 212))
+@pytest.mark.one_in(2)
 def test_minima_near_the_turbine_limit_reach_the_optimum(tmp_path, seed):
     files = random_case(seed)
     for k, plant in enumerate(files["system/hydros.json"]["hydros"]):

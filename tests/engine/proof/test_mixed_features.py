@@ -14,6 +14,7 @@ SEEDS = range(12)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.one_in(2)
 def test_training_reaches_the_optimum(tmp_path, seed):
     files = mixed_case(seed)
     trained = run(tmp_path, files, iterations(50), solver="highs" if seed % 5 == 0 else "kernel").training

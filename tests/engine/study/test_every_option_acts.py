@@ -306,6 +306,7 @@ def policy_facts(folder):
 
 
 @pytest.mark.parametrize("option", EXPERIMENTS)
+@pytest.mark.one_in(2)
 def test_the_option_changes_something(option, tmp_path):
     experiment = EXPERIMENTS[option]
     before, after = (

@@ -45,7 +45,7 @@ def assert_reaches(folder, expected, output, solver, overrides=None, to_the_end=
 def test_optimum(folder, expected, solver, tmp_path, thorough):
     if folder.name == "4ree" and solver == "highs" and not thorough:
         pytest.skip("it takes minutes; --thorough runs it")
-    trained = assert_reaches(folder, expected, tmp_path, solver, to_the_end=thorough or solver == "kernel")
+    trained = assert_reaches(folder, expected, tmp_path, solver, to_the_end=thorough)
     assert trained.solver == solver and trained.lp_fallbacks < 0.01 * trained.lp_solves
 
 

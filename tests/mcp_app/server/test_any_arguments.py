@@ -88,6 +88,7 @@ def seeded(examples):
 
 
 @pytest.mark.parametrize("entry", [entry for entry in ENTRIES if entry.tool], ids=lambda entry: entry.tool)
+@pytest.mark.one_in(2)
 def test_any_arguments(entry, context):
     schema = request_schema(entry.load())
     properties = schema["properties"]

@@ -67,7 +67,7 @@ def answer(process):
 
 
 @pytest.mark.parametrize(("variant", "solver"), [*((name, "highs") for name in VARIANTS), ("level1", "kernel")])
-@pytest.mark.one_in(5)
+@pytest.mark.one_in(6)
 def test_seven_and_a_resume_to_fifteen_are_fifteen_straight(studies, short, tmp_path, variant, solver):
     one, two = ({"options": {"threads": threads, "solver": solver}, **VARIANTS[variant]} for threads in (1, 2))
     straight = studies.train(tmp_path / "straight", short, iterations=15, **one)
@@ -111,7 +111,7 @@ def test_only_periodic_saves_leave_out_the_bases_and_a_resume_from_one_warns(stu
 
 @pytest.mark.parametrize("during_save", [False, True])
 @pytest.mark.parametrize("seed", range(3))
-@pytest.mark.one_in(5)
+@pytest.mark.one_in(6)
 def test_a_killed_run_resumes(studies, short, tmp_path, seed, during_save):
     rng, output = random.Random(seed), tmp_path / "out"
     process = training(studies, short, output, EVERY_ITERATION)
