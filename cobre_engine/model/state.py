@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cobre_engine.arrays import Bools, Floats
+from cobre_engine.arrays import Bools, Floats, Ints
 from cobre_engine.model.stage import Stage
 from cobre_engine.model.system import Entities, System
 
@@ -64,3 +64,9 @@ def generic_price(stage: Stage, *stems: str) -> tuple[float, bool]:
         price += weight * (row.slack_cost or 0.0)
         is_proven &= row.slack_cost is not None or weight == 0
     return price, is_proven
+
+
+def places_by_entity(counts: Ints) -> tuple[Ints, Ints]:
+    """Where each entity has so many states: every one's place, counted from 1, and its entity, ordered by place."""
+    place, entity = np.nonzero(np.arange(counts.max(initial=0))[:, None] < counts)
+    return place + 1, entity

@@ -8,7 +8,7 @@ import numpy as np
 
 from cobre_engine.arrays import Floats, Ints
 from cobre_engine.equipment.hydros.resolved import Hydros
-from cobre_engine.model.state import State, StateVariable, each_entity
+from cobre_engine.model.state import State, StateVariable, each_entity, places_by_entity
 
 IN_TRANSIT = "water_in_transit_"
 ROUNDING = 1e-9  # of a release
@@ -28,9 +28,7 @@ def arrival_shares(starts: Floats, ends: Floats, travel_hours: float, edges: Flo
 
 def transit_states(hydros: Hydros) -> tuple[Ints, Ints]:
     """For each volume in the state, its lag counted from 1 and the plant that will receive it."""
-    lags = np.arange(1, hydros.transit_stages.max(initial=0) + 1)
-    lag, plant = np.nonzero(lags[:, None] <= hydros.transit_stages)
-    return lag + 1, plant
+    return places_by_entity(hydros.transit_stages)
 
 
 def hydro_state(hydros: Hydros) -> State:

@@ -13,7 +13,7 @@ from cobre_engine.equipment.thermals.inputs import Thermals, ThermalStage, by_se
 from cobre_engine.model.affine import Affine
 from cobre_engine.model.frame import Frame
 from cobre_engine.model.stage import Stage
-from cobre_engine.model.state import State, StateVariable, Worth
+from cobre_engine.model.state import State, StateVariable, Worth, places_by_entity
 from cobre_engine.model.system import System
 
 MISS_MARGIN = 2.0
@@ -29,9 +29,7 @@ class Anticipated:
 
 def pipeline(thermals: Thermals) -> tuple[Ints, Ints]:
     """For each commitment in the state, its place counted from 1 and its plant."""
-    places = np.arange(1, thermals.lead_stages.max(initial=0) + 1)
-    place, plant = np.nonzero(places[:, None] <= thermals.lead_stages)
-    return place + 1, plant
+    return places_by_entity(thermals.lead_stages)
 
 
 def commitment_state(thermals: Thermals) -> State:
